@@ -1,0 +1,1 @@
+"""Everything that touches pins, sysfs or device nodes."""

@@ -1,0 +1,108 @@
+/*
+ * Pulse counts. A request is the number of rising edges that selects the level from
+ * shutdown, or 0 for shutdown. It is done once the line has rested at that count.
+ */
+#include "engine.h"
+
+void burst_adopt(struct channel *channel, uint32_t count)
+{
+	struct burst *burst = &channel->burst;
+
+	channel->high = count != 0;
+	burst->count = count;
+	/* The line may have changed only now, when it was requested. */
+	burst->rest_until = now_ns() + (count ? burst->latch : burst->off);
+}
+
+static uint32_t rising_edges_needed(const struct channel *channel)
+{
+	const struct burst *burst = &channel->burst;
+
+	if (!channel->wanted || channel->wanted == burst->count)
+		return 0;
+	if (burst->wrap && burst->count)
+		return (channel->wanted + burst->wrap - burst->count) % burst->wrap;
+	return channel->wanted;
+}
+
+struct plan burst_plan(struct channel *channel)
+{
+	const struct burst *burst = &channel->burst;
+
+	if (!channel->pending)
+		return (struct plan){ .due = NEVER };
+	return (struct plan){
+		.due = burst->rest_until,
+		.busy = rising_edges_needed(channel) * (burst->low + burst->high + 2 * channel->write_cost),
+	};
+}
+
+static void shut_down(struct channel *channel)
+{
+	if (channel->high && !channel_write(channel, false))
+		return;
+	channel->burst.count = 0;
+	channel->burst.rest_until = channel->after_edge + channel->burst.off;
+}
+
+/* End the current phase. False when its width may have left the window, or on an error. */
+static bool end_phase(struct channel *channel)
+{
+	const struct burst *burst = &channel->burst;
+	ns_t due = channel->after_edge + (channel->high ? burst->high : burst->low);
+	ns_t longest = channel->high ? burst->max_high : burst->max_low;
+	ns_t limit = longest ? channel->before_edge + longest : NEVER;
+
+	spin_until(due);
+	ns_t now = now_ns();
+	bool in_time = now <= limit && channel_write(channel, !channel->high) &&
+		       channel->after_edge <= limit;
+
+	channel_note_lateness(channel, now - due);
+	return in_time;
+}
+
+static bool send(struct channel *channel, uint32_t rising_edges)
+{
+	uint32_t edges = 2 * rising_edges - !channel->high;
+
+	if (!channel_write(channel, !channel->high))
+		return false;
+	while (--edges)
+		if (!end_phase(channel))
+			return false;
+	return true;
+}
+
+void burst_act(struct channel *channel)
+{
+	struct burst *burst = &channel->burst;
+
+	if (channel->wanted == burst->count && channel->high == (burst->count != 0)) {
+		burst->attempts = 0;
+		channel_finish(channel, 0);
+		return;
+	}
+	/* High with no known count: a write failed, so the chip has to be reset first. */
+	if (!channel->wanted || (channel->high && !burst->count)) {
+		shut_down(channel);
+		return;
+	}
+
+	channel->bursts++;
+	if (burst->attempts++)
+		channel->retries++;
+	if (send(channel, rising_edges_needed(channel))) {
+		burst->count = channel->wanted;
+		burst->rest_until = channel->after_edge + burst->latch;
+		return;
+	}
+
+	/* Left high, a short count would latch a brighter level than was asked for. */
+	burst->count = 0;
+	shut_down(channel);
+	if (channel->pending && burst->attempts >= burst->max_attempts)
+		channel_finish(channel, FAILURE_TIMING);
+	if (!channel->pending)
+		burst->attempts = 0;
+}

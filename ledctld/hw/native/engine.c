@@ -1,0 +1,187 @@
+/* The scheduler: which channel acts next, and whether to sleep or spin until then. */
+#include "engine.h"
+
+#include <errno.h>
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
+
+/* A sleep shorter than this costs more than it saves. */
+#define MIN_SLEEP (8 * US)
+/* Room kept between two channels' edges, on top of the write itself. */
+#define EDGE_GAP (4 * US)
+/* A burst or an announcement waits this long for a gap, then goes ahead. */
+#define PATIENCE (3 * MS)
+#define ANNOUNCE_COST (100 * US)
+
+/* Rising fast and sinking slowly settles where about 1 wake-up in 500 is later. */
+#define LATENCY_RISE (2 * US)
+#define LATENCY_SINK 4
+
+/* Spinning earns credit at a quarter of real time, so other tasks always get the CPU. */
+#define SPIN_SHARE 4
+#define MAX_SPIN_CREDIT (2 * MS)
+
+struct agenda {
+	struct channel *exact, *loose;
+};
+
+static void take_request(struct channel *channel, ns_t now)
+{
+	uint32_t serial = channel->request_serial;
+
+	if (serial == channel->serial)
+		return;
+	channel->serial = serial;
+	channel->wanted = channel->request;
+	channel->pending = true;
+	channel->asked_at = now;
+}
+
+static ns_t gap_around(const struct channel *channel)
+{
+	return EDGE_GAP + 2 * channel->write_cost;
+}
+
+/* Would this action still be under way when the exact edge is due? */
+static bool must_yield(const struct channel *channel, const struct channel *exact, ns_t now)
+{
+	ns_t start = max_ns(channel->plan.due, now);
+
+	return exact && now - max_ns(channel->plan.due, channel->asked_at) < PATIENCE &&
+	       start + channel->plan.busy + gap_around(channel) > exact->plan.due;
+}
+
+static struct agenda make_agenda(struct engine *engine, ns_t now)
+{
+	struct agenda agenda = { NULL, NULL };
+	struct channel *end = engine->channels + engine->slots_used;
+
+	for (struct channel *channel = engine->channels; channel < end; channel++) {
+		uint32_t state = channel->state;
+
+		if (state == SLOT_CLOSING)
+			channel->state = SLOT_FREE;
+		engine->active[channel - engine->channels] = state == SLOT_OPEN;
+		if (state != SLOT_OPEN)
+			continue;
+		take_request(channel, now);
+		channel->plan = channel->is_burst ? burst_plan(channel) : pwm_plan(channel);
+		if (channel->plan.exact && (!agenda.exact || channel->plan.due < agenda.exact->plan.due))
+			agenda.exact = channel;
+	}
+	for (struct channel *channel = engine->channels; channel < end; channel++) {
+		if (!engine->active[channel - engine->channels] || channel->plan.exact ||
+		    channel->plan.due == NEVER || must_yield(channel, agenda.exact, now))
+			continue;
+		if (!agenda.loose || channel->plan.due < agenda.loose->plan.due)
+			agenda.loose = channel;
+	}
+	return agenda;
+}
+
+/* Shift a pulse a little, so that its end does not fall on another channel's. */
+static ns_t staggered_start(const struct engine *engine, const struct channel *channel, ns_t start)
+{
+	ns_t gap = gap_around(channel);
+
+	if (!channel->plan.follow_up)
+		return start;
+	for (uint32_t slot = 0; slot < engine->slots_used; slot++) {
+		const struct plan *other = &engine->channels[slot].plan;
+
+		if (!engine->active[slot] || !other->exact)
+			continue;
+		ns_t distance = other->due - (start + channel->plan.follow_up);
+		if (distance > -gap && distance < gap)
+			return start + distance + gap;
+	}
+	return start;
+}
+
+static ns_t spin_margin(struct engine *engine, ns_t now)
+{
+	engine->spin_credit = min_ns(MAX_SPIN_CREDIT,
+				     engine->spin_credit + (now - engine->credited_at) / SPIN_SHARE);
+	engine->credited_at = now;
+	return engine->spin_credit > 0 ? min_ns(engine->wake_latency, engine->max_spin) : 0;
+}
+
+static void sleep_until(struct engine *engine, ns_t deadline, bool learn)
+{
+	if (deadline == NEVER) {
+		sem_wait(&engine->wake);
+		return;
+	}
+
+	struct timespec until = { .tv_sec = (time_t)(deadline / SECOND),
+				  .tv_nsec = (long)(deadline % SECOND) };
+
+	if (sem_clockwait(&engine->wake, CLOCK_MONOTONIC, &until) == 0 || errno != ETIMEDOUT || !learn)
+		return;
+	if (now_ns() - deadline > engine->wake_latency)
+		engine->wake_latency = min_ns(engine->wake_latency + LATENCY_RISE, engine->max_spin);
+	else
+		engine->wake_latency -= LATENCY_SINK;
+}
+
+/* Waking the main thread takes time, so it is done well clear of exact edges. */
+static bool announce_news(struct engine *engine, const struct channel *exact, ns_t now)
+{
+	if (!engine->news_since ||
+	    (exact && exact->plan.due - now < ANNOUNCE_COST && now - engine->news_since < PATIENCE))
+		return false;
+	engine->news_since = 0;
+	eventfd_write(engine->event_fd, 1);
+	return true;
+}
+
+static void act_at(struct engine *engine, struct channel *channel, ns_t start, ns_t now)
+{
+	engine->spin_credit -= max_ns(start - now, 0);
+	spin_until(start);
+	if (channel->is_burst)
+		burst_act(channel);
+	else
+		pwm_act(channel);
+}
+
+static void run_once(struct engine *engine)
+{
+	ns_t now = now_ns();
+	struct agenda agenda = make_agenda(engine, now);
+	ns_t exact_wake = agenda.exact ? agenda.exact->plan.due - spin_margin(engine, now) : NEVER;
+	ns_t loose_wake = agenda.loose ? agenda.loose->plan.due : NEVER;
+	ns_t wake = min_ns(exact_wake, loose_wake);
+
+	if (announce_news(engine, agenda.exact, now))
+		return;
+	if (wake - now > MIN_SLEEP) {
+		sleep_until(engine, wake, wake == exact_wake);
+		return;
+	}
+	if (agenda.loose) {
+		ns_t start = staggered_start(engine, agenda.loose, max_ns(loose_wake, now));
+
+		if (!agenda.exact || start + gap_around(agenda.loose) <= agenda.exact->plan.due ||
+		    now - loose_wake >= PATIENCE) {
+			act_at(engine, agenda.loose, start, now);
+			return;
+		}
+	}
+	act_at(engine, agenda.exact, agenda.exact->plan.due, now);
+}
+
+void *engine_run(void *argument)
+{
+	struct engine *engine = argument;
+
+	prctl(PR_SET_NAME, "ledctld-timing");
+	/* Without real time, the kernel would add 50 us of slack to every sleep. */
+	prctl(PR_SET_TIMERSLACK, 1UL);
+	engine->wake_latency = engine->max_spin / 2;
+	while (!engine->stopping) {
+		engine->pong = engine->ping;
+		run_once(engine);
+	}
+	return NULL;
+}

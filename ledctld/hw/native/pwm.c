@@ -1,0 +1,124 @@
+/*
+ * Periodic waveforms. A request is the lit time of a cycle, in nanoseconds.
+ *
+ * The light depends on the width of the shorter phase far more than on its place.
+ * So that phase starts whenever the thread wakes, and only its end is exact.
+ */
+#include "engine.h"
+
+/* With less room than this above min_period, a late cycle could never be made up. */
+#define TIGHT_ROOM (50 * US)
+
+static bool is_lit(const struct channel *channel)
+{
+	return channel->high != channel->pwm.inverted;
+}
+
+static bool is_tight(const struct pwm *pwm)
+{
+	return pwm->period - pwm->min_period < TIGHT_ROOM;
+}
+
+static bool wants_dark(const struct channel *channel)
+{
+	return channel->pending && channel->wanted == 0;
+}
+
+static bool write_lit(struct channel *channel, bool lit)
+{
+	if (channel_write(channel, lit != channel->pwm.inverted))
+		return true;
+	channel->pwm.running = false;
+	return false;
+}
+
+void pwm_adopt(struct channel *channel, uint32_t lit)
+{
+	channel->high = (lit != 0) != channel->pwm.inverted;
+}
+
+static struct plan plan_end_of_lit(const struct channel *channel)
+{
+	const struct pwm *pwm = &channel->pwm;
+	ns_t dark = pwm->period - pwm->lit;
+	struct plan plan = { .exact = pwm->lit <= dark || is_tight(pwm) };
+
+	if (plan.exact) {
+		plan.due = pwm->cycle_at + pwm->lit - channel->write_cost;
+	} else {
+		plan.due = pwm->grid + pwm->lit;
+		plan.follow_up = dark;
+	}
+	/* cycle_at was read after the pin changed, so the minimum holds on the pin. */
+	plan.due = max_ns(plan.due, pwm->cycle_at + pwm->min_lit);
+	return plan;
+}
+
+static struct plan plan_end_of_dark(const struct channel *channel)
+{
+	const struct pwm *pwm = &channel->pwm;
+	ns_t dark = pwm->period - pwm->lit;
+	struct plan plan = { .exact = dark < pwm->lit || is_tight(pwm) };
+
+	if (dark < pwm->lit) {
+		plan.due = channel->after_edge + dark - channel->write_cost;
+	} else {
+		plan.due = pwm->grid + pwm->period;
+		plan.follow_up = pwm->lit;
+	}
+	plan.due = max_ns(plan.due, pwm->cycle_at + pwm->min_period);
+	return plan;
+}
+
+struct plan pwm_plan(struct channel *channel)
+{
+	struct pwm *pwm = &channel->pwm;
+
+	/* Darkness alone does not wait for the period's end: it may be a fault's cut. */
+	if (wants_dark(channel))
+		return (struct plan){ .due = is_lit(channel) ? pwm->cycle_at + pwm->min_lit : 0 };
+	if (pwm->running)
+		return is_lit(channel) ? plan_end_of_lit(channel) : plan_end_of_dark(channel);
+	if (channel->pending)
+		return (struct plan){ .due = pwm->cycle_at + pwm->period };
+	return (struct plan){ .due = NEVER };
+}
+
+static void begin_cycle(struct channel *channel)
+{
+	struct pwm *pwm = &channel->pwm;
+	bool needs_edge = !is_lit(channel);
+
+	if (needs_edge && !write_lit(channel, true))
+		return;
+	pwm->cycle_at = needs_edge ? channel->after_edge : now_ns();
+	if (channel->pending) {
+		pwm->lit = channel->wanted;
+		channel_finish(channel, 0);
+	}
+
+	pwm->grid += pwm->period;
+	ns_t behind = pwm->cycle_at - pwm->grid;
+	if (pwm->running && behind >= pwm->period)
+		channel->skipped_periods += (uint32_t)(behind / pwm->period);
+	/* Far behind, start a new grid rather than catch up in a rush. */
+	if (!pwm->running || is_tight(pwm) || behind > max_ns(pwm->lit, pwm->period - pwm->lit) / 2)
+		pwm->grid = pwm->cycle_at;
+	pwm->running = pwm->lit < pwm->period;
+}
+
+void pwm_act(struct channel *channel)
+{
+	if (wants_dark(channel)) {
+		channel->pwm.running = false;
+		if (!is_lit(channel) || write_lit(channel, false))
+			channel_finish(channel, 0);
+		return;
+	}
+	if (channel->pwm.running && is_lit(channel))
+		write_lit(channel, false);
+	else
+		begin_cycle(channel);
+	if (channel->plan.exact)
+		channel_note_lateness(channel, channel->before_edge - channel->plan.due);
+}
