@@ -1,0 +1,18 @@
+"""One file a chip: its limits, its keys and its levels. No I/O."""
+
+from collections.abc import Callable
+
+from ledctld.chips import gpio, ht7938a, pulse_count, pwm, se3362, zled7012
+from ledctld.chips.driver import Driver
+from ledctld.config.pins import Pins
+from ledctld.config.section import Section
+
+READERS: dict[str, Callable[[Section, Pins], Driver]] = {
+    "zled7012": zled7012.read,
+    "se3362": se3362.read,
+    "ht7938a": ht7938a.read,
+    "pulse-count": pulse_count.read,
+    "pwm": pwm.read,
+    "gpio": gpio.read,
+}
+ALIASES = {"ht7938a-3": "ht7938a"}

@@ -1,0 +1,14 @@
+"""Any light that one line switches on and off."""
+
+from ledctld.chips.common import current
+from ledctld.chips.driver import Driver
+from ledctld.config.pins import Pins
+from ledctld.config.section import Section
+from ledctld.levels import SteppedLevels
+from ledctld.wiring import Setting, Wiring
+
+
+def read(keys: Section, pins: Pins) -> Driver:
+    amps = keys.optional("current", current, 0.0)
+    levels = SteppedLevels(((1.0, Setting()),), amps * 1e6)
+    return Driver("on-off", Wiring(enable=pins.line("en")), levels, {"current": amps})

@@ -1,0 +1,119 @@
+"""SE3362: a charge pump whose current is set by RSET and gated by CTRL0 and CTRL1."""
+
+import math
+from itertools import product
+
+from ledctld.chips.common import read_period, read_pwm_levels, read_stepped_levels
+from ledctld.chips.driver import Driver
+from ledctld.config import values
+from ledctld.config.nodes import Node
+from ledctld.config.pins import Pins
+from ledctld.config.problems import InvalidValueError
+from ledctld.config.quantities import AMPS, OHMS
+from ledctld.config.section import Section
+from ledctld.wiring import Line, PwmChannel, PwmSignal, Setting, Wiring
+
+# 400 times the 1.25 V on RSET.
+SET_VOLTS = 500
+MAX_AMPS = 0.030
+MAX_RSET_OHMS = 10e6
+MIN_LIT_NS = 100_000
+# The data sheet has no lower limit; under 50 Hz the light blinks rather than dims.
+CTRL_HZ = (50, 1_000)
+DEFAULT_CTRL_HZ = 500
+# Table 1: (CTRL0, CTRL1) by the number of LEDs. Both high lights none.
+CTRL_FOR_LEDS = {2: (False, False), 3: (True, False), 4: (False, True)}
+MAX_LADDER_RESISTORS = 3
+GPIO_HZ = ((500, 1_500), (20_000, 30_000))
+DEFAULT_GPIO_HZ = 1_000
+# The pin is high for 30 to 95 % of a cycle, and lights the LEDs while it is low.
+GPIO_LIT_SHARES = (0.05, 0.70)
+
+
+def _over_limit(ohms: float) -> str | None:
+    if SET_VOLTS / ohms <= MAX_AMPS:
+        return None
+    return (
+        f"{OHMS.format(ohms)} gives {AMPS.format(SET_VOLTS / ohms)}, over the SE3362's "
+        f"{AMPS.format(MAX_AMPS)}; {OHMS.format(math.ceil(SET_VOLTS / MAX_AMPS))} or more is allowed"
+    )
+
+
+_resistor = values.quantity(OHMS, 1, MAX_RSET_OHMS)
+
+
+def _rset(node: Node) -> float:
+    ohms = _resistor(node)
+    if cause := _over_limit(ohms):
+        raise InvalidValueError(cause)
+    return ohms
+
+
+def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
+    enable = pins.line("en")
+    source: tuple[Line, ...] | PwmChannel
+    held: tuple[Line, ...] = ()
+    if leds == 2:
+        # One write for both, or LEDs 3 and 4 would flash in between.
+        source = (pins.line("ctrl0"), pins.line("ctrl1"))
+    else:
+        pulsed, steady = ("ctrl0", "ctrl1") if leds == 4 else ("ctrl1", "ctrl0")
+        source, held = pins.pwm_source(pulsed), (pins.line(steady),)
+    period = read_period(keys, source, DEFAULT_CTRL_HZ, CTRL_HZ)
+    signal = PwmSignal(source, period, inverted=True, min_lit=MIN_LIT_NS, min_period=10**9 // CTRL_HZ[1])
+    high = (True,) * len(held)
+    wiring = Wiring(signal, select=held, select_at_rest=high, enable=enable, enable_first=True)
+    levels = read_pwm_levels(keys, signal, SET_VOLTS / rset, select=high)
+    return Driver("ctrl-pwm", wiring, levels, {"rset": rset, "leds": leds})
+
+
+def _rset_ladder(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
+    rungs = keys.children("ladder")
+    if not 1 <= len(rungs) <= MAX_LADDER_RESISTORS:
+        keys.reject("ladder", f"1 to {MAX_LADDER_RESISTORS} entries like {{line: GPIO6, resistor: 150k}} are needed")
+    switches, resistors = [], []
+    for number, rung in enumerate(rungs[:MAX_LADDER_RESISTORS], 1):
+        switches.append(Pins(rung, pins.claims).line("line", role=f"s{number}"))
+        resistors.append(rung.required("resistor", _resistor, MAX_RSET_OHMS, "the switched resistor, such as 150k"))
+        rung.close()
+
+    def in_parallel(closed: tuple[bool, ...]) -> float:
+        return 1 / (1 / rset + sum(1 / ohms for ohms, on in zip(resistors, closed, strict=True) if on))
+
+    if keys.sound("rset") and (cause := _over_limit(in_parallel((True,) * len(resistors)))):
+        keys.reject("ladder", f"with every switch closed, {cause}")
+
+    enable = pins.line("en")
+    ctrl = {
+        line: high
+        for line, high in zip(
+            (pins.optional_line("ctrl0"), pins.optional_line("ctrl1")), CTRL_FOR_LEDS[leds], strict=True
+        )
+        if line
+    }
+    steps = [
+        (SET_VOLTS / in_parallel(closed), Setting(select=(*closed, *ctrl.values())))
+        for closed in product((False, True), repeat=len(resistors))
+    ]
+    wiring = Wiring(select=(*switches, *ctrl), select_at_rest=steps[0][1].select, enable=enable)
+    parts = {"rset": rset, "leds": leds, "ladder": tuple(resistors)}
+    return Driver("rset-ladder", wiring, read_stepped_levels(keys, steps), parts)
+
+
+def _gpio_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
+    source = pins.pwm_source("en")
+    period = read_period(keys, source, DEFAULT_GPIO_HZ, *GPIO_HZ)
+    # Off is the pin held high: held low, it passes full current until the RC has run down.
+    signal = PwmSignal(source, period, inverted=True, min_lit=math.ceil(period * GPIO_LIT_SHARES[0]))
+    levels = read_pwm_levels(keys, signal, SET_VOLTS / rset, GPIO_LIT_SHARES[1])
+    return Driver("gpio-pwm", Wiring(signal), levels, {"rset": rset, "leds": leds})
+
+
+METHODS = {"ctrl-pwm": _ctrl_pwm, "rset-ladder": _rset_ladder, "gpio-pwm": _gpio_pwm}
+
+
+def read(keys: Section, pins: Pins) -> Driver:
+    dimming = keys.deciding("dimming", values.choice(METHODS), "ctrl-pwm")
+    rset = keys.required("rset", _rset, 25e3, "the resistor on the RSET pin, such as 25k")
+    leds = keys.optional("leds", values.integer(2, 4), 4)
+    return METHODS[dimming](keys, pins, rset, leds)

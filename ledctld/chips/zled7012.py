@@ -1,0 +1,22 @@
+"""ZLED7012: a charge pump whose level is the number of rising edges on EN/SET."""
+
+from ledctld.chips.common import pulse_signal, read_stepped_levels
+from ledctld.chips.driver import Driver
+from ledctld.config import values
+from ledctld.config.pins import Pins
+from ledctld.config.section import Section
+from ledctld.wiring import Setting, Wiring
+
+# Table 2.1, by number of edges. One edge is the brightest.
+MILLIAMPS = (20.0, 17.0, 14.0, 12.0, 10.0, 8.6, 7.0, 6.0, 5.0, 4.2, 3.6, 3.0, 2.4, 1.8)
+LOW_NS = (300, 75_000)
+HIGH_NS = (50, 75_000)
+LATCH_NS = 500_000
+OFF_NS = 500_000
+
+
+def read(keys: Section, pins: Pins) -> Driver:
+    dimming = keys.optional("dimming", values.choice(("pulse-count",)), "pulse-count")
+    signal = pulse_signal(pins.line("en"), LOW_NS, HIGH_NS, LATCH_NS, OFF_NS)
+    steps = [(milliamps / 1000, Setting(edges)) for edges, milliamps in enumerate(MILLIAMPS, 1)]
+    return Driver(dimming, Wiring(signal), read_stepped_levels(keys, steps))

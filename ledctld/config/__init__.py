@@ -1,0 +1,1 @@
+"""The board file: bytes to located nodes to frozen dataclasses."""

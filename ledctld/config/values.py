@@ -1,0 +1,94 @@
+"""Parsers of single values. Each takes a node and raises InvalidValueError."""
+
+import re
+from collections.abc import Callable, Collection
+from typing import TypeVar
+
+from ledctld.config.nodes import Mapping, Node, Sequence, Text
+from ledctld.config.problems import InvalidValueError, did_you_mean, quoted
+from ledctld.config.quantities import SECONDS, Unit
+
+T = TypeVar("T")
+Parser = Callable[[Node], T]
+
+
+def text(node: Node) -> str:
+    if not isinstance(node, Text):
+        found = "a mapping" if isinstance(node, Mapping) else "a list"
+        raise InvalidValueError(f"{found} is not allowed here; give a single value")
+    if not node.text:
+        raise InvalidValueError("the value is missing")
+    if not node.text.isprintable() and not node.text.replace("\xa0", "").replace("\u202f", "").isprintable():
+        raise InvalidValueError(f"{quoted(node.text)} has a control character; only printable text is allowed")
+    return node.text
+
+
+def choice(options: Collection[str], aliases: dict[str, str] | None = None) -> Parser[str]:
+    def parse(node: Node) -> str:
+        word = text(node)
+        folded = (aliases or {}).get(word.lower(), word.lower())
+        if folded not in options:
+            raise InvalidValueError(
+                f"{quoted(word)} is not known{did_you_mean(word, options)}; allowed: {', '.join(options)}"
+            )
+        return folded
+
+    return parse
+
+
+def boolean(node: Node) -> bool:
+    aliases = {"yes": "true", "on": "true", "no": "false", "off": "false"}
+    return choice(("true", "false"), aliases)(node) == "true"
+
+
+def is_whole_number(word: str) -> bool:
+    return re.fullmatch(r"[+-]?[0-9]{1,18}", word) is not None
+
+
+def integer(low: int, high: int) -> Parser[int]:
+    def parse(node: Node) -> int:
+        word = text(node)
+        if not is_whole_number(word) or not low <= int(word) <= high:
+            raise InvalidValueError(f"{quoted(word)} is not allowed; give a whole number from {low} to {high}")
+        return int(word)
+
+    return parse
+
+
+def quantity(unit: Unit, low: float, high: float) -> Parser[float]:
+    def parse(node: Node) -> float:
+        value = unit.parse(text(node))
+        if not low <= value <= high:
+            raise InvalidValueError(
+                f"{unit.format(value)} is out of range; {unit.format(low)} to {unit.format(high)} is allowed"
+            )
+        return value
+
+    return parse
+
+
+def nanoseconds(low_seconds: float, high_seconds: float) -> Parser[int]:
+    seconds = quantity(SECONDS, low_seconds, high_seconds)
+    return lambda node: round(seconds(node) * 1e9)
+
+
+def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ...]]:
+    def parse(node: Node) -> tuple[T, ...]:
+        items = node.items if isinstance(node, Sequence) else (node,)
+        if not fewest <= len(items) <= most:
+            raise InvalidValueError(f"the list has {len(items)} entries; {fewest} to {most} are allowed")
+        return tuple(parse_item(item) for item in items)
+
+    return parse
+
+
+def curve(parse_x: Parser[float], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[float, T], ...]]:
+    def parse(node: Node) -> tuple[tuple[float, T], ...]:
+        if not isinstance(node, Mapping) or not node.pairs:
+            raise InvalidValueError(f"give points like {example}")
+        points = {parse_x(x): parse_y(y) for x, y in node.pairs}
+        if len(points) < len(node.pairs):
+            raise InvalidValueError("a point is given twice; each may appear once")
+        return tuple(sorted(points.items()))
+
+    return parse

@@ -1,0 +1,41 @@
+"""Errors that reach a user. Each message is a whole sentence naming the cause."""
+
+import os
+
+
+class LedctldError(Exception):
+    exit_code = os.EX_UNAVAILABLE
+
+
+class BoardError(LedctldError):
+    """A bad board file: one FILE:LINE message a line."""
+
+    exit_code = os.EX_CONFIG
+
+
+class HardwareError(LedctldError):
+    """A chip, line or channel cannot be had."""
+
+
+class AccessError(HardwareError):
+    exit_code = os.EX_NOPERM
+
+
+class BusError(LedctldError):
+    """The bus or the name on it cannot be had."""
+
+
+class InvalidRequestError(LedctldError):
+    """A value out of range. Nothing was changed."""
+
+
+class NotSupportedError(LedctldError):
+    """The board file does not provide for the request."""
+
+
+class FaultActiveError(LedctldError):
+    """The cause of a fault remains."""
+
+
+class PowerCycleNeededError(LedctldError):
+    """The chip has latched off, and there is no supply line to restart it with."""

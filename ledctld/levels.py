@@ -1,0 +1,135 @@
+"""A backlight's levels: how much current each gives, and what it puts on the pins."""
+
+import math
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ledctld.wiring import Setting
+
+Curve = tuple[tuple[float, float], ...]
+
+# Absorbs float error, so that a limit equal to a level's current admits that level.
+TOLERANCE = 1e-9
+
+
+def lightness(share: float) -> float:
+    """CIE 1931 lightness, 0 to 100, of a share of the full light."""
+    return 116 * math.cbrt(share) - 16 if share > (6 / 29) ** 3 else share * (29 / 3) ** 3
+
+
+def share_at_lightness(value: float) -> float:
+    return ((value + 16) / 116) ** 3 if value > 8 else value * (3 / 29) ** 3
+
+
+def interpolate(curve: Sequence[tuple[float, float]], x: float) -> float:
+    """Straight lines between the points, and flat beyond the ends."""
+    after = bisect_right(curve, x, key=lambda point: point[0])
+    if after in (0, len(curve)):
+        return curve[-1 if after else 0][1]
+    (x0, y0), (x1, y1) = curve[after - 1], curve[after]
+    return y0 + (y1 - y0) * (x - x0) / (x1 - x0)
+
+
+class Levels(ABC):
+    """Levels 1 to `count`. A fade also asks for the fractions between them."""
+
+    count: int
+    scale: str
+    # The current at a share of 1; 0 when the board file does not give it.
+    full_microamps: float
+
+    @abstractmethod
+    def share(self, level: float) -> float:
+        """The part of the full current that `level` gives."""
+
+    @abstractmethod
+    def setting(self, level: float) -> Setting: ...
+
+    def microamps(self, level: int) -> int:
+        return round(self.share(level) * self.full_microamps) if level else 0
+
+    def highest_within(self, share: float) -> int:
+        """The highest level that gives no more than `share`; 0 when none does."""
+        return bisect_right(range(1, self.count + 1), share + TOLERANCE, key=self.share)
+
+    def level_at(self, share: float) -> float:
+        """The level, with its fraction, that gives `share`."""
+        below = self.highest_within(share)
+        if below in (0, self.count):
+            return max(below, 1)
+        low, high = self.share(below), self.share(below + 1)
+        return below + max(share - low, 0) / (high - low)
+
+    def from_percent(self, percent: float) -> int:
+        return max(nearest(percent * self.count / 100), 1) if percent > 0 else 0
+
+
+def nearest(level: float) -> int:
+    return math.floor(level + 0.5)
+
+
+@dataclass(frozen=True)
+class SteppedLevels(Levels):
+    """A chip's fixed steps as (share, setting), dimmest first."""
+
+    steps: tuple[tuple[float, Setting], ...]
+    full_microamps: float
+    scale: str = "stepped"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "count", len(self.steps))
+
+    def share(self, level: float) -> float:
+        return self.steps[nearest(level) - 1][0]
+
+    def setting(self, level: float) -> Setting:
+        return self.steps[nearest(level) - 1][1]
+
+
+@dataclass(frozen=True)
+class SmoothLevels(Levels):
+    """Shares from `lowest` to `highest`, made by a signal whose value is linear in them."""
+
+    count: int
+    scale: str
+    full_microamps: float
+    lowest: float
+    highest: float
+    value_at_zero: float
+    value_at_full: float
+    select: tuple[bool, ...] = ()
+    # Shares for scale "table", evenly spread over the levels.
+    table: tuple[float, ...] = ()
+    # No share lies within this much below `highest`: its dark phase would be too short to make.
+    top_gap: float = 0.0
+
+    def _on_scale(self, level: float) -> float:
+        position = (level - 1) / (self.count - 1)
+        if self.scale == "table":
+            index = min(int(position * (len(self.table) - 1)), len(self.table) - 2)
+            low, high = self.table[index : index + 2]
+            return low + (high - low) * (position * (len(self.table) - 1) - index)
+        if self.scale == "linear":
+            return self.lowest + (self.highest - self.lowest) * position
+        low, high = lightness(self.lowest), lightness(self.highest)
+        return share_at_lightness(low + (high - low) * position)
+
+    def share(self, level: float) -> float:
+        if level >= self.count:
+            return self.highest
+        if level <= 1:
+            return self.lowest
+        share, ceiling = self._on_scale(level), self.highest - self.top_gap
+        if self.top_gap and (last := self._on_scale(self.count - 1)) > ceiling:
+            share = self.lowest + (share - self.lowest) * (ceiling - self.lowest) / (last - self.lowest)
+        return min(share, ceiling)
+
+    def setting(self, level: float) -> Setting:
+        span = self.value_at_full - self.value_at_zero
+        value = self.value_at_zero + span * self.share(level)
+        # Round toward the dim end, except at the lowest level, whose limit lies that way.
+        toward_bright = level <= 1
+        rounded = math.ceil(value - 1e-6) if toward_bright == (span > 0) else math.floor(value + 1e-6)
+        return Setting(rounded, self.select)

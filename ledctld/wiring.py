@@ -1,0 +1,196 @@
+"""What a chip asks of the pins: the language between chips/ and hw/. Times are nanoseconds."""
+
+import re
+from dataclasses import dataclass
+
+# What the timing thread can hold on a Raspberry Pi.
+MAX_SOFTWARE_HZ = 5_000
+MAX_TOTAL_SOFTWARE_HZ = 30_000
+MIN_SOFTWARE_PULSE_NS = 3_000
+
+
+@dataclass(frozen=True)
+class Line:
+    """A GPIO line by name, or by offset on `chip` (the SoC's header chip when None)."""
+
+    role: str
+    name: str | None = None
+    chip: str | None = None
+    offset: int | None = None
+    active_low: bool = False
+
+    @property
+    def identity(self) -> str:
+        """Equal for two ways of naming one pin, as far as is known without hardware."""
+        if self.name is None and (self.chip is None or is_header_chip(self.chip)):
+            return f"GPIO{self.offset}"
+        place = self.name if self.name is not None else str(self.offset)
+        return f"{self.chip} line {place}" if self.chip else place
+
+    def __str__(self) -> str:
+        return self.identity + (" (active low)" if self.active_low else "")
+
+
+def is_header_chip(label: str) -> bool:
+    return re.fullmatch(r"pinctrl-(rp1|bcm2711|bcm2835)", label) is not None
+
+
+@dataclass(frozen=True)
+class PwmChannel:
+    role: str
+    device: str
+    channel: int
+
+    @property
+    def identity(self) -> str:
+        return f"kernel PWM {self.device} channel {self.channel}"
+
+    def __str__(self) -> str:
+        return self.identity
+
+
+@dataclass(frozen=True)
+class DacChannel:
+    role: str
+    device: str
+    channel: int
+    step_volts: float | None = None
+
+    @property
+    def identity(self) -> str:
+        return f"DAC {self.device} channel {self.channel}"
+
+    def __str__(self) -> str:
+        return self.identity
+
+
+Pin = Line | PwmChannel | DacChannel
+
+
+@dataclass(frozen=True)
+class PwmSignal:
+    """Its value is the lit time of a cycle. Several lines switch as one."""
+
+    source: tuple[Line, ...] | PwmChannel
+    period: int
+    inverted: bool = False
+    min_lit: int = 0
+    min_period: int = 0
+
+    dark = 0
+
+    @property
+    def grounded(self) -> int:
+        return self.period if self.inverted else 0
+
+    @property
+    def in_software(self) -> bool:
+        return isinstance(self.source, tuple)
+
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        return self.source if isinstance(self.source, tuple) else (self.source,)
+
+
+@dataclass(frozen=True)
+class PulseSignal:
+    """Its value is the number of rising edges from shutdown. A maximum of 0 is no limit."""
+
+    line: Line
+    low: int
+    high: int
+    max_low: int
+    max_high: int
+    latch: int
+    off: int
+    wrap: int = 0
+
+    dark = 0
+    grounded = 0
+
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        return (self.line,)
+
+
+@dataclass(frozen=True)
+class AnalogSignal:
+    """Its value is in microvolts."""
+
+    dac: DacChannel
+    dark: int
+
+    grounded = 0
+
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        return (self.dac,)
+
+
+Signal = PwmSignal | PulseSignal | AnalogSignal
+
+
+@dataclass(frozen=True)
+class Supply:
+    line: Line
+    rise_time: int
+    off_time: int
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One level on the pins: the signal's value and the select lines' states."""
+
+    value: int = 0
+    select: tuple[bool, ...] = ()
+
+
+@dataclass(frozen=True)
+class Wiring:
+    signal: Signal | None = None
+    # Static lines, written together before the light is enabled.
+    select: tuple[Line, ...] = ()
+    select_at_rest: tuple[bool, ...] = ()
+    enable: Line | None = None
+    # Enable goes up while the signal is still dark, and comes down once it is dark again.
+    enable_first: bool = False
+    enable_delay: int = 0
+    disable_delay: int = 0
+    supply: Supply | None = None
+
+    @property
+    def rest(self) -> Setting:
+        """Dark, with the chip powered."""
+        return Setting(self.signal.dark if self.signal else 0, self.select_at_rest)
+
+    @property
+    def grounded(self) -> Setting:
+        """Every input low, as an unpowered chip needs them."""
+        return Setting(self.signal.grounded if self.signal else 0, (False,) * len(self.select))
+
+    @property
+    def parked(self) -> Setting:
+        return self.grounded if self.supply else self.rest
+
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        return (
+            *([self.enable] if self.enable else []),
+            *(self.signal.pins if self.signal else []),
+            *self.select,
+            *([self.supply.line] if self.supply else []),
+        )
+
+    def outlives_process(self, setting: Setting) -> bool:
+        """Whether the pins go on showing `setting` with no thread to drive them."""
+        signal = self.signal
+        if isinstance(signal, PwmSignal) and signal.in_software:
+            return setting.value in (0, signal.period)
+        return True
+
+
+@dataclass(frozen=True)
+class SenseLine:
+    line: Line
+    bias: str = "as-is"
+    debounce: float = 0.0
