@@ -1,0 +1,5 @@
+import sys
+
+from ledctld.cli.ledctld import main
+
+sys.exit(main())

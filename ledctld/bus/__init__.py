@@ -1,0 +1,1 @@
+"""The D-Bus side: the only place that knows pydbus and GDBus."""

@@ -1,0 +1,87 @@
+"""The ledctld command."""
+
+import argparse
+import io
+import os
+import sys
+from pathlib import Path
+
+from ledctld import __version__
+from ledctld.cli.summary import summary
+from ledctld.config.board import DEFAULT_PATH, load_board
+from ledctld.errors import BoardError, LedctldError
+
+DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
+DEBIAN_PACKAGES = {"gi": "python3-gi", "pydbus": "python3-pydbus", "systemd": "python3-systemd"}
+
+
+def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")
+    parser.add_argument(
+        "--config", type=Path, default=DEFAULT_PATH, metavar="FILE", help="the board file (%(default)s)"
+    )
+    parser.add_argument("--bus", default="system", metavar="system|session|ADDRESS", help="the bus (%(default)s)")
+    parser.add_argument("--state-dir", type=Path, metavar="DIR", help=f"for saved levels ({DEFAULT_STATE_DIR})")
+    parser.add_argument("--trace", type=Path, metavar="FILE.vcd", help="record every output's edges")
+    parser.add_argument("--version", action="version", version=f"ledctld {__version__}")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--simulate", action="store_true", help="drive chip models in place of pins")
+    mode.add_argument("--check", action="store_true", help="check the board file, describe it and exit")
+    mode.add_argument("--park", action="store_true", help="drive every output to its off state and exit")
+    return parser.parse_args(argv)
+
+
+def _check(path: Path) -> None:
+    board = load_board(path)
+    for warning in board.warnings:
+        print(warning, file=sys.stderr)
+    print(summary(board))
+
+
+def _park(path: Path) -> None:
+    from ledctld.park import park
+
+    park(load_board(path))
+
+
+def _serve(arguments: argparse.Namespace) -> None:
+    from ledctld import supervisor
+    from ledctld.daemon import Daemon, Options
+    from ledctld.log import set_up_logging
+
+    set_up_logging()
+    # A simulation must not overwrite the real board's levels unless it is told to.
+    state_dir = arguments.state_dir or (None if arguments.simulate else DEFAULT_STATE_DIR)
+    runtime_dir = Path(os.environ["RUNTIME_DIRECTORY"]) if "RUNTIME_DIRECTORY" in os.environ else state_dir
+    options = Options(arguments.config, arguments.bus, state_dir, runtime_dir, arguments.simulate, arguments.trace)
+    try:
+        Daemon(options).run()
+    except LedctldError as error:
+        supervisor.status(str(error))
+        raise
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = _parse_arguments(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if arguments.check:
+            _check(arguments.config)
+        elif arguments.park:
+            _park(arguments.config)
+        else:
+            _serve(arguments)
+    except LedctldError as error:
+        print(error if isinstance(error, BoardError) else f"ledctld: {error}", file=sys.stderr)
+        return error.exit_code
+    except ModuleNotFoundError as error:
+        if not (package := DEBIAN_PACKAGES.get(str(error.name))):
+            raise
+        print(
+            f"ledctld: the Python module {error.name} is missing; install {package}, "
+            "and make any virtual environment with --system-site-packages",
+            file=sys.stderr,
+        )
+        return os.EX_UNAVAILABLE
+    return os.EX_OK

@@ -1,0 +1,56 @@
+"""What --check prints about a good board file."""
+
+from collections.abc import Iterator
+
+from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
+from ledctld.config.specs import BacklightSpec, Board, SenseSpec
+from ledctld.names import backlight_path
+from ledctld.wiring import PwmSignal
+
+
+def _sense(sense: SenseSpec) -> str:
+    line = sense.input.line
+    details = [f"{sense.kind} on {line.identity}", f"active {'low' if line.active_low else 'high'}"]
+    if sense.input.bias != "as-is":
+        details.append(f"bias {sense.input.bias}")
+    if sense.input.debounce:
+        details.append(f"debounce {SECONDS.format(sense.input.debounce)}")
+    if sense.blanking is not None:
+        details.append(f"valid from {SECONDS.format(sense.blanking)} after lighting")
+    return ", ".join(details)
+
+
+def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
+    wiring, levels = spec.driver.wiring, spec.driver.levels
+    yield "path", backlight_path(spec.name)
+    for pin in wiring.pins:
+        yield pin.role, str(pin)
+    if isinstance(signal := wiring.signal, PwmSignal):
+        source = "the timing thread" if signal.in_software else "kernel PWM"
+        yield "frequency", f"{HERTZ.format(1e9 / signal.period)} from {source}"
+    yield "levels", f"0 to {levels.count}, {levels.scale}; default {spec.default_level}, floor {spec.floor}"
+    if levels.full_microamps:
+        yield "current", " to ".join(AMPS.format(levels.microamps(level) / 1e6) for level in (1, levels.count))
+    else:
+        yield "current", " to ".join(PERCENT.format(levels.share(level)) for level in (1, levels.count)) + " of full"
+    for sense in spec.sense:
+        yield "sense", _sense(sense)
+    if spec.derate:
+        limits = (f"level {levels.highest_within(share)} at {celsius:g} C" for celsius, share in spec.derate.curve)
+        yield "derate", f"by {spec.derate.sensor}: {', '.join(limits)}"
+    if spec.auto:
+        yield (
+            "auto",
+            f"by {spec.auto.sensor}: " + ", ".join(f"level {level} at {lux:g} lx" for lux, level in spec.auto.curve),
+        )
+    if spec.idle:
+        yield "idle", f"level {spec.idle.level} after {SECONDS.format(spec.idle.after)}"
+
+
+def summary(board: Board) -> str:
+    return "\n\n".join(
+        "\n".join(
+            [f"{name}: {spec.chip}, {spec.driver.dimming}", *(f"  {label:10}{text}" for label, text in _rows(spec))]
+        )
+        for name, spec in board.backlights.items()
+    )

@@ -1,0 +1,123 @@
+"""Finding lines on the machine's GPIO chips."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+
+from ledctld.config.problems import did_you_mean, quoted
+from ledctld.errors import AccessError, HardwareError
+from ledctld.wiring import Line, is_header_chip
+
+CONSUMER = "ledctld"
+
+
+def import_gpiod() -> ModuleType:
+    cure = "install python3-libgpiod 2 or 'pip install gpiod'"
+    try:
+        import gpiod
+    except ImportError as error:
+        raise HardwareError(f"the Python module gpiod is missing; {cure}") from error
+    if not hasattr(gpiod, "request_lines"):
+        raise HardwareError(f"the Python module gpiod is version 1, and ledctld needs version 2; {cure}")
+    return gpiod
+
+
+@dataclass(frozen=True)
+class ChipInfo:
+    path: str
+    label: str
+    line_names: tuple[str | None, ...]
+
+    def __str__(self) -> str:
+        return f"{self.path} ({self.label})"
+
+
+@dataclass(frozen=True)
+class FoundLine:
+    chip: ChipInfo
+    offset: int
+
+
+def _no_permission(paths: list[str]) -> AccessError:
+    return AccessError(
+        f"no permission to open {', '.join(paths)}; run as root, or as a member of the group that owns it"
+    )
+
+
+class GpioChips:
+    """The chips as they were when this was made."""
+
+    def __init__(self) -> None:
+        self._gpiod = import_gpiod()
+        self.chips: list[ChipInfo] = []
+        self.denied: list[str] = []
+        # Raspberry Pi OS links gpiochip4 to gpiochip0, which must not count as a second chip.
+        names = (name for name in os.listdir("/dev") if re.fullmatch(r"gpiochip\d+", name))
+        for path in sorted({os.path.realpath(Path("/dev", name)) for name in names}):
+            try:
+                with self._gpiod.Chip(path) as chip:
+                    info = chip.get_info()
+                    lines = tuple(chip.get_line_info(offset).name for offset in range(info.num_lines))
+                self.chips.append(ChipInfo(path, info.label, lines))
+            except PermissionError:
+                self.denied.append(path)
+            except OSError:
+                continue
+
+    def _missing(self, cause: str) -> HardwareError:
+        if self.denied:
+            return _no_permission(self.denied)
+        if not self.chips:
+            return HardwareError("this machine has no GPIO chip (/dev/gpiochip*); use --simulate to run without one")
+        return HardwareError(f"{cause}; the GPIO chips here are {', '.join(map(str, self.chips))}")
+
+    def _candidates(self, line: Line) -> list[ChipInfo]:
+        if line.chip is not None:
+            path = os.path.realpath(Path("/dev", line.chip))
+            chips = [chip for chip in self.chips if line.chip == chip.label or path == chip.path]
+            missing = f"there is no GPIO chip {quoted(line.chip)}"
+        elif line.name is None:
+            chips = [chip for chip in self.chips if is_header_chip(chip.label)]
+            missing = f"line {line.offset} needs 'chip', since no Raspberry Pi header chip was found"
+        else:
+            return self.chips
+        if not chips:
+            raise self._missing(missing)
+        return chips
+
+    def find(self, line: Line) -> FoundLine:
+        chips = self._candidates(line)
+        found = [
+            FoundLine(chip, offset)
+            for chip in chips
+            for offset, name in enumerate(chip.line_names)
+            if (offset == line.offset if line.name is None else name == line.name)
+        ]
+        if len(found) > 1:
+            places = " and ".join(f"{match.chip} offset {match.offset}" for match in found)
+            raise HardwareError(f"{line.identity} is ambiguous: it is {places}; write {{chip: PATH, offset: N}}")
+        if found:
+            return found[0]
+        if line.name is None:
+            raise HardwareError(f"{chips[0]} has no offset {line.offset}; it has 0 to {len(chips[0].line_names) - 1}")
+        names = (name for chip in chips for name in chip.line_names if name)
+        raise self._missing(f"no line is named {quoted(line.name)}{did_you_mean(line.name, names)}")
+
+    def holder(self, found: FoundLine) -> str | None:
+        with self._gpiod.Chip(found.chip.path) as chip:
+            info = chip.get_line_info(found.offset)
+        return (info.consumer or "the kernel") if info.used else None
+
+    def explain(self, error: OSError, line: Line) -> HardwareError:
+        """Why a request for `line` failed."""
+        found = self.find(line)
+        if isinstance(error, PermissionError):
+            return _no_permission([found.chip.path])
+        return HardwareError(f"cannot request {line.identity} on {found.chip}: {error.strerror}")
+
+
+def busy(line: Line, holder: str) -> HardwareError:
+    cure = "stop the other ledctld first" if holder == CONSUMER else "free it, or wire another line"
+    return HardwareError(f"{line.identity} is busy, held by {quoted(holder)}; {cure}")

@@ -1,0 +1,121 @@
+"""A channel under /sys/class/pwm."""
+
+import errno
+import os
+import time
+from pathlib import Path
+
+from ledctld.config.problems import quoted
+from ledctld.errors import AccessError, HardwareError
+from ledctld.hw import sysfs
+from ledctld.wiring import PwmChannel, PwmSignal
+
+UDEV_WAIT_SECONDS = 10.0
+UDEV_POLL_SECONDS = 0.02
+ATTRIBUTES = ("period", "duty_cycle", "enable")
+# Some drivers refuse a duty this close to either end, though they take the end itself.
+END_ZONE_NS = 256
+REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, errno.ENOENT, errno.EIO)
+
+
+def list_chips() -> dict[Path, str]:
+    """Each chip's directory and its device's name, which unlike its number is stable."""
+    chips = sorted((sysfs.SYSFS / "class/pwm").glob("pwmchip*"))
+    return {chip: (chip / "device").resolve().name for chip in chips}
+
+
+def find_channel(channel: PwmChannel) -> Path:
+    """The channel's directory, which exists only once it is exported."""
+    chips = list_chips()
+    matches = [chip for chip, device in chips.items() if channel.device in (chip.name, device)]
+    if not matches:
+        present = ", ".join(f"{device} ({chip.name})" for chip, device in chips.items())
+        cure = f"the devices here are {present}" if chips else "there is none; add dtoverlay=pwm-2chan to config.txt"
+        raise HardwareError(f"no PWM device is named {quoted(channel.device)}; {cure}")
+    count = int(sysfs.read(matches[0] / "npwm"))
+    if channel.channel >= count:
+        raise HardwareError(f"{channel} does not exist; the device has channels 0 to {count - 1}")
+    return matches[0] / f"pwm{channel.channel}"
+
+
+class KernelPwm:
+    """Stays enabled even when dark, because a disabled channel's level is up to its driver."""
+
+    def __init__(self, channel: PwmChannel, signal: PwmSignal, lit: int) -> None:
+        self._path = find_channel(channel)
+        self._signal = signal
+        self._inversed = False
+        try:
+            self._export(channel.channel)
+            self._start(lit)
+        except PermissionError as error:
+            raise AccessError(f"no permission to use {channel} at {self._path}; see 'backlightctl doctor'") from error
+        except OSError as error:
+            if error.errno == errno.EBUSY:
+                raise HardwareError(f"{channel} is busy, held by a kernel driver; remove its overlay") from error
+            raise HardwareError(f"{channel} refuses a period of {signal.period} ns: {error.strerror}") from error
+
+    def _export(self, number: int) -> None:
+        if self._path.exists():
+            return
+        sysfs.write(self._path.parent / "export", number)
+        # A fresh export belongs to root until udev has run.
+        deadline = time.monotonic() + UDEV_WAIT_SECONDS
+        while time.monotonic() < deadline and not self._is_writable():
+            time.sleep(UDEV_POLL_SECONDS)
+
+    def _is_writable(self) -> bool:
+        polarity = ("polarity",) if (self._path / "polarity").exists() else ()
+        return all(os.access(self._path / name, os.W_OK) for name in (*ATTRIBUTES, *polarity))
+
+    def _read(self, name: str) -> str | None:
+        return sysfs.read_or_none(self._path / name)
+
+    def _start(self, lit: int) -> None:
+        self._inversed = self._read("polarity") == "inversed"
+        if self._read("enable") == "1" and self._read("period") == str(self._signal.period):
+            # Left running by an earlier process: only the duty changes, so nothing blinks.
+            self.write(lit)
+            return
+        try:
+            self._configure(self._signal.inverted, lit)
+        except OSError as error:
+            if error.errno not in REFUSALS:
+                raise
+            self._configure(not self._signal.inverted, lit)
+
+    def _configure(self, inversed: bool, lit: int) -> None:
+        if self._read("enable") == "1":
+            sysfs.write(self._path / "enable", 0)
+        # A stale duty above the new period is refused, and so is any duty while the period is 0.
+        if int(self._read("duty_cycle") or 0) > self._signal.period:
+            sysfs.write(self._path / "duty_cycle", self._signal.period)
+        sysfs.write(self._path / "period", self._signal.period)
+        if (self._read("polarity") == "inversed") != inversed:
+            sysfs.write(self._path / "polarity", "inversed" if inversed else "normal")
+        self._inversed = inversed
+        self.write(lit)
+        sysfs.write(self._path / "enable", 1)
+
+    def _write_lit(self, lit: int) -> None:
+        duty = lit if self._inversed == self._signal.inverted else self._signal.period - lit
+        sysfs.write(self._path / "duty_cycle", duty)
+
+    def _substitutes(self, lit: int) -> list[int]:
+        """Nearby lit times for a refused one, nearest first, never outside the chip's limits."""
+        period = self._signal.period
+        steps = [2**power for power in range(END_ZONE_NS.bit_length())]
+        if period - lit <= END_ZONE_NS:
+            return [lit - step for step in steps if lit - step >= self._signal.min_lit]
+        # Darkness has no substitute: a sliver of light is not off.
+        return [lit + step for step in steps if lit + step < period] if 0 < lit <= END_ZONE_NS else []
+
+    def write(self, value: int) -> None:
+        candidates = [value, *self._substitutes(value)]
+        for lit in candidates:
+            try:
+                self._write_lit(lit)
+                return
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.ERANGE) or lit == candidates[-1]:
+                    raise

@@ -1,0 +1,68 @@
+"""Logging: the journal's own protocol under systemd, and stderr elsewhere."""
+
+import logging
+import os
+import sys
+import time
+from collections import deque
+from collections.abc import Mapping
+
+from ledctld.loop import Timer
+
+BURST = 10
+WINDOW_SECONDS = 60.0
+
+log = logging.getLogger("ledctld")
+
+
+def _stderr_is_journal() -> bool:
+    # The variable is inherited, so it counts only if it describes this very stream.
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (OSError, AttributeError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
+def set_up_logging() -> None:
+    handler: logging.Handler
+    if _stderr_is_journal():
+        from systemd.journal import JournalHandler
+
+        handler = JournalHandler(SYSLOG_IDENTIFIER="ledctld")
+    else:
+        handler = logging.StreamHandler()
+        handler.setFormatter(logging.Formatter("ledctld: %(message)s"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+
+
+class BacklightLog:
+    """One backlight's entries, with structured fields and a limit on their rate."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._written: deque[float] = deque(maxlen=BURST)
+        self._held: tuple[int, str, Mapping[str, object]] | None = None
+        self._skipped = 0
+        self._timer = Timer(self._write_held)
+
+    def write(self, level: int, message: str, **fields: object) -> None:
+        wait = self._written[0] + WINDOW_SECONDS - time.monotonic() if len(self._written) == BURST else 0
+        self._skipped += self._held is not None
+        # The newest entry is only delayed, so the journal always ends on the true state.
+        self._held = (level, message, fields)
+        if wait > 0:
+            self._timer.start(wait)
+        else:
+            self._write_held()
+
+    def _write_held(self) -> None:
+        if self._held is None:
+            return
+        (level, message, fields), self._held = self._held, None
+        extra = {f"LEDCTLD_{key.upper()}": str(value) for key, value in {"backlight": self._name, **fields}.items()}
+        skipped = f" ({self._skipped} earlier entries skipped)" if self._skipped else ""
+        log.log(level, "%s: %s%s", self._name, message, skipped, extra=extra)
+        self._written.append(time.monotonic())
+        self._skipped = 0
