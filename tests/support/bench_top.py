@@ -1,0 +1,121 @@
+"""A daemon on a private bus and stand-in GPIO chips, with models watching its pins."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import textwrap
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.support.bus import PATIENCE, ROOT, Light, PrivateBus, eventually
+from tests.support.fake_gpio import FakeGpio
+from tests.support.judge import Judge
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+THREE_CHIPS = (REPOSITORY / "config/three-chips.yaml").read_text()
+LEDCTLD = (sys.executable, "-m", "ledctld")
+INHERITED_FROM_SYSTEMD = ("NOTIFY_SOCKET", "RUNTIME_DIRECTORY", "JOURNAL_STREAM", "WATCHDOG_USEC", "WATCHDOG_PID")
+
+
+def board(**backlights):
+    """A board file from each backlight's keys in flow style."""
+    return "backlights:\n" + "".join(f"  {name}: {{{keys}}}\n" for name, keys in backlights.items())
+
+
+def about(microamps, full=20_000):
+    """Within 1 % of full scale."""
+    return pytest.approx(microamps, abs=full / 100)
+
+
+class BenchTop:
+    def __init__(self):
+        # Short, because a socket's path is limited.
+        self._directory = tempfile.TemporaryDirectory(prefix="ledctld-")
+        self.home = Path(self._directory.name)
+        self.config, self.state_dir, self._log = self.home / "board.yaml", self.home / "state", self.home / "log"
+        self.bus = PrivateBus(self.home)
+        self.gpio = FakeGpio(self.home / "gpio")
+        # The three-chip board's thermal line is active low.
+        self.gpio.set_input(5, 1)
+        inherited = {key: value for key, value in os.environ.items() if key not in INHERITED_FROM_SYSTEMD}
+        self.environment = inherited | self.gpio.environment
+        self.process = self.judge = None
+
+    def write_board(self, text):
+        self.config.write_text(textwrap.dedent(text))
+
+    def arguments(self, *extra):
+        return ["--config", self.config, "--bus", self.bus.address, "--state-dir", self.state_dir, *extra]
+
+    def run(self, *extra, command=LEDCTLD):
+        """For a ledctld that is expected to exit by itself."""
+        return subprocess.run(
+            [*command, *self.arguments(*extra)], env=self.environment, capture_output=True, text=True, timeout=PATIENCE
+        )
+
+    def start(self, text=None, *extra, command=LEDCTLD):
+        if text is not None:
+            self.write_board(text)
+            self.judge = Judge(self.config.read_text())
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen(
+                [*command, *self.arguments(*extra)], env=self.environment, stderr=log, cwd=self.home
+            )
+        eventually(lambda: self.process.poll() is not None or self.bus.has_name())
+        assert self.process.poll() is None, self.log
+        # Answered only once the main loop runs, with the outputs set.
+        self.bus.call(ROOT, "org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        code = self.process.wait(PATIENCE)
+        eventually(self.bus.has_name, False)
+        return code
+
+    def reload(self, text=None):
+        if text is not None:
+            self.write_board(text)
+        self.bus.call(ROOT, "io.ledctld1.Manager", "Reload")
+
+    def light(self, element):
+        return Light(self.bus, element)
+
+    @property
+    def log(self):
+        return self._log.read_text() if self._log.exists() else ""
+
+    def writes(self):
+        """Every write to a pin so far."""
+        self.judge.feed(self.gpio.take_writes())
+        return self.judge.writes
+
+    def writes_since(self, mark):
+        return self.writes()[mark:]
+
+    def mark(self):
+        return len(self.writes())
+
+    def microamps(self, name):
+        now = time.monotonic_ns()
+        self.writes()
+        return self.judge.microamps(name, now)
+
+    def shines(self, name, expected):
+        eventually(lambda: self.microamps(name), expected)
+
+    def violations(self, name):
+        self.writes()
+        return self.judge.violations(name)
+
+    def close(self):
+        if self.process and self.process.poll() is None:
+            self.process.kill()
+            self.process.wait()
+        log = self.log
+        self.bus.close()
+        self._directory.cleanup()
+        assert "Traceback" not in log, log

@@ -1,0 +1,126 @@
+"""The test's side of fake_gpio.c. Lines 0-57 are GPIO0-GPIO57 on a Pi's chip; 64 and up are EXP0..."""
+
+import ctypes
+import mmap
+import os
+import struct
+import subprocess
+import tempfile
+import time
+from ctypes import c_char, c_int32, c_int64, c_uint8, c_uint16, c_uint32, c_uint64
+from functools import cache
+from pathlib import Path
+
+LINES = 64
+RECORDS = 65536
+ACTIVE_LOW, INPUT, OUTPUT, PULL_UP = 1 << 1, 1 << 2, 1 << 3, 1 << 8
+RISING, FALLING = 1, 2
+EDGE_EVENT = struct.Struct("QIIII24x")
+
+
+def _fields(kind, names):
+    return [(name, kind) for name in names.split()]
+
+
+class Line(ctypes.Structure):
+    _fields_ = (
+        *_fields(c_uint64, "inode flags"),
+        *_fields(c_int32, "level leader debounce_us broken stall_in stall_always stall_us member_count"),
+        ("members", c_uint8 * 8),
+        *_fields(c_char * 32, "name consumer foreign"),
+    )
+
+
+class Chip(ctypes.Structure):
+    _fields_ = (("inode", c_uint64), *_fields(c_int32, "line_count denied"), ("label", c_char * 32))
+
+
+class Record(ctypes.Structure):
+    _fields_ = (("time", c_int64), ("number", c_uint32), *_fields(c_uint16, "line level"))
+
+
+class Shared(ctypes.Structure):
+    _fields_ = (
+        ("chips", Chip * 2),
+        ("lines", Line * (2 * LINES)),
+        ("written", c_uint64),
+        ("records", Record * RECORDS),
+    )
+
+
+@cache
+def _build():
+    directory = tempfile.TemporaryDirectory(prefix="fake-gpio-")
+    library = Path(directory.name, "fake_gpio.so")
+    flags = ["-shared", "-fPIC", "-O2", "-Wall", "-Wextra", "-Werror", "-Wno-nonnull-compare", "-U_FORTIFY_SOURCE"]
+    subprocess.run(["gcc", *flags, "-o", library, Path(__file__).with_suffix(".c")], check=True)
+    return library, directory
+
+
+class FakeGpio:
+    def __init__(self, home):
+        self.home = home
+        (home / "dev").mkdir(parents=True)
+        with (home / "state").open("w+b") as file:
+            file.write(bytes(ctypes.sizeof(Shared)))
+            file.flush()
+            self._shared = Shared.from_buffer(mmap.mmap(file.fileno(), 0))
+        self.chips, self.lines = self._shared.chips, self._shared.lines
+        self._taken = 0
+        for number, (label, prefix, count) in enumerate(
+            [(b"pinctrl-bcm2711", "GPIO", 58), (b"expander", "EXP", LINES)]
+        ):
+            (device := home / f"dev/gpiochip{number}").touch()
+            self.chips[number] = Chip(device.stat().st_ino, count, 0, label)
+            for offset in range(count):
+                index = number * LINES + offset
+                os.mkfifo(fifo := home / f"line{index}")
+                self.lines[index] = Line(fifo.stat().st_ino, INPUT, leader=-1, name=f"{prefix}{offset}".encode())
+
+    @property
+    def environment(self):
+        return {"LD_PRELOAD": str(_build()[0]), "FAKE_GPIO": str(self.home)}
+
+    def levels(self, *indexes):
+        return [self.lines[index].level for index in indexes]
+
+    def set_input(self, index, level, event=True):
+        """Returns the time of the change. With `event` false, the kernel has dropped the event."""
+        line = self.lines[index]
+        changed, line.level = line.level != level, level
+        now = time.monotonic_ns()
+        if changed and event:
+            self.send_event(index, level)
+        return now
+
+    def send_event(self, index, level):
+        edge = RISING if level != bool(self.lines[index].flags & ACTIVE_LOW) else FALLING
+        try:
+            fifo = os.open(self.home / f"line{index}", os.O_WRONLY | os.O_NONBLOCK)
+        except OSError:
+            return
+        try:
+            os.write(fifo, EDGE_EVENT.pack(time.monotonic_ns(), edge, index % LINES, 0, 0))
+        except (BlockingIOError, BrokenPipeError):
+            return
+        finally:
+            os.close(fifo)
+
+    def stall(self, index, write, microseconds):
+        """Hold up the `write`-th write from now, just before the pin changes."""
+        self.lines[index].stall_us = microseconds
+        self.lines[index].stall_in = write
+
+    def take_writes(self):
+        """Every (time, line, level) written since the last call."""
+        writes, written = [], self._shared.written
+        assert written - self._taken <= RECORDS, "the observer fell behind"
+        while self._taken < written:
+            record = self._shared.records[self._taken % RECORDS]
+            if record.number == (self._taken + 1) % 2**32:
+                writes.append((record.time, record.line, record.level))
+            elif written - self._taken < 8:
+                # Still being written. Further back, its writer was killed.
+                break
+            self._taken += 1
+        return sorted(writes, key=lambda write: write[0])
