@@ -7,18 +7,19 @@ import sys
 from pathlib import Path
 
 from ledctld import __version__
+from ledctld.cli.modules import require_modules
 from ledctld.cli.summary import summary
-from ledctld.config.board import DEFAULT_PATH, load_board
+from ledctld.config.board import load_board
 from ledctld.errors import BoardError, LedctldError
+from ledctld.names import DEFAULT_BOARD_FILE
 
 DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
-DEBIAN_PACKAGES = {"gi": "python3-gi", "pydbus": "python3-pydbus", "systemd": "python3-systemd"}
 
 
 def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")
     parser.add_argument(
-        "--config", type=Path, default=DEFAULT_PATH, metavar="FILE", help="the board file (%(default)s)"
+        "--config", type=Path, default=DEFAULT_BOARD_FILE, metavar="FILE", help="the board file (%(default)s)"
     )
     parser.add_argument("--bus", default="system", metavar="system|session|ADDRESS", help="the bus (%(default)s)")
     parser.add_argument("--state-dir", type=Path, metavar="DIR", help=f"for saved levels ({DEFAULT_STATE_DIR})")
@@ -69,19 +70,12 @@ def main(argv: list[str] | None = None) -> int:
         if arguments.check:
             _check(arguments.config)
         elif arguments.park:
+            require_modules("gi")
             _park(arguments.config)
         else:
+            require_modules("gi", "pydbus", "systemd")
             _serve(arguments)
     except LedctldError as error:
         print(error if isinstance(error, BoardError) else f"ledctld: {error}", file=sys.stderr)
         return error.exit_code
-    except ModuleNotFoundError as error:
-        if not (package := DEBIAN_PACKAGES.get(str(error.name))):
-            raise
-        print(
-            f"ledctld: the Python module {error.name} is missing; install {package}, "
-            "and make any virtual environment with --system-site-packages",
-            file=sys.stderr,
-        )
-        return os.EX_UNAVAILABLE
     return os.EX_OK

@@ -1,0 +1,57 @@
+"""`backlightctl monitor`: each backlight in full, then a line for every change."""
+
+import json
+import signal
+
+from ledctld.bus.client import Client, Properties
+from ledctld.cli.output import kebab_keys, print_json
+from ledctld.errors import BusError, LedctldError
+from ledctld.loop import MainLoop
+from ledctld.names import backlight_path
+
+
+class Monitor:
+    def __init__(self, client: Client, only: str | None, as_json: bool) -> None:
+        self._client, self._only, self._as_json = client, only, as_json
+        self._names: dict[str, str] = {}
+        self._loop = MainLoop()
+        self._bus_was_lost = False
+
+    def run(self) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            self._loop.on_signal(number, self._loop.quit)
+        self._client.subscribe(self._on_change, self._on_presence, self._on_lost)
+        self._on_presence()
+        self._loop.run()
+        if self._bus_was_lost:
+            raise BusError("the connection to the bus was lost")
+
+    def _print(self, name: str, changed: Properties) -> None:
+        if self._only not in (None, name):
+            return
+        members = {key: value for key, value in kebab_keys(changed).items() if key != "name"}
+        if self._as_json:
+            print_json({"name": name, **members})
+        else:
+            print(f"{name}:", *(f"{key}={json.dumps(value)}" for key, value in members.items()), flush=True)
+
+    def _on_change(self, path: str, changed: Properties) -> None:
+        if path in self._names:
+            self._print(self._names[path], changed)
+
+    def _on_presence(self) -> None:
+        try:
+            lights = self._client.backlights() if self._client.is_running() else {}
+        except LedctldError:
+            lights = {}
+        known = set(self._names.values())
+        for name in sorted(known - lights.keys()):
+            self._print(name, {"Present": False})
+        for name, light in lights.items():
+            if name not in known:
+                self._print(name, {"Present": True, **light})
+        self._names = {backlight_path(name): name for name in lights}
+
+    def _on_lost(self) -> None:
+        self._bus_was_lost = True
+        self._loop.quit()
