@@ -7,14 +7,14 @@ from ledctld import animation
 from ledctld.config.specs import LATCHING_KINDS, BacklightSpec
 from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError
 from ledctld.hw.output import Failure, Light, Output
-from ledctld.levels import Levels, nearest
+from ledctld.levels import Levels, nearest, stepped
 from ledctld.log import BacklightLog
 from ledctld.protection import FAULT_KINDS, Protection
 from ledctld.state import Saved
 
 
 class Backlight:
-    """Shows nothing until `resume`, so that sensors can have their say first."""
+    """Shows nothing until `light_up`, so that sensors can have their say first."""
 
     def __init__(self, spec: BacklightSpec, output: Output, saved: Saved | None, latched: Sequence[str]) -> None:
         self.spec = spec
@@ -51,7 +51,12 @@ class Backlight:
         self._lost_sense: str | None = None
         self._failure: Failure | None = None
 
+    def light_up(self) -> None:
+        """Start moving the pins, and tell nobody yet: the level on them may be in an old file's numbers."""
+        self._show()
+
     def resume(self) -> None:
+        self.output.settle()
         self._paused = False
         self._refresh()
 
@@ -72,6 +77,10 @@ class Backlight:
     @property
     def actual(self) -> int:
         return self.output.shown.level if self.output.shown else 0
+
+    @property
+    def microamps(self) -> int:
+        return self.output.shown.microamps if self.output.shown else 0
 
     @property
     def percent(self) -> float:
@@ -114,8 +123,7 @@ class Backlight:
         self.set_brightness(self.levels.from_percent(percent))
 
     def step(self, delta: int) -> int:
-        lowest = min(max(self.spec.floor, 1), self.brightness)
-        self.set_brightness(min(max(self.brightness + delta, lowest), self.levels.count))
+        self.set_brightness(stepped(self.brightness, delta, self.spec.floor, self.levels.count))
         return self.brightness
 
     def set_powered(self, powered: bool) -> None:
@@ -234,7 +242,8 @@ class Backlight:
         else:
             frame = self._player.frame(self.levels)
             self._position = self._resting_level() if frame is None else min(frame, self.limit)
-        light = Light(nearest(self._position), self.levels.setting(self._position)) if self._position else None
+        level, levels = nearest(self._position), self.levels
+        light = Light(level, levels.microamps(level), levels.setting(self._position)) if level else None
         # A boost converter feeds a short through its diode even when it is shut down.
         self.output.show(light, supplied="short" not in faults)
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,11 @@ log = logging.getLogger(__name__)
 
 def _describe(wiring: Wiring) -> list[str]:
     return [*(f"{pin.role}: {pin}" for pin in wiring.pins), str(getattr(wiring.signal, "period", ""))]
+
+
+def _decode_light(kept: Any) -> Light:
+    setting = Setting(int(kept["setting"]["value"]), tuple(map(bool, kept["setting"]["select"])))
+    return Light(int(kept["level"]), int(kept["microamps"]), setting)
 
 
 class BootRecord:
@@ -44,10 +50,7 @@ class BootRecord:
             self._latched = {
                 name: [kind for kind in kinds if kind in SENSE_KINDS] for name, kinds in record["latched"].items()
             }
-            self._kept = {
-                name: (kept["wiring"], Light(int(kept["level"]), Setting(int(kept["value"]), tuple(kept["select"]))))
-                for name, kept in record["kept"].items()
-            }
+            self._kept = {name: (kept["wiring"], _decode_light(kept)) for name, kept in record["kept"].items()}
         except (FileNotFoundError, NotADirectoryError):
             pass
         except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
@@ -68,10 +71,7 @@ class BootRecord:
             self._has_warned = True
 
     def _save(self) -> None:
-        kept: dict[str, Any] = {
-            name: {"wiring": wiring, "level": light.level, "value": light.setting.value, "select": light.setting.select}
-            for name, (wiring, light) in self._kept.items()
-        }
+        kept = {name: {"wiring": wiring, **asdict(light)} for name, (wiring, light) in self._kept.items()}
         record = {"version": FORMAT_VERSION, "boot-id": self._boot_id, "latched": self._latched, "kept": kept}
         self._write(FILE_NAME, json.dumps(record).encode())
 

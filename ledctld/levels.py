@@ -63,11 +63,21 @@ class Levels(ABC):
         return below + max(share - low, 0) / (high - low)
 
     def from_percent(self, percent: float) -> int:
-        return max(nearest(percent * self.count / 100), 1) if percent > 0 else 0
+        return level_at_percent(percent, self.count)
 
 
 def nearest(level: float) -> int:
     return math.floor(level + 0.5)
+
+
+def level_at_percent(percent: float, max_level: int) -> int:
+    """Anything above 0 is at least one level."""
+    return max(nearest(percent * max_level / 100), 1) if percent > 0 else 0
+
+
+def stepped(level: int, delta: int, floor: int, max_level: int) -> int:
+    """Stepping down stops at the floor and never at off; a level already below the floor stays."""
+    return min(max(level + delta, min(max(floor, 1), level)), max_level)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
-"""The names on the bus, and a backlight's name made safe for paths."""
+"""The fixed names, and a backlight's name made safe for paths."""
 
 import re
+from pathlib import Path
 
+DEFAULT_BOARD_FILE = Path("/etc/ledctld/board.yaml")
 BUS_NAME = "io.ledctld1"
 ROOT_PATH = "/io/ledctld1"
 MANAGER = "io.ledctld1.Manager"

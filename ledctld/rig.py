@@ -67,9 +67,9 @@ class Rig:
     def resume(self) -> None:
         """Light up, and return once the pins show it."""
         for backlight in self.backlights.values():
-            backlight.resume()
+            backlight.light_up()
         for backlight in self.backlights.values():
-            backlight.output.settle()
+            backlight.resume()
 
     def stop(self, may_keep: bool) -> None:
         self._release(list(self._stations.values()), may_keep)

@@ -38,11 +38,12 @@ def _interface(light: Backlight) -> Interface:
         properties={
             "Brightness": Property("u", lambda: light.brightness, light.set_brightness),
             "MaxBrightness": Property("u", lambda: light.levels.count),
+            "MinBrightness": Property("u", lambda: light.spec.floor),
             "ActualBrightness": Property("u", lambda: light.actual),
             "Percent": Property("d", lambda: light.percent, light.set_percent),
             "Powered": Property("b", lambda: light.powered, light.set_powered),
             "Auto": Property("b", lambda: light.auto, light.set_auto),
-            "CurrentMicroamps": Property("u", lambda: light.levels.microamps(light.actual)),
+            "CurrentMicroamps": Property("u", lambda: light.microamps),
             "Fault": Property("s", lambda: light.fault),
             "BrightnessLimit": Property("u", lambda: light.limit),
             "Derating": Property("s", lambda: light.derating),

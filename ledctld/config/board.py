@@ -16,7 +16,6 @@ from ledctld.config.specs import BacklightSpec, Board, TimingSpec
 from ledctld.names import escaped
 from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, PwmSignal, Supply
 
-DEFAULT_PATH = Path("/etc/ledctld/board.yaml")
 FORMAT_VERSION = 1
 MAX_BACKLIGHTS = 64
 MAX_NAME_LENGTH = 48

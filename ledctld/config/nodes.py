@@ -123,7 +123,10 @@ def parse(data: bytes, problems: Problems) -> Node | None:
     # YAML takes a tab before a comment or at a line's end, but PyYAML does not.
     text = "\n".join(line.rstrip(" \t") for line in text.replace("\t#", " #").split("\n"))
     try:
-        return _Builder(yaml.parse(text, Loader=yaml.SafeLoader), problems).document()
+        loader = yaml.SafeLoader(text)
+        return _Builder(iter(loader.get_event, None), problems).document()
+    except (OverflowError, ValueError) as error:
+        raise problems.fatal(loader.line + 1, "not valid YAML: an escape or number is out of range") from error
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise problems.fatal(line, f"control character {error.character:#04x}; only text is allowed") from error

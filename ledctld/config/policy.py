@@ -37,7 +37,7 @@ def _share(levels: Levels) -> Parser[float]:
         amps = values.quantity(AMPS, 0, 100)(node)
         if not levels.full_microamps:
             raise InvalidValueError("the full current is not known; give 'current', or use percentages")
-        return amps * 1e6 / levels.full_microamps
+        return min(amps * 1e6 / levels.full_microamps, levels.share(levels.count))
 
     return parse
 

@@ -1,7 +1,6 @@
 """Quantities as people type them, and as they like to read them."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
 from ledctld.config.problems import InvalidValueError, quoted
@@ -9,6 +8,8 @@ from ledctld.config.problems import InvalidValueError, quoted
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) *(.*)")
 # The multiplier in place of the point, as printed on parts: 4k7, 2R2.
 _PART_CODE = re.compile(r"([0-9]+)([RrKkM])([0-9]+) *(.*)")
+# Both micro signs, the ohm and kelvin signs, the minus sign, Celsius and the no-break spaces.
+_LOOKALIKES = str.maketrans("\u00b5\u03bc\u2126\u212a\u2212\u2103\u00a0\u202f", "uu\u03a9k-C  ")
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,11 @@ class Unit:
     suffixes: dict[str, float]
 
     def parse(self, text: str) -> float:
-        # NFKC folds the two micro signs, the two ohm signs and the no-break space.
-        plain = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
+        plain = text.translate(_LOOKALIKES).strip()
         if (code := _PART_CODE.fullmatch(plain)) and self is OHMS:
             plain = f"{code[1]}.{code[3]}{code[2]}{code[4]}"
         if match := _NUMBER.fullmatch(plain):
-            suffix = match[2].replace(" ", "").replace("\u03bc", "u")
+            suffix = match[2].replace(" ", "")
             # Only here does case carry meaning: M is mega, and m is milli.
             if suffix.startswith("M") and "mega" + suffix[1:].lower() in self.suffixes:
                 suffix = "mega" + suffix[1:]

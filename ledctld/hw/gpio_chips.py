@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -11,10 +12,14 @@ from ledctld.errors import AccessError, HardwareError
 from ledctld.wiring import Line, is_header_chip
 
 CONSUMER = "ledctld"
+# Where the Debian 12 package keeps its own gpiod 2, since that release has 1.6.
+PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
 
 
 def import_gpiod() -> ModuleType:
     cure = "install python3-libgpiod 2 or 'pip install gpiod'"
+    if PRIVATE_MODULES.is_dir() and str(PRIVATE_MODULES) not in sys.path:
+        sys.path.insert(0, str(PRIVATE_MODULES))
     try:
         import gpiod
     except ImportError as error:

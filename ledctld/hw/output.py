@@ -22,6 +22,7 @@ SIGNAL_TIMEOUT_SECONDS = 5.0
 @dataclass(frozen=True)
 class Light:
     level: int
+    microamps: int
     setting: Setting
 
 

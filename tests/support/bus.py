@@ -34,6 +34,15 @@ class RemoteError(Exception):
         self.name = Gio.DBusError.get_remote_error(error)
 
 
+def try_to_clear(light):
+    """True, or the error's name. To be repeated: a line's change may arrive after the call."""
+    try:
+        light.call("ClearFault")
+    except RemoteError as error:
+        return error.name
+    return True
+
+
 class Client:
     def __init__(self, address):
         flags = Gio.DBusConnectionFlags.AUTHENTICATION_CLIENT | Gio.DBusConnectionFlags.MESSAGE_BUS_CONNECTION

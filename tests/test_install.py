@@ -1,0 +1,41 @@
+"""Installed by pip outside the checkout, it runs."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.bench_top import REPOSITORY, THREE_CHIPS
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """The working tree's sources as a repository of their own."""
+    copy = tmp_path_factory.mktemp("source")
+    shutil.copytree(REPOSITORY / "ledctld", copy / "ledctld", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md"):
+        shutil.copy(REPOSITORY / name, copy)
+    git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
+    for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
+        run(*git, *step, cwd=copy)
+    return copy
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_pip_install(top, source, tmp_path, origin):
+    requirement = f"git+file://{source}"
+    if origin == "wheel":
+        # Built from the source archive, which proves that complete too.
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, source, cwd=tmp_path)
+        (requirement,) = tmp_path.glob("ledctld-*-cp311-abi3-*.whl")
+    run(sys.executable, "-m", "venv", "--system-site-packages", tmp_path / "venv")
+    run(tmp_path / "venv/bin/pip", "install", "--quiet", requirement, cwd=tmp_path)
+
+    top.start(THREE_CHIPS, command=[tmp_path / "venv/bin/ledctld"])
+    run(tmp_path / "venv/bin/backlightctl", "--bus", top.bus.address, "set", "panel", "9", cwd=tmp_path)
+    top.shines("panel", pytest.approx(8600))
