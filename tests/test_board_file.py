@@ -116,6 +116,7 @@ def test_every_error_is_reported_on_its_own_line():
         codecs.BOM_UTF8 + THREE_CHIPS.encode(),
         THREE_CHIPS.replace("\n", "\r\n").encode(),
         THREE_CHIPS.replace("\n", "\r").encode(),
+        THREE_CHIPS.replace(" ", "\u00a0").encode(),
         THREE_CHIPS.replace("\n", " \t\n").encode(),
         THREE_CHIPS.replace("25k", "25k\t# ohms").encode(),
         *(THREE_CHIPS.replace("\n", "\r\n").encode(name) for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32")),
@@ -123,7 +124,7 @@ def test_every_error_is_reported_on_its_own_line():
         THREE_CHIPS.replace("chip: ht7938a", "CHIP: HT7938A-3").replace("thermal", "Thermal").encode(),
         ("---\nversion: 1\n" + THREE_CHIPS + "...\n").encode(),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_files_as_editors_save_them_read_like_clean_ones(saved):
     assert read(saved) == read(THREE_CHIPS)

@@ -36,4 +36,6 @@ def decode(data: bytes, problems: Problems) -> str:
     except UnicodeDecodeError as error:
         raise problems.fatal(1, f"this looks like {encoding} but is cut or damaged; save it as UTF-8") from error
     text = text.lstrip("\ufeff").rstrip("\x1a")
+    # No-break spaces come with text pasted from a web page, and look like spaces.
+    text = text.replace("\u00a0", " ").replace("\u202f", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -18,7 +18,7 @@ def text(node: Node) -> str:
         raise InvalidValueError(f"{found} is not allowed here; give a single value")
     if not node.text:
         raise InvalidValueError("the value is missing")
-    if not node.text.isprintable() and not node.text.replace("\xa0", "").replace("\u202f", "").isprintable():
+    if not node.text.isprintable():
         raise InvalidValueError(f"{quoted(node.text)} has a control character; only printable text is allowed")
     return node.text
 
