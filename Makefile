@@ -9,7 +9,11 @@ PYTHON := /usr/bin/python3
 STRICT_C = -std=gnu11 -O2 -Wall -Wextra -Wshadow -Wconversion -Werror -D_GNU_SOURCE=1 \
 	-DPy_LIMITED_API=0x030B0000 -isystem $(shell $(PYTHON) -c 'import sysconfig; print(sysconfig.get_path("include"))')
 
-.PHONY: demo play test lint packages test-tools clean
+CACHE := $(or $(LEDCTLD_CACHE),/var/cache/ledctld-build)
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=MIRROR)
+ARCH ?= arm64
+
+.PHONY: demo play test lint deb test-pi guest bench bench-pi packages test-tools clean
 
 demo: $(EXTENSION)
 	@$(BIN)/python scripts/demo.py
@@ -25,6 +29,25 @@ lint: test-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	for source in $(NATIVE); do $(CC) $(STRICT_C) -c -o /dev/null $$source || exit; done
+
+# `make deb` is for this machine; `make deb RELEASE=trixie ARCH=arm64` cross-builds.
+deb:
+	scripts/build-deb $(if $(RELEASE),dist/$(RELEASE)-$(ARCH) $(RELEASE) $(ARCH),dist)
+
+test-pi: guest
+	@$(APT_INSTALL) lintian
+	$(BIN)/pytest --verbose tests/pi
+
+guest: test-tools
+	$(SUDO) tests/pi/build-guest $(CACHE)
+	scripts/build-deb dist/trixie-arm64 trixie arm64
+
+bench: test-tools
+	$(PIP) install --editable '.[bench]'
+	$(BIN)/python -m tests.bench.host
+
+bench-pi: guest
+	$(BIN)/python -m tests.bench.emulated
 
 packages:
 	@$(APT_INSTALL) gcc libc6-dev python3-dev python3-venv python3-gi python3-pydbus python3-systemd \

@@ -1,0 +1,110 @@
+"""QEMU's Raspberry Pi 3, driven over its serial port, with the kernel's GPIO trace as a logic analyser."""
+
+import base64
+import json
+import os
+import re
+import select
+import subprocess
+import zlib
+from pathlib import Path
+
+from tests.support.bench_top import REPOSITORY
+
+CACHE = Path(os.environ.get("LEDCTLD_CACHE", "/var/cache/ledctld-build"))
+FIRST_GPIO = 512
+KERNEL_PWM_LINE = 13
+SILENCE_SECONDS = 900
+KERNEL_ARGUMENTS = (
+    "earlycon=pl011,0x3f201000 root=/dev/mmcblk0 rootwait rw maxcpus=1 systemd.firstboot=off "
+    "systemd.show_status=0 pinctrl_bcm2835.persist_gpio_outputs=1"
+)
+# The three unused cores would spin in QEMU's boot stub, and make an idle second take a minute.
+# They start in "wfi; b .-4" instead, in the page that the device tree reserves.
+PARK_OTHER_CORES = (
+    "-device loader,addr=0x800,data=0x17ffffffd503207f,data-len=8 "
+    + " ".join(f"-device loader,addr=0x800,cpu-num={core}" for core in (1, 2, 3))
+).split()
+HELPERS = r"""
+T=/sys/kernel/tracing
+get() { busctl get-property io.ledctld1 /io/ledctld1/backlight/$1 io.ledctld1.Backlight $2 | cut -d' ' -f2-; }
+put() { busctl set-property io.ledctld1 /io/ledctld1/backlight/$1 io.ledctld1.Backlight "${@:2}"; }
+call() { busctl call io.ledctld1 /io/ledctld1/backlight/$1 io.ledctld1.Backlight "${@:2}"; }
+mark() { echo "$*" > $T/trace_marker; }
+as() { setpriv --reuid=$1 --regid=$(id -g $1) --init-groups "${@:2}"; }
+unit() { systemctl show --value --property=$1 ledctld; }
+await() { for _ in $(seq 400); do eval "$1" && return; sleep 0.1; done; echo "never true: $1"; return 1; }
+load() { for _ in $(seq $1); do (while :; do :; done) & hogs="$hogs $!"; done; trap 'kill $hogs' EXIT; }
+"""
+EVENT = re.compile(r" (\d+)\.(\d{6}): (?:gpio_value: (\d+) set (\d)|tracing_mark_write: (.*))")
+
+
+def package(release="trixie", arch="arm64"):
+    (path,) = (REPOSITORY / f"dist/{release}-{arch}").glob("ledctld_*.deb")
+    return path
+
+
+class Guest:
+    def __init__(self):
+        kernel = CACHE / "kernel"
+        command = [
+            *("qemu-system-aarch64", "-M", "raspi3b", "-kernel", kernel / "Image", "-dtb", kernel / "pi.dtb"),
+            *("-append", KERNEL_ARGUMENTS, "-drive", f"file={CACHE}/sd.img,if=sd,format=raw,snapshot=on"),
+            # Guest time counts instructions, so the host's load cannot disturb it.
+            *("-icount", "shift=1,sleep=off", "-display", "none", "-nic", "none", "-monitor", "none"),
+            *PARK_OTHER_CORES,
+            *("-chardev", "stdio,id=port,signal=off", "-serial", "chardev:port"),
+        ]
+        self._qemu = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        try:
+            self._reply()
+            self.run(
+                "echo mono > $T/trace_clock; echo 0 > $T/options/irq-info; echo 8192 > $T/per_cpu/cpu0/buffer_size_kb"
+            )
+        except BaseException:
+            self.close()
+            raise
+
+    def _reply(self):
+        received = bytearray()
+        while not (received.endswith(b"\n") and (match := re.search(rb"\n@@ (-?\d+) (\S+)\n", received))):
+            ready = select.select([self._qemu.stdout], [], [], SILENCE_SECONDS)[0]
+            chunk = os.read(self._qemu.stdout.fileno(), 1 << 16) if ready else b""
+            assert chunk, f"the guest does not answer:\n{received[-4000:].decode(errors='replace')}"
+            received += chunk
+        return int(match[1]), zlib.decompress(base64.b64decode(match[2])).decode(errors="replace")
+
+    def attempt(self, script, data=b""):
+        """A bash script's exit code and output."""
+        self._qemu.stdin.write(json.dumps([HELPERS + script, base64.b64encode(data).decode()]).encode() + b"\n")
+        self._qemu.stdin.flush()
+        return self._reply()
+
+    def run(self, script, data=b""):
+        code, output = self.attempt(script, data)
+        assert code == 0, f"{script}\n{output}\n{self.attempt('journalctl --no-pager -n 25')[1]}"
+        return output.strip()
+
+    def put_file(self, path, data):
+        self.run(f"cat > {path}", data if isinstance(data, bytes) else data.encode())
+
+    def install(self, deb):
+        self.put_file(f"/root/{deb.name}", deb.read_bytes())
+        return self.run(f"cd /root; DEBIAN_FRONTEND=noninteractive apt-get install -y ./{deb.name}")
+
+    def traced(self, script):
+        """What happened while the script ran: (time, line, level) for a write, and (time, text) for a mark."""
+        on = "echo > $T/trace; echo 1 > $T/events/gpio/gpio_value/enable; echo 1 > $T/tracing_on"
+        self.run(f"{on}\n{script}\necho 0 > $T/tracing_on")
+        text = self.run("cat $T/trace")
+        kept, written = re.search(r"entries-written: (\d+)/(\d+)", text).groups()
+        assert kept == written, "the trace buffer overflowed"
+        events = []
+        for seconds, microseconds, gpio, level, mark in EVENT.findall(text):
+            time = int(seconds) * 10**9 + int(microseconds) * 1000
+            events.append((time, int(gpio) - FIRST_GPIO, int(level)) if gpio else (time, mark))
+        return events
+
+    def close(self):
+        self._qemu.kill()
+        self._qemu.communicate()

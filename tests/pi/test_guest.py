@@ -1,0 +1,312 @@
+"""The arm64 package on an emulated Raspberry Pi, as a user meets it. The tests run in order, on one boot."""
+
+import json
+import re
+import subprocess
+from contextlib import closing
+
+import pytest
+
+from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
+from tests.support.bench_top import about, board
+from tests.support.datasheets import ZLED7012_MICROAMPS
+from tests.support.judge import Judge, edges, pulses
+
+BOARD = board(
+    panel="chip: zled7012, lines: {en: GPIO17}, sense: {kind: thermal, line: HOT, hold-off: 200ms, debounce: 1ms}",
+    keypad="chip: se3362, rset: 25k, frequency: 500Hz, lines: {en: GPIO22, ctrl0: GPIO23, ctrl1: GPIO24}",
+    display="chip: ht7938a, rfb: 15, lines: {en: GPIO18, supply: GPIO16}, sense: {kind: ovp, line: OVP}",
+)
+KERNEL_PWM = "chip: ht7938a, rfb: 15, scale: linear, lines: {en: {pwm: pwm-gpio}}"
+OFF = {17: 0, 22: 0, 18: 0, 16: 0}
+MAKE_SENSE_LINES = """
+chip=/sys/kernel/config/gpio-sim/sense
+mkdir -p $chip/bank/line0 $chip/bank/line1
+echo 2 > $chip/bank/num_lines; echo HOT > $chip/bank/line0/name; echo OVP > $chip/bank/line1/name
+echo 1 > $chip/live
+ln -s /sys/devices/platform/gpio-sim.0/$(cat $chip/bank/chip_name) /run/sense
+"""
+# After a pause for the model to measure, marks what the bus claims.
+CHECK = "check() { sleep 0.12; mark check $1 $(get $1 ActualBrightness) $(get $1 CurrentMicroamps); }\n"
+
+
+@pytest.fixture(scope="module")
+def guest():
+    with closing(Guest()) as booted:
+        booted.run(MAKE_SENSE_LINES + "useradd -G video viewer; useradd other")
+        yield booted
+
+
+def judged(guest, script, text=BOARD):
+    """Start the service on `text` and run the script. Every check must agree with the models."""
+    guest.run(
+        "systemctl stop ledctld; systemctl reset-failed ledctld || true; cat > /etc/ledctld/board.yaml", text.encode()
+    )
+    judge, checks = Judge(text, KERNEL_PWM_LINE), []
+    for event in guest.traced(f"{CHECK}systemctl start ledctld\n{script}"):
+        if len(event) == 3:
+            judge.feed([event])
+        elif event[1].startswith("check"):
+            _, name, level, claimed = event[1].split()
+            assert judge.microamps(name, event[0]) == about(int(claimed)), event
+            checks.append((name, int(level), int(claimed), event[0]))
+        else:
+            checks.append((event[1], event[0]))
+    assert {name: judge.violations(name) for name in judge.models} == {name: [] for name in judge.models}
+    return judge, checks
+
+
+def levels_of(checks, name):
+    return [check[1] for check in checks if check[0] == name]
+
+
+def time_of(checks, text):
+    return next(check[1] for check in checks if check[0] == text)
+
+
+def test_a_fresh_install_drives_no_pin_and_says_what_to_do(guest):
+    guest.run("echo > $T/trace; echo 1 > $T/events/gpio/gpio_value/enable")
+    assert "Describe your board in /etc/ledctld/board.yaml" in guest.install(package())
+    assert guest.run("systemctl is-enabled ledctld; unit ActiveState").split() == ["enabled", "inactive"]
+
+    assert guest.attempt("systemctl start ledctld")[0] != 0
+    assert guest.run("sleep 5; unit ExecMainStatus; unit NRestarts; unit ActiveState").split() == ["78", "0", "failed"]
+    assert "no backlight is described yet" in guest.run("journalctl -u ledctld")
+    assert "gpio_value" not in guest.run("cat $T/trace")
+
+
+def test_the_unit_is_hardened(guest):
+    exposure = re.search(r"exposure level.*: (\d+\.\d)", guest.run("systemd-analyze security --no-pager ledctld"))[1]
+    print("exposure", exposure)
+    assert float(exposure) <= 2.5
+
+
+@pytest.mark.parametrize("hogs", [0, 2], ids=["idle", "loaded"])
+def test_levels_on_all_three_chips(guest, hogs):
+    spread = [1, 2, 64, 128, 200, 250, 255, 0]
+    script = f"""
+    {f"load {hogs}" if hogs else ""}
+    for level in $(seq 14) 0; do put panel Brightness u $level; check panel; done
+    for level in {" ".join(map(str, spread))}; do
+        put keypad Brightness u $level; put display Brightness u $level; check keypad; check display
+    done
+    """
+    judge, checks = judged(guest, script)
+    assert [check[1:3] for check in checks if check[0] == "panel"] == [*enumerate(ZLED7012_MICROAMPS, 1), (0, 0)]
+    assert levels_of(checks, "keypad") == levels_of(checks, "display") == spread
+
+    # The models judge the typical cycle. Here, on a quiet clock, the true mean must agree as well.
+    for name, level, claimed, time in (check for check in checks if check[0] != "panel" and 0 < check[1] < 255):
+        line, lit_level = (23, 0) if name == "keypad" else (18, 1)
+        lit = [pulse for pulse in pulses(judge.writes, line, lit_level) if time - 80e6 < pulse[0] < time]
+        duty = sum(width for _, width in lit[:-1]) / (lit[-1][0] - lit[0][0])
+        assert duty * 20_000 == about(claimed), (name, level)
+
+
+def test_the_thread_is_real_time_and_the_user_unprivileged(guest):
+    threads = guest.run("ps -L -o user=,cls=,rtprio=,comm= -p $(unit MainPID)")
+    assert re.search(r"ledctld +FF +80 +ledctld-timing", threads), threads
+    assert guest.run("busctl get-property io.ledctld1 /io/ledctld1 io.ledctld1.Manager Realtime") == "b true"
+    assert not re.search(r"VmLck:\s+0 kB", guest.run("cat /proc/$(unit MainPID)/status"))
+    assert guest.run("unit StatusText") == "3 backlights"
+
+
+def test_thermal_and_over_voltage_trips(guest):
+    script = """
+    put panel Brightness u 9; put display Brightness u 200; check panel; check display
+    mark hot; echo pull-up > /run/sense/sim_gpio0/pull
+    check panel; [ $(get panel Fault) = '"thermal"' ]; check display
+    echo pull-down > /run/sense/sim_gpio0/pull; sleep 0.3; check panel
+    echo pull-up > /run/sense/sim_gpio1/pull; check display
+    if call display ClearFault; then exit 1; fi
+    echo pull-down > /run/sense/sim_gpio1/pull
+    systemctl restart ledctld; check display; [ $(get display Fault) = '"ovp"' ]
+    mark clear; call display ClearFault; sleep 0.3; check display
+    """
+    judge, checks = judged(guest, script)
+    assert (levels_of(checks, "panel"), levels_of(checks, "display")) == ([9, 0, 9], [200, 200, 0, 0, 200])
+    assert [level for time, level in edges(judge.writes, 16) if time > time_of(checks, "clear")] == [0, 1]
+    entry = json.loads(guest.run("journalctl -o json -n 1 LEDCTLD_FAULT=thermal LEDCTLD_EVENT=tripped"))
+    assert (entry["LEDCTLD_BACKLIGHT"], entry["LEDCTLD_LINE"], entry["PRIORITY"]) == ("panel", "HOT", "3")
+
+
+def test_video_may_write_and_others_may_only_read(guest):
+    target = "io.ledctld1 /io/ledctld1/backlight/panel io.ledctld1.Backlight"
+    guest.run(
+        f"as viewer busctl set-property {target} Brightness u 3; as viewer busctl call {target} SetBrightness u 4"
+    )
+    guest.run(f"as other busctl call {target} GetStatistics; as other busctl tree io.ledctld1")
+    changes = [
+        *(
+            f"set-property {target} {value}"
+            for value in ("Brightness u 9", "Percent d 9", "Powered b false", "Auto b false")
+        ),
+        *(f"call {target} {call}" for call in ("SetBrightness u 9", "Step i 1", "Fade uu 9 9", "Blink uui 99 99 1")),
+        *(f"call {target} {call}" for call in ("Breathe ui 99 1", "StopPattern", "ClearFault", "ConfirmPowerCycle")),
+        f"call {target} PlayPattern 'a(uu)i' 1 9 99 1",
+        "call io.ledctld1 /io/ledctld1 io.ledctld1.Manager Reload",
+    ]
+    for change in changes:
+        code, output = guest.attempt(f"as other busctl {change}")
+        assert (code, "Access denied" in output) == (1, True), change
+    assert "group 'video'" in guest.attempt("as other backlightctl set panel 9")[1]
+    assert guest.run(f"as other busctl get-property {target} Brightness") == "u 4"
+
+
+def test_after_kill_9_the_pins_go_off_and_the_level_returns(guest):
+    script = """
+    put panel Brightness u 11; put display Brightness u 230; put keypad Brightness u 40; sleep 1.5
+    cp /etc/ledctld/board.yaml /run/board; echo broken > /etc/ledctld/board.yaml
+    mark kill; kill -9 $(unit MainPID)
+    await '[ $(unit SubState) = auto-restart ]'; mark parked; cp /run/board /etc/ledctld/board.yaml
+    await '[ $(unit SubState) = running ]'; check panel; check display; check keypad
+    """
+    guest.run("systemctl stop ledctld")
+    judge, checks = Judge(BOARD), []
+    events = guest.traced(f"{CHECK}systemctl start ledctld\n{script}")
+    for event in events:
+        if len(event) == 3:
+            judge.feed([event])
+        elif event[1] == "parked":
+            assert {line: edges(judge.writes, line)[-1][1] for line in OFF} == OFF
+        elif event[1].startswith("check"):
+            _, name, level, claimed = event[1].split()
+            assert judge.microamps(name, event[0]) == about(int(claimed))
+            checks.append(int(level))
+    assert checks == [11, 230, 40]
+
+
+def test_the_watchdog_restarts_a_frozen_daemon(guest):
+    guest.run("put display Brightness u 255; put keypad Brightness u 255; sleep 2")
+    frozen = guest.run("pid=$(unit MainPID); sleep 30; [ $(unit MainPID) = $pid ]; kill -STOP $pid; echo $pid")
+    guest.run(f"sleep 10; await '[ $(unit MainPID) != {frozen} -a $(unit SubState) = running ]'")
+    assert "Watchdog timeout" in guest.run("journalctl -u ledctld")
+    assert guest.run("get panel ActualBrightness") == "11"
+
+
+def test_reload_through_systemd(guest):
+    guest.run("systemctl reload ledctld; echo 'oops: 1' >> /etc/ledctld/board.yaml")
+    assert guest.attempt("systemctl reload ledctld")[0] != 0
+    assert guest.run("sed -i '$d' /etc/ledctld/board.yaml; unit ActiveState; get panel ActualBrightness").split() == [
+        "active",
+        "11",
+    ]
+
+
+def test_a_call_starts_the_service(guest):
+    assert guest.run("systemctl stop ledctld; as other backlightctl get panel") == "11"
+
+
+def test_kernel_pwm_as_the_unprivileged_user(guest):
+    script = "for level in 1 128 255 0 64; do put lamp Brightness u $level; check lamp; done"
+    _, checks = judged(guest, script, board(lamp=KERNEL_PWM))
+    assert [check[2] for check in checks] == pytest.approx([1000, 10_500, 20_000, 0, 5_713], abs=1)
+    # The channel is now left exported with a long period; a short one must still be taken.
+    guest.run("systemctl stop ledctld; echo 900000 > /sys/class/pwm/*/pwm0/duty_cycle")
+    judged(guest, "put lamp Brightness u 128; check lamp", board(lamp=f"{KERNEL_PWM}, frequency: 2kHz"))
+
+
+def test_kept_lights_do_not_blink_over_a_restart(guest):
+    text = board(lamp=f"{KERNEL_PWM}, on-stop: keep", panel="chip: zled7012, lines: {en: GPIO17}, on-stop: keep")
+    judge, checks = judged(guest, "mark restart; systemctl restart ledctld; check lamp; check panel", text)
+    since = time_of(checks, "restart")
+    assert (levels_of(checks, "lamp"), levels_of(checks, "panel")) == ([128], [11])
+    assert [time for time, _ in edges(judge.writes, 17) if time > since] == []
+    assert max(width for start, width in pulses(judge.writes, KERNEL_PWM_LINE, 0) if start > since) < 1e6
+    guest.run("systemctl stop ledctld; ledctld --park")
+
+
+def test_brightnessctl_drives_the_light(guest):
+    script = """
+    led=/sys/class/leds/panel::backlight; await '[ $(cat $led/brightness) = 11 ]'
+    as viewer brightnessctl --device=panel::backlight set 50%; check panel
+    put panel Brightness u 3; await '[ $(brightnessctl --device=panel::backlight get) = 3 ]'; check panel
+    """
+    _, checks = judged(guest, script, board(panel="chip: zled7012, lines: {en: GPIO17}, sysfs-led: true"))
+    assert levels_of(checks, "panel") == [7, 3]
+
+
+KEYBOARD = """
+import fcntl, os, struct, sys
+UI_SET_EVBIT, UI_SET_KEYBIT, UI_DEV_CREATE, EV_KEY, KEY_A = 0x40045564, 0x40045565, 0x5501, 1, 30
+device = os.open("/dev/uinput", os.O_WRONLY)
+fcntl.ioctl(device, UI_SET_EVBIT, EV_KEY)
+fcntl.ioctl(device, UI_SET_KEYBIT, KEY_A)
+os.write(device, b"keys".ljust(80 + 8 + 4 + 4 * 64 * 4, b"\\0"))
+fcntl.ioctl(device, UI_DEV_CREATE)
+for _ in sys.stdin:
+    for event in ((EV_KEY, KEY_A, 1), (0, 0, 0), (EV_KEY, KEY_A, 0), (0, 0, 0)):
+        os.write(device, struct.pack("qqHHi", 0, 0, *event))
+"""
+
+
+def test_idle_dimming_with_a_device_plugged_in_later(guest):
+    guest.run("usermod -aG input ledctld; cat > /run/keyboard.py", KEYBOARD.encode())
+    script = """
+    put panel Brightness u 12; exec 5> >(python3 /run/keyboard.py)
+    await '[ $(get panel ActualBrightness) = 2 ]'; check panel
+    echo >&5; check panel
+    """
+    _, checks = judged(
+        guest, script, board(panel="chip: zled7012, lines: {en: GPIO17}, idle: {after: 2s, brightness: 2}")
+    )
+    assert levels_of(checks, "panel") == [2, 12]
+
+
+def test_an_iio_dac_as_the_unprivileged_user(guest):
+    keys = "chip: ht7938a, dimming: fb-dac, rfb: 15, fb-series: 10k, fb-control: 100k"
+    guest.put_file("/etc/ledctld/board.yaml", board(lamp=keys + ", lines: {en: GPIO18, fb: {dac: dac, step: 1mV}}"))
+    script = """
+    mkdir /sys/kernel/config/iio/devices/dummy/dac; udevadm settle; systemctl restart ledctld
+    for level in 255 1; do put lamp Brightness u $level; cat /sys/bus/iio/devices/*/out_voltage0_raw; done
+    """
+    # 300 mV across RFB needs no current into FB; 15 mV needs ten times the missing 285 mV on top.
+    assert guest.run(script).split() == ["300", "3150"]
+
+
+def test_doctor(guest):
+    guest.put_file("/etc/ledctld/board.yaml", BOARD)
+    script = 'systemctl stop ledctld; gpioset -C fan GPIO17=0 & trap "kill $!" EXIT; sleep 1; backlightctl doctor'
+    code, output = guest.attempt(script)
+    assert (code, "held by 'fan'" in output) == (1, True), output
+    assert "SCHED_FIFO" in guest.run("systemctl start ledctld; backlightctl doctor")
+
+
+def test_calls_do_not_leak_with_this_release_of_glib(guest):
+    script = """
+    calls() { python3 -c "
+import pydbus
+light = pydbus.SystemBus().get('io.ledctld1', '/io/ledctld1/backlight/panel')
+for _ in range($1): light.Brightness"; awk '/RssAnon/ {print $2}' /proc/$(unit MainPID)/status; }
+    put display Brightness u 0; put keypad Brightness u 0; calls 100; calls 500
+    """
+    warm, after = map(int, guest.run(script).split())
+    assert after - warm < 300
+
+
+def test_an_upgrade_keeps_the_board_file_and_state_and_works_with_a_gpio_group(guest, tmp_path):
+    subprocess.run(["dpkg-deb", "--raw-extract", package(), tmp_path / "tree"], check=True)
+    control = tmp_path / "tree/DEBIAN/control"
+    control.write_text(re.sub(r"(?m)^Version: .*", r"\g<0>+next", control.read_text()))
+    subprocess.run(["dpkg-deb", "--root-owner-group", "--build", tmp_path / "tree", tmp_path / "next.deb"], check=True)
+    rule = 'SUBSYSTEM=="gpio", GROUP="gpio", MODE="0660"\n'
+    guest.run("groupadd --system gpio; cat > /etc/udev/rules.d/99-com.rules", rule.encode())
+    before = guest.run("put panel Brightness u 13; unit MainPID")
+
+    guest.install(tmp_path / "next.deb")
+    assert guest.run("unit MainPID") not in (before, "0")
+    assert guest.run("cat /etc/ledctld/board.yaml") == BOARD.strip()
+    assert guest.run(
+        "get panel ActualBrightness; stat -c %G /dev/gpiochip0 /sys/class/pwm/*/export | uniq"
+    ).split() == ["13", "gpio"]
+
+
+def test_purge_turns_the_lights_off_and_leaves_nothing(guest):
+    writes = [event for event in guest.traced("apt-get purge -y ledctld") if len(event) == 3]
+    assert edges(writes, 17)[-1][1] == edges(writes, 16)[-1][1] == 0
+    left = """
+    rm /root/*.deb
+    find / /run /dev -xdev -name '*ledctl*' -o -name '*backlightctl*' -o -nogroup -o -nouser
+    grep ledctld /etc/passwd /etc/group || true; pgrep ledctld || true
+    """
+    assert guest.run(left) == ""
