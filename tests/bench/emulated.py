@@ -1,0 +1,83 @@
+"""`make bench-pi`: ledctld beside the kernel's pwm-gpio on the emulated Pi, observed by the kernel's trace."""
+
+from collections import defaultdict
+from contextlib import closing
+from pathlib import Path
+
+from tests.bench import figures, plots
+from tests.bench.pwm import LINE, OTHERS, PERIOD_NS, display
+from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
+from tests.support.bench_top import board
+from tests.support.judge import edges, pulses
+
+ROUNDS, SECONDS, HOGS = 5, 1, 2
+OUTPUT = Path("build/bench")
+PWM = "/sys/class/pwm/pwmchip*/pwm0"
+# Name to its line, and scripts that start it at $percent and stop it.
+CONTENDERS = {
+    "ledctld": (LINE, "put display Brightness u $((percent - 4))", "put display Brightness u 0"),
+    "kernel pwm-gpio": (
+        KERNEL_PWM_LINE,
+        f"echo ${{percent}}0000 > {PWM}/duty_cycle; echo 1 > {PWM}/enable",
+        f"echo 0 > {PWM}/enable",
+    ),
+    "Python gpiod loop": (4, "python3 /run/peers.py loop_pwm 4 1000 $percent & peer=$!; sleep 2", "kill $peer"),
+}
+
+
+def observe(guest, name, percent):
+    line, start, stop = CONTENDERS[name]
+    events = guest.traced(
+        f"percent={percent}; {start}; load {HOGS}; sleep 0.3; mark from; sleep {SECONDS}; mark to; {stop}"
+    )
+    began, ended = (event[0] for event in events if len(event) == 2)
+    return pulses([event for event in events if len(event) == 3 and began < event[0] < ended], line)
+
+
+def trace_waveforms(guest):
+    script = """
+    put panel Brightness u 0; sleep 0.1; put keypad Brightness u 100; put display Brightness u 56
+    put panel Brightness u 9; sleep 0.1
+    """
+    writes = guest.traced("put keypad Powered b true; " + script)
+
+    def panel(title, span, anchor, pins):
+        shown = {}
+        for pin, line in pins.items():
+            changes = [((time - anchor) / 1000, level) for time, level in edges(writes, line)]
+            before = [level for time, level in changes if time <= 0][-1]
+            shown[pin] = [(0, before), *((time, level) for time, level in changes if 0 < time < span)]
+        return title, span, shown
+
+    burst = edges(writes, 17)[1][0]
+    return [
+        panel("ZLED7012, Brightness 9: six rising edges select 8.6 mA", 100, burst - 10_000, {"EN/SET": 17}),
+        panel("SE3362, Brightness 100: the LEDs are lit while CTRL0 is low", 6000, burst, {"EN": 22, "CTRL0": 23}),
+        panel("HT7938A-3 at 60 % duty", 6000, burst, {"EN": LINE}),
+    ]
+
+
+def main():
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    width, flicker = defaultdict(list), defaultdict(list)
+    with closing(Guest()) as guest:
+        guest.install(package())
+        guest.put_file("/run/peers.py", Path(__file__).with_name("peers.py").read_bytes())
+        guest.put_file("/etc/ledctld/board.yaml", board(display=display(5), **OTHERS))
+        guest.run("systemctl start ledctld; put keypad Powered b false; put display Brightness u 0")
+        guest.run(f"echo 0 > /sys/class/pwm/*/export; echo {PERIOD_NS} > {PWM}/period")
+        for _ in range(ROUNDS):
+            for name in CONTENDERS:
+                width[name].append(figures.p99(figures.width_errors_us(observe(guest, name, 10), PERIOD_NS // 10)))
+                lowest = observe(guest, name, 5)
+                flicker[name].append(figures.p99(figures.window_errors_percent(lowest, PERIOD_NS, PERIOD_NS // 20)))
+        print("Emulated Raspberry Pi 3, one core, instruction-counted clock. No real board.\n")
+        figures.print_table(
+            ("", "p99 width error, µs", "p99 flicker, %"),
+            *((name, figures.spread(width[name]), figures.spread(flicker[name])) for name in CONTENDERS),
+        )
+        plots.waveforms(trace_waveforms(guest), OUTPUT / "waveforms.svg")
+
+
+if __name__ == "__main__":
+    main()

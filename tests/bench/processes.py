@@ -1,0 +1,57 @@
+"""Starting the programs of a benchmark, and reading what they cost."""
+
+import re
+import subprocess
+import sys
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from tests.support.bench_top import LEDCTLD, BenchTop
+
+PEERS = (sys.executable, Path(__file__).with_name("peers.py"))
+HOGS = 4
+# What the packaged unit gives the daemon.
+NICE = ("nice", "-n", "-10")
+
+
+@contextmanager
+def peer(*arguments, prefix=(), top=None):
+    options = {"env": top.environment, "cwd": top.home} if top else {}
+    with subprocess.Popen([*prefix, *PEERS, *map(str, arguments)], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def loaded(hogs=HOGS):
+    with ExitStack() as stack:
+        for _ in range(hogs):
+            stack.enter_context(peer("hog"))
+        yield
+
+
+@contextmanager
+def daemon(text):
+    with closing(BenchTop()) as top:
+        top.write_board(text)
+        top.start(command=(*NICE, *LEDCTLD))
+        assert "real-time scheduling was refused" not in top.log, "run the benchmark as root, or raise `ulimit -r`"
+        yield top
+
+
+def _thread_files(process, name):
+    return [(task / name).read_text() for task in Path(f"/proc/{process.pid}/task").iterdir()]
+
+
+def cpu_ns(process):
+    return sum(int(text.split()[0]) for text in _thread_files(process, "schedstat"))
+
+
+def context_switches(process):
+    return sum(map(int, re.findall(r"ctxt_switches:\s+(\d+)", "".join(_thread_files(process, "status")))))
+
+
+def resident_mb(process):
+    return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) * 1024 / 1e6
