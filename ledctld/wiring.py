@@ -76,6 +76,8 @@ class PwmSignal:
     inverted: bool = False
     min_lit: int = 0
     min_period: int = 0
+    # How far a cycle may be stretched after a pulse that came out too long; by default to 200 Hz.
+    max_period: int = 5_000_000
 
     dark = 0
 

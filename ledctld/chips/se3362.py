@@ -104,7 +104,8 @@ def _gpio_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
     source = pins.pwm_source("en")
     period = read_period(keys, source, DEFAULT_GPIO_HZ, *GPIO_HZ)
     # Off is the pin held high: held low, it passes full current until the RC has run down.
-    signal = PwmSignal(source, period, inverted=True, min_lit=math.ceil(period * GPIO_LIT_SHARES[0]))
+    min_lit = math.ceil(period * GPIO_LIT_SHARES[0])
+    signal = PwmSignal(source, period, inverted=True, min_lit=min_lit, max_period=10**9 // GPIO_HZ[0][0])
     levels = read_pwm_levels(keys, signal, SET_VOLTS / rset, GPIO_LIT_SHARES[1])
     return Driver("gpio-pwm", Wiring(signal), levels, {"rset": rset, "leds": leds})
 

@@ -22,6 +22,7 @@ class Engine:
         period: int,
         min_lit: int,
         min_period: int,
+        max_period: int,
         inverted: bool,
     ) -> int:
         """Take over lines that now show `value`, and return their slot."""

@@ -113,6 +113,7 @@ class TimingThread:
                 period=signal.period,
                 min_lit=signal.min_lit,
                 min_period=signal.min_period,
+                max_period=signal.max_period,
                 inverted=signal.inverted,
             )
         else:

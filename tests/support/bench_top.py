@@ -117,5 +117,6 @@ class BenchTop:
             self.process.wait()
         log = self.log
         self.bus.close()
+        self.gpio.close()
         self._directory.cleanup()
         assert "Traceback" not in log, log

@@ -61,10 +61,11 @@ class FakeGpio:
     def __init__(self, home):
         self.home = home
         (home / "dev").mkdir(parents=True)
-        with (home / "state").open("w+b") as file:
-            file.write(bytes(ctypes.sizeof(Shared)))
-            file.flush()
-            self._shared = Shared.from_buffer(mmap.mmap(file.fileno(), 0))
+        # In memory: on a disk, the observer's own page faults would lengthen one pulse in a hundred.
+        self._memory = os.fdopen(os.memfd_create("fake-gpio"))
+        os.ftruncate(self._memory.fileno(), ctypes.sizeof(Shared))
+        self._shared = Shared.from_buffer(mmap.mmap(self._memory.fileno(), 0))
+        (home / "state").symlink_to(f"/proc/{os.getpid()}/fd/{self._memory.fileno()}")
         self.chips, self.lines = self._shared.chips, self._shared.lines
         self._taken = 0
         for number, (label, prefix, count) in enumerate(
@@ -80,6 +81,9 @@ class FakeGpio:
     @property
     def environment(self):
         return {"LD_PRELOAD": str(_build()[0]), "FAKE_GPIO": str(self.home)}
+
+    def close(self):
+        self._memory.close()
 
     def levels(self, *indexes):
         return [self.lines[index].level for index in indexes]

@@ -25,11 +25,12 @@ typedef _Atomic uint32_t shared_t;
 enum slot_state { SLOT_FREE, SLOT_OPEN, SLOT_CLOSING };
 
 struct pwm {
-	ns_t period, min_lit, min_period;
+	ns_t period, min_lit, min_period, max_period;
 	bool inverted;
 
 	bool running;
 	ns_t lit;       /* of the current cycle */
+	ns_t owed;      /* added to it, for a pulse that was skipped */
 	ns_t grid;      /* when the current cycle should have begun */
 	ns_t cycle_at;  /* when it did */
 };

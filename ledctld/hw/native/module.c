@@ -222,22 +222,23 @@ static PyObject *add_channel(PyObject *self, struct channel *prepared, unsigned 
 static PyObject *engine_add_pwm(PyObject *self, PyObject *args, PyObject *keywords)
 {
 	static char *names[] = { "fd", "mask", "read_back", "value", "period", "min_lit",
-				 "min_period", "inverted", NULL };
+				 "min_period", "max_period", "inverted", NULL };
 	struct channel channel = { .is_burst = false };
 	unsigned long long mask;
-	long long period, min_lit, min_period;
+	long long period, min_lit, min_period, max_period;
 	unsigned int value;
 	int read_back, inverted;
 
-	if (!PyArg_ParseTupleAndKeywords(args, keywords, "iKpILLLp", names, &channel.fd, &mask,
-					 &read_back, &value, &period, &min_lit, &min_period, &inverted))
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "iKpILLLLp", names, &channel.fd, &mask,
+					 &read_back, &value, &period, &min_lit, &min_period, &max_period,
+					 &inverted))
 		return NULL;
 	if (period <= 0)
 		return PyErr_Format(PyExc_ValueError, "the period must be positive");
 	channel.mask = mask;
 	channel.read_back = read_back;
 	channel.pwm = (struct pwm){ .period = period, .min_lit = min_lit, .min_period = min_period,
-				    .inverted = inverted };
+				    .max_period = max_period, .inverted = inverted };
 	return add_channel(self, &channel, value);
 }
 

@@ -8,6 +8,8 @@
 
 /* With less room than this above min_period, a late cycle could never be made up. */
 #define TIGHT_ROOM (50 * US)
+/* Less lateness than this is the spin loop's own step. */
+#define ON_TIME (1 * US)
 
 static bool is_lit(const struct channel *channel)
 {
@@ -44,7 +46,7 @@ static struct plan plan_end_of_lit(const struct channel *channel)
 	struct plan plan = { .exact = pwm->lit <= dark || is_tight(pwm) };
 
 	if (plan.exact) {
-		plan.due = pwm->cycle_at + pwm->lit - channel->write_cost;
+		plan.due = pwm->cycle_at + pwm->lit + pwm->owed - channel->write_cost;
 	} else {
 		plan.due = pwm->grid + pwm->lit;
 		plan.follow_up = dark;
@@ -84,6 +86,25 @@ struct plan pwm_plan(struct channel *channel)
 	return (struct plan){ .due = NEVER };
 }
 
+/* Move the grid on to the cycle that has just begun. Missed periods are skipped, never rushed. */
+static void advance_grid(struct channel *channel)
+{
+	struct pwm *pwm = &channel->pwm;
+	ns_t spare = pwm->period / 2 - pwm->lit;
+	ns_t behind = pwm->cycle_at - (pwm->grid + pwm->period);
+	ns_t skipped = max_ns((behind + pwm->period / 2) / pwm->period, 0);
+
+	channel->skipped_periods += (uint32_t)skipped;
+	if (is_tight(pwm) || (spare < 0 && behind > pwm->lit / 2)) {
+		pwm->grid = pwm->cycle_at;
+		return;
+	}
+	pwm->grid += (skipped + 1) * pwm->period;
+	/* This pulse also gives the light of one that was missed, if it stays the shorter phase. */
+	if (skipped && spare > 0)
+		pwm->owed = min_ns(pwm->lit, spare);
+}
+
 static void begin_cycle(struct channel *channel)
 {
 	struct pwm *pwm = &channel->pwm;
@@ -92,33 +113,52 @@ static void begin_cycle(struct channel *channel)
 	if (needs_edge && !write_lit(channel, true))
 		return;
 	pwm->cycle_at = needs_edge ? channel->after_edge : now_ns();
+	pwm->owed = 0;
+	if (pwm->running)
+		advance_grid(channel);
+	else
+		pwm->grid = pwm->cycle_at;
 	if (channel->pending) {
 		pwm->lit = channel->wanted;
+		pwm->owed = 0;
 		channel_finish(channel, 0);
 	}
-
-	pwm->grid += pwm->period;
-	ns_t behind = pwm->cycle_at - pwm->grid;
-	if (pwm->running && behind >= pwm->period)
-		channel->skipped_periods += (uint32_t)(behind / pwm->period);
-	/* Far behind, start a new grid rather than catch up in a rush. */
-	if (!pwm->running || is_tight(pwm) || behind > max_ns(pwm->lit, pwm->period - pwm->lit) / 2)
-		pwm->grid = pwm->cycle_at;
 	pwm->running = pwm->lit < pwm->period;
+}
+
+/*
+ * A pulse that came out too long gets a period longer in proportion. That keeps the duty, works
+ * at the minimum width too, and moves the pulses off a periodic disturbance such as the tick.
+ */
+static void make_up_for(struct pwm *pwm, ns_t excess)
+{
+	ns_t room = max_ns(pwm->max_period - pwm->period, 0);
+
+	if (excess > ON_TIME)
+		pwm->grid += min_ns(min_ns(excess, room) * pwm->period / pwm->lit, room);
 }
 
 void pwm_act(struct channel *channel)
 {
+	struct pwm *pwm = &channel->pwm;
+	bool ends_pulse = pwm->running && is_lit(channel);
+
 	if (wants_dark(channel)) {
-		channel->pwm.running = false;
+		pwm->running = false;
 		if (!is_lit(channel) || write_lit(channel, false))
 			channel_finish(channel, 0);
 		return;
 	}
-	if (channel->pwm.running && is_lit(channel))
+	if (ends_pulse)
 		write_lit(channel, false);
 	else
 		begin_cycle(channel);
-	if (channel->plan.exact)
-		channel_note_lateness(channel, channel->before_edge - channel->plan.due);
+	if (!channel->plan.exact)
+		return;
+
+	ns_t lateness = channel->before_edge - channel->plan.due;
+
+	channel_note_lateness(channel, lateness);
+	if (ends_pulse)
+		make_up_for(pwm, lateness);
 }
