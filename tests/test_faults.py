@@ -1,5 +1,6 @@
 """Sensed faults and I/O errors, through gpiod's edge events."""
 
+import os
 import signal
 import time
 
@@ -183,6 +184,13 @@ def test_a_while_on_line_counts_only_once_the_light_has_been_on_for_the_blanking
     lamp["Brightness"] = 0
     lamp.call("ClearFault")
     assert lamp["Fault"] == ""
+
+
+def test_the_main_thread_keeps_no_real_time_priority_after_an_event(top):
+    panel = start_panel(top, "short")
+    top.gpio.send_event(SENSE, 1)
+    panel.becomes(Fault="short")
+    eventually(lambda: os.sched_getscheduler(top.process.pid) & ~os.SCHED_RESET_ON_FORK, os.SCHED_OTHER)
 
 
 def test_a_chattering_line_does_not_flood_the_log(top):

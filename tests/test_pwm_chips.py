@@ -79,6 +79,9 @@ def test_missed_periods_are_skipped_and_not_caught_up(top):
     lit = pulses(top.writes(), 18)
     assert min(after - before for (before, _), (after, _) in pairwise(lit)) >= 500_000
     assert min(width for _, width in lit) >= 50_000
+    # The pulse after the longest gap makes up for one missed pulse.
+    _, (_, width) = max(pairwise(lit), key=lambda pair: pair[1][0] - pair[0][0])
+    assert width >= 95_000
 
 
 def test_max_current_is_the_top_of_the_scale(top):

@@ -3,6 +3,8 @@
 FAILURE_TIMING: int
 
 def lock_memory() -> None: ...
+def wait_then_boost(fd: int, thread: int, priority: int, /) -> bool:
+    """Once `fd` is readable, put `thread` under SCHED_FIFO before asking for the GIL. False if it was not."""
 
 class Engine:
     def __init__(self, record: bool) -> None: ...

@@ -11,8 +11,9 @@ from functools import partial
 from typing import Protocol
 
 from ledctld.errors import HardwareError
+from ledctld.hw import _timing
 from ledctld.hw.backend import Backend, InputLine
-from ledctld.loop import Mailbox, new_eventfd
+from ledctld.loop import Mailbox, new_eventfd, reset_eventfd
 from ledctld.wiring import SenseLine
 
 # How long this thread waits for the GIL before it demands it. Python's default is 5 ms.
@@ -46,9 +47,14 @@ class SenseWatcher:
         # A gpiod request is not thread-safe.
         self._lock = threading.Lock()
         self._mailbox = Mailbox()
-        self._stop_fd = new_eventfd()
+        self._main_thread = threading.get_native_id()
+        # Without privileges, the flag that boosting sets cannot be taken off again.
+        self._main_scheduling = (os.sched_getscheduler(0) | os.SCHED_RESET_ON_FORK, os.sched_getparam(0))
+        self._boost = 0
+        self._stopping = False
+        self._wake_fd = new_eventfd()
         self._epoll = select.epoll()
-        self._epoll.register(self._stop_fd, select.EPOLLIN)
+        self._epoll.register(self._wake_fd, select.EPOLLIN)
         sys.setswitchinterval(GIL_SWITCH_SECONDS)
         self._thread = threading.Thread(target=self._run, name="sense", daemon=True)
         self._thread.start()
@@ -62,6 +68,8 @@ class SenseWatcher:
         # The timing thread has already warned if real time is refused.
         with contextlib.suppress(PermissionError):
             os.sched_setscheduler(self._thread.native_id or 0, policy, os.sched_param(priority))
+        self._boost = max(priority - 1, 0)
+        os.eventfd_write(self._wake_fd, 1)
 
     def watch(self, sensed: SenseLine, tripwire: Tripwire) -> WatchedLine:
         with self._lock:
@@ -98,13 +106,19 @@ class SenseWatcher:
             self._epoll.unregister(line.input.fileno())
 
     def _run(self) -> None:
-        while True:
-            for fd, _ in self._epoll.poll():
-                if fd == self._stop_fd:
-                    return
-                with self._lock:
-                    if line := self._by_fd.get(fd):
-                        self._handle(line)
+        while not self._stopping:
+            # The main thread may hold the GIL while it waits its turn for a CPU behind other processes.
+            boosted = _timing.wait_then_boost(self._epoll.fileno(), self._main_thread, self._boost)
+            try:
+                for fd, _ in self._epoll.poll(0):
+                    if fd == self._wake_fd:
+                        reset_eventfd(fd)
+                    with self._lock:
+                        if line := self._by_fd.get(fd):
+                            self._handle(line)
+            finally:
+                if boosted:
+                    os.sched_setscheduler(self._main_thread, *self._main_scheduling)
             time.sleep(REST_SECONDS)
 
     def _handle(self, line: WatchedLine) -> None:
@@ -129,7 +143,8 @@ class SenseWatcher:
             self._mailbox.post(partial(wire.report, wire in tripped))
 
     def close(self) -> None:
-        os.eventfd_write(self._stop_fd, 1)
+        self._stopping = True
+        os.eventfd_write(self._wake_fd, 1)
         self._thread.join()
         self._epoll.close()
-        os.close(self._stop_fd)
+        os.close(self._wake_fd)

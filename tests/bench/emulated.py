@@ -59,7 +59,7 @@ def trace_waveforms(guest):
 
 def main():
     OUTPUT.mkdir(parents=True, exist_ok=True)
-    width, flicker = defaultdict(list), defaultdict(list)
+    width, flicker, ripple = (defaultdict(list) for _ in range(3))
     with closing(Guest()) as guest:
         guest.install(package())
         guest.put_file("/run/peers.py", Path(__file__).with_name("peers.py").read_bytes())
@@ -71,10 +71,11 @@ def main():
                 width[name].append(figures.p99(figures.width_errors_us(observe(guest, name, 10), PERIOD_NS // 10)))
                 lowest = observe(guest, name, 5)
                 flicker[name].append(figures.p99(figures.window_errors_percent(lowest, PERIOD_NS, PERIOD_NS // 20)))
+                ripple[name].append(figures.p99(figures.window_ripple_percent(lowest, PERIOD_NS, PERIOD_NS // 20)))
         print("Emulated Raspberry Pi 3, one core, instruction-counted clock. No real board.\n")
         figures.print_table(
-            ("", "p99 width error, µs", "p99 flicker, %"),
-            *((name, figures.spread(width[name]), figures.spread(flicker[name])) for name in CONTENDERS),
+            ("", "p99 width error, µs", "p99 flicker, %", "without its offset, %"),
+            *((name, *(figures.spread(column[name]) for column in (width, flicker, ripple))) for name in CONTENDERS),
         )
         plots.waveforms(trace_waveforms(guest), OUTPUT / "waveforms.svg")
 

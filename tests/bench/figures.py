@@ -16,7 +16,7 @@ def width_errors_us(pulses, width_ns):
     return [abs(width - width_ns) / 1000 for _, width in pulses]
 
 
-def window_errors_percent(pulses, period_ns, width_ns):
+def _window_light(pulses, period_ns, width_ns):
     """A window starts half a period before each pulse, so that in a perfect train none is cut."""
     starts = [start for start, _ in pulses]
     lit_before = [0, *accumulate(width for _, width in pulses)]
@@ -27,12 +27,24 @@ def window_errors_percent(pulses, period_ns, width_ns):
 
     ideal = WINDOW_NS * width_ns / period_ns
     openings = [start - period_ns // 2 for start in starts[1:] if start + WINDOW_NS < starts[-1]]
-    return [abs(lit_until(time + WINDOW_NS) - lit_until(time) - ideal) / ideal * 100 for time in openings]
+    return [(lit_until(time + WINDOW_NS) - lit_until(time)) / ideal for time in openings]
+
+
+def window_errors_percent(pulses, period_ns, width_ns):
+    """Against the light that was asked for."""
+    return [abs(light - 1) * 100 for light in _window_light(pulses, period_ns, width_ns)]
+
+
+def window_ripple_percent(pulses, period_ns, width_ns):
+    """Against the run's own median, so without any steady offset."""
+    lights = _window_light(pulses, period_ns, width_ns)
+    typical = median(lights)
+    return [abs(light / typical - 1) * 100 for light in lights]
 
 
 def spread(values):
     """The median, then the range."""
-    return f"{median(values):.3g} ({min(values):.3g}-{max(values):.3g})"
+    return "{:g} ({:g}-{:g})".format(*(float(f"{pick(values):.3g}") for pick in (median, min, max)))
 
 
 def print_table(*rows):

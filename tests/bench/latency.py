@@ -1,18 +1,20 @@
 """From a bus call to the first edge, and from a sense event to darkness."""
 
+import os
+import random
 import time
 from statistics import median
 
 from gi.repository import GLib
 
 from tests.bench import figures
-from tests.bench.processes import HOGS, NICE, daemon, loaded, peer
+from tests.bench.processes import HOGS, daemon, loaded, peer
 from tests.bench.pwm import LINE, OTHERS, display
 from tests.support.bench_top import board
 from tests.support.bus import BACKLIGHT, NAME, eventually, try_to_clear
 
 CALLS = 1000
-TRIPS = 200
+TRIPS = 150
 SENSE = 6
 # Longer than a burst and its latch, so that each call finds the chip at rest.
 PAUSE_SECONDS = 0.003
@@ -39,7 +41,7 @@ def call_round(top):
 
 
 def calls(options):
-    with daemon(board(panel=OTHERS["panel"])) as top, peer("empty_service", top.bus.address, prefix=NICE):
+    with daemon(board(panel=OTHERS["panel"])) as top, peer("empty_service", top.bus.address):
         eventually(lambda: top.bus.has_name("bench.Empty"))
         to_edge, empty = zip(*(call_round(top) for _ in range(options.rounds)), strict=True)
     ratio = median(to_edge) / median(empty)
@@ -50,8 +52,13 @@ def calls(options):
 def cut_ms(top):
     light = top.light("display")
     light.becomes(ActualBrightness=96)
+    # A reply comes at one point of the flood's rhythm; a fault comes at any.
+    time.sleep(random.uniform(0, 0.01))
     top.gpio.take_writes()
+    # As an interrupt would be, the event is not held up between its stamp and its delivery.
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
     tripped = top.gpio.set_input(SENSE, 1)
+    os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
     eventually(lambda: top.gpio.levels(LINE), [0])
     light.becomes(Fault="thermal")
     cut = next(time for time, line, _ in top.gpio.take_writes() if line == LINE)

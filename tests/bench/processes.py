@@ -6,12 +6,10 @@ import sys
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from tests.support.bench_top import LEDCTLD, BenchTop
+from tests.support.bench_top import BenchTop
 
 PEERS = (sys.executable, Path(__file__).with_name("peers.py"))
 HOGS = 4
-# What the packaged unit gives the daemon.
-NICE = ("nice", "-n", "-10")
 
 
 @contextmanager
@@ -36,7 +34,7 @@ def loaded(hogs=HOGS):
 def daemon(text):
     with closing(BenchTop()) as top:
         top.write_board(text)
-        top.start(command=(*NICE, *LEDCTLD))
+        top.start()
         assert "real-time scheduling was refused" not in top.log, "run the benchmark as root, or raise `ulimit -r`"
         yield top
 

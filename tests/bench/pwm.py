@@ -68,7 +68,7 @@ def observe(contender, percent, seconds):
 
 
 def run(options):
-    width, cpu, flicker, errors = (defaultdict(list) for _ in range(4))
+    width, cpu, flicker, ripple, errors = (defaultdict(list) for _ in range(5))
     with loaded():
         for _ in range(options.rounds):
             for name, contender in CONTENDERS.items():
@@ -78,10 +78,11 @@ def run(options):
                 cpu[name].append(used)
                 seen, _ = observe(contender, 5, options.seconds)
                 flicker[name].append(figures.p99(figures.window_errors_percent(seen, PERIOD_NS, PERIOD_NS // 20)))
+                ripple[name].append(figures.p99(figures.window_ripple_percent(seen, PERIOD_NS, PERIOD_NS // 20)))
 
     figures.print_table(
-        ("", "p99 width error, µs", "CPU, % of a core", "p99 flicker, %"),
-        *((name, *(figures.spread(column[name]) for column in (width, cpu, flicker))) for name in CONTENDERS),
+        ("", "p99 width error, µs", "CPU, % of a core", "p99 flicker, %", "without its offset, %"),
+        *((name, *(figures.spread(column[name]) for column in (width, cpu, flicker, ripple))) for name in CONTENDERS),
     )
     plots.width_errors(errors, options.output / "pulse-error.svg")
     for what, column, top, bottom, target in [

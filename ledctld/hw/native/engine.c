@@ -178,7 +178,6 @@ void *engine_run(void *argument)
 	prctl(PR_SET_NAME, "ledctld-timing");
 	/* Without real time, the kernel would add 50 us of slack to every sleep. */
 	prctl(PR_SET_TIMERSLACK, 1UL);
-	engine->wake_latency = engine->max_spin / 2;
 	while (!engine->stopping) {
 		engine->pong = engine->ping;
 		run_once(engine);

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
@@ -361,6 +362,25 @@ static PyObject *lock_memory(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(ar
 	return mlockall(MCL_CURRENT | MCL_ONFAULT) < 0 ? os_error(errno) : Py_NewRef(Py_None);
 }
 
+/*
+ * Priority inheritance for the GIL, which has none. It cannot be done from Python,
+ * because the waking thread would need the GIL first.
+ */
+static PyObject *wait_then_boost(PyObject *Py_UNUSED(module), PyObject *args)
+{
+	struct pollfd readable = { .events = POLLIN };
+	struct sched_param parameters = { 0 };
+	int thread, boosted;
+
+	if (!PyArg_ParseTuple(args, "iii", &readable.fd, &thread, &parameters.sched_priority))
+		return NULL;
+	Py_BEGIN_ALLOW_THREADS
+	boosted = poll(&readable, 1, -1) > 0 && parameters.sched_priority &&
+		  !sched_setscheduler(thread, SCHED_FIFO | SCHED_RESET_ON_FORK, &parameters);
+	Py_END_ALLOW_THREADS
+	return PyBool_FromLong(boosted);
+}
+
 #define WITH_KEYWORDS(function) (PyCFunction)(void (*)(void))(function), METH_VARARGS | METH_KEYWORDS
 
 static PyMethodDef engine_methods[] = {
@@ -396,6 +416,7 @@ static PyType_Spec engine_spec = {
 
 static PyMethodDef module_methods[] = {
 	{ "lock_memory", lock_memory, METH_NOARGS, NULL },
+	{ "wait_then_boost", wait_then_boost, METH_VARARGS, NULL },
 	{ NULL, NULL, 0, NULL },
 };
 
