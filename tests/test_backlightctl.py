@@ -30,7 +30,7 @@ def ctl(top, *words):
 
 def test_set_takes_every_form_and_needs_no_name_for_one_backlight(top):
     top.start(board(display=HT))
-    forms = {"9": 9, "40%": 80, "+10%": 100, "10%-": 80, "-5": 75, "2.5%+": 80, "100%-": 1, "+0.1%": 2, "0": 0}
+    forms = {"9": 9, "40 %": 80, "+10%": 100, "10%-": 80, "-5": 75, "2.5%+": 80, "100%-": 1, "+0.1%": 2, "0": 0}
     for form, level in forms.items():
         ctl(top, "set", form)
         assert top.light("display")["Brightness"] == level
@@ -63,7 +63,9 @@ def test_mistakes_get_a_reason_and_change_nothing(top):
         "set 3": (1, "name one of the backlights: panel, keypad, display"),
         "set pannel 3": (1, "did you mean 'panel'"),
         "set panel 15": (1, "0 to 14 is allowed"),
-        "set panel 101%": (2, "is not a level"),
+        "set panel 101%": (2, "out of range; 0 to 100% is allowed"),
+        "set panel +2147483648": (2, "out of range"),
+        "set panel +1-": (2, "is not a level"),
         "set panel 3 --fade 500": (2, "needs a unit"),
         "auto panel on": (1, "no light sensor"),
     }

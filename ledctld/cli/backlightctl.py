@@ -19,9 +19,10 @@ MAX_FADE_MS = 2**32 - 1
 
 
 def _amount(text: str) -> Amount:
-    if amount := Amount.parse(text):
-        return amount
-    raise argparse.ArgumentTypeError(f"{quoted(text)} is not a level; write it like 9, 40%, +10% or 10%-")
+    try:
+        return Amount.parse(text)
+    except InvalidValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def _milliseconds(text: str) -> int:
