@@ -42,11 +42,10 @@ guest: test-tools
 	$(SUDO) tests/pi/build-guest $(CACHE)
 	scripts/build-deb dist/trixie-arm64 trixie arm64
 
-bench: test-tools
-	$(PIP) install --editable '.[bench]'
+bench: .venv/bench-tools test-tools
 	$(BIN)/python -m tests.bench.host
 
-bench-pi: guest
+bench-pi: .venv/bench-tools guest
 	$(BIN)/python -m tests.bench.emulated
 
 packages:
@@ -65,6 +64,12 @@ test-tools: $(EXTENSION) .venv/test-tools
 
 .venv/test-tools: pyproject.toml | $(EXTENSION)
 	$(PIP) install --editable '.[test]'
+	@touch $@
+
+# lgpio has no wheel for Debian 13's Python. With PYPI=1 it builds its C library in.
+.venv/bench-tools: pyproject.toml | $(EXTENSION)
+	@$(APT_INSTALL) swig
+	PYPI=1 $(PIP) install --editable '.[bench]'
 	@touch $@
 
 clean:
