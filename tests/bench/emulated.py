@@ -12,7 +12,8 @@ from tests.support.judge import edges, pulses
 
 ROUNDS, SECONDS, HOGS = 5, 1, 2
 OUTPUT = Path("build/bench")
-PWM = "/sys/class/pwm/pwmchip*/pwm0"
+PWM_CHIP = "/sys/devices/platform/pwm-gpio/pwm/pwmchip*"
+PWM = f"{PWM_CHIP}/pwm0"
 # Name to its line, and scripts that start it at $percent and stop it.
 CONTENDERS = {
     "ledctld": (LINE, "put display Brightness u $((percent - 4))", "put display Brightness u 0"),
@@ -65,7 +66,7 @@ def main():
         guest.put_file("/run/peers.py", Path(__file__).with_name("peers.py").read_bytes())
         guest.put_file("/etc/ledctld/board.yaml", board(display=display(5), **OTHERS))
         guest.run("systemctl start ledctld; put keypad Powered b false; put display Brightness u 0")
-        guest.run(f"echo 0 > /sys/class/pwm/*/export; echo {PERIOD_NS} > {PWM}/period")
+        guest.run(f"echo 0 > {PWM_CHIP}/export; echo {PERIOD_NS} > {PWM}/period")
         for _ in range(ROUNDS):
             for name in CONTENDERS:
                 width[name].append(figures.p99(figures.width_errors_us(observe(guest, name, 10), PERIOD_NS // 10)))

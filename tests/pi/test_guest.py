@@ -4,6 +4,8 @@ import json
 import re
 import subprocess
 from contextlib import closing
+from itertools import pairwise
+from statistics import mean
 
 import pytest
 
@@ -195,6 +197,17 @@ def test_reload_through_systemd(guest):
 
 def test_a_call_starts_the_service(guest):
     assert guest.run("systemctl stop ledctld; as other backlightctl get panel") == "11"
+
+
+def test_levels_closer_than_one_write_still_differ_on_the_pin(guest):
+    # Each level adds 2 us to the data sheet's 5 % of 1 ms, and a write takes about 4 us here.
+    text = board(lamp="chip: ht7938a, rfb: 15, scale: linear, max-brightness: 476, lines: {en: GPIO18}")
+    judge, checks = judged(guest, "for level in $(seq 6); do put lamp Brightness u $level; check lamp; done", text)
+    lit = pulses(judge.writes, 18)
+    widths = [[width for start, width in lit if time - 80e6 < start < time] for *_, time in checks]
+    assert min(widths[0]) >= 50_000
+    means = [mean(each) for each in widths]
+    assert min(higher - lower for lower, higher in pairwise(means)) > 500, means
 
 
 def test_kernel_pwm_as_the_unprivileged_user(guest):

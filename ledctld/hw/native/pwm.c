@@ -39,6 +39,15 @@ void pwm_adopt(struct channel *channel, uint32_t lit)
 	channel->high = (lit != 0) != channel->pwm.inverted;
 }
 
+/*
+ * A write adds its own time to a phase, so that is taken off the wait. Near the minimum only
+ * half of what lies above it is, or neighbouring levels would all come out the same.
+ */
+static ns_t wait_for_width(const struct channel *channel, ns_t width, ns_t minimum)
+{
+	return width - min_ns(channel->write_cost, (width - minimum) / 2);
+}
+
 static struct plan plan_end_of_lit(const struct channel *channel)
 {
 	const struct pwm *pwm = &channel->pwm;
@@ -46,7 +55,7 @@ static struct plan plan_end_of_lit(const struct channel *channel)
 	struct plan plan = { .exact = pwm->lit <= dark || is_tight(pwm) };
 
 	if (plan.exact) {
-		plan.due = pwm->cycle_at + pwm->lit + pwm->owed - channel->write_cost;
+		plan.due = pwm->cycle_at + wait_for_width(channel, pwm->lit + pwm->owed, pwm->min_lit);
 	} else {
 		plan.due = pwm->grid + pwm->lit;
 		plan.follow_up = dark;
@@ -63,7 +72,7 @@ static struct plan plan_end_of_dark(const struct channel *channel)
 	struct plan plan = { .exact = dark < pwm->lit || is_tight(pwm) };
 
 	if (dark < pwm->lit) {
-		plan.due = channel->after_edge + dark - channel->write_cost;
+		plan.due = channel->after_edge + wait_for_width(channel, dark, 0);
 	} else {
 		plan.due = pwm->grid + pwm->period;
 		plan.follow_up = pwm->lit;
