@@ -30,8 +30,9 @@ def ctl(top, *words):
 
 def test_set_takes_every_form_and_needs_no_name_for_one_backlight(top):
     top.start(board(display=HT))
-    forms = {"9": 9, "40 %": 80, "+10%": 100, "10%-": 80, "-5": 75, "2.5%+": 80, "100%-": 1, "+0.1%": 2, "0": 0}
-    for form, level in forms.items():
+    absolute = {"40 %": 80, "9": 9, "40%": 80}
+    relative = {"+10%": 100, "10%-": 80, "-5": 75, "2.5%+": 80, "100%-": 1, "+0.1%": 2}
+    for form, level in {**absolute, **relative, "0": 0}.items():
         ctl(top, "set", form)
         assert top.light("display")["Brightness"] == level
     assert json.loads(ctl(top, "set", "display", "--fade", "1min", "+50%", "--json"))["effect"] == "fade"
@@ -67,6 +68,7 @@ def test_mistakes_get_a_reason_and_change_nothing(top):
         "set panel +2147483648": (2, "out of range"),
         "set panel +1-": (2, "is not a level"),
         "set panel 3 --fade 500": (2, "needs a unit"),
+        "set panel 3 --fade 99999999min": (2, "0 s to 49 days is allowed"),
         "auto panel on": (1, "no light sensor"),
     }
     for words, (code, reason) in mistakes.items():

@@ -8,7 +8,7 @@ from ledctld.levels import level_at_percent
 
 _AMOUNT = re.compile(r"([+-]?)(?:([0-9]+)|([0-9]+(?:\.[0-9]+)?)\s*%)([+-]?)")
 # Step takes a signed 32-bit number.
-MAX_LEVELS = 2**31 - 1
+MAX_STEP = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Amount:
         if not match or (match[1] and match[4]):
             raise InvalidValueError(f"{quoted(text)} is not a level; write it like 9, 40%, +10% or 10%-")
         size, is_percent = float(match[2] or match[3]), bool(match[3])
-        if size > (100 if is_percent else MAX_LEVELS):
+        if size > (100 if is_percent else MAX_STEP):
             allowed = "0 to 100%" if is_percent else "0 to the backlight's top level"
             raise InvalidValueError(f"{quoted(text)} is out of range; {allowed} is allowed")
         return cls(size, is_percent, {"": 0, "+": 1, "-": -1}[match[1] + match[4]])

@@ -4,6 +4,7 @@ import argparse
 import re
 import signal
 import sys
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
@@ -18,20 +19,22 @@ from ledctld.names import DEFAULT_BOARD_FILE
 MAX_FADE_MS = 2**32 - 1
 
 
-def _amount(text: str) -> Amount:
-    try:
-        return Amount.parse(text)
-    except InvalidValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from error
+def _argument_type(parse: Callable[[str], object]) -> Callable[[str], object]:
+    """argparse shows the cause only of its own kind of error."""
+
+    def convert(text: str) -> object:
+        try:
+            return parse(text)
+        except InvalidValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from error
+
+    return convert
 
 
 def _milliseconds(text: str) -> int:
-    try:
-        milliseconds = round(SECONDS.parse(text) * 1000)
-    except InvalidValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from error
+    milliseconds = round(SECONDS.parse(text) * 1000)
     if not 0 <= milliseconds <= MAX_FADE_MS:
-        raise argparse.ArgumentTypeError(f"{quoted(text)} is out of range; 0 s to 49 days is allowed")
+        raise InvalidValueError(f"{quoted(text)} is out of range; 0 s to 49 days is allowed")
     return milliseconds
 
 
@@ -55,8 +58,10 @@ def _parse_arguments(argv: list[str]) -> argparse.Namespace:
     )
     command("get", "print the requested level")
     setter = command("set", "set the level")
-    setter.add_argument("amount", type=_amount, metavar="VALUE", help="9, 40%%, +10%% or 10%%-")
-    setter.add_argument("--fade", type=_milliseconds, metavar="TIME", help="take this long, such as 500ms")
+    setter.add_argument("amount", type=_argument_type(Amount.parse), metavar="VALUE", help="9, 40%%, +10%% or 10%%-")
+    setter.add_argument(
+        "--fade", type=_argument_type(_milliseconds), metavar="TIME", help="take this long, such as 500ms"
+    )
     command("on", "end blanking")
     command("off", "blank the light, keeping its level")
     command("auto", "follow the light sensor, or stop").add_argument("switch", choices=("on", "off"))
