@@ -2,7 +2,7 @@
 APT_INSTALL := scripts/apt-install
 BIN := .venv/bin
 NATIVE := $(wildcard ledctld/hw/native/*.c)
-EXTENSION := ledctld/hw/_timing.abi3.so
+EXTENSION := ledctld/hw/_native.abi3.so
 PIP := $(BIN)/pip --quiet --disable-pip-version-check
 # Debian's own Python, which sees the python3-* packages.
 PYTHON := /usr/bin/python3

@@ -4,8 +4,8 @@ from glob import glob
 
 from setuptools import Extension, setup
 
-timing = Extension(
-    "ledctld.hw._timing",
+native = Extension(
+    "ledctld.hw._native",
     sources=sorted(glob("ledctld/hw/native/*.c")),
     depends=glob("ledctld/hw/native/*.h"),
     define_macros=[("Py_LIMITED_API", "0x030B0000"), ("_GNU_SOURCE", "1")],
@@ -15,4 +15,4 @@ timing = Extension(
     py_limited_api=True,
 )
 
-setup(ext_modules=[timing], options={"bdist_wheel": {"py_limited_api": "cp311"}})
+setup(ext_modules=[native], options={"bdist_wheel": {"py_limited_api": "cp311"}})

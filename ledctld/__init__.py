@@ -1,3 +1,65 @@
 """A backlight daemon for LED driver chips on GPIO lines."""
 
-__version__ = "0.1.0"
+import sys
+
+__version__ = "0.2.0"
+
+# Module paths of release 0.1.0, and where each went.
+_MOVED = {
+    "ambient": "policy.ambient",
+    "animation": "policy.animation",
+    "backlight": "policy.backlight",
+    "boot_record": "store.boot_record",
+    "config.board": "board.reader",
+    "config.policy": "board.policy_keys",
+    "config.sense": "board.sense_keys",
+    "config.specs": "board.specs",
+    "derating": "policy.derating",
+    "guard": "policy.guards",
+    "hw._timing": "hw._native",
+    "hw.iio": "hw.dac sensors.light",
+    "hw.input_devices": "sensors.input_devices",
+    "hw.sampler": "sensors.sampler",
+    "hw.sense": "hw.sensed_line",
+    "hw.thermal": "sensors.temperature",
+    "hw.uleds": "sysfs.led_class",
+    "idle": "policy.idle",
+    "park": "daemon.park",
+    "probe": "tracing.pin_changes",
+    "protection": "policy.faults",
+    "rig": "daemon.running_board",
+    "state": "store.saved_levels",
+    "station": "daemon.running_light",
+    "storage": "store.atomic_file",
+    "supervisor": "daemon.systemd",
+    "trace": "tracing.vcd",
+}
+
+
+class _MovedModules:
+    """Imports an old path as the new module itself, or as the sum of the modules it was split into."""
+
+    def find_spec(self, name: str, _path: object = None, _target: object = None) -> object:
+        package, _, old = name.partition(".")
+        if package != __name__ or old not in _MOVED:
+            return None
+        from importlib.machinery import ModuleSpec
+
+        return ModuleSpec(name, self)  # type: ignore[arg-type]
+
+    def create_module(self, _spec: object) -> None:
+        return None
+
+    def exec_module(self, module: object) -> None:
+        from importlib import import_module
+
+        name = vars(module)["__name__"]
+        parts = [import_module(f"{__name__}.{new}") for new in _MOVED[name.partition(".")[2]].split()]
+        if len(parts) == 1:
+            sys.modules[name] = parts[0]
+            return
+        for part in parts:
+            vars(module).update({key: value for key, value in vars(part).items() if not key.startswith("__")})
+
+
+sys.meta_path.append(_MovedModules())  # type: ignore[arg-type]

@@ -3,11 +3,11 @@
 import time
 from typing import Any
 
-from ledctld.backlight import Backlight
 from ledctld.bus.interface import Export, Interface, Method, Property, Variant
 from ledctld.loop import Timer
 from ledctld.names import BACKLIGHT, backlight_path
-from ledctld.protection import FAULT_KINDS
+from ledctld.policy.backlight import Backlight
+from ledctld.policy.faults import FAULT_KINDS
 
 # A little over 1/20 s, so that no second holds a 21st signal.
 ANIMATION_SIGNAL_SECONDS = 0.053

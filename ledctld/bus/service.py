@@ -6,13 +6,13 @@ from typing import Any
 from gi.repository import GLib
 
 from ledctld import __version__
-from ledctld.backlight import Backlight
 from ledctld.bus.backlight import BacklightObject
 from ledctld.bus.connection import connect, error_text
 from ledctld.bus.interface import Export, Interface, Method, Property
 from ledctld.bus.simulator import simulator_interface
 from ledctld.errors import BusError
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH
+from ledctld.policy.backlight import Backlight
 from ledctld.sim.board import SimulatedBoard
 
 ALREADY_RUNNING = f"another ledctld already owns {BUS_NAME} on this bus; stop it first"

@@ -9,15 +9,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ledctld.board.reader import load_board
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.bus.client import Client
-from ledctld.config.board import load_board
 from ledctld.config.problems import quoted
-from ledctld.config.specs import BacklightSpec, Board
 from ledctld.errors import BoardError, HardwareError, LedctldError
-from ledctld.hw import iio, kernel_pwm, sysfs, uleds
+from ledctld.hw import kernel_pwm, sysfs
+from ledctld.hw.dac import find_dac
 from ledctld.hw.gpio_chips import CONSUMER, GpioChips
-from ledctld.hw.input_devices import DEV_INPUT
-from ledctld.hw.thermal import read_celsius
+from ledctld.sensors.input_devices import DEV_INPUT
+from ledctld.sensors.light import read_lux
+from ledctld.sensors.temperature import read_celsius
+from ledctld.sysfs import led_class
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel
 
 SERVICE_USER = "ledctld"
@@ -96,8 +99,8 @@ def _check_pin(topic: str, pin: Pin, chips: GpioChips | None, running: bool) -> 
         if isinstance(pin, PwmChannel):
             yield from _check_pwm(topic, pin)
         elif isinstance(pin, DacChannel):
-            yield Finding("ok", topic, f"{pin} is {iio.find_dac(pin)}")
-            yield from _access(topic, iio.find_dac(pin))
+            yield Finding("ok", topic, f"{pin} is {find_dac(pin)}")
+            yield from _access(topic, find_dac(pin))
         elif chips and chips.chips:
             yield from _check_line(topic, pin, chips, running)
     except HardwareError as error:
@@ -121,15 +124,15 @@ def _check_extras(spec: BacklightSpec) -> Findings:
     if spec.derate:
         yield _check_sensor(f"{spec.name} derate", read_celsius, spec.derate.sensor, "C", "it counts as hot")
     if spec.auto:
-        yield _check_sensor(f"{spec.name} auto", iio.read_lux, spec.auto.sensor, "lx", "the level stays as it is")
+        yield _check_sensor(f"{spec.name} auto", read_lux, spec.auto.sensor, "lx", "the level stays as it is")
     if spec.idle and (device := min(DEV_INPUT.glob("event*"), default=None)):
         yield from _access(f"{spec.name} idle", device, write=False, status="warning")
     elif spec.idle:
         yield Finding("warning", f"{spec.name} idle", "there is no input device, so it never dims", "plug one in")
-    if spec.sysfs_led and uleds.DEVICE.exists():
-        yield from _access(f"{spec.name} sysfs-led", uleds.DEVICE, status="warning")
+    if spec.sysfs_led and led_class.DEVICE.exists():
+        yield from _access(f"{spec.name} sysfs-led", led_class.DEVICE, status="warning")
     elif spec.sysfs_led:
-        text, _, cure = uleds.MISSING.partition("; ")
+        text, _, cure = led_class.MISSING.partition("; ")
         yield Finding("warning", f"{spec.name} sysfs-led", text, cure)
 
 

@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 from ledctld import __version__
+from ledctld.board.reader import load_board
 from ledctld.cli.modules import require_modules
 from ledctld.cli.summary import summary
-from ledctld.config.board import load_board
 from ledctld.errors import BoardError, LedctldError
 from ledctld.names import DEFAULT_BOARD_FILE
 
@@ -40,14 +40,14 @@ def _check(path: Path) -> None:
 
 
 def _park(path: Path) -> None:
-    from ledctld.park import park
+    from ledctld.daemon.park import park
 
     park(load_board(path))
 
 
 def _serve(arguments: argparse.Namespace) -> None:
-    from ledctld import supervisor
-    from ledctld.daemon import Daemon, Options
+    from ledctld.daemon import systemd
+    from ledctld.daemon.process import Daemon, Options
     from ledctld.log import set_up_logging
 
     set_up_logging()
@@ -58,7 +58,7 @@ def _serve(arguments: argparse.Namespace) -> None:
     try:
         Daemon(options).run()
     except LedctldError as error:
-        supervisor.status(str(error))
+        systemd.status(str(error))
         raise
 
 

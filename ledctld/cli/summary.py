@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from ledctld.board.specs import BacklightSpec, Board, SenseSpec
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
-from ledctld.config.specs import BacklightSpec, Board, SenseSpec
 from ledctld.names import backlight_path
 from ledctld.wiring import PwmSignal
 

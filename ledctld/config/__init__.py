@@ -1,1 +1,1 @@
-"""The board file: bytes to located nodes to frozen dataclasses."""
+"""Located YAML, quantities and pin names. It knows no chip."""

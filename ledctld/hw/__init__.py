@@ -1,1 +1,1 @@
-"""Everything that touches pins, sysfs or device nodes."""
+"""The pins, the timing thread and the interlock."""

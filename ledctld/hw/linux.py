@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ledctld.errors import HardwareError
-from ledctld.hw import iio, kernel_pwm
+from ledctld.hw import dac, kernel_pwm
 from ledctld.hw.backend import InputLine, OutputLines, ValueSink
 from ledctld.hw.gpio_chips import FoundLine, GpioChips, busy
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine, Wiring
@@ -20,7 +20,7 @@ class LinuxBackend:
         if isinstance(pin, PwmChannel):
             return kernel_pwm.find_channel(pin)
         if isinstance(pin, DacChannel):
-            return iio.find_dac(pin)
+            return dac.find_dac(pin)
         found = self._chips.find(pin)
         if found not in self._held and (holder := self._chips.holder(found)):
             raise busy(pin, holder)
@@ -83,4 +83,4 @@ class LinuxBackend:
         return kernel_pwm.KernelPwm(channel, signal, value)
 
     def open_dac(self, channel: DacChannel, value: int) -> ValueSink:
-        return iio.Dac(channel, value)
+        return dac.Dac(channel, value)

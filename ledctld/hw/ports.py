@@ -7,7 +7,7 @@ from typing import Protocol
 
 from ledctld.hw.backend import Backend, OutputLines, ValueSink
 from ledctld.hw.timing import TimingThread
-from ledctld.probe import Carrier, PinState, Probe
+from ledctld.tracing.pin_changes import Carrier, PinState, Probe
 from ledctld.wiring import AnalogSignal, Line, PulseSignal, PwmChannel, Setting, Signal, Wiring
 
 

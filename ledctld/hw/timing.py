@@ -5,12 +5,12 @@ import logging
 import os
 from collections.abc import Callable
 
-from ledctld.config.specs import TimingSpec
+from ledctld.board.specs import TimingSpec
 from ledctld.errors import HardwareError
-from ledctld.hw import _timing
+from ledctld.hw import _native
 from ledctld.hw.backend import OutputLines
 from ledctld.loop import FdWatch, reset_eventfd
-from ledctld.probe import PinChange, Probe
+from ledctld.tracing.pin_changes import PinChange, Probe
 from ledctld.wiring import PulseSignal, PwmSignal
 
 BURST_ATTEMPTS = 10
@@ -25,7 +25,7 @@ class TimingError(Exception):
 class TimedSignal:
     """One channel of the timing thread."""
 
-    def __init__(self, engine: _timing.Engine, slot: int, on_close: Callable[[int], None]) -> None:
+    def __init__(self, engine: _native.Engine, slot: int, on_close: Callable[[int], None]) -> None:
         self._engine = engine
         self._slot = slot
         self._on_close = on_close
@@ -38,7 +38,7 @@ class TimedSignal:
 
     def is_done(self) -> bool:
         outcome = self._engine.outcome(self._slot)
-        if outcome == _timing.FAILURE_TIMING:
+        if outcome == _native.FAILURE_TIMING:
             raise TimingError(f"{BURST_ATTEMPTS} bursts in a row were disturbed")
         if outcome:
             raise OSError(outcome, os.strerror(outcome))
@@ -61,7 +61,7 @@ class TimedSignal:
 
 class TimingThread:
     def __init__(self, probe: Probe | None) -> None:
-        self._engine = _timing.Engine(record=probe is not None)
+        self._engine = _native.Engine(record=probe is not None)
         self._probe = probe
         self._signals: dict[int, TimedSignal] = {}
         self._pins: dict[int, tuple[str, list[str]]] = {}
@@ -90,7 +90,7 @@ class TimingThread:
             self._engine.set_priority(spec.priority)
             self.realtime = spec.priority > 0
             if self.realtime:
-                _timing.lock_memory()
+                _native.lock_memory()
         except OSError as error:
             refused, limit = ("locked memory", "MEMLOCK") if self.realtime else ("real-time scheduling", "RTPRIO")
             log.warning(

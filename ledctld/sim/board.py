@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from ledctld.board.specs import SENSE_KINDS, BacklightSpec
 from ledctld.config.problems import quoted
-from ledctld.config.specs import SENSE_KINDS, BacklightSpec
 from ledctld.errors import InvalidRequestError
 from ledctld.loop import new_eventfd
-from ledctld.probe import PinState, Probe
 from ledctld.sim.catalog import make_model
 from ledctld.sim.model import Model
+from ledctld.tracing.pin_changes import PinState, Probe
 from ledctld.wiring import DacChannel, Line, PwmChannel, PwmSignal, SenseLine, Wiring
 
 # Added to an input's event counter by an edge to the active level; the other edge adds 1.

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from statistics import median
 
-from ledctld.probe import Carrier, PinState
 from ledctld.sim.model import MS
+from ledctld.tracing.pin_changes import Carrier, PinState
 
 # The typical cycle is the median of this many, so one late edge does not pass for a level.
 CYCLES = 15

@@ -1,8 +1,8 @@
 """The SE3362, from its data sheet."""
 
-from ledctld.probe import Carrier, PinState
 from ledctld.sim.meter import LONGEST_PERIOD, Meter, inverse, within
 from ledctld.sim.model import MS, US, Model, Parts
+from ledctld.tracing.pin_changes import Carrier, PinState
 
 GAIN = 400
 RSET_VOLTS = 1.25

@@ -2,7 +2,7 @@
 
 from itertools import groupby, pairwise
 
-from ledctld.config.board import parse_board
+from ledctld.board.reader import parse_board
 from ledctld.sim.catalog import make_model
 from ledctld.wiring import Line
 

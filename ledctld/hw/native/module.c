@@ -1,4 +1,4 @@
-/* ledctld.hw._timing: Python's handle on the timing thread. See _timing.pyi. */
+/* ledctld.hw._native: Python's handle on the timing thread. See _native.pyi. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
@@ -408,7 +408,7 @@ static PyType_Slot engine_slots[] = {
 };
 
 static PyType_Spec engine_spec = {
-	.name = "ledctld.hw._timing.Engine",
+	.name = "ledctld.hw._native.Engine",
 	.basicsize = sizeof(Engine),
 	.flags = Py_TPFLAGS_DEFAULT,
 	.slots = engine_slots,
@@ -422,12 +422,12 @@ static PyMethodDef module_methods[] = {
 
 static struct PyModuleDef module_definition = {
 	.m_base = PyModuleDef_HEAD_INIT,
-	.m_name = "ledctld.hw._timing",
+	.m_name = "ledctld.hw._native",
 	.m_size = -1,
 	.m_methods = module_methods,
 };
 
-PyMODINIT_FUNC PyInit__timing(void)
+PyMODINIT_FUNC PyInit__native(void)
 {
 	PyObject *module = PyModule_Create(&module_definition);
 	PyObject *type = module ? PyType_FromSpec(&engine_spec) : NULL;

@@ -1,0 +1,1 @@
+"""A whole board file, read into frozen specs."""

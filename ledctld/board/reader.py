@@ -1,0 +1,150 @@
+"""Reading a whole board file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ledctld import chips
+from ledctld.board import policy_keys
+from ledctld.board.sense_keys import read_sense
+from ledctld.board.specs import BacklightSpec, Board, TimingSpec
+from ledctld.chips.driver import Driver
+from ledctld.config import nodes, values
+from ledctld.config.nodes import Text
+from ledctld.config.pins import PinClaims, Pins
+from ledctld.config.problems import Problems, quoted
+from ledctld.config.quantities import HERTZ, SECONDS
+from ledctld.config.section import Section, UndecidedError
+from ledctld.names import escaped
+from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, PwmSignal, Supply
+
+FORMAT_VERSION = 1
+MAX_BACKLIGHTS = 64
+MAX_NAME_LENGTH = 48
+DEFAULT_PERCENT = 50
+NOTHING_DESCRIBED = (
+    "no backlight is described yet; add one under 'backlights:', as in the examples in "
+    "/usr/share/doc/ledctld/examples (config/ in the source), then run 'ledctld --check'"
+)
+
+
+def _read_supply(keys: Section, pins: Pins) -> Supply | None:
+    line = pins.optional_line("supply")
+    rise_time = keys.optional("supply-delay", values.nanoseconds(0, 2), 10_000_000)
+    off_time = keys.optional("supply-off-time", values.nanoseconds(0.001, 10), 200_000_000)
+    return Supply(line, rise_time, off_time) if line else None
+
+
+def _read_driver(chip: str, keys: Section, claims: PinClaims) -> Driver | None:
+    pins = Pins(keys.child("lines"), claims)
+    try:
+        driver = chips.READERS[chip](keys, pins)
+    except UndecidedError:
+        return None
+    supply = _read_supply(keys, pins)
+    pins.section.close()
+    return replace(driver, wiring=replace(driver.wiring, supply=supply))
+
+
+def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpec | None:
+    chip = keys.required("chip", values.choice(chips.READERS, chips.ALIASES), "", f"one of {', '.join(chips.READERS)}")
+    driver = _read_driver(chip, keys, claims) if chip else None
+    sense = tuple(read_sense(entry, claims) for entry in keys.children("sense"))
+    if driver is None:
+        return None
+
+    levels = driver.levels
+    derate, auto, idle = (keys.child(key) for key in ("derate", "auto", "idle"))
+    spec = BacklightSpec(
+        name=name,
+        chip=chip,
+        driver=driver,
+        default_level=keys.optional(
+            "default-brightness", policy_keys.level(levels), levels.from_percent(DEFAULT_PERCENT)
+        ),
+        floor=keys.optional("min-brightness", policy_keys.level(levels), 1),
+        transition=keys.optional("transition", values.quantity(SECONDS, 0, 60), 0.0),
+        keep_on_stop=keys.optional("on-stop", values.choice(("off", "keep")), "off") == "keep",
+        sysfs_led=keys.optional("sysfs-led", values.boolean, False),
+        sense=sense,
+        derate=policy_keys.read_derate(derate, levels) if "derate" in keys else None,
+        auto=policy_keys.read_auto(auto, levels) if "auto" in keys else None,
+        idle=policy_keys.read_idle(idle, levels) if "idle" in keys else None,
+    )
+    if spec.keep_on_stop and not driver.wiring.outlives_process(levels.setting(1)):
+        keys.warn(
+            "on-stop", "PWM from the timing thread ends with the daemon, so a dimmed light goes off; use kernel PWM"
+        )
+    keys.close()
+    return spec
+
+
+def _name_problem(name: str, taken: dict[str, str]) -> str | None:
+    if not name or len(name) > MAX_NAME_LENGTH or not name.isprintable():
+        return f"the name {quoted(name)} is not allowed; use 1 to {MAX_NAME_LENGTH} printable characters"
+    other = taken.setdefault(escaped(name), name)
+    return f"{quoted(name)} would have the same bus path as {quoted(other)}; rename one" if other != name else None
+
+
+def _read_backlights(listed: Section) -> dict[str, BacklightSpec]:
+    claims, problems = PinClaims(), listed.problems
+    backlights: dict[str, BacklightSpec] = {}
+    paths: dict[str, str] = {}
+    if len(listed.entries()) > MAX_BACKLIGHTS:
+        raise problems.fatal(listed.line, f"{len(listed.entries())} backlights; {MAX_BACKLIGHTS} are allowed")
+    for name, node in listed.entries():
+        if cause := _name_problem(name.text, paths):
+            problems.errors.append((name.line, cause))
+        keys = Section(node, f"backlight {quoted(name.text)}", problems, name.line)
+        if spec := _read_backlight(name.text, keys, claims):
+            backlights[name.text] = spec
+
+    signals = [spec.driver.wiring.signal for spec in backlights.values()]
+    total = sum(1e9 / signal.period for signal in signals if isinstance(signal, PwmSignal) and signal.in_software)
+    if round(total) > MAX_TOTAL_SOFTWARE_HZ:
+        raise problems.fatal(
+            listed.line,
+            f"the PWM frequencies add up to {HERTZ.format(total)}; the timing thread can hold "
+            f"{HERTZ.format(MAX_TOTAL_SOFTWARE_HZ)} in all. Lower some, or move them to kernel PWM",
+        )
+    return backlights
+
+
+def _read_timing(keys: Section) -> TimingSpec:
+    timing = TimingSpec(
+        priority=keys.optional("priority", values.integer(0, 90), TimingSpec.priority),
+        cpus=keys.optional("cpus", values.list_of(values.integer(0, 1023), 1, 1024), TimingSpec.cpus),
+        max_spin=keys.optional("max-spin", values.quantity(SECONDS, 0, 0.001), TimingSpec.max_spin),
+    )
+    keys.close()
+    return timing
+
+
+def parse_board(data: bytes, file: str) -> Board:
+    """Raises BoardError with every error found."""
+    problems = Problems(file)
+    top = Section(nodes.parse(data, problems) or Text(1, ""), "the file", problems)
+    version = top.optional("version", values.integer(1, 10**6), FORMAT_VERSION)
+    if version > FORMAT_VERSION:
+        raise problems.fatal(
+            top.line_of("version"), f"format {version} needs a newer ledctld; this one reads {FORMAT_VERSION}"
+        )
+    listed = top.child("backlights")
+    backlights = _read_backlights(listed)
+    timing = _read_timing(top.child("timing"))
+    top.close()
+    if problems.errors:
+        raise problems.failure()
+    if not backlights:
+        raise problems.fatal(listed.line, NOTHING_DESCRIBED)
+    return Board(backlights, timing, tuple(problems.located_warnings()), data)
+
+
+def load_board(path: Path) -> Board:
+    try:
+        with path.open("rb") as file:
+            data = file.read(nodes.MAX_BYTES + 1)
+    except OSError as error:
+        raise Problems(str(path)).fatal(
+            1, f"cannot read the board file: {error.strerror}; name it with --config"
+        ) from error
+    return parse_board(data, str(path))

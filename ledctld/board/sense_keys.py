@@ -1,0 +1,47 @@
+"""The `sense` list: lines that report a fault."""
+
+from dataclasses import replace
+
+from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
+from ledctld.config import values
+from ledctld.config.pins import LINE_HINT, NO_LINE, PinClaims, parse_line
+from ledctld.config.quantities import SECONDS
+from ledctld.config.section import Section
+from ledctld.wiring import SenseLine
+
+BIASES = ("pull-up", "pull-down", "disabled", "as-is")
+DEFAULT_BLANKING = 0.05
+DEFAULT_HOLD_OFF = 1.0
+DEFAULT_MAX_TRIPS = 5
+
+
+def _read_input(keys: Section, claims: PinClaims) -> SenseLine:
+    line = keys.required("line", lambda node: parse_line(keys, "sense", node), NO_LINE, LINE_HINT)
+    active = keys.optional("active", values.choice(("high", "low")), None)
+    if active == "high" and line.active_low:
+        keys.reject("active", "the line itself says 'active-low: true'; keep only one of the two")
+    sensed = SenseLine(
+        replace(line, active_low=line.active_low or active == "low"),
+        keys.optional("bias", values.choice(BIASES, {"none": "disabled"}), "as-is"),
+        keys.optional("debounce", values.quantity(SECONDS, 0, 1), 0.0),
+    )
+    claims.claim(keys, "line", line, shared_as=(sensed.line.active_low, sensed.bias, sensed.debounce))
+    return claims.first_spelling(sensed)
+
+
+def read_sense(keys: Section, claims: PinClaims) -> SenseSpec:
+    kind = keys.required("kind", values.choice(SENSE_KINDS), "thermal", f"one of {', '.join(SENSE_KINDS)}")
+    sensed = _read_input(keys, claims)
+    while_on = keys.optional("valid", values.choice(("always", "while-on")), "always") == "while-on"
+    blanking = keys.optional("blanking", values.quantity(SECONDS, 0, 10), DEFAULT_BLANKING)
+    if "blanking" in keys and not while_on and keys.sound("valid"):
+        keys.reject("blanking", "it is allowed only with 'valid: while-on'")
+    if while_on and blanking < sensed.debounce:
+        keys.reject("blanking", f"it may not be shorter than 'debounce', {SECONDS.format(sensed.debounce)}")
+    hold_off = keys.optional("hold-off", values.quantity(SECONDS, 0.01, 3600), DEFAULT_HOLD_OFF)
+    max_trips = keys.optional("max-trips", values.integer(1, 1000), DEFAULT_MAX_TRIPS)
+    for key in ("hold-off", "max-trips"):
+        if key in keys and kind in LATCHING_KINDS:
+            keys.warn(key, f"'{key}' has no effect: {kind} latches until ClearFault")
+    keys.close()
+    return SenseSpec(kind, sensed, blanking if while_on else None, hold_off, max_trips)

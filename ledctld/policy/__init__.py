@@ -1,0 +1,1 @@
+"""What to show. Nothing here does I/O."""

@@ -1,0 +1,1 @@
+"""Temperature, light, input devices and the display."""

@@ -1,0 +1,1 @@
+"""The kernel's backlight and LED classes, as ways in."""

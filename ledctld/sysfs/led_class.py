@@ -1,0 +1,90 @@
+"""An entry under /sys/class/leds, made through /dev/uleds, for tools such as brightnessctl."""
+
+import logging
+import os
+import struct
+from pathlib import Path
+
+from ledctld.hw import sysfs
+from ledctld.loop import FdWatch, Timer
+from ledctld.names import escaped
+from ledctld.policy.backlight import Backlight
+
+DEVICE = Path("/dev/uleds")
+# struct uleds_user_dev: a name that ends in a NUL, and max_brightness.
+REGISTRATION = struct.Struct("63sxi")
+BRIGHTNESS = struct.Struct("i")
+UDEV_RETRY_SECONDS = 0.2
+UDEV_RETRIES = 50
+MISSING = (
+    f"this kernel has no {DEVICE}, so there is no entry under /sys/class/leds; try 'modprobe uleds'. "
+    "Raspberry Pi's kernel for the Pi 5 is built without it: use backlightctl there"
+)
+
+
+def led_name(backlight: str) -> str:
+    return f"{escaped(backlight)[:52]}::backlight"
+
+
+class LedClassEntry:
+    """Without /dev/uleds it warns and does nothing: the light matters more than the entry."""
+
+    def __init__(self, backlight: Backlight) -> None:
+        self._backlight = backlight
+        name = led_name(backlight.spec.name)
+        self._attribute = sysfs.SYSFS / "class/leds" / name / "brightness"
+        self._timer = Timer(self._mirror)
+        self._retries = 0
+        # What the entry holds. A new one holds 0 and reports that, which is no request.
+        self._mirrored = 0
+        self._fd = self._register(name)
+        if self._fd is not None:
+            self._watch = FdWatch(self._fd, self._on_written)
+            backlight.listeners.append(self._mirror)
+
+    def _register(self, name: str) -> int | None:
+        fd = None
+        try:
+            fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
+            os.write(fd, REGISTRATION.pack(name.encode(), self._backlight.levels.count))
+        except OSError as error:
+            if fd is not None:
+                os.close(fd)
+            self._warn(MISSING if isinstance(error, FileNotFoundError) else f"cannot use {DEVICE}: {error.strerror}")
+            return None
+        return fd
+
+    def _warn(self, message: str) -> None:
+        self._backlight.log.write(logging.WARNING, message, event="sysfs-led")
+
+    def _on_written(self) -> None:
+        assert self._fd is not None
+        try:
+            (level,) = BRIGHTNESS.unpack(os.read(self._fd, BRIGHTNESS.size))
+        except BlockingIOError:
+            return
+        if level != self._mirrored:
+            self._mirrored = level
+            self._backlight.set_brightness(min(max(level, 0), self._backlight.levels.count))
+
+    def _mirror(self) -> None:
+        """uleds has no way to report a level, so it is written as any user would write it."""
+        level = self._backlight.brightness
+        if level == self._mirrored or self._timer.running:
+            return
+        try:
+            sysfs.write(self._attribute, level)
+            self._mirrored = level
+        except OSError as error:
+            self._retries += 1
+            if self._retries < UDEV_RETRIES:
+                self._timer.start(UDEV_RETRY_SECONDS)
+            elif self._retries == UDEV_RETRIES:
+                self._warn(f"{self._attribute} will not show changes made on the bus: {error.strerror}")
+
+    def close(self) -> None:
+        if self._fd is not None:
+            self._timer.cancel()
+            self._watch.close()
+            self._backlight.listeners.remove(self._mirror)
+            os.close(self._fd)

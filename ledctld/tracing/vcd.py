@@ -1,0 +1,73 @@
+"""Writing pin changes as a Value Change Dump, for sigrok, PulseView and GTKWave."""
+
+import logging
+import time
+from pathlib import Path
+
+from ledctld import __version__
+from ledctld.board.specs import Board
+from ledctld.errors import LedctldError
+from ledctld.names import escaped
+from ledctld.tracing.pin_changes import Carrier, PinState
+from ledctld.wiring import Line
+
+# sigrok turns every tick into a sample, so finer ticks would make long traces unwieldy.
+TICK_NS = 100
+
+log = logging.getLogger(__name__)
+
+
+def _identifier(index: int) -> str:
+    return (_identifier(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
+class VcdWriter:
+    """The header fixes the pins, so those that a reload adds are not traced."""
+
+    def __init__(self, path: Path, board: Board) -> None:
+        self._path = path
+        self._origin = time.monotonic_ns()
+        self._tick = 0
+        self._wires: dict[tuple[str, str], tuple[str, bool]] = {}
+        lines = [f"$version ledctld {__version__} $end", f"$timescale {TICK_NS} ns $end", "$scope module board $end"]
+        for name, spec in board.backlights.items():
+            for pin in spec.driver.wiring.pins:
+                identifier, digital = _identifier(len(self._wires)), isinstance(pin, Line)
+                self._wires[name, pin.role] = (identifier, digital)
+                lines.append(f"$var {'wire 1' if digital else 'real 64'} {identifier} {escaped(name)}.{pin.role} $end")
+        try:
+            self._file = path.open("w", encoding="ascii")
+        except OSError as error:
+            raise LedctldError(f"cannot write the trace to {path}: {error.strerror}") from error
+        self._write("\n".join([*lines, "$upscope $end", "$enddefinitions $end", "#0\n"]))
+
+    def _write(self, text: str, close: bool = False) -> None:
+        if self._file.closed:
+            return
+        try:
+            self._file.write(text)
+            if close:
+                self._file.close()
+        except OSError as error:
+            log.warning("the trace in %s ends early: %s", self._path, error.strerror)
+            if not close:
+                self._write("", close=True)
+
+    def _stamp(self, time_ns: int) -> str:
+        tick = (time_ns - self._origin) // TICK_NS
+        if tick <= self._tick:
+            return ""
+        self._tick = tick
+        return f"#{tick}\n"
+
+    def observe(self, time_ns: int, backlight: str, pins: dict[str, PinState]) -> None:
+        text = self._stamp(time_ns)
+        for role, state in pins.items():
+            identifier, digital = self._wires.get((backlight, role), (None, None))
+            if digital == isinstance(state, bool):
+                value = state.high / state.period if isinstance(state, Carrier) else state
+                text += f"{value:d}{identifier}\n" if digital else f"r{value:.6g} {identifier}\n"
+        self._write(text)
+
+    def close(self) -> None:
+        self._write(self._stamp(time.monotonic_ns()), close=True)

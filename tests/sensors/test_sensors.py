@@ -1,0 +1,168 @@
+"""Derating by temperature, automatic brightness and idle dimming."""
+
+import os
+import time
+
+import pytest
+
+from ledctld.hw import sysfs
+from ledctld.sensors import light, temperature
+from tests.support.bench_top import about, board
+from tests.support.bus import eventually
+from tests.support.judge import edges
+
+HT = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}, scale: linear, max-brightness: 96"
+
+
+def put(path, value):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.with_name("next").write_text(f"{value}\n")
+    path.with_name("next").replace(path)
+
+
+class Sensor:
+    """A FIFO, so that the test knows when each value has been read."""
+
+    def __init__(self, path, first):
+        self.path = path
+        put(path, first)
+
+    def gives(self, *values):
+        """Returns once the daemon has acted on all but the last, which then stays."""
+        for value in values:
+            fifo = self.path.with_name("fifo")
+            os.mkfifo(fifo)
+            fifo.replace(self.path)
+            with self.path.open("w") as reader:
+                put(self.path, value)
+                reader.write(f"{value}\n")
+
+
+def start_derated(top, celsius):
+    sensor = Sensor(top.home / "temp1_input", celsius * 1000)
+    derate = f"sensor: {sensor.path}, curve: {{60C: 100%, 80C: 4mA}}, hysteresis: 5C, interval: 10ms"
+    top.start(board(display=f"{HT}, default-brightness: 100%, derate: {{{derate}}}"))
+    return top.light("display"), sensor
+
+
+def test_the_curve_caps_the_current_with_hysteresis(top):
+    display, sensor = start_derated(top, 40)
+    assert (display["Derating"], display["CurrentMicroamps"]) == ("", 20_000)
+    for celsius, microamps in [(70, 12_000), (66, 12_000), (60, 16_000), (95, 4_000), (76, 4_000), (55, 20_000)]:
+        sensor.gives(celsius * 1000, celsius * 1000)
+        display.becomes(CurrentMicroamps=microamps, Brightness=96, Derating="hot" if microamps < 20_000 else "")
+        top.shines("display", about(microamps))
+
+
+def test_a_hot_board_never_starts_above_the_cap(top):
+    display, _ = start_derated(top, 90)
+    changes = display.changes()
+    assert (display["CurrentMicroamps"], display["BrightnessLimit"]) == (4_000, 16)
+    display.call("Blink", "uui", 40, 40, 2)
+    eventually(lambda: [changed["Effect"] for _, changed, _ in changes if "Effect" in changed], ["pattern", ""])
+    assert max(changed.get("ActualBrightness", 0) for _, changed, _ in changes) <= 16
+
+
+@pytest.mark.parametrize("text", [None, "warm", "-274000"], ids=["gone", "text", "absurd"])
+def test_an_unreadable_sensor_is_treated_as_hot_and_said_so(top, text):
+    display, sensor = start_derated(top, 40)
+    sensor.path.unlink() if text is None else put(sensor.path, text)
+    display.becomes(Derating="sensor-unreadable", CurrentMicroamps=4_000)
+    eventually(lambda: "so it is treated as hot" in top.log)
+    put(sensor.path, 40_000)
+    display.becomes(Derating="", CurrentMicroamps=20_000)
+
+
+def test_sensors_are_found_by_name(tmp_path, monkeypatch):
+    monkeypatch.setattr(sysfs, "SYSFS", tmp_path)
+    files = {
+        "class/thermal/thermal_zone3": {"type": "cpu-thermal", "temp": 51_500},
+        "class/hwmon/hwmon7": {"name": "lm75", "temp1_input": -5_000},
+        "bus/iio/devices/iio:device2": {"name": "bh1750", "in_illuminance_raw": 120, "in_illuminance_scale": 0.5},
+        "bus/iio/devices/iio:device3": {"name": "tsl2563", "in_illuminance0_input": 7.5},
+    }
+    for directory, attributes in files.items():
+        for name, value in attributes.items():
+            put(tmp_path / directory / name, value)
+    sensors = ["cpu-thermal", "thermal_zone3", "lm75", f"{tmp_path}/class/hwmon/hwmon*/temp1_input"]
+    assert [temperature.read_celsius(sensor) for sensor in sensors] == [51.5, 51.5, -5, -5]
+    assert [light.read_lux(sensor) for sensor in ("bh1750", "iio:device2", "tsl2563")] == [60, 60, 7.5]
+
+
+def start_auto(top, smoothing="0s"):
+    sensor = Sensor(top.home / "iio/in_illuminance_input", 99)
+    auto = f"sensor: {sensor.path.parent}, curve: {{9: 10, 999: 90}}, interval: 10ms, smoothing: {smoothing}"
+    top.start(board(display=f"{HT}, transition: 30ms, auto: {{{auto}}}"))
+    return top.light("display"), sensor
+
+
+def test_the_level_follows_the_lux_curve_but_not_small_changes(top):
+    display, sensor = start_auto(top)
+    # 99 lx is half way from 9 to 999 on the eye's logarithmic scale.
+    assert (display["Auto"], display["ActualBrightness"]) == (True, 50)
+    sensor.gives(110, 90, 110, 110)
+    assert display["Brightness"] == 50
+    for lux, level in [(5000, 90), (0, 10), (99, 50)]:
+        sensor.gives(lux)
+        display.becomes(Brightness=level, ActualBrightness=level)
+
+
+def test_smoothing_rides_out_a_flash(top):
+    display, sensor = start_auto(top, "10min")
+    sensor.gives(100_000, 100_000, 99, 99)
+    assert display["Brightness"] == 50
+
+
+def test_a_manual_change_turns_auto_off_until_it_is_asked_for(top):
+    display, sensor = start_auto(top)
+    display["Brightness"] = 33
+    sensor.gives(999, 999, 999)
+    assert (display["Auto"], display["Brightness"]) == (False, 33)
+    top.stop()
+    top.start()
+    assert (display["Auto"], display["Brightness"]) == (False, 33)
+    display["Auto"] = True
+    display.becomes(ActualBrightness=90)
+
+
+def test_an_unreadable_light_sensor_leaves_the_level(top):
+    display, sensor = start_auto(top)
+    sensor.path.unlink()
+    eventually(lambda: "the level stays" in top.log)
+    assert display["ActualBrightness"] == 50
+
+
+def idle_board(device):
+    idle = f"after: 300ms, brightness: 2, devices: [{device}]"
+    return board(panel=f"chip: zled7012, lines: {{en: 17}}, default-brightness: 12, transition: 20ms, idle: {{{idle}}}")
+
+
+def test_idle_dimming_is_undone_by_input_or_a_request(top):
+    os.mkfifo(device := top.home / "event0")
+    keyboard = os.open(device, os.O_RDWR)
+    top.start(idle_board(device))
+    panel = top.light("panel")
+    for wake in (lambda: os.write(keyboard, bytes(24)), lambda: panel.call("Step", "i", 0)):
+        panel.becomes(Idle=True, ActualBrightness=2, Brightness=12)
+        changes = panel.changes()
+        wake()
+        eventually(
+            lambda changes=changes: [changed["Idle"] for _, changed, _ in changes if "Idle" in changed][-2:],
+            [False, True],
+        )
+    os.close(keyboard)
+
+
+def test_with_no_input_device_it_says_so_and_never_dims(top):
+    top.start(idle_board(top.home / "event0"))
+    before = edges(top.writes(), 17)
+    time.sleep(0.6)
+    assert "no input device can be read" in top.log
+    assert edges(top.writes(), 17) == before
+
+
+@pytest.mark.skipif(os.path.exists("/dev/uleds"), reason="this kernel has uleds")
+def test_a_missing_uleds_is_explained_and_the_light_runs(top):
+    top.start(board(display=f"{HT}, sysfs-led: true"))
+    assert top.light("display")["ActualBrightness"] == 48
+    assert "kernel for the Pi 5 is built without it" in top.log

@@ -1,0 +1,148 @@
+"""Saved levels."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from ledctld.store.saved_levels import Saved, SavedState
+from tests.support.bench_top import board
+from tests.support.bus import eventually
+
+ZLED = "chip: zled7012, lines: {en: GPIO17}"
+HT = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}"
+# As format 1 was released. Every later release must open it.
+FORMAT_1 = '{"version": 1, "backlights": {"panel": {"brightness": 11, "max-brightness": 14, "auto": true}}}'
+
+
+def saved_levels(top):
+    path = top.state_dir / "state.json"
+    entries = json.loads(path.read_text())["backlights"] if path.exists() else {}
+    return {name: entry["brightness"] for name, entry in entries.items()}
+
+
+def write_state(top, data):
+    top.state_dir.mkdir(exist_ok=True)
+    (top.state_dir / "state.json").write_bytes(data)
+
+
+def test_format_1_opens(top):
+    write_state(top, FORMAT_1.encode())
+    top.start(board(panel=ZLED))
+    assert top.microamps("panel") == pytest.approx(12_000)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL], ids=["restart", "power-cut"])
+def test_the_users_level_returns_and_not_a_blanked_or_derated_one(top, stop):
+    (sensor := top.home / "temp").write_text("90000")
+    top.start(board(panel=f"{ZLED}, derate: {{sensor: {sensor}, curve: {{50: 100%, 80: 3mA}}}}"))
+    panel = top.light("panel")
+    panel["Brightness"] = 12
+    panel.becomes(ActualBrightness=3)
+    panel["Powered"] = False
+    if stop == signal.SIGKILL:
+        eventually(lambda: saved_levels(top), {"panel": 12})
+    top.stop(stop)
+    sensor.write_text("20000")
+    top.start()
+    panel.becomes(Brightness=12, ActualBrightness=12, Powered=True)
+
+
+@pytest.mark.parametrize(("floor", "level"), [("", 1), (", min-brightness: 30%", 4), (", min-brightness: 0", 0)])
+def test_the_floor_keeps_a_screen_from_starting_black(top, floor, level):
+    write_state(top, FORMAT_1.replace("11", "0").encode())
+    top.start(board(panel=ZLED + floor))
+    assert top.light("panel")["ActualBrightness"] == level
+
+
+def test_a_level_follows_a_change_of_max_brightness_and_absent_backlights_are_kept(top):
+    write_state(top, FORMAT_1.encode())
+    top.start(board(display=HT))
+    top.light("display")["Brightness"] = 51
+    top.stop()
+    top.start(board(display=f"{HT}, max-brightness: 100"))
+    assert top.light("display")["Brightness"] == 20
+    assert saved_levels(top)["panel"] == 11
+
+
+def test_a_default_that_nobody_chose_is_not_saved(top):
+    top.start(board(panel=ZLED))
+    top.stop()
+    assert saved_levels(top) == {}
+
+
+def test_many_changes_make_one_write(tmp_path, monkeypatch):
+    syncs = []
+    monkeypatch.setattr(os, "fsync", syncs.append)
+    state = SavedState(tmp_path)
+    for level in range(200):
+        state.put("panel", Saved(level, 255))
+    eventually(lambda: SavedState(tmp_path).get("panel"), Saved(199, 255))
+    state.put("panel", Saved(199, 255))
+    state.flush()
+    # The file, then its directory.
+    assert len(syncs) == 2
+
+
+@pytest.mark.parametrize(
+    "data",
+    [b"", b"\0" * 99, b"\xff\xfe{", b"[]", b"[" * 10**5, *(FORMAT_1.replace(*edit).encode() for edit in
+     [("}}}", ""), ("11", "99"), ("11", '"11"'), ('"version": 1', '"version": 2')])],
+    ids=range(9),
+)  # fmt: skip
+def test_a_corrupt_file_is_set_aside_with_a_warning(tmp_path, caplog, data):
+    for number in (1, 2):
+        (tmp_path / "state.json").write_bytes(data)
+        assert SavedState(tmp_path).get("panel") is None
+        assert (tmp_path / f"state.json.bad{number}").read_bytes() == data
+        assert f"set aside as state.json.bad{number}" in caplog.text
+
+
+@pytest.mark.parametrize("trouble", ["unwritable", "full"])
+def test_a_bad_disk_does_not_stop_the_light_or_harm_the_old_file(top, trouble):
+    write_state(top, FORMAT_1.encode())
+    if trouble == "full":
+        (top.state_dir / "state.json.new").symlink_to("/dev/full")
+    else:
+        # Root ignores permissions, but not a directory that is in the way.
+        (top.state_dir / "state.json.new").mkdir()
+    top.start(board(panel=ZLED))
+    top.light("panel").show(3)
+    eventually(lambda: "cannot save the levels" in top.log)
+    assert saved_levels(top) == {"panel": 11}
+    top.light("panel").show(4)
+    assert top.stop() == 0
+
+
+KILL_LOOP = """
+import os, random, signal, sys, time
+from pathlib import Path
+from ledctld.store.saved_levels import Saved, SavedState
+
+directory, rng = Path(sys.argv[1]), random.Random(7)
+for _ in range(200):
+    saving, saved_once = os.pipe()
+    if not (child := os.fork()):
+        state = SavedState(directory)
+        for level in range(10**9):
+            for name in range(40):
+                state.put(str(name), Saved(level % 255, 255))
+            state.flush()
+            os.write(saved_once, b"!")
+    os.close(saved_once)
+    os.read(saving, 1)
+    time.sleep(rng.uniform(0, 0.005))
+    os.kill(child, signal.SIGKILL)
+    os.waitpid(child, 0)
+    os.close(saving)
+    state = SavedState(directory)
+    print(len({state.get(str(name)).level for name in range(40)}), flush=True)
+"""
+
+
+def test_200_kills_while_saving_leave_a_whole_file_each_time(tmp_path):
+    result = subprocess.run([sys.executable, "-c", KILL_LOOP, tmp_path], capture_output=True, text=True, check=True)
+    assert (result.stdout.split(), result.stderr) == (["1"] * 200, "")
