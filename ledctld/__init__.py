@@ -10,6 +10,7 @@ _MOVED = {
     "animation": "policy.animation",
     "backlight": "policy.backlight",
     "boot_record": "store.boot_record",
+    "cli.amount": "config.amount",
     "config.board": "board.reader",
     "config.policy": "board.policy_keys",
     "config.sense": "board.sense_keys",

@@ -1,10 +1,14 @@
 """Errors that reach a user. Each message is a whole sentence naming the cause."""
 
 import os
+from typing import Self
 
 
 class LedctldError(Exception):
     exit_code = os.EX_UNAVAILABLE
+
+    def prefixed(self, subject: str) -> Self:
+        return type(self)(f"{subject}: {self}")
 
 
 class BoardError(LedctldError):
@@ -13,12 +17,22 @@ class BoardError(LedctldError):
     exit_code = os.EX_CONFIG
 
 
+class NoBoardError(BoardError):
+    """The board file describes no backlight."""
+
+
 class HardwareError(LedctldError):
     """A chip, line or channel cannot be had."""
 
 
 class AccessError(HardwareError):
     exit_code = os.EX_NOPERM
+
+
+class StuckError(HardwareError):
+    """A light could not be turned off."""
+
+    exit_code = os.EX_IOERR
 
 
 class BusError(LedctldError):

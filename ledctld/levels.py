@@ -6,12 +6,14 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ledctld.wiring import Setting
+from ledctld.wiring import UNKNOWN_COUNT, Setting
 
 Curve = tuple[tuple[float, float], ...]
 
 # Absorbs float error, so that a limit equal to a level's current admits that level.
 TOLERANCE = 1e-9
+# How far a device's own steps may take a level below its share.
+ROUNDING = 0.1
 
 
 def lightness(share: float) -> float:
@@ -32,6 +34,14 @@ def interpolate(curve: Sequence[tuple[float, float]], x: float) -> float:
     return y0 + (y1 - y0) * (x - x0) / (x1 - x0)
 
 
+@dataclass(frozen=True)
+class Light:
+    level: int
+    microamps: int
+    setting: Setting
+    share: float
+
+
 class Levels(ABC):
     """Levels 1 to `count`. A fade also asks for the fractions between them."""
 
@@ -46,6 +56,19 @@ class Levels(ABC):
 
     @abstractmethod
     def setting(self, level: float) -> Setting: ...
+
+    @abstractmethod
+    def share_of(self, setting: Setting) -> float | None:
+        """What pins found at `setting` give; None if that is no valid light."""
+
+    def light(self, position: float) -> Light | None:
+        """None for off."""
+        level = nearest(position)
+        return Light(level, self.microamps(level), self.setting(position), self.share(position)) if level else None
+
+    def light_found(self, setting: Setting, share: float) -> Light:
+        """A light that these levels did not make, under the nearest one's number."""
+        return Light(nearest(self.level_at(share)), round(share * self.full_microamps), setting, share)
 
     def microamps(self, level: int) -> int:
         return round(self.share(level) * self.full_microamps) if level else 0
@@ -87,6 +110,8 @@ class SteppedLevels(Levels):
     steps: tuple[tuple[float, Setting], ...]
     full_microamps: float
     scale: str = "stepped"
+    # The chip's steps above max-current.
+    over_limit: tuple[tuple[float, Setting], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "count", len(self.steps))
@@ -96,6 +121,11 @@ class SteppedLevels(Levels):
 
     def setting(self, level: float) -> Setting:
         return self.steps[nearest(level) - 1][1]
+
+    def share_of(self, setting: Setting) -> float | None:
+        if setting.value == UNKNOWN_COUNT:
+            return 1.0
+        return next((share for share, known in (*self.steps, *self.over_limit) if known == setting), None)
 
 
 @dataclass(frozen=True)
@@ -143,3 +173,9 @@ class SmoothLevels(Levels):
         toward_bright = level <= 1
         rounded = math.ceil(value - 1e-6) if toward_bright == (span > 0) else math.floor(value + 1e-6)
         return Setting(rounded, self.select)
+
+    def share_of(self, setting: Setting) -> float | None:
+        share = (setting.value - self.value_at_zero) / (self.value_at_full - self.value_at_zero)
+        if setting.select != self.select or not self.lowest * (1 - ROUNDING) <= share <= 1 + TOLERANCE:
+            return None
+        return share

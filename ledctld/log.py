@@ -1,18 +1,24 @@
 """Logging: the journal's own protocol under systemd, and stderr elsewhere."""
 
+import contextlib
 import logging
 import os
 import sys
 import time
 from collections import deque
 from collections.abc import Mapping
+from functools import cache, partial
 
 from ledctld.loop import Timer
+from ledctld.loop.outbox import Outbox
 
 BURST = 10
 WINDOW_SECONDS = 60.0
+WAITING_ENTRIES = 1000
 
 log = logging.getLogger("ledctld")
+# The reader of the log may stall for good.
+outbox = Outbox(WAITING_ENTRIES)
 
 
 def _stderr_is_journal() -> bool:
@@ -24,17 +30,46 @@ def _stderr_is_journal() -> bool:
     return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
 
-def set_up_logging() -> None:
-    handler: logging.Handler
-    if _stderr_is_journal():
-        from systemd.journal import JournalHandler
+@cache
+def _journal() -> logging.Handler | None:
+    if not _stderr_is_journal():
+        return None
+    from systemd.journal import JournalHandler
 
-        handler = JournalHandler(SYSLOG_IDENTIFIER="ledctld")
-    else:
-        handler = logging.StreamHandler()
-        handler.setFormatter(logging.Formatter("ledctld: %(message)s"))
-    log.addHandler(handler)
+    handler: logging.Handler = JournalHandler(SYSLOG_IDENTIFIER="ledctld")
+    return handler
+
+
+def _write_stderr(line: str) -> None:
+    # Not through sys.stderr, whose lock a stalled write would still hold at exit.
+    data = f"{line}\n".encode(errors="backslashreplace")
+    with contextlib.suppress(OSError):
+        while data:
+            data = data[os.write(2, data) :]
+
+
+class _OutboxHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        outbox.put(partial(self._write, record))
+
+    def _write(self, record: logging.LogRecord) -> None:
+        if dropped := outbox.take_dropped():
+            _write_stderr(f"ledctld: {dropped} entries were lost, because nothing read the log")
+        if journal := _journal():
+            journal.emit(record)
+        else:
+            _write_stderr(f"ledctld: {self.format(record)}")
+
+
+def set_up_logging() -> None:
+    log.addHandler(_OutboxHandler())
     log.setLevel(logging.INFO)
+
+
+def end_logging(last_words: str = "") -> None:
+    if last_words:
+        outbox.put(partial(_write_stderr, last_words))
+    outbox.drain()
 
 
 class BacklightLog:

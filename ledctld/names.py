@@ -1,6 +1,8 @@
 """The fixed names, and a backlight's name made safe for paths."""
 
+import os
 import re
+import zlib
 from pathlib import Path
 
 DEFAULT_BOARD_FILE = Path("/etc/ledctld/board.yaml")
@@ -20,3 +22,15 @@ def escaped(name: str) -> str:
 
 def backlight_path(name: str) -> str:
     return f"{ROOT_PATH}/backlight/{escaped(name)}"
+
+
+def checksum(board_file: bytes) -> int:
+    return zlib.crc32(board_file)
+
+
+def bus_socket(bus: str) -> str | None:
+    """The socket's path, if --bus names one in the plain way."""
+    if bus == "system":
+        bus = os.environ.get("DBUS_SYSTEM_BUS_ADDRESS", "unix:path=/run/dbus/system_bus_socket")
+    match = re.fullmatch(r"unix:path=([^,;%]+)(,[^;]*)?", bus)
+    return match[1] if match else None

@@ -115,6 +115,10 @@ class PulseSignal:
         return (self.line,)
 
 
+# The count of a chip that is awake, though nobody here has seen its edges.
+UNKNOWN_COUNT = 0xFFFF
+
+
 @dataclass(frozen=True)
 class AnalogSignal:
     """Its value is in microvolts."""
@@ -159,6 +163,8 @@ class Wiring:
     enable_delay: int = 0
     disable_delay: int = 0
     supply: Supply | None = None
+    # False for a signal that only dims, so that a dark value is not yet off.
+    signal_darkens: bool = True
 
     @property
     def rest(self) -> Setting:
@@ -182,6 +188,27 @@ class Wiring:
             *self.select,
             *([self.supply.line] if self.supply else []),
         )
+
+    @property
+    def signal_lines(self) -> tuple[Line, ...]:
+        return tuple(pin for pin in self.signal.pins if isinstance(pin, Line)) if self.signal else ()
+
+    def signal_states(self, value: int) -> list[bool]:
+        """The signal's lines while it holds a static value."""
+        return [(value != 0) != getattr(self.signal, "inverted", False)] * len(self.signal_lines)
+
+    def describe(self, setting: Setting) -> str:
+        """What a meter or logic analyser shows."""
+        signal, value = self.signal, setting.value
+        parts = [f"{line.role} {'high' if on else 'low'}" for line, on in zip(self.select, setting.select, strict=True)]
+        if isinstance(signal, PwmSignal):
+            high = signal.period - value if signal.inverted else value
+            parts.insert(0, f"{100 * high / signal.period:.4g} % high")
+        elif isinstance(signal, PulseSignal):
+            parts.append(f"{value} pulse{'s' * (value != 1)}")
+        elif signal:
+            parts.append(f"{value / 1e6:.4g} V")
+        return ", ".join(parts) or "on"
 
     def outlives_process(self, setting: Setting) -> bool:
         """Whether the pins go on showing `setting` with no thread to drive them."""

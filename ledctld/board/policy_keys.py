@@ -66,16 +66,24 @@ def read_auto(keys: Section, levels: Levels) -> AutoSpec:
         smoothing=keys.optional("smoothing", values.quantity(SECONDS, 0, 600), 3.0),
         hysteresis=keys.optional("hysteresis", _percent, 0.15),
         interval=keys.optional("interval", values.quantity(SECONDS, 0.01, 600), 0.5),
+        shifts=keys.optional("on-manual", values.choice(("stop", "shift"), {"off": "stop"}), "stop") == "shift",
     )
     keys.close()
     return spec
 
 
 def read_idle(keys: Section, levels: Levels) -> IdleSpec:
+    quiet_time = values.quantity(SECONDS, 0.1, 86400)
     spec = IdleSpec(
-        after=keys.required("after", values.quantity(SECONDS, 0.1, 86400), 1.0, "the time without input, such as 60s"),
+        after=keys.required("after", quiet_time, 1.0, "the time without input, such as 60s"),
         level=keys.optional("brightness", level(levels), 1),
+        off_after=keys.optional("off-after", quiet_time, None),
+        swallow_wake=keys.optional("swallow-wake", values.boolean, False),
         devices=keys.optional("devices", values.list_of(values.text, 1, 32), ()),
     )
+    if spec.off_after and spec.off_after <= spec.after and keys.sound("after"):
+        keys.reject("off-after", "it must be longer than 'after'; both count from the last activity")
+    if spec.swallow_wake and spec.level and not spec.off_after:
+        keys.warn("swallow-wake", "idle never makes this light dark; add 'off-after' or 'brightness: 0'")
     keys.close()
     return spec

@@ -14,6 +14,7 @@ from ledctld.config.pins import PinClaims, Pins
 from ledctld.config.problems import Problems, quoted
 from ledctld.config.quantities import HERTZ, SECONDS
 from ledctld.config.section import Section, UndecidedError
+from ledctld.errors import NoBoardError
 from ledctld.names import escaped
 from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, PwmSignal, Supply
 
@@ -65,6 +66,8 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
         transition=keys.optional("transition", values.quantity(SECONDS, 0, 60), 0.0),
         keep_on_stop=keys.optional("on-stop", values.choice(("off", "keep")), "off") == "keep",
         sysfs_led=keys.optional("sysfs-led", values.boolean, False),
+        sysfs_backlight=keys.optional("sysfs-backlight", values.boolean, False),
+        follow_display=keys.optional("follow-display", values.text, None),
         sense=sense,
         derate=policy_keys.read_derate(derate, levels) if "derate" in keys else None,
         auto=policy_keys.read_auto(auto, levels) if "auto" in keys else None,
@@ -135,7 +138,7 @@ def parse_board(data: bytes, file: str) -> Board:
     if problems.errors:
         raise problems.failure()
     if not backlights:
-        raise problems.fatal(listed.line, NOTHING_DESCRIBED)
+        raise NoBoardError(problems.fatal(listed.line, NOTHING_DESCRIBED))
     return Board(backlights, timing, tuple(problems.located_warnings()), data)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from ledctld.chips.driver import Driver
 from ledctld.levels import Curve
-from ledctld.wiring import SenseLine, Wiring
+from ledctld.wiring import Pin, SenseLine, Wiring
 
 RECOVERING_KINDS = ("thermal", "uvlo")
 LATCHING_KINDS = ("ovp", "short", "open")
@@ -38,14 +38,23 @@ class AutoSpec:
     smoothing: float
     hysteresis: float
     interval: float
+    # A level set by hand moves the curve, and does not end Auto.
+    shifts: bool = False
 
 
 @dataclass(frozen=True)
 class IdleSpec:
     after: float
     level: int
-    # Empty for every input device.
+    # Empty for every device that a person touches.
     devices: tuple[str, ...]
+    off_after: float | None = None
+    swallow_wake: bool = False
+
+    @property
+    def stages(self) -> list[tuple[float, int]]:
+        """Times without activity, and the level from each on."""
+        return [(self.after, self.level), *([(self.off_after, 0)] if self.off_after else [])]
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,8 @@ class BacklightSpec:
     derate: DerateSpec | None
     auto: AutoSpec | None
     idle: IdleSpec | None
+    sysfs_backlight: bool = False
+    follow_display: str | None = None
 
 
 @dataclass(frozen=True)
@@ -85,3 +96,9 @@ class Board:
     @property
     def sensed_lines(self) -> list[SenseLine]:
         return [sense.input for spec in self.backlights.values() for sense in spec.sense]
+
+    @property
+    def pins(self) -> list[Pin]:
+        """A sensed line that several entries share comes once."""
+        sensed: dict[Pin, None] = {sensed.line: None for sensed in self.sensed_lines}
+        return [*sensed, *(pin for wiring in self.wirings for pin in wiring.pins)]

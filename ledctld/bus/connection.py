@@ -21,9 +21,10 @@ def error_name(error: GLib.Error) -> str:
 
 def connect(bus: str) -> Any:
     """`bus` is system, session or an address. Returns a pydbus bus."""
-    known = {"system": pydbus.SystemBus, "session": pydbus.SessionBus}
+    known = {"system": Gio.BusType.SYSTEM, "session": Gio.BusType.SESSION}
     try:
-        connected = known[bus]() if bus in known else pydbus.connect(bus)
+        # By address, since GDBus's shared connection stays closed once the bus has gone.
+        connected = pydbus.connect(Gio.dbus_address_get_for_bus_sync(known[bus], None) if bus in known else bus)
     except GLib.Error as error:
         which = f"the {bus} bus" if bus in known else f"the bus at {quoted(bus)}"
         raise BusError(
@@ -31,3 +32,9 @@ def connect(bus: str) -> Any:
         ) from error
     connected.con.set_exit_on_close(False)
     return connected
+
+
+def call_bus(connection: Any, member: str, signature: str, *arguments: Any) -> Any:
+    """A method of the bus itself."""
+    bus, packed = "org.freedesktop.DBus", GLib.Variant(f"({signature})", arguments)
+    return connection.call_sync(bus, "/org/freedesktop/DBus", bus, member, packed, None, 0, -1, None).unpack()[0]

@@ -5,14 +5,15 @@ call, so objects are registered on its connection directly.
 """
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from gi.repository import Gio, GLib
 
 from ledctld import errors
+from ledctld.loop.tasks import Future, spawn
 from ledctld.names import PROPERTIES
 
 FAILED = "org.freedesktop.DBus.Error.Failed"
@@ -23,13 +24,20 @@ ERROR_NAMES: dict[type[Exception], str] = {
     errors.PowerCycleNeededError: "io.ledctld1.Error.PowerCycleNeeded",
     errors.BoardError: "io.ledctld1.Error.BadBoardFile",
     errors.HardwareError: "io.ledctld1.Error.Hardware",
-    errors.AccessError: "io.ledctld1.Error.Hardware",
 }
 
 Variant = GLib.Variant
 # PyGObject's general Variant() and unpack() take ten times as long as these.
-_PACK = {"u": Variant.new_uint32, "d": Variant.new_double, "b": Variant.new_boolean, "s": Variant.new_string}
+_PACK = {
+    "u": Variant.new_uint32,
+    "d": Variant.new_double,
+    "b": Variant.new_boolean,
+    "s": Variant.new_string,
+    "as": Variant.new_strv,
+}
 _UNPACK = {"u": Variant.get_uint32, "i": Variant.get_int32, "d": Variant.get_double, "b": Variant.get_boolean}
+# Unpacking a longer list would hold up the main loop.
+MAX_ITEMS = 1024
 _ENTRY_TYPE = GLib.VariantType("{sv}")
 _NO_NAMES = Variant("as", [])
 
@@ -37,11 +45,21 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
+class Endpoint:
+    connection: Any
+    # Calls wait for this.
+    answering: Future[None]
+
+
+@dataclass(frozen=True)
 class Method:
+    """If `call` gives a coroutine, the reply waits for it."""
+
     call: Callable[..., Any]
     # Argument names to their signatures.
     takes: Mapping[str, str] = field(default_factory=dict)
     gives: str = ""
+    takes_sender: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,15 +103,22 @@ def _introspection(xml: str) -> Any:
 
 
 def _unpack(value: Any, signature: str) -> Any:
+    if signature.startswith("a") and (count := value.n_children()) > MAX_ITEMS:
+        raise errors.InvalidRequestError(f"the list has {count} steps; {MAX_ITEMS} are allowed")
     return _UNPACK.get(signature, Variant.unpack)(value)
+
+
+def _error_name(error: Exception) -> str:
+    return next((name for kind, name in ERROR_NAMES.items() if isinstance(error, kind)), FAILED)
 
 
 class Export:
     """An interface at a path, until it is closed."""
 
-    def __init__(self, connection: Any, path: str, interface: Interface) -> None:
+    def __init__(self, endpoint: Endpoint, path: str, interface: Interface) -> None:
         self.interface = interface
-        self._connection = connection
+        connection = self._connection = endpoint.connection
+        self._answering = endpoint.answering
         self._path = path
         self._published = interface.read()
         self._packed_name = Variant.new_string(interface.name)
@@ -104,24 +129,32 @@ class Export:
         self._id = (register or connection.register_object)(path, info, self._on_call, None, None)
 
     def _on_call(
-        self, _connection: Any, _sender: str, _path: str, interface: str, member: str, arguments: Any, invocation: Any
+        self, _connection: Any, sender: str, _path: str, interface: str, member: str, arguments: Any, invocation: Any
     ) -> None:
+        outcome = spawn(self._answer(sender, interface, member, arguments))
+        outcome.when_done(partial(self._reply, member, invocation, outcome))
+
+    def _reply(self, member: str, invocation: Any, outcome: Future[Any]) -> None:
         try:
-            handle = self._call_on_property if interface == PROPERTIES else self._call_method
-            invocation.return_value(handle(member, arguments))
+            invocation.return_value(outcome.result())
         except Exception as error:
             if not isinstance(error, errors.LedctldError):
                 log.exception("internal error in %s", member)
-            text = str(error).encode(errors="replace").decode()
-            invocation.return_dbus_error(ERROR_NAMES.get(type(error), FAILED), text)
+            invocation.return_dbus_error(_error_name(error), str(error).encode(errors="replace").decode())
+            # Or the error, its frames and the invocation would keep each other alive.
+            error.__traceback__ = None
         if self._must_unref:
             invocation._unref()
 
-    def _call_method(self, member: str, arguments: Any) -> Any:
+    async def _answer(self, sender: str, interface: str, member: str, arguments: Any) -> Any:
+        await self._answering
+        if interface == PROPERTIES:
+            return self._call_on_property(member, arguments)
         method = self.interface.methods[member]
-        result = method.call(
-            *[_unpack(arguments.get_child_value(i), kind) for i, kind in enumerate(method.takes.values())]
-        )
+        values = [_unpack(arguments.get_child_value(index), kind) for index, kind in enumerate(method.takes.values())]
+        result = method.call(sender, *values) if method.takes_sender else method.call(*values)
+        if isinstance(result, Coroutine):
+            result = await result
         return Variant(f"({method.gives})", (result,)) if method.gives else None
 
     def _call_on_property(self, member: str, arguments: Any) -> Any:

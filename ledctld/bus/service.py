@@ -1,50 +1,89 @@
 """The service: its name, the manager object and the set of backlight objects."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from gi.repository import GLib
 
 from ledctld import __version__
-from ledctld.bus.backlight import BacklightObject
-from ledctld.bus.connection import connect, error_text
-from ledctld.bus.interface import Export, Interface, Method, Property
+from ledctld.bus.backlight import BacklightObject, Exposed
+from ledctld.bus.connection import call_bus, connect, error_text
+from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
+from ledctld.bus.setting import set_by_name
 from ledctld.bus.simulator import simulator_interface
 from ledctld.errors import BusError
-from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH
-from ledctld.policy.backlight import Backlight
-from ledctld.sim.board import SimulatedBoard
+from ledctld.loop.tasks import Future, in_background
+from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
+from ledctld.policy.controls import Controls
+
+if TYPE_CHECKING:
+    from ledctld.sim.board import SimulatedBoard
 
 ALREADY_RUNNING = f"another ledctld already owns {BUS_NAME} on this bus; stop it first"
+DO_NOT_QUEUE, PRIMARY_OWNER = 4, 1
+
+
+@dataclass(frozen=True)
+class Manager:
+    reload: Callable[[], Coroutine[Any, Any, None]]
+    is_realtime: Callable[[], bool]
+    board_source: Callable[[], bytes]
+
+
+def _open(bus: str) -> Any:
+    connection = connect(bus).con
+    try:
+        is_taken = call_bus(connection, "NameHasOwner", "s", BUS_NAME)
+    except GLib.Error as error:
+        raise BusError(f"the bus does not answer ({error_text(error)})") from error
+    if is_taken:
+        connection.close_sync(None)
+        raise BusError(ALREADY_RUNNING)
+    return connection
 
 
 class Service:
-    def __init__(self, bus: str, on_lost: Callable[[], None]) -> None:
-        self._bus = connect(bus)
-        self._connection = self._bus.con
-        self._connection.connect("closed", lambda *_: on_lost())
-        self._objects: dict[Backlight, tuple[BacklightObject, list[Export]]] = {}
-        # Asked before any pin is touched. The name itself is taken once the objects exist.
-        if self._bus.dbus.NameHasOwner(BUS_NAME):
-            raise BusError(ALREADY_RUNNING)
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.lost: Future[None] = Future()
+        self._endpoint = endpoint
+        self._objects: dict[Controls, tuple[BacklightObject, list[Export]]] = {}
+        self._root: list[Export] = []
+        endpoint.connection.connect("closed", lambda *_: self.lost.resolve(None))
+        if endpoint.connection.is_closed():
+            self.lost.resolve(None)
 
-    def own_name(self) -> None:
+    @classmethod
+    async def connect(cls, bus: str, answering: Future[None]) -> "Service":
+        """Calls wait until `answering` is done."""
+        return cls(Endpoint(await in_background(_open, bus), answering))
+
+    async def own_name(self) -> None:
         try:
-            self._bus.request_name(BUS_NAME, allow_replacement=False)
-        except RuntimeError as error:
-            raise BusError(ALREADY_RUNNING) from error
+            reply = await in_background(
+                call_bus, self._endpoint.connection, "RequestName", "su", BUS_NAME, DO_NOT_QUEUE
+            )
         except GLib.Error as error:
             raise BusError(
                 f"may not own {BUS_NAME} ({error_text(error)}); install the bus policy, or use --bus session"
             ) from error
+        if reply != PRIMARY_OWNER:
+            raise BusError(ALREADY_RUNNING)
 
-    def export_manager(self, is_realtime: Callable[[], bool], reload: Callable[[], None]) -> None:
-        manager = Interface(
+    def export_manager(self, manager: Manager) -> None:
+        own = Interface(
             MANAGER,
-            methods={"Reload": Method(reload)},
-            properties={"Version": Property("s", lambda: __version__), "Realtime": Property("b", is_realtime)},
+            methods={
+                "Reload": Method(manager.reload),
+                "Set": Method(self._set, {"name": "s", "value": "s", "fade_ms": "x"}, "s"),
+            },
+            properties={
+                "Version": Property("s", lambda: __version__),
+                "Realtime": Property("b", manager.is_realtime),
+                "BoardChecksum": Property("u", lambda: checksum(manager.board_source())),
+            },
         )
-        object_manager = Interface(
+        standard = Interface(
             OBJECT_MANAGER,
             methods={"GetManagedObjects": Method(self._managed_objects, gives="a{oa{sa{sv}}}")},
             signals={
@@ -52,32 +91,42 @@ class Service:
                 "InterfacesRemoved": {"object_path": "o", "interfaces": "as"},
             },
         )
-        self._manager = Export(self._connection, ROOT_PATH, manager)
-        self._object_manager = Export(self._connection, ROOT_PATH, object_manager)
+        self._root = [Export(self._endpoint, ROOT_PATH, interface) for interface in (own, standard)]
 
-    def _interfaces(self, backlight: Backlight) -> dict[str, dict[str, Any]]:
-        main, extras = self._objects[backlight]
+    def _set(self, name: str, value: str, fade_ms: int) -> str:
+        return set_by_name({light.backlight.spec.name: light for light in self._objects}, name, value, fade_ms)
+
+    def _interfaces(self, light: Controls) -> dict[str, dict[str, Any]]:
+        main, extras = self._objects[light]
         interfaces = [export.interface for export in (main.export, *extras)]
         return {interface.name: interface.packed(interface.read()) for interface in interfaces}
 
     def _managed_objects(self) -> dict[str, dict[str, dict[str, Any]]]:
-        return {main.path: self._interfaces(backlight) for backlight, (main, _) in self._objects.items()}
+        return {main.path: self._interfaces(light) for light, (main, _) in self._objects.items()}
 
-    def export_backlights(self, backlights: dict[str, Backlight], simulation: SimulatedBoard | None) -> None:
-        """Make the objects on the bus match `backlights`."""
-        for gone in self._objects.keys() - backlights.values():
+    def export_backlights(self, lights: Mapping[Controls, Exposed], simulation: "SimulatedBoard | None") -> None:
+        """Make the objects on the bus match `lights`."""
+        manager, object_manager = self._root
+        for gone in self._objects.keys() - lights.keys():
             names = list(self._interfaces(gone))
             main, extras = self._objects.pop(gone)
             main.close()
             for export in extras:
                 export.close()
-            self._object_manager.emit("InterfacesRemoved", main.path, names)
-        for name, backlight in backlights.items():
-            if backlight not in self._objects:
-                main = BacklightObject(self._connection, backlight)
+            object_manager.emit("InterfacesRemoved", main.path, names)
+        for light, exposed in lights.items():
+            if light not in self._objects:
+                main, name = BacklightObject(self._endpoint, exposed), light.backlight.spec.name
                 extras = (
-                    [Export(self._connection, main.path, simulator_interface(simulation, name))] if simulation else []
+                    [Export(self._endpoint, main.path, simulator_interface(simulation, name))] if simulation else []
                 )
-                self._objects[backlight] = (main, extras)
-                self._object_manager.emit("InterfacesAdded", main.path, self._interfaces(backlight))
-        self._manager.publish_changes()
+                self._objects[light] = (main, extras)
+                object_manager.emit("InterfacesAdded", main.path, self._interfaces(light))
+        manager.publish_changes()
+
+    def close(self) -> None:
+        if self._root:
+            self.export_backlights({}, None)
+        for export in self._root:
+            export.close()
+        self._endpoint.connection.close(None, None, None)

@@ -1,14 +1,16 @@
 """io.ledctld1.Simulator, which each backlight has under --simulate."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ledctld.bus.interface import Interface, Method, Variant
 from ledctld.names import SIMULATOR
-from ledctld.sim.board import SimulatedBoard
+
+if TYPE_CHECKING:
+    from ledctld.sim.board import SimulatedBoard
 
 
-def simulator_interface(board: SimulatedBoard, name: str) -> Interface:
+def simulator_interface(board: "SimulatedBoard", name: str) -> Interface:
     def inspect() -> dict[str, Any]:
         seen = board.inspect(name)
         return {

@@ -91,8 +91,9 @@ def read_stepped_levels(keys: Section, steps: Iterable[tuple[float, Setting]]) -
     ordered = [step for _, step in sorted(by_microamps.items())]
     full = ordered[-1][0]
     limit = _read_max_share(keys, full, ordered[0][0] / full)
-    allowed = tuple((amps / full, setting) for amps, setting in ordered if amps / full <= limit + TOLERANCE)
-    return SteppedLevels(allowed, full * 1e6)
+    shares = tuple((amps / full, setting) for amps, setting in ordered)
+    allowed = sum(share <= limit + TOLERANCE for share, _ in shares)
+    return SteppedLevels(shares[:allowed], full * 1e6, over_limit=shares[allowed:])
 
 
 def _all_differ(levels: SmoothLevels) -> bool:

@@ -9,7 +9,7 @@ from ledctld.config import values
 from ledctld.config.pins import Pins
 from ledctld.config.quantities import OHMS, VOLTS
 from ledctld.config.section import Section
-from ledctld.wiring import AnalogSignal, PwmSignal, Wiring
+from ledctld.wiring import AnalogSignal, Line, PwmSignal, Wiring
 
 FEEDBACK_VOLTS = 0.3
 PWM_HZ = (100, 200_000)
@@ -56,6 +56,9 @@ class _FeedbackNetwork:
     def shares_up_to(self, volts: float) -> tuple[float, float]:
         return max(1 - (volts / FEEDBACK_VOLTS - 1) / self.ratio, MIN_DUTY), 1.0
 
+    def wiring(self, signal: PwmSignal | AnalogSignal, enable: Line) -> Wiring:
+        return Wiring(signal, enable=enable, enable_delay=self.settle_ns, signal_darkens=False)
+
     @property
     def parts(self) -> dict[str, float]:
         return {"fb-ratio": self.ratio, "fb-voltage": self.max_volts}
@@ -68,7 +71,7 @@ def _fb_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
     levels = read_smooth_levels(
         keys, full_amps, network.shares_up_to(network.max_volts * MAX_FB_DUTY), (at_zero, at_full)
     )
-    wiring = Wiring(PwmSignal(source, period, inverted=True), enable=enable, enable_delay=network.settle_ns)
+    wiring = network.wiring(PwmSignal(source, period, inverted=True), enable)
     return Driver("fb-pwm", wiring, levels, network.parts)
 
 
@@ -76,7 +79,7 @@ def _fb_dac(keys: Section, pins: Pins, full_amps: float) -> Driver:
     enable, dac, network = pins.line("en"), pins.dac("fb"), _FeedbackNetwork.read(keys)
     microvolts = (network.volts_for(0) * 1e6, network.volts_for(1) * 1e6)
     levels = read_smooth_levels(keys, full_amps, network.shares_up_to(network.max_volts), microvolts)
-    wiring = Wiring(AnalogSignal(dac, dark=levels.setting(1).value), enable=enable, enable_delay=network.settle_ns)
+    wiring = network.wiring(AnalogSignal(dac, dark=levels.setting(1).value), enable)
     return Driver("fb-dac", wiring, levels, network.parts)
 
 

@@ -9,8 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from ledctld import __version__
-from ledctld.cli.amount import Amount
 from ledctld.cli.modules import require_modules
+from ledctld.config.amount import Amount
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import SECONDS
 from ledctld.errors import LedctldError

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from ledctld.bus.client import Client, Properties
 from ledctld.cli import output
-from ledctld.cli.amount import Amount
+from ledctld.config.amount import Amount
 from ledctld.config.problems import did_you_mean, quoted
 from ledctld.errors import LedctldError
 from ledctld.levels import stepped

@@ -3,13 +3,13 @@
 import argparse
 import io
 import os
+import signal
 import sys
 from pathlib import Path
 
 from ledctld import __version__
 from ledctld.board.reader import load_board
 from ledctld.cli.modules import require_modules
-from ledctld.cli.summary import summary
 from ledctld.errors import BoardError, LedctldError
 from ledctld.names import DEFAULT_BOARD_FILE
 
@@ -23,16 +23,19 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--bus", default="system", metavar="system|session|ADDRESS", help="the bus (%(default)s)")
     parser.add_argument("--state-dir", type=Path, metavar="DIR", help=f"for saved levels ({DEFAULT_STATE_DIR})")
+    parser.add_argument("--wait-for-bus", action="store_true", help="run with no bus, and join it whenever it is there")
     parser.add_argument("--trace", type=Path, metavar="FILE.vcd", help="record every output's edges")
     parser.add_argument("--version", action="version", version=f"ledctld {__version__}")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--simulate", action="store_true", help="drive chip models in place of pins")
-    mode.add_argument("--check", action="store_true", help="check the board file, describe it and exit")
+    mode.add_argument("--check", nargs="?", const="", metavar="FILE", help="check the board file, describe it and exit")
     mode.add_argument("--park", action="store_true", help="drive every output to its off state and exit")
     return parser.parse_args(argv)
 
 
 def _check(path: Path) -> None:
+    from ledctld.cli.summary import summary
+
     board = load_board(path)
     for warning in board.warnings:
         print(warning, file=sys.stderr)
@@ -45,21 +48,29 @@ def _park(path: Path) -> None:
     park(load_board(path))
 
 
-def _serve(arguments: argparse.Namespace) -> None:
+def _complaint(error: LedctldError) -> str:
+    return str(error) if isinstance(error, BoardError) else f"ledctld: {error}"
+
+
+def _serve(arguments: argparse.Namespace) -> int:
     from ledctld.daemon import systemd
     from ledctld.daemon.process import Daemon, Options
-    from ledctld.log import set_up_logging
+    from ledctld.log import end_logging, set_up_logging
 
     set_up_logging()
     # A simulation must not overwrite the real board's levels unless it is told to.
     state_dir = arguments.state_dir or (None if arguments.simulate else DEFAULT_STATE_DIR)
     runtime_dir = Path(os.environ["RUNTIME_DIRECTORY"]) if "RUNTIME_DIRECTORY" in os.environ else state_dir
-    options = Options(arguments.config, arguments.bus, state_dir, runtime_dir, arguments.simulate, arguments.trace)
+    simulate, trace, waits = arguments.simulate, arguments.trace, arguments.wait_for_bus
+    exit_code, last_words = os.EX_OK, ""
     try:
-        Daemon(options).run()
+        Daemon(Options(arguments.config, arguments.bus, state_dir, runtime_dir, simulate, trace, waits)).run()
     except LedctldError as error:
         systemd.status(str(error))
-        raise
+        exit_code, last_words = error.exit_code, _complaint(error)
+    systemd.outbox.drain()
+    end_logging(last_words)
+    return exit_code
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -67,15 +78,16 @@ def main(argv: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        if arguments.check:
-            _check(arguments.config)
+        if arguments.check is not None:
+            # As in any other tool, a reader that goes away ends it quietly.
+            signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+            _check(Path(arguments.check) if arguments.check else arguments.config)
         elif arguments.park:
-            require_modules("gi")
             _park(arguments.config)
         else:
             require_modules("gi", "pydbus", "systemd")
-            _serve(arguments)
+            return _serve(arguments)
     except LedctldError as error:
-        print(error if isinstance(error, BoardError) else f"ledctld: {error}", file=sys.stderr)
+        print(_complaint(error), file=sys.stderr)
         return error.exit_code
     return os.EX_OK

@@ -6,7 +6,7 @@ import signal
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.output import kebab_keys, print_json
 from ledctld.errors import BusError, LedctldError
-from ledctld.loop import MainLoop
+from ledctld.loop import MainLoop, join_glib
 from ledctld.names import backlight_path
 
 
@@ -18,6 +18,7 @@ class Monitor:
         self._bus_was_lost = False
 
     def run(self) -> None:
+        join_glib()
         for number in (signal.SIGINT, signal.SIGTERM):
             self._loop.on_signal(number, self._loop.quit)
         self._client.subscribe(self._on_change, self._on_presence, self._on_lost)

@@ -1,10 +1,9 @@
 """What is wrong with a board file, and where."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
-from ledctld.errors import BoardError
+from ledctld.errors import BoardError, InvalidRequestError
 
 MAX_QUOTED = 60
 
@@ -40,6 +39,20 @@ def quoted(text: str) -> str:
 
 
 def did_you_mean(word: str, options: Iterable[str]) -> str:
+    from difflib import get_close_matches
+
     by_folded = {option.lower(): option for option in options}
     match = get_close_matches(word.lower()[:MAX_QUOTED], by_folded, n=1)
     return f" (did you mean {quoted(by_folded[match[0]])}?)" if match else ""
+
+
+def choose_backlight(names: Collection[str], name: str | None) -> str:
+    if name is None and len(names) == 1:
+        return next(iter(names))
+    if name is None:
+        raise InvalidRequestError(f"name one of the backlights: {', '.join(names)}")
+    if name not in names:
+        raise InvalidRequestError(
+            f"there is no backlight {quoted(name)}{did_you_mean(name, names)}; there are: {', '.join(names)}"
+        )
+    return name

@@ -2,29 +2,34 @@
 
 import logging
 import signal
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
-from ledctld.bus.service import Service
 from ledctld.daemon import systemd
-from ledctld.daemon.running_board import Rig
-from ledctld.daemon.running_light import Surroundings
-from ledctld.errors import BusError, LedctldError
+from ledctld.daemon.bus_link import BusLink
+from ledctld.daemon.park import park_orphans
+from ledctld.daemon.running_board import RunningBoard
+from ledctld.daemon.running_light import RunningLight, Stores
+from ledctld.daemon.sysfs_entries import SysfsEntries
+from ledctld.daemon.transaction import StoppingError, Transaction
+from ledctld.errors import BusError, LedctldError, NoBoardError
+from ledctld.hw import _native
+from ledctld.hw.gate import Hardware
 from ledctld.hw.linux import LinuxBackend
-from ledctld.hw.ports import Hardware
-from ledctld.hw.sensed_line import SenseWatcher
-from ledctld.hw.timing import TimingThread
+from ledctld.hw.timing import TimingThreads
+from ledctld.log import outbox as log_outbox
 from ledctld.loop import MainLoop
-from ledctld.policy.backlight import Backlight
-from ledctld.sim.board import SimulatedBoard
+from ledctld.loop.tasks import Future, detach, first_of, in_background, spawn
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
 from ledctld.tracing.pin_changes import Observer, Probe
-from ledctld.tracing.vcd import VcdWriter
+
+# A reload that is stuck in a device may hold up the stop for this long. The lights are off by then.
+RELOAD_PATIENCE_SECONDS = 15.0
 
 log = logging.getLogger(__name__)
 
@@ -37,121 +42,168 @@ class Options:
     runtime_dir: Path | None
     simulate: bool
     trace: Path | None
+    wait_for_bus: bool = False
 
 
 class Daemon:
     def __init__(self, options: Options) -> None:
         self._options = options
-        self._loop = MainLoop()
-        self._bus_was_lost = False
-        self._is_ready = False
-        self._shown_faults: dict[Backlight, str] = {}
+        self._observers: list[Observer] = []
+        self._probe = Probe(self._observers, _native.take_records) if options.simulate or options.trace else None
+        self.simulation = None
+        if self._probe:
+            _native.start_recording()
+        if self._probe and options.simulate:
+            from ledctld.sim.board import SimulatedBoard
+
+            self.simulation = SimulatedBoard(self._probe)
+            self._observers.append(self.simulation)
+        self._link = BusLink(options.bus, options.wait_for_bus, self._on_bus_lost)
+        self._entries = SysfsEntries()
+        self._bus_was_lost = self._is_ready = False
+        self._shown_faults: dict[RunningLight, str] = {}
+        # Ends when the newest start or reload has. Each waits for the one before.
+        self._last_change: Future[None] = Future()
 
     def run(self) -> None:
         """Returns after SIGTERM or SIGINT. However it ends, the outputs are put away first."""
+        options, loop = self._options, MainLoop()
         for number in (signal.SIGTERM, signal.SIGINT):
-            self._loop.on_signal(number, self._loop.quit)
-        self._loop.on_signal(signal.SIGHUP, self._reload_on_signal)
-        board = self._load_board()
-        self._service = Service(self._options.bus, self._on_bus_lost)
+            loop.on_signal(number, self._begin_stop)
+        loop.on_signal(signal.SIGHUP, lambda: detach(self._reload_on_signal()))
+        try:
+            board = self._warn_of(load_board(options.config))
+        except NoBoardError as error:
+            if options.wait_for_bus and self._link.is_absent():
+                return self._rest_until_described(error)
+            raise
+        hardware = Hardware(self.simulation or LinuxBackend(), TimingThreads(), self._probe)
+        stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir))
+        self.running = RunningBoard(hardware, stores, self.simulation.fit if self.simulation else lambda _spec: None)
         with ExitStack() as stack:
-            self._start(board, stack)
-            self._loop.run()
-            systemd.stopping()
+            self._start_trace(board, stack)
+            life = spawn(self._live(board))
+            life.when_done(loop.quit)
+            loop.run()
+        life.result()
         if self._bus_was_lost:
             raise BusError("the connection to the bus was lost")
+        return None
 
-    def _load_board(self) -> Board:
-        board = load_board(self._options.config)
+    def _rest_until_described(self, error: NoBoardError) -> None:
+        """At boot, a package that nobody has set up yet is no failure. Started by hand, it is."""
+        log.info("%s", error)
+        systemd.ready("no backlight is described yet")
+
+    def _start_trace(self, board: Board, stack: ExitStack) -> None:
+        if self._options.trace and self._probe:
+            from ledctld.tracing.vcd import VcdWriter
+
+            wirings = {name: spec.driver.wiring for name, spec in board.backlights.items()}
+            self._observers.append(writer := VcdWriter(self._options.trace, wirings))
+            stack.callback(writer.close)
+            stack.callback(self._probe.deliver)
+
+    async def _live(self, board: Board) -> None:
+        try:
+            await self._start(board)
+            await self.running.stopping
+            systemd.stopping()
+        except StoppingError:
+            pass
+        finally:
+            self.running.begin_stop()
+            self._link.close()
+            await first_of(self._last_change, timeout=RELOAD_PATIENCE_SECONDS)
+            self._entries.follow([])
+            await self.running.stop(may_keep=self._is_ready)
+
+    async def _start(self, board: Board) -> None:
+        started = self._last_change
+        try:
+            await self._link.require_bus()
+            if not self.simulation:
+                await park_orphans(board, self.running.stores.boot)
+            await Transaction(self.running, board).run(self._publish)
+            await self._link.join(self, self._announce_ready)
+        finally:
+            started.resolve(None)
+
+    async def _announce_ready(self) -> None:
+        self._is_ready = True
+        systemd.Watchdog(self.running.hardware.timing.have_answered)
+        log.info("ready: %s", self._status())
+        systemd.ready(self._status())
+        await systemd.outbox.sent()
+        await log_outbox.sent()
+
+    def _warn_of(self, board: Board) -> Board:
         for warning in board.warnings:
             log.warning("%s", warning)
         return board
 
-    def _surroundings(self, board: Board, stack: ExitStack) -> Surroundings:
-        options = self._options
-        observers: list[Observer] = []
-        probe = Probe(observers) if options.simulate or options.trace else None
-        self._simulation = SimulatedBoard(probe) if options.simulate and probe else None
-        backend = self._simulation or LinuxBackend()
-        if self._simulation:
-            observers.append(self._simulation)
-        if options.trace:
-            observers.append(stack.enter_context(closing(VcdWriter(options.trace, board))))
-        timing = stack.enter_context(closing(TimingThread(probe)))
-        if probe:
-            stack.callback(probe.deliver)
-        state = SavedState(options.state_dir)
-        stack.callback(state.flush)
-        return Surroundings(
-            Hardware(backend, timing, probe),
-            stack.enter_context(closing(SenseWatcher(backend))),
-            state,
-            BootRecord(options.runtime_dir),
-            self._simulation.fit if self._simulation else lambda _spec, _new_pins: None,
-        )
-
-    def _start(self, board: Board, stack: ExitStack) -> None:
-        around = self._around = self._surroundings(board, stack)
-        self._rig = Rig(around)
-        stack.callback(self._stop)
-        self._rig.apply(board)
-        around.record.set_running_board(board.source)
-        self._service.export_manager(lambda: around.hardware.timing.realtime, self.reload)
-        self._publish()
-        self._service.own_name()
-        self._rig.resume()
-        self._is_ready = True
-        systemd.Watchdog(lambda: around.hardware.timing.has_answered() and around.sense.alive)
-        systemd.ready(self._status())
-        log.info("ready: %s", self._status())
-
-    def _stop(self) -> None:
-        self._rig.stop(may_keep=self._is_ready)
-        if self._rig.backlights:
-            self._around.record.set_running_board(None)
-
     def _publish(self) -> None:
-        backlights = self._rig.backlights
-        self._service.export_backlights(backlights, self._simulation)
-        for backlight in set(backlights.values()) - self._shown_faults.keys():
-            backlight.listeners.append(partial(self._update_status, backlight))
-        self._shown_faults = {backlight: backlight.fault for backlight in backlights.values()}
+        lights = self.running.lights.values()
+        if self.simulation:
+            self.simulation.follow(self.running.board)
+        self._entries.follow([light.controls for light in lights])
+        self._link.publish()
+        for light in set(lights) - self._shown_faults.keys():
+            light.backlight.listeners.append(partial(self._update_status, light))
+        self._shown_faults = {light: light.backlight.faults.worst for light in lights}
 
     def _status(self) -> str:
-        backlights = self._rig.backlights
-        count = f"{len(backlights)} {'simulated ' if self._simulation else ''}backlight{'s' * (len(backlights) != 1)}"
-        return "; ".join(
-            [count, *(f"{name}: {light.fault} fault" for name, light in backlights.items() if light.fault)]
-        )
+        lights = self.running.lights
+        count = f"{len(lights)} {'simulated ' if self.simulation else ''}backlight{'s' * (len(lights) != 1)}"
+        faults = {name: light.backlight.faults.worst for name, light in lights.items()}
+        return "; ".join([count, *(f"{name}: {fault} fault" for name, fault in faults.items() if fault)])
 
-    def _update_status(self, backlight: Backlight) -> None:
-        if self._shown_faults.get(backlight) != (fault := backlight.fault):
-            self._shown_faults[backlight] = fault
-            systemd.status(self._status())
+    def _update_status(self, light: RunningLight) -> None:
+        if self._shown_faults.get(light) != (fault := light.backlight.faults.worst):
+            self._shown_faults[light] = fault
+            if self._is_ready:
+                systemd.status(self._status())
 
-    def reload(self) -> None:
-        systemd.reloading()
-        outcome = ""
+    async def reload(self) -> None:
+        earlier, self._last_change = self._last_change, Future()
+        own = self._last_change
         try:
-            board = self._load_board()
-            self._rig.apply(board)
-            self._around.record.set_running_board(board.source)
+            await earlier
+            if self.running.stopping.done:
+                raise StoppingError("ledctld is stopping")
+            await self._reload()
+        finally:
+            own.resolve(None)
+
+    async def _reload(self) -> None:
+        systemd.reloading()
+        outcome = "; the last reload failed"
+        try:
+            loading = in_background(load_board, self._options.config)
+            await first_of(loading, self.running.stopping)
+            if not loading.done:
+                raise StoppingError("ledctld is stopping")
+            await Transaction(self.running, self._warn_of(loading.result())).run(self._publish)
             log.info("reloaded %s", self._options.config)
-        except LedctldError as error:
+            outcome = ""
+        except Exception as error:
             log.error("the board file was not reloaded, and the old one stays in force:\n%s", error)
-            outcome = "; the last reload failed"
             raise
         finally:
-            self._publish()
-            self._rig.resume()
-            systemd.ready(self._status() + outcome)
+            if not self.running.stopping.done:
+                systemd.ready(self._status() + outcome)
+            await log_outbox.sent()
 
-    def _reload_on_signal(self) -> None:
+    async def _reload_on_signal(self) -> None:
         try:
-            self.reload()
+            await self.reload()
         except LedctldError:
             return
 
+    def _begin_stop(self) -> None:
+        self.running.begin_stop()
+        self._link.close()
+
     def _on_bus_lost(self) -> None:
         self._bus_was_lost = True
-        self._loop.quit()
+        self._begin_stop()

@@ -1,118 +1,118 @@
-"""One backlight joined to its pins, its sensors and its saved state."""
+"""One backlight joined to its pins, its sensors, its sysfs entries and its saved state."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 from ledctld.board.specs import BacklightSpec
+from ledctld.config.problems import quoted
+from ledctld.daemon.light_sensors import LightSensors
 from ledctld.hw.output import Output
-from ledctld.hw.ports import Hardware, Ports
-from ledctld.hw.sensed_line import SenseWatcher
+from ledctld.hw.sensed_line import SensedLine
+from ledctld.loop.tasks import detach, in_background, until
 from ledctld.policy.ambient import AmbientFollower
 from ledctld.policy.backlight import Backlight
+from ledctld.policy.controls import Controls
 from ledctld.policy.derating import Derater
-from ledctld.policy.guards import Guard
+from ledctld.policy.display import DisplayFollower
+from ledctld.policy.guards import Guards
 from ledctld.policy.idle import IdleDimmer
-from ledctld.sensors.light import read_lux
-from ledctld.sensors.sampler import Sampler
-from ledctld.sensors.temperature import read_celsius
+from ledctld.sensors import temperature
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
-from ledctld.sysfs.led_class import LedClassEntry
+from ledctld.wiring import SenseLine
+
+# How long a pin that refuses to go off is tried before it is given up.
+STUCK_PATIENCE_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    hardware: Hardware
-    sense: SenseWatcher
-    state: SavedState
-    record: BootRecord
-    # Told of each spec before it takes effect, and whether its pins are opened anew.
-    before_attaching: Callable[[BacklightSpec, bool], None]
+class Stores:
+    levels: SavedState
+    boot: BootRecord
 
 
-def _open_output(spec: BacklightSpec, around: Surroundings) -> Output:
-    wiring = spec.driver.wiring
-    kept = around.record.take_kept(spec.name, wiring)
-    if kept and not around.hardware.shows(wiring, kept.setting):
-        kept = None
-    around.before_attaching(spec, True)
-    return Output(wiring, Ports(spec.name, wiring, around.hardware, kept.setting if kept else None), kept)
+async def go_dark(output: Output) -> None:
+    output.park()
+    await output.settled()
+    await until(lambda: not output.cut_has_failed, STUCK_PATIENCE_SECONDS)
 
 
-class Station:
-    def __init__(self, spec: BacklightSpec, around: Surroundings) -> None:
-        self._around = around
-        self._sensors = ExitStack()
-        self._guards: list[Guard] = []
-        self._attached = False
-        output = _open_output(spec, around)
-        self.backlight = Backlight(spec, output, around.state.get(spec.name), around.record.latched(spec.name))
-        self._last_saved = (self.backlight.saved, False)
-        self.backlight.listeners.append(self._remember)
+class RunningLight:
+    def __init__(self, spec: BacklightSpec, output: Output, stores: Stores) -> None:
+        light = self.backlight = Backlight(spec, output, stores.levels.get(spec.name), stores.boot.latched(spec.name))
+        self.sensors = LightSensors()
+        self.controls = Controls(light, Guards(light), IdleDimmer(light))
+        self._stores = stores
+        self._derater, self._ambient, self._display = Derater(light), AmbientFollower(light), DisplayFollower(light)
+        light.listeners.append(self._remember)
+
+    @property
+    def output(self) -> Output:
+        return self.backlight.output
+
+    def readings(self) -> dict[str, float | str]:
+        return self.sensors.readings()
 
     def _remember(self) -> None:
-        backlight, name = self.backlight, self.backlight.spec.name
-        self._around.record.set_latched(name, backlight.protection.latched)
-        # A default that nobody chose is not saved, so that a new default takes effect.
-        if (now := (backlight.saved, backlight.requests > 0)) != self._last_saved:
-            self._last_saved = now
-            self._around.state.put(name, backlight.saved)
-
-    def runs(self, spec: BacklightSpec | None) -> bool:
-        """Whether it runs as `spec` says, with nothing that opening it anew could mend."""
-        broken = self.backlight.output.failure or any(guard.broken for guard in self._guards)
-        return self._attached and spec == self.backlight.spec and not broken
+        light, name = self.backlight, self.backlight.spec.name
+        self._stores.boot.set_latched(name, light.faults.latched)
+        if light.choice.is_worth_saving:
+            self._stores.levels.put(name, light.choice.saved)
 
     def can_keep_pins(self, spec: BacklightSpec | None) -> bool:
-        old = self.backlight.spec.driver
-        same = spec is not None and (spec.driver.wiring, spec.driver.parts) == (old.wiring, old.parts)
-        return same and not self.backlight.output.failure
+        old, failure = self.backlight.spec.driver, self.output.failure
+        is_same = spec is not None and (spec.driver.wiring, spec.driver.parts) == (old.wiring, old.parts)
+        return is_same and not self.output.closed and not (failure and failure.device_is_gone)
 
-    def detach(self) -> None:
-        """Let go of the sensors. The light stays as it is."""
-        self._attached = False
-        self.backlight.pause()
-        self._sensors.close()
-        self._guards = []
+    def connect(
+        self, spec: BacklightSpec, output: Output, lines: Mapping[SenseLine, SensedLine], sensors: LightSensors
+    ) -> None:
+        """Run as `spec` says from now on. Nothing here waits, and the pins see only the end result."""
+        output.must_cycle_supply |= self.output.must_cycle_supply
+        self.backlight.pause(spec, output)
+        self.controls.guards.set(lines)
+        if sensors is not self.sensors:
+            self._connect_sensors(sensors)
+        self.backlight.resume()
 
-    def attach(self, spec: BacklightSpec) -> None:
-        """Open what `spec` names. The light changes only when the backlight resumes."""
-        backlight = self.backlight
-        backlight.attach(spec, _open_output(spec, self._around) if backlight.output.closed else backlight.output)
-        self._around.before_attaching(spec, False)
-        hold = self._sensors.enter_context
-        for sense in spec.sense:
-            self._guards.append(hold(closing(Guard(sense, backlight, self._around.sense))))
-            self._guards[-1].evaluate()
-        if derate := spec.derate:
-            hold(
-                closing(
-                    Sampler(
-                        partial(read_celsius, derate.sensor), derate.interval, Derater(derate, backlight).on_reading
-                    )
-                )
-            )
-        if auto := spec.auto:
-            hold(
-                closing(
-                    Sampler(partial(read_lux, auto.sensor), auto.interval, AmbientFollower(auto, backlight).on_reading)
-                )
-            )
-        if spec.idle:
-            hold(closing(IdleDimmer(spec.idle, backlight)))
-        if spec.sysfs_led:
-            hold(closing(LedClassEntry(backlight)))
-        self._attached = True
+    def _connect_sensors(self, sensors: LightSensors) -> None:
+        previous, self.sensors = self.sensors, sensors
+        heat, light, display = sensors.temperature, sensors.light, sensors.display
+        for sampler, follower in ((heat, self._derater), (light, self._ambient), (display, self._display)):
+            if sampler:
+                sampler.on_reading = follower.on_reading
+        self._derater.on_reading(heat.reading if heat else None)
+        self._ambient.follow_spec(light.reading if light else None)
+        self._display.on_reading(display.reading if display else None)
+        self.controls.idle.follow_spec(sensors.input)
+        if (derate := self.backlight.spec.derate) and heat is not previous.temperature:
+            detach(self._warn_if_ambiguous(derate.sensor))
+        previous.close(sparing=sensors)
 
-    def begin_stop(self, may_keep: bool) -> None:
-        backlight, spec = self.backlight, self.backlight.spec
-        self.detach()
-        if may_keep and spec.keep_on_stop:
-            backlight.show_resting_level()
-            light = backlight.output.shown
-            if light and not backlight.faults and spec.driver.wiring.outlives_process(light.setting):
-                self._around.record.keep(spec.name, spec.driver.wiring, light)
-                return
-        backlight.output.park()
+    async def _warn_if_ambiguous(self, sensor: str) -> None:
+        if ambiguity := await in_background(temperature.ambiguity, sensor):
+            self.backlight.log.write(logging.WARNING, f"for {quoted(sensor)}, {ambiguity}", event="derating")
+
+    async def leave_on(self) -> bool:
+        """End any fade, pattern or dimming by idle or display. False if the light cannot outlast the process."""
+        light, wiring = self.backlight, self.backlight.spec.driver.wiring
+        self.controls.idle.follow_spec(None)
+        light.display_is_off = False
+        if self.sensors.display:
+            self.sensors.display.close()
+        light.move(0)
+        await self.output.settled()
+        shown = self.output.shown
+        if not shown or light.faults.kinds or not wiring.outlives_process(shown.setting):
+            return False
+        self._stores.boot.keep(light.spec.name, wiring, shown)
+        return True
+
+    def close(self) -> None:
+        """After its pins have been released."""
+        self.controls.guards.close()
+        self.controls.idle.follow_spec(None)
+        self.sensors.close()
+        self.backlight.faults.configure({})
+        self.backlight.play(None)

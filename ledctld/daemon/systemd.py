@@ -4,21 +4,31 @@ import logging
 import os
 import time
 from collections.abc import Callable
-
-from systemd.daemon import notify
+from functools import partial
 
 from ledctld.loop import Timer
+from ledctld.loop.outbox import Outbox
 
 PINGS_PER_TIMEOUT = 3
+WAITING_MESSAGES = 100
 
 log = logging.getLogger(__name__)
+# The socket blocks while systemd is busy.
+outbox = Outbox(WAITING_MESSAGES)
+
+
+def _send(message: str) -> None:
+    from systemd.daemon import notify
+
+    try:
+        notify(message)
+    except OSError as error:
+        log.warning("cannot notify systemd: %s", error.strerror)
 
 
 def _tell(*assignments: str) -> None:
-    try:
-        notify("\n".join(assignments))
-    except OSError as error:
-        log.warning("cannot notify systemd: %s", error.strerror)
+    if "NOTIFY_SOCKET" in os.environ:
+        outbox.put(partial(_send, "\n".join(assignments).encode(errors="replace").decode()))
 
 
 def ready(status_text: str) -> None:
@@ -54,4 +64,4 @@ class Watchdog:
         if self._threads_alive():
             _tell("WATCHDOG=1")
         else:
-            log.error("the timing or sense thread does not answer, so the watchdog is not fed")
+            log.error("a timing thread does not answer, so the watchdog is not fed")

@@ -1,30 +1,37 @@
 """What the daemon needs of a board. The real one and the simulated one both provide it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Sequence
+from pathlib import Path
 from typing import Protocol
 
-from ledctld.wiring import DacChannel, Line, PwmChannel, PwmSignal, SenseLine, Wiring
+from ledctld.board.specs import Board
+from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
+
+# Where each pin of a board file really is: equal for any two ways of naming one pin.
+Places = dict[Pin, Hashable]
 
 
 class OutputLines(Protocol):
     """Lines of one request, in the order they were asked for."""
 
-    # For the timing thread; -1 when there is no real request.
+    # -1 when there is no real request.
     fd: int
     needs_read_back: bool
+    chip: str
 
-    def write(self, states: Sequence[bool], /) -> None: ...
+    def read(self) -> Sequence[bool]: ...
 
     def close(self) -> None: ...
 
 
 class InputLine(Protocol):
+    """Its descriptor does not block, and gives the kernel's edge events."""
+
+    has_level: bool
+
     def fileno(self) -> int: ...
 
-    def read_events(self) -> bool:
-        """Take the waiting edge events, and say whether one went to the active level."""
-
-    def is_active(self) -> bool: ...
+    def reconfigure(self, sensed: SenseLine, /) -> None: ...
 
     def close(self) -> None: ...
 
@@ -32,17 +39,28 @@ class InputLine(Protocol):
 class ValueSink(Protocol):
     """A kernel PWM channel or a DAC. Both keep their value after the process ends."""
 
-    def write(self, value: int, /) -> None: ...
+    @property
+    def attribute(self) -> Path | None: ...
+
+    def numbers_for(self, value: int, /) -> list[int]:
+        """What to write to the attribute, followed by what to try if that is refused."""
+
+    def value_of(self, number: int, /) -> int: ...
 
 
 class Backend(Protocol):
-    def verify(self, wirings: Iterable[Wiring], sensed: Iterable[SenseLine]) -> None:
+    """Any of these may wait for a device, so none is for the main thread."""
+
+    def survey(self, board: Board) -> Places:
         """Raise HardwareError unless every pin exists, is free or ours, and has one job."""
 
-    def lines_show(self, lines: Sequence[Line], states: Sequence[bool]) -> bool:
-        """Whether the lines are outputs at these states already."""
+    def is_output(self, line: Line) -> bool: ...
 
-    def request_outputs(self, lines: Sequence[Line], states: Sequence[bool]) -> OutputLines: ...
+    def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> int | None:
+        """What an earlier process left on the channel; None if that is not this signal."""
+
+    def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> OutputLines:
+        """With no states, the lines are outputs already and stay as they are."""
 
     def request_input(self, sensed: SenseLine) -> InputLine: ...
 

@@ -17,26 +17,43 @@ def find_dac(channel: DacChannel) -> Path:
     raise HardwareError(f"{channel} does not exist; {device} has no out_voltage{channel.channel}_raw")
 
 
-class Dac:
-    def __init__(self, channel: DacChannel, microvolts: int) -> None:
-        self._raw = find_dac(channel)
-        device, prefix = self._raw.parent, self._raw.name.removesuffix("_raw")
+class _Scale:
+    """Between microvolts and the channel's codes."""
+
+    def __init__(self, channel: DacChannel) -> None:
+        self.attribute = find_dac(channel)
+        device, prefix = self.attribute.parent, self.attribute.name.removesuffix("_raw")
         millivolts = channel.step_volts * 1000 if channel.step_volts else calibration(device, prefix, "scale")
         if not millivolts:
             raise HardwareError(f"{channel} does not give its scale; add 'step', the voltage of one count")
         self._step_microvolts = millivolts * 1000
         self._offset = calibration(device, prefix, "offset") or 0
+        self.powerdown = device / f"{prefix}_powerdown"
+
+    def numbers_for(self, value: int) -> list[int]:
+        # Rounded up: on a feedback pin, more voltage is less current.
+        return [max(math.ceil(value / self._step_microvolts - self._offset - 1e-9), 0)]
+
+    def value_of(self, number: int) -> int:
+        return math.floor((number + self._offset) * self._step_microvolts + 1e-6)
+
+
+def running_microvolts(channel: DacChannel) -> int | None:
+    scale = _Scale(channel)
+    code = sysfs.read_if_present(scale.attribute) or ""
+    return scale.value_of(int(code)) if code.isdecimal() and sysfs.read_if_present(scale.powerdown) != "1" else None
+
+
+class Dac(_Scale):
+    def __init__(self, channel: DacChannel, microvolts: int) -> None:
+        super().__init__(channel)
         try:
-            self.write(microvolts)
-            if sysfs.read_or_none(powerdown := device / f"{prefix}_powerdown") == "1":
-                sysfs.write(powerdown, 0)
+            sysfs.write(self.attribute, self.numbers_for(microvolts)[0])
+            if sysfs.read_if_present(self.powerdown) == "1":
+                sysfs.write(self.powerdown, 0)
         except PermissionError as error:
-            raise AccessError(f"no permission to write {self._raw}; see 'backlightctl doctor'") from error
+            raise AccessError(f"no permission to write {self.attribute}; see 'backlightctl doctor'") from error
         except OSError as error:
             raise HardwareError(
                 f"{channel} refuses {microvolts / 1e6:.3g} V: {error.strerror}; set 'fb-voltage' to what it can give"
             ) from error
-
-    def write(self, value: int) -> None:
-        # Rounded up: on a feedback pin, more voltage is less current.
-        sysfs.write(self._raw, math.ceil(value / self._step_microvolts - self._offset - 1e-9))

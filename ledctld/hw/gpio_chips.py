@@ -1,5 +1,6 @@
 """Finding lines on the machine's GPIO chips."""
 
+import errno
 import os
 import re
 import sys
@@ -9,9 +10,11 @@ from types import ModuleType
 
 from ledctld.config.problems import did_you_mean, quoted
 from ledctld.errors import AccessError, HardwareError
-from ledctld.wiring import Line, is_header_chip
+from ledctld.wiring import Line, SenseLine, is_header_chip
 
 CONSUMER = "ledctld"
+# gpiod raises EINVAL as ValueError.
+REFUSALS = (OSError, ValueError)
 # Where the Debian 12 package keeps its own gpiod 2, since that release has 1.6.
 PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
 
@@ -115,12 +118,19 @@ class GpioChips:
             info = chip.get_line_info(found.offset)
         return (info.consumer or "the kernel") if info.used else None
 
-    def explain(self, error: OSError, line: Line) -> HardwareError:
-        """Why a request for `line` failed."""
-        found = self.find(line)
-        if isinstance(error, PermissionError):
-            return _no_permission([found.chip.path])
-        return HardwareError(f"cannot request {line.identity} on {found.chip}: {error.strerror}")
+
+def refusal(error: OSError | ValueError, line: Line, found: FoundLine, sensed: SenseLine | None) -> HardwareError:
+    """Why a request for `line` failed."""
+    if isinstance(error, PermissionError):
+        return _no_permission([found.chip.path])
+    number = (error.errno or errno.EIO) if isinstance(error, OSError) else errno.EINVAL
+    cure = ""
+    if sensed and number == errno.ENXIO:
+        cure = "; the chip has no interrupt for it: wire the expander's INT pin and name it in the overlay"
+        cure += ", or use a header pin"
+    elif sensed and number == errno.EINVAL and sensed.debounce:
+        cure = "; the kernel cannot debounce a line of an I2C or SPI expander: remove 'debounce', or use a header pin"
+    return HardwareError(f"cannot request {line.identity} on {found.chip}: {os.strerror(number)}{cure}")
 
 
 def busy(line: Line, holder: str) -> HardwareError:

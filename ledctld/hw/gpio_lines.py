@@ -1,18 +1,16 @@
 """Line requests through gpiod 2. Import this only once import_gpiod() has passed."""
 
 import os
-import time
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 
 import gpiod
 from gpiod.line import Bias, Direction, Edge, Value
 
-from ledctld.hw.gpio_chips import CONSUMER, FoundLine
+from ledctld.hw.gpio_chips import CONSUMER, REFUSALS, FoundLine, refusal
 from ledctld.wiring import Line, SenseLine
 
 BIASES = {"pull-up": Bias.PULL_UP, "pull-down": Bias.PULL_DOWN, "disabled": Bias.DISABLED, "as-is": Bias.AS_IS}
-BIAS_SETTLE_SECONDS = 0.002
 # The Pi 5's GPIO block, whose writes cross PCIe.
 POSTED_WRITE_LABEL = "pinctrl-rp1"
 
@@ -29,30 +27,44 @@ def _request(found: Sequence[FoundLine], settings: Sequence[gpiod.LineSettings])
     )
 
 
-def is_output_at(found: FoundLine, line: Line, state: bool) -> bool:
+def _output_settings(line: Line, state: bool | None) -> gpiod.LineSettings:
+    if state is None:
+        return gpiod.LineSettings(direction=Direction.AS_IS, active_low=line.active_low)
+    return gpiod.LineSettings(direction=Direction.OUTPUT, active_low=line.active_low, output_value=_value(state))
+
+
+def _input_settings(sensed: SenseLine) -> gpiod.LineSettings:
+    return gpiod.LineSettings(
+        direction=Direction.INPUT,
+        edge_detection=Edge.BOTH,
+        active_low=sensed.line.active_low,
+        bias=BIASES[sensed.bias],
+        debounce_period=timedelta(seconds=sensed.debounce),
+    )
+
+
+def is_output(found: FoundLine) -> bool:
     with gpiod.Chip(found.chip.path) as chip:
-        if chip.get_line_info(found.offset).direction != Direction.OUTPUT:
-            return False
-    with _request([found], [gpiod.LineSettings(direction=Direction.AS_IS)]) as request:
-        return request.get_value(found.offset) == _value(state != line.active_low)
+        return chip.get_line_info(found.offset).direction == Direction.OUTPUT
 
 
 class GpioOutputs:
     def __init__(
-        self, found: Sequence[FoundLine], lines: Sequence[Line], states: Sequence[bool], on_close: Callable[[], None]
+        self,
+        found: Sequence[FoundLine],
+        lines: Sequence[Line],
+        states: Sequence[bool] | None,
+        on_close: Callable[[], None],
     ) -> None:
-        settings = [
-            gpiod.LineSettings(direction=Direction.OUTPUT, active_low=line.active_low, output_value=_value(state))
-            for line, state in zip(lines, states, strict=True)
-        ]
-        self._request = _request(found, settings)
-        self._offsets = [line.offset for line in found]
+        wanted = [None] * len(lines) if states is None else states
+        self._request = _request(found, list(map(_output_settings, lines, wanted)))
         self._on_close = on_close
         self.fd = self._request.fd
+        self.chip = found[0].chip.path
         self.needs_read_back = found[0].chip.label == POSTED_WRITE_LABEL
 
-    def write(self, states: Sequence[bool]) -> None:
-        self._request.set_values({offset: _value(state) for offset, state in zip(self._offsets, states, strict=True)})
+    def read(self) -> list[bool]:
+        return [value is Value.ACTIVE for value in self._request.get_values()]
 
     def close(self) -> None:
         self._request.release()
@@ -60,31 +72,22 @@ class GpioOutputs:
 
 
 class GpioInput:
+    has_level = True
+
     def __init__(self, found: FoundLine, sensed: SenseLine, on_close: Callable[[], None]) -> None:
-        settings = gpiod.LineSettings(
-            direction=Direction.INPUT,
-            edge_detection=Edge.BOTH,
-            active_low=sensed.line.active_low,
-            bias=BIASES[sensed.bias],
-            debounce_period=timedelta(seconds=sensed.debounce),
-        )
-        self._request = _request([found], [settings])
-        # A reload may reuse a descriptor number that the sense thread still thinks readable.
+        self._request = _request([found], [_input_settings(sensed)])
         os.set_blocking(self._request.fd, False)
-        self._offset = found.offset
+        self._found = found
         self._on_close = on_close
-        # A pull that was only now switched on may not have moved the line yet.
-        if sensed.bias.startswith("pull") and self.is_active():
-            time.sleep(BIAS_SETTLE_SECONDS + sensed.debounce)
 
     def fileno(self) -> int:
         return self._request.fd
 
-    def read_events(self) -> bool:
-        return any(event.event_type is event.Type.RISING_EDGE for event in self._request.read_edge_events())
-
-    def is_active(self) -> bool:
-        return self._request.get_value(self._offset) is Value.ACTIVE
+    def reconfigure(self, sensed: SenseLine) -> None:
+        try:
+            self._request.reconfigure_lines({self._found.offset: _input_settings(sensed)})
+        except REFUSALS as error:
+            raise refusal(error, sensed.line, self._found, sensed) from error
 
     def close(self) -> None:
         self._request.release()

@@ -7,23 +7,40 @@ from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
 
 
+def _devices() -> dict[Path, str | None]:
+    devices = sorted((sysfs.SYSFS / "bus/iio/devices").glob("iio:device*"))
+    return {device: sysfs.read_or_none(device / "name") for device in devices}
+
+
+def describe_devices() -> str:
+    present = ", ".join(f"{name} ({device.name})" for device, name in _devices().items())
+    return f"the devices here are: {present or 'none'}"
+
+
 def find_device(name: str) -> Path:
     """By the device's `name`, its iio:deviceN, or its directory."""
     if name.startswith("/"):
         return Path(name)
-    devices = sorted((sysfs.SYSFS / "bus/iio/devices").glob("iio:device*"))
-    named = {device: sysfs.read_or_none(device / "name") for device in devices}
-    matches = [device for device in devices if name in (device.name, named[device])]
+    matches = [device for device, own in _devices().items() if name in (device.name, own)]
     if len(matches) == 1:
         return matches[0]
-    present = ", ".join(f"{label} ({device.name})" for device, label in named.items()) or "none"
     count = "more than one" if matches else "no"
-    raise HardwareError(f"{count} IIO device is named {quoted(name)}; the devices here are: {present}")
+    raise HardwareError(f"{count} IIO device is named {quoted(name)}; {describe_devices()}")
 
 
 def calibration(device: Path, channel: str, attribute: str) -> float | None:
     """A channel's own attribute, or the one that all of its type share."""
-    for prefix in (channel, channel.rstrip("0123456789")):
-        if (text := sysfs.read_or_none(device / f"{prefix}_{attribute}")) is not None:
+    for prefix in (channel, "_".join(channel.split("_")[:2]).rstrip("0123456789")):
+        if (text := sysfs.read_if_present(device / f"{prefix}_{attribute}")) is not None:
             return float(text)
     return None
+
+
+def read_channel(file: Path) -> float:
+    """In the channel's unit, whether the file is its _input or its _raw."""
+    value, channel = float(sysfs.read(file)), file.name.removesuffix("_raw")
+    if channel == file.name:
+        return value
+    return (value + (calibration(file.parent, channel, "offset") or 0)) * (
+        calibration(file.parent, channel, "scale") or 1
+    )

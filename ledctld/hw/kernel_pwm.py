@@ -38,11 +38,23 @@ def find_channel(channel: PwmChannel) -> Path:
     return matches[0] / f"pwm{channel.channel}"
 
 
+def running_lit_time(channel: PwmChannel, signal: PwmSignal) -> int | None:
+    """None unless the channel is running at this signal's period."""
+    path = find_channel(channel)
+    enable, period, duty, polarity = (
+        sysfs.read_if_present(path / name) for name in ("enable", "period", "duty_cycle", "polarity")
+    )
+    if (enable, period) != ("1", str(signal.period)) or not duty:
+        return None
+    return int(duty) if (polarity == "inversed") == signal.inverted else signal.period - int(duty)
+
+
 class KernelPwm:
     """Stays enabled even when dark, because a disabled channel's level is up to its driver."""
 
     def __init__(self, channel: PwmChannel, signal: PwmSignal, lit: int) -> None:
         self._path = find_channel(channel)
+        self.attribute = self._path / "duty_cycle"
         self._signal = signal
         self._inversed = False
         try:
@@ -69,7 +81,7 @@ class KernelPwm:
         return all(os.access(self._path / name, os.W_OK) for name in (*ATTRIBUTES, *polarity))
 
     def _read(self, name: str) -> str | None:
-        return sysfs.read_or_none(self._path / name)
+        return sysfs.read_if_present(self._path / name)
 
     def _start(self, lit: int) -> None:
         self._inversed = self._read("polarity") == "inversed"
@@ -97,9 +109,9 @@ class KernelPwm:
         self.write(lit)
         sysfs.write(self._path / "enable", 1)
 
-    def _write_lit(self, lit: int) -> None:
-        duty = lit if self._inversed == self._signal.inverted else self._signal.period - lit
-        sysfs.write(self._path / "duty_cycle", duty)
+    def value_of(self, number: int) -> int:
+        """A duty as a lit time, and also the other way round."""
+        return number if self._inversed == self._signal.inverted else self._signal.period - number
 
     def _substitutes(self, lit: int) -> list[int]:
         """Nearby lit times for a refused one, nearest first, never outside the chip's limits."""
@@ -110,12 +122,15 @@ class KernelPwm:
         # Darkness has no substitute: a sliver of light is not off.
         return [lit + step for step in steps if lit + step < period] if 0 < lit <= END_ZONE_NS else []
 
+    def numbers_for(self, value: int) -> list[int]:
+        return [self.value_of(lit) for lit in (value, *self._substitutes(value))]
+
     def write(self, value: int) -> None:
-        candidates = [value, *self._substitutes(value)]
-        for lit in candidates:
+        duties = self.numbers_for(value)
+        for duty in duties:
             try:
-                self._write_lit(lit)
+                sysfs.write(self.attribute, duty)
                 return
             except OSError as error:
-                if error.errno not in (errno.EINVAL, errno.ERANGE) or lit == candidates[-1]:
+                if error.errno not in sysfs.OUT_OF_RANGE or duty == duties[-1]:
                     raise

@@ -1,22 +1,25 @@
 """The real board."""
 
 import errno
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
+from ledctld.board.specs import Board
 from ledctld.errors import HardwareError
 from ledctld.hw import dac, kernel_pwm
-from ledctld.hw.backend import InputLine, OutputLines, ValueSink
-from ledctld.hw.gpio_chips import FoundLine, GpioChips, busy
-from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine, Wiring
+from ledctld.hw.backend import InputLine, OutputLines, Places, ValueSink
+from ledctld.hw.gpio_chips import REFUSALS, FoundLine, GpioChips, busy, refusal
+from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
 
 
 class LinuxBackend:
     def __init__(self) -> None:
-        self._chips = GpioChips()
         self._held: set[FoundLine] = set()
 
-    def _locate(self, pin: Pin) -> Hashable:
+    def scan(self) -> None:
+        self._chips = GpioChips()
+
+    def locate(self, pin: Pin) -> Hashable:
         if isinstance(pin, PwmChannel):
             return kernel_pwm.find_channel(pin)
         if isinstance(pin, DacChannel):
@@ -33,41 +36,51 @@ class LinuxBackend:
             raise HardwareError(f"{names} must switch in one write, so they must be on one GPIO chip")
         return found
 
-    def verify(self, wirings: Iterable[Wiring], sensed: Iterable[SenseLine]) -> None:
-        self._chips = GpioChips()
-        pins: list[Pin] = [entry.line for entry in set(sensed)]
-        for wiring in wirings:
-            pins += wiring.pins
-            self._find_together(wiring.select)
-            self._find_together([pin for pin in wiring.signal.pins if isinstance(pin, Line)] if wiring.signal else [])
+    def survey(self, board: Board) -> Places:
+        try:
+            return self._survey(board)
+        except OSError as error:
+            raise HardwareError(f"cannot look at {error.filename or 'the GPIO chips'}: {error.strerror}") from error
+
+    def _survey(self, board: Board) -> Places:
+        self.scan()
+        places: Places = {}
         users: dict[Hashable, Pin] = {}
-        for pin in pins:
-            if (first := users.setdefault(self._locate(pin), pin)) is not pin:
+        for pin in board.pins:
+            places[pin] = self.locate(pin)
+            if (first := users.setdefault(places[pin], pin)) is not pin:
                 raise HardwareError(f"{first.identity} and {pin.identity} are the same pin; it may have only one job")
+        for wiring in board.wirings:
+            self._find_together(wiring.select)
+            self._find_together(wiring.signal_lines)
+        return places
 
     @contextmanager
-    def _requesting(self, lines: Sequence[Line]) -> Iterator[tuple[list[FoundLine], Callable[[], None]]]:
+    def _requesting(
+        self, lines: Sequence[Line], sensed: SenseLine | None = None
+    ) -> Iterator[tuple[list[FoundLine], Callable[[], None]]]:
         found = self._find_together(lines)
         try:
             yield found, lambda: self._held.difference_update(found)
-        except OSError as error:
+        except REFUSALS as error:
             for line, place in zip(lines, found, strict=True):
-                if error.errno == errno.EBUSY and (holder := self._chips.holder(place)):
+                if getattr(error, "errno", None) == errno.EBUSY and (holder := self._chips.holder(place)):
                     raise busy(line, holder) from error
-            raise self._chips.explain(error, lines[0]) from error
+            raise refusal(error, lines[0], found[0], sensed) from error
         self._held.update(found)
 
-    def lines_show(self, lines: Sequence[Line], states: Sequence[bool]) -> bool:
-        from ledctld.hw.gpio_lines import is_output_at
+    def is_output(self, line: Line) -> bool:
+        from ledctld.hw.gpio_lines import is_output
 
-        try:
-            return all(
-                is_output_at(self._chips.find(line), line, state) for line, state in zip(lines, states, strict=True)
-            )
-        except OSError:
-            return False
+        return is_output(self._chips.find(line))
 
-    def request_outputs(self, lines: Sequence[Line], states: Sequence[bool]) -> OutputLines:
+    def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> int | None:
+        if isinstance(channel, DacChannel):
+            return dac.running_microvolts(channel)
+        assert signal
+        return kernel_pwm.running_lit_time(channel, signal)
+
+    def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> OutputLines:
         from ledctld.hw.gpio_lines import GpioOutputs
 
         with self._requesting(lines) as (found, forget):
@@ -76,7 +89,7 @@ class LinuxBackend:
     def request_input(self, sensed: SenseLine) -> InputLine:
         from ledctld.hw.gpio_lines import GpioInput
 
-        with self._requesting([sensed.line]) as (found, forget):
+        with self._requesting([sensed.line], sensed) as (found, forget):
             return GpioInput(found[0], sensed, forget)
 
     def open_pwm(self, channel: PwmChannel, signal: PwmSignal, value: int) -> ValueSink:

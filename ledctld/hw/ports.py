@@ -1,139 +1,140 @@
-"""Opening a backlight's pins, each already at the value it should have."""
+"""Claiming a backlight's pins: dark, or just as they are if they may be lit. All of it can wait for a device."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Protocol
 
+from ledctld.errors import HardwareError
+from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
 from ledctld.hw.backend import Backend, OutputLines, ValueSink
-from ledctld.hw.timing import TimingThread
-from ledctld.tracing.pin_changes import Carrier, PinState, Probe
-from ledctld.wiring import AnalogSignal, Line, PulseSignal, PwmChannel, Setting, Signal, Wiring
+from ledctld.tracing.pin_changes import Carrier, PinState
+from ledctld.wiring import UNKNOWN_COUNT, AnalogSignal, Line, PulseSignal, PwmChannel, PwmSignal, Setting, Wiring
 
 
-class SignalPort(Protocol):
-    on_done: Callable[[], None]
-
-    def play(self, value: int) -> None: ...
-
-    def is_done(self) -> bool:
-        """Whether the newest value is on the pins. Raises when it could not be put there."""
-
-    def statistics(self) -> dict[str, int]: ...
+def to_bits(states: Sequence[bool]) -> int:
+    return sum(state << index for index, state in enumerate(states))
 
 
-class DirectSignal:
-    """A signal that is on the pins as soon as it is written."""
-
-    def __init__(self, write: Callable[[int], None]) -> None:
-        self._write = write
-        self.on_done: Callable[[], None] = lambda: None
-
-    def play(self, value: int) -> None:
-        self._write(value)
-
-    def is_done(self) -> bool:
-        return True
-
-    def statistics(self) -> dict[str, int]:
-        return {}
-
-
-class StaticLines:
-    """Lines that Python writes itself, so that a slow expander never holds up the timing thread."""
-
-    def __init__(
-        self, lines: OutputLines | None, states: Sequence[bool], note: Callable[[Sequence[bool]], None]
-    ) -> None:
-        self._lines = lines
-        self._states: tuple[bool, ...] | None = tuple(states)
-        self._note = note
-
-    def write(self, *states: bool) -> None:
-        if self._lines is None or states == self._states:
-            return
-        # Unknown, should the write fail.
-        self._states = None
-        self._lines.write(states)
-        self._states = states
-        self._note(states)
-
-
-def _line_states(signal: Signal, value: int) -> tuple[list[Line], list[bool]]:
-    """A signal's GPIO lines, and their states while it holds a static value."""
-    lines = [pin for pin in signal.pins if isinstance(pin, Line)]
-    return lines, [(value != 0) != getattr(signal, "inverted", False)] * len(lines)
+def to_states(bits: int, count: int) -> tuple[bool, ...]:
+    return tuple(bool(bits >> index & 1) for index in range(count))
 
 
 @dataclass(frozen=True)
-class Hardware:
-    backend: Backend
-    timing: TimingThread
-    probe: Probe | None = None
+class LinePort:
+    lines: Sequence[Line]
+    request: OutputLines
+    # The number on the pins when they were claimed.
+    first: int
 
-    def shows(self, wiring: Wiring, setting: Setting) -> bool:
-        """Whether the lines are lit at `setting` already, as an earlier process left them."""
-        lines, states = _line_states(wiring.signal, setting.value) if wiring.signal else ([], [])
-        raised = [line for line in (wiring.enable, wiring.supply and wiring.supply.line) if line]
-        return self.backend.lines_show(
-            [*lines, *wiring.select, *raised], [*states, *setting.select, *[True] * len(raised)]
-        )
+    def decode(self, bits: int) -> dict[str, PinState]:
+        return dict(zip((line.role for line in self.lines), to_states(bits, len(self.lines)), strict=True))
+
+
+@dataclass(frozen=True)
+class ChannelPort:
+    signal: PwmSignal | AnalogSignal
+    sink: ValueSink
+    first: int
+
+    def decode(self, number: int) -> dict[str, PinState]:
+        signal, value = self.signal, self.sink.value_of(number)
+        if isinstance(signal, AnalogSignal):
+            return {signal.dac.role: value / 1e6}
+        return {signal.pins[0].role: Carrier(signal.period, signal.period - value if signal.inverted else value)}
+
+
+Port = LinePort | ChannelPort
+
+
+def line_groups(wiring: Wiring) -> dict[int, tuple[Line, ...]]:
+    """The lines of each port, in the order that takes every input low before the supply."""
+    return {
+        ENABLE: (wiring.enable,) if wiring.enable else (),
+        SIGNAL: wiring.signal_lines,
+        SELECT: wiring.select,
+        SUPPLY: (wiring.supply.line,) if wiring.supply else (),
+    }
+
+
+def line_states(wiring: Wiring, role: int, setting: Setting) -> Sequence[bool]:
+    """Enable and the supply are off."""
+    if role == SIGNAL:
+        return wiring.signal_states(setting.value)
+    return setting.select if role == SELECT else (False,)
+
+
+def channel_signal(wiring: Wiring) -> PwmSignal | AnalogSignal | None:
+    signal = wiring.signal
+    return None if isinstance(signal, PulseSignal) or wiring.signal_lines else signal
+
+
+def open_channel(backend: Backend, signal: PwmSignal | AnalogSignal, value: int) -> ChannelPort:
+    if isinstance(signal, AnalogSignal):
+        sink = backend.open_dac(signal.dac, value)
+    else:
+        assert isinstance(signal.source, PwmChannel)
+        sink = backend.open_pwm(signal.source, signal, value)
+    return ChannelPort(signal, sink, sink.numbers_for(value)[0])
 
 
 class Ports:
-    """Opened parked, or lit at `kept`. The order takes every input low before the supply."""
+    """With `as_found`, pins that are all being driven already are not written to."""
 
-    def __init__(self, name: str, wiring: Wiring, hardware: Hardware, kept: Setting | None) -> None:
-        self._name = name
-        self._hardware = hardware
-        setting, lit = kept or wiring.parked, kept is not None
-        with ExitStack() as self._opened:
-            self.enable = self._static([wiring.enable] if wiring.enable else [], [lit])
-            self.signal = self._signal(wiring.signal, setting.value)
-            self.select = self._static(wiring.select, setting.select)
-            self.supply = self._static([wiring.supply.line] if wiring.supply else [], [lit])
-            self._opened = self._opened.pop_all()
+    def __init__(self, wiring: Wiring, backend: Backend, as_found: bool) -> None:
+        self.wiring = wiring
+        self.by_role: dict[int, Port] = {}
+        self._backend = backend
+        try:
+            with ExitStack() as self._requests:
+                self._claim(as_found)
+                self._requests = self._requests.pop_all()
+        except OSError as error:
+            names = ", ".join(pin.identity for pin in wiring.pins)
+            raise HardwareError(f"cannot use {names}: {error.strerror}") from error
 
-    def _note(self, pins: dict[str, PinState]) -> None:
-        if self._hardware.probe:
-            self._hardware.probe.note(self._name, pins)
+    def _claim(self, as_found: bool) -> None:
+        wiring, backend, channel = self.wiring, self._backend, channel_signal(self.wiring)
+        driven = {pin for pin in wiring.pins if as_found and isinstance(pin, Line) and backend.is_output(pin)}
+        running = self._running_value(channel) if as_found and channel else None
+        self.are_as_found = as_found and len(driven) + (running is not None) == len(wiring.pins)
+        self.supply_may_have_been_on = bool(wiring.supply) and (not as_found or wiring.pins[-1] in driven)
 
-    def _note_lines(self, lines: Sequence[Line], states: Sequence[bool]) -> None:
-        self._note({line.role: state for line, state in zip(lines, states, strict=True)})
+        for role, lines in line_groups(wiring).items():
+            if lines:
+                self.by_role[role] = self._request(role, lines)
+            elif role == SIGNAL and channel:
+                value = running if self.are_as_found and running is not None else wiring.parked.value
+                self.by_role[role] = open_channel(backend, channel, value)
 
-    def _request(self, lines: Sequence[Line], states: Sequence[bool]) -> OutputLines:
-        requested = self._hardware.backend.request_outputs(lines, states)
-        self._opened.callback(requested.close)
-        self._note_lines(lines, states)
-        return requested
+    def _running_value(self, signal: PwmSignal | AnalogSignal) -> int | None:
+        (pin,) = signal.pins
+        assert not isinstance(pin, Line)
+        return self._backend.running_value(pin, signal if isinstance(signal, PwmSignal) else None)
 
-    def _static(self, lines: Sequence[Line], states: Sequence[bool]) -> StaticLines:
-        requested = self._request(lines, states) if lines else None
-        return StaticLines(requested, states, lambda written: self._note_lines(lines, written))
+    def _request(self, role: int, lines: Sequence[Line]) -> LinePort:
+        states = None if self.are_as_found else line_states(self.wiring, role, self.wiring.parked)
+        request = self._backend.request_outputs(lines, states)
+        self._requests.callback(request.close)
+        return LinePort(lines, request, to_bits(request.read() if states is None else states))
 
-    def _direct(self, sink: ValueSink, role: str, state_of: Callable[[int], PinState], value: int) -> DirectSignal:
-        def write(value: int) -> None:
-            sink.write(value)
-            self._note({role: state_of(value)})
+    def _signal_found(self) -> int | None:
+        """None for lines that show no light."""
+        port, signal = self.by_role.get(SIGNAL), self.wiring.signal
+        if port is None:
+            return 0
+        if isinstance(port, ChannelPort):
+            return port.sink.value_of(port.first)
+        if port.first != to_bits(self.wiring.signal_states(1)):
+            return None
+        return signal.period if isinstance(signal, PwmSignal) else UNKNOWN_COUNT
 
-        self._note({role: state_of(value)})
-        return DirectSignal(write)
-
-    def _signal(self, signal: Signal | None, value: int) -> SignalPort:
-        backend = self._hardware.backend
-        if signal is None:
-            return DirectSignal(lambda _value: None)
-        if isinstance(signal, AnalogSignal):
-            return self._direct(backend.open_dac(signal.dac, value), signal.dac.role, lambda value: value / 1e6, value)
-        if not isinstance(signal, PulseSignal) and isinstance(signal.source, PwmChannel):
-            period, inverted = signal.period, signal.inverted
-            sink = backend.open_pwm(signal.source, signal, value)
-            return self._direct(
-                sink, signal.source.role, lambda lit: Carrier(period, period - lit if inverted else lit), value
-            )
-        timed = self._hardware.timing.add(self._name, signal, self._request(*_line_states(signal, value)), value)
-        self._opened.callback(timed.close)
-        return timed
+    def setting_found(self) -> Setting | None:
+        """What the pins showed when they were claimed, unless one of them was off."""
+        switches = [self.by_role[role].first for role in (ENABLE, SUPPLY) if role in self.by_role]
+        if not self.are_as_found or not all(switches) or (value := self._signal_found()) is None:
+            return None
+        select = self.by_role[SELECT].first if SELECT in self.by_role else 0
+        return Setting(value, to_states(select, len(self.wiring.select)))
 
     def close(self) -> None:
-        self._opened.close()
+        self._requests.close()

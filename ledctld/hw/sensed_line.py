@@ -1,150 +1,101 @@
-"""Watching sensed lines from a thread of their own, so that no bus call delays a cut."""
+"""A sensed line under the interlock's watch. It belongs to the running board, not to a board file."""
 
 import contextlib
 import os
-import select
-import sys
-import threading
-import time
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Protocol
+from collections.abc import Callable
 
 from ledctld.errors import HardwareError
 from ledctld.hw import _native
-from ledctld.hw.backend import Backend, InputLine
-from ledctld.loop import Mailbox, new_eventfd, reset_eventfd
+from ledctld.hw.backend import InputLine
+from ledctld.hw.gate import Hardware
+from ledctld.loop import FdWatch, reset_eventfd
+from ledctld.loop.tasks import in_background, sleep, until
 from ledctld.wiring import SenseLine
 
-# How long this thread waits for the GIL before it demands it. Python's default is 5 ms.
-GIL_SWITCH_SECONDS = 0.0002
-# A rest after each round of events, so that a chattering line cannot take a whole core.
-REST_SECONDS = 0.001
+BIAS_SETTLE_SECONDS = 0.002
+# The kernel rounds a debounce time up to ticks and adds one. A tick is at most 10 ms.
+DEBOUNCE_ROUNDING_SECONDS = 0.02
+READ_TIMEOUT_SECONDS = 5.0
 
 
-class Tripwire(Protocol):
-    def trip(self) -> bool:
-        """On the sense thread: cut the light, unless the line means nothing just now."""
-
-    def report(self, tripped: bool) -> None:
-        """On the main thread, after the line has changed."""
+def _settings(sensed: SenseLine) -> tuple[bool, str, float]:
+    return sensed.line.active_low, sensed.bias, sensed.debounce
 
 
-@dataclass(eq=False)
-class WatchedLine:
-    input: InputLine
-    active: bool
-    # Set once the line can no longer be read.
-    error: str | None = None
-    tripwires: list[Tripwire] = field(default_factory=list)
+class SensedLine:
+    def __init__(self, sensed: SenseLine, request: InputLine, hardware: Hardware) -> None:
+        self.sensed = sensed
+        # As it was first spelled, so that its faults outlast another spelling.
+        self.label = sensed.line.identity
+        self.listeners: list[Callable[[], None]] = []
+        self.native = _native.Watch(request.fileno(), request.has_level)
+        self._request = request
+        self._is_settled = False
+        self._timing = hardware.timing
+        self._news = FdWatch(self.native.fileno(), self._on_news)
+        self.follow_priority()
 
-
-class SenseWatcher:
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
-        self._lines: dict[SenseLine, WatchedLine] = {}
-        self._by_fd: dict[int, WatchedLine] = {}
-        # A gpiod request is not thread-safe.
-        self._lock = threading.Lock()
-        self._mailbox = Mailbox()
-        self._main_thread = threading.get_native_id()
-        # Without privileges, the flag that boosting sets cannot be taken off again.
-        self._main_scheduling = (os.sched_getscheduler(0) | os.SCHED_RESET_ON_FORK, os.sched_getparam(0))
-        self._boost = 0
-        self._stopping = False
-        self._wake_fd = new_eventfd()
-        self._epoll = select.epoll()
-        self._epoll.register(self._wake_fd, select.EPOLLIN)
-        sys.setswitchinterval(GIL_SWITCH_SECONDS)
-        self._thread = threading.Thread(target=self._run, name="sense", daemon=True)
-        self._thread.start()
+    @classmethod
+    async def request(cls, sensed: SenseLine, hardware: Hardware) -> "SensedLine":
+        """It is to guard nothing before it has settled."""
+        request = await in_background(hardware.backend.request_input, sensed)
+        try:
+            return cls(sensed, request, hardware)
+        except BaseException:
+            request.close()
+            raise
 
     @property
-    def alive(self) -> bool:
-        return self._thread.is_alive()
+    def active(self) -> bool:
+        return self.native.state()[0]
 
-    def set_priority(self, priority: int) -> None:
-        policy = os.SCHED_FIFO if priority else os.SCHED_OTHER
+    @property
+    def error(self) -> str | None:
+        """Set once the line can no longer be read."""
+        number = self.native.state()[2]
+        return os.strerror(number) if number else None
+
+    @property
+    def raw_level(self) -> str:
+        return "unreadable" if self.error else "high" if self.active != self.sensed.line.active_low else "low"
+
+    def is_set_up_as(self, sensed: SenseLine) -> bool:
+        return self._is_settled and not self.error and _settings(sensed) == _settings(self.sensed)
+
+    def follow_priority(self) -> None:
         # The timing thread has already warned if real time is refused.
         with contextlib.suppress(PermissionError):
-            os.sched_setscheduler(self._thread.native_id or 0, policy, os.sched_param(priority))
-        self._boost = max(priority - 1, 0)
-        os.eventfd_write(self._wake_fd, 1)
+            self.native.set_priority(self._timing.cut_priority)
 
-    def watch(self, sensed: SenseLine, tripwire: Tripwire) -> WatchedLine:
-        with self._lock:
-            line = self._lines.get(sensed)
-        if line is None:
-            line = self._open(sensed)
-        with self._lock:
-            line.tripwires.append(tripwire)
-        return line
+    def _on_news(self) -> None:
+        reset_eventfd(self.native.fileno())
+        for listener in list(self.listeners):
+            listener()
 
-    def _open(self, sensed: SenseLine) -> WatchedLine:
-        requested = self._backend.request_input(sensed)
-        try:
-            line = WatchedLine(requested, requested.is_active())
-        except OSError as error:
-            requested.close()
-            raise HardwareError(f"cannot read {sensed.line.identity}: {error.strerror}") from error
-        with self._lock:
-            self._lines[sensed] = self._by_fd[requested.fileno()] = line
-            self._epoll.register(requested.fileno(), select.EPOLLIN)
-        return line
+    async def reading_done(self) -> None:
+        await until(lambda: not self.native.state()[1], READ_TIMEOUT_SECONDS)
 
-    def unwatch(self, sensed: SenseLine, tripwire: Tripwire) -> None:
-        with self._lock:
-            line = self._lines[sensed]
-            line.tripwires.remove(tripwire)
-            if not line.tripwires:
-                self._stop_polling(line)
-                del self._lines[sensed]
-                line.input.close()
+    async def settle(self) -> None:
+        """Wait until the level can be trusted: a pull that was only now switched on takes time to move it."""
+        if self.sensed.bias != "as-is" and self._request.has_level:
+            debounce = self.sensed.debounce
+            await sleep(BIAS_SETTLE_SECONDS + (debounce and debounce + DEBOUNCE_ROUNDING_SECONDS))
+        self.native.read_again()
+        await self.reading_done()
+        if self.error or self.native.state()[1]:
+            raise HardwareError(f"cannot read {self.label}: {self.error or 'it does not answer'}")
+        self._is_settled = True
 
-    def _stop_polling(self, line: WatchedLine) -> None:
-        if self._by_fd.pop(line.input.fileno(), None):
-            self._epoll.unregister(line.input.fileno())
+    async def reconfigure(self, sensed: SenseLine) -> None:
+        # A refused change may have been made in part.
+        self.sensed, self._is_settled = sensed, False
+        await in_background(self._request.reconfigure, sensed)
+        await self.settle()
 
-    def _run(self) -> None:
-        while not self._stopping:
-            # The main thread may hold the GIL while it waits its turn for a CPU behind other processes.
-            boosted = _native.wait_then_boost(self._epoll.fileno(), self._main_thread, self._boost)
-            try:
-                for fd, _ in self._epoll.poll(0):
-                    if fd == self._wake_fd:
-                        reset_eventfd(fd)
-                    with self._lock:
-                        if line := self._by_fd.get(fd):
-                            self._handle(line)
-            finally:
-                if boosted:
-                    os.sched_setscheduler(self._main_thread, *self._main_scheduling)
-            time.sleep(REST_SECONDS)
+    async def close(self) -> None:
+        self._news.close()
+        await in_background(self._release)
 
-    def _handle(self, line: WatchedLine) -> None:
-        tripped: list[Tripwire] = []
-
-        def trip_all() -> None:
-            tripped.extend(wire for wire in line.tripwires if wire not in tripped and wire.trip())
-
-        try:
-            if line.input.read_events():
-                trip_all()
-            # The kernel drops old events silently, so the level has the last word.
-            line.active = line.input.is_active()
-        except BlockingIOError:
-            return
-        except OSError as error:
-            line.error = error.strerror
-            self._stop_polling(line)
-        if line.active or line.error:
-            trip_all()
-        for wire in line.tripwires:
-            self._mailbox.post(partial(wire.report, wire in tripped))
-
-    def close(self) -> None:
-        self._stopping = True
-        os.eventfd_write(self._wake_fd, 1)
-        self._thread.join()
-        self._epoll.close()
-        os.close(self._wake_fd)
+    def _release(self) -> None:
+        self.native.stop()
+        self._request.close()

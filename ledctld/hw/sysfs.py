@@ -1,19 +1,32 @@
 """Reading and writing sysfs attributes."""
 
+import errno
 import os
 from pathlib import Path
 
 SYSFS = Path("/sys")
+# No attribute is longer, and a path such as /dev/zero would never end.
+PAGE_SIZE = 4096
+OUT_OF_RANGE = (errno.EINVAL, errno.ERANGE)
 
 
 def read(path: Path) -> str:
-    return path.read_text(errors="replace").strip()
+    with path.open("rb") as file:
+        return file.read(PAGE_SIZE).decode(errors="replace").strip()
 
 
 def read_or_none(path: Path) -> str | None:
     try:
         return read(path)
     except OSError:
+        return None
+
+
+def read_if_present(path: Path) -> str | None:
+    """For an attribute whose absence has a meaning, which a failed read must not pass for."""
+    try:
+        return read(path)
+    except FileNotFoundError:
         return None
 
 

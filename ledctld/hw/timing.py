@@ -1,98 +1,82 @@
-"""The timing thread, as the rest of the daemon uses it."""
+"""The timing threads: one for each GPIO chip, so that a slow chip delays no other's edges."""
 
 import errno
 import logging
 import os
 from collections.abc import Callable
+from functools import partial
 
 from ledctld.board.specs import TimingSpec
 from ledctld.errors import HardwareError
 from ledctld.hw import _native
-from ledctld.hw.backend import OutputLines
 from ledctld.loop import FdWatch, reset_eventfd
-from ledctld.tracing.pin_changes import PinChange, Probe
 from ledctld.wiring import PulseSignal, PwmSignal
 
 BURST_ATTEMPTS = 10
+# The unit's LimitRTPRIO.
+TOP_PRIORITY = 90
 
 log = logging.getLogger(__name__)
 
 
-class TimingError(Exception):
-    """Every attempt at a burst was disturbed. The chip has been shut down."""
-
-
 class TimedSignal:
-    """One channel of the timing thread."""
+    """One channel of a timing thread."""
 
-    def __init__(self, engine: _native.Engine, slot: int, on_close: Callable[[int], None]) -> None:
+    def __init__(self, engine: _native.Engine, slot: int, open_signals: list["TimedSignal"]) -> None:
         self._engine = engine
         self._slot = slot
-        self._on_close = on_close
-        self._awaited = False
-        self.on_done: Callable[[], None] = lambda: None
+        self._open_signals = open_signals
+        self.on_news: Callable[[], None] = lambda: None
+        open_signals.append(self)
 
     def play(self, value: int) -> None:
-        self._awaited = True
         self._engine.play(self._slot, value)
 
-    def is_done(self) -> bool:
-        outcome = self._engine.outcome(self._slot)
-        if outcome == _native.FAILURE_TIMING:
-            raise TimingError(f"{BURST_ATTEMPTS} bursts in a row were disturbed")
-        if outcome:
-            raise OSError(outcome, os.strerror(outcome))
-        return outcome is not None
-
-    def report(self) -> None:
-        outcome = self._engine.outcome(self._slot)
-        # A running waveform can fail with no request under way.
-        if outcome or (outcome is not None and self._awaited):
-            self._awaited = False
-            self.on_done()
+    def outcome(self) -> int | None:
+        return self._engine.outcome(self._slot)
 
     def statistics(self) -> dict[str, int]:
         return self._engine.statistics(self._slot)
 
+    def mute(self) -> None:
+        self._open_signals.remove(self)
+
     def close(self) -> None:
+        """Waits for the thread."""
         self._engine.remove(self._slot)
-        self._on_close(self._slot)
 
 
-class TimingThread:
-    def __init__(self, probe: Probe | None) -> None:
-        self._engine = _native.Engine(record=probe is not None)
-        self._probe = probe
-        self._signals: dict[int, TimedSignal] = {}
-        self._pins: dict[int, tuple[str, list[str]]] = {}
-        self._watch = FdWatch(self._engine.fileno(), self._on_news)
+class TimingThreads:
+    """Real time is asked for; when it is refused, the threads run on without."""
+
+    def __init__(self) -> None:
+        self.spec = TimingSpec(priority=0)
+        self.realtime = False
         self._all_cpus = sorted(os.sched_getaffinity(0))
-        self._spec: TimingSpec | None = None
-        self.realtime = False
-        if probe:
-            probe.take_edges = self._take_edges
+        self._threads: dict[_native.Engine, list[TimedSignal]] = {}
+        self._by_chip: dict[str, _native.Engine] = {}
+        self._refused: set[str] = set()
+        self._start_thread()
 
-    def configure(self, spec: TimingSpec) -> None:
-        """Real time is asked for; when it is refused the thread runs on without."""
-        if spec == self._spec:
-            return
-        try:
-            self._engine.set_cpus(list(spec.cpus) or self._all_cpus)
-        except OSError as error:
-            if error.errno != errno.EINVAL:
-                raise
-            allowed = ", ".join(map(str, self._all_cpus))
-            raise HardwareError(f"none of the 'cpus' under 'timing' can be used; allowed here: {allowed}") from error
-        self._spec = spec
-        self._engine.set_max_spin(round(spec.max_spin * 1e9))
-        self.realtime = False
-        try:
-            self._engine.set_priority(spec.priority)
-            self.realtime = spec.priority > 0
-            if self.realtime:
-                _native.lock_memory()
-        except OSError as error:
-            refused, limit = ("locked memory", "MEMLOCK") if self.realtime else ("real-time scheduling", "RTPRIO")
+    @property
+    def write_priority(self) -> int:
+        """For a write that may be a little late, and must not delay an edge."""
+        return max(self.spec.priority - 1, 1) if self.realtime else 0
+
+    @property
+    def cut_priority(self) -> int:
+        return min(self.spec.priority + 1, TOP_PRIORITY) if self.realtime else 0
+
+    def _start_thread(self) -> _native.Engine:
+        engine = _native.Engine()
+        self._threads[engine] = []
+        FdWatch(engine.fileno(), partial(self._on_news, engine))
+        self._apply(engine, self.spec)
+        return engine
+
+    def _warn_once(self, refused: str, limit: str, error: OSError) -> None:
+        if refused not in self._refused:
+            self._refused.add(refused)
             log.warning(
                 "%s was refused (%s), so the light may flicker under load; raise RLIMIT_%s",
                 refused,
@@ -100,16 +84,44 @@ class TimingThread:
                 limit,
             )
 
-    def add(self, backlight: str, signal: PwmSignal | PulseSignal, lines: OutputLines, value: int) -> TimedSignal:
-        """Drive `lines`, which now show `value`."""
-        # The request holds these lines and no others, so the mask is all of it.
-        mask = (1 << len(signal.pins)) - 1
+    def _apply(self, engine: _native.Engine, spec: TimingSpec) -> None:
+        try:
+            engine.set_cpus(list(spec.cpus) or self._all_cpus)
+        except OSError as error:
+            if error.errno != errno.EINVAL:
+                raise
+            allowed = ", ".join(map(str, self._all_cpus))
+            raise HardwareError(f"none of the 'cpus' under 'timing' can be used; allowed here: {allowed}") from error
+        engine.set_max_spin(round(spec.max_spin * 1e9))
+        try:
+            engine.set_priority(spec.priority)
+            self.realtime = spec.priority > 0
+        except OSError as error:
+            self.realtime = False
+            self._warn_once("real-time scheduling", "RTPRIO", error)
+
+    def configure(self, spec: TimingSpec) -> None:
+        if spec != self.spec:
+            for engine in self._threads:
+                self._apply(engine, spec)
+            self.spec = spec
+
+    def lock_memory(self) -> None:
+        """It covers what exists now, so it is repeated when there are new threads."""
+        try:
+            if self.realtime:
+                _native.lock_memory()
+        except OSError as error:
+            self._warn_once("locked memory", "MEMLOCK", error)
+
+    def add(self, chip: str, signal: PwmSignal | PulseSignal, gate: _native.Gate, value: int) -> TimedSignal:
+        """Drive the gate's signal lines, which now show `value`."""
+        if chip not in self._by_chip:
+            self._by_chip[chip] = self._start_thread() if self._by_chip else next(iter(self._threads))
+        engine = self._by_chip[chip]
         if isinstance(signal, PwmSignal):
-            slot = self._engine.add_pwm(
-                fd=lines.fd,
-                mask=mask,
-                read_back=lines.needs_read_back,
-                value=value,
+            slot = engine.add_pwm(
+                gate=gate,
                 period=signal.period,
                 min_lit=signal.min_lit,
                 min_period=signal.min_period,
@@ -117,11 +129,9 @@ class TimingThread:
                 inverted=signal.inverted,
             )
         else:
-            slot = self._engine.add_burst(
-                fd=lines.fd,
-                mask=mask,
-                read_back=lines.needs_read_back,
-                value=value,
+            slot = engine.add_burst(
+                gate=gate,
+                count=value,
                 low=signal.low,
                 high=signal.high,
                 max_low=signal.max_low,
@@ -131,32 +141,14 @@ class TimingThread:
                 wrap=signal.wrap,
                 attempts=BURST_ATTEMPTS,
             )
-        self._pins[slot] = (backlight, [pin.role for pin in signal.pins])
-        self._signals[slot] = TimedSignal(self._engine, slot, self._forget)
-        return self._signals[slot]
+        return TimedSignal(engine, slot, self._threads[engine])
 
-    def _forget(self, slot: int) -> None:
-        if self._probe:
-            self._probe.deliver()
-        del self._signals[slot], self._pins[slot]
+    def _on_news(self, engine: _native.Engine) -> None:
+        reset_eventfd(engine.fileno())
+        for signal in list(self._threads[engine]):
+            signal.on_news()
 
-    def _take_edges(self) -> tuple[list[PinChange], int]:
-        edges, lost = self._engine.take_edges()
-        return [
-            (time, self._pins[slot][0], dict.fromkeys(self._pins[slot][1], high)) for time, slot, high in edges
-        ], lost
-
-    def _on_news(self) -> None:
-        reset_eventfd(self._engine.fileno())
-        if self._probe:
-            self._probe.deliver()
-        for signal in list(self._signals.values()):
-            signal.report()
-
-    def has_answered(self) -> bool:
-        """Whether the thread has run since this was last asked."""
-        return self._engine.ping()
-
-    def close(self) -> None:
-        self._watch.close()
-        self._engine.stop()
+    def have_answered(self) -> bool:
+        """Whether every thread has run since this was last asked."""
+        answers = [engine.ping() for engine in self._threads]
+        return all(answers)

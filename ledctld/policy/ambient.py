@@ -1,52 +1,83 @@
-"""Automatic brightness: lux to level, smoothed and with hysteresis. No I/O."""
+"""Automatic brightness: lux to level, smoothed and with hysteresis."""
 
 import logging
 import math
 
 from ledctld.board.specs import AutoSpec
 from ledctld.config.problems import quoted
-from ledctld.levels import interpolate, nearest
+from ledctld.levels import interpolate
 from ledctld.policy.backlight import Backlight
+from ledctld.sensors.sampler import Reading
 
 FADE_SECONDS = 1.0
 # Nearer than this to the reading, the smoothed value has arrived.
 ARRIVED = 0.01
+# A change of one count is noise. Few sensors tell their count's size, so it is the smallest step seen.
+NOISE_COUNTS = 1.5
+MAX_NOISE_LUX = 2.0
 
 
 class AmbientFollower:
     """Works in log(1 + lux), since the eye judges light by ratios."""
 
-    def __init__(self, spec: AutoSpec, backlight: Backlight) -> None:
-        self.spec = spec
+    def __init__(self, backlight: Backlight) -> None:
         self._backlight = backlight
-        self._curve = [(math.log1p(lux), level) for lux, level in spec.curve]
-        self._weight = 1 - math.exp(-spec.interval / spec.smoothing) if spec.smoothing else 1.0
+        self._spec: AutoSpec | None = None
+        self._start_over()
+
+    def _start_over(self) -> None:
         self._smoothed: float | None = None
         # Where the light last came to rest; None while it is following a change.
         self._anchor: float | None = None
+        self._last_lux = self._steady_lux = self._count_lux = math.inf
         self._is_readable = True
+        self._backlight.choice.curve_level = None
 
-    def on_reading(self, reading: float | str) -> None:
+    def follow_spec(self, reading: Reading | None) -> None:
+        if self._backlight.spec.auto != self._spec:
+            self._spec = self._backlight.spec.auto
+            self._start_over()
+            if reading is not None:
+                self.on_reading(reading)
+        elif self._smoothed is not None and self._backlight.choice.auto:
+            self._follow(self._anchor or self._smoothed)
+
+    def _without_noise(self, lux: float) -> float:
+        if step := abs(lux - self._last_lux):
+            self._count_lux = min(self._count_lux, step)
+        self._last_lux = lux
+        if abs(lux - self._steady_lux) > min(NOISE_COUNTS * self._count_lux, MAX_NOISE_LUX):
+            self._steady_lux = lux
+        return self._steady_lux
+
+    def on_reading(self, reading: Reading) -> None:
+        spec, choice = self._spec, self._backlight.choice
+        assert spec
         was_readable, self._is_readable = self._is_readable, not isinstance(reading, str)
         if isinstance(reading, str):
             if was_readable:
-                message = f"the light sensor {quoted(self.spec.sensor)} cannot be read ({reading}); the level stays"
+                message = f"the light sensor {quoted(spec.sensor)} cannot be read ({reading}); the level stays"
                 self._backlight.log.write(logging.WARNING, message, event="light-sensor")
             return
 
-        value = math.log1p(max(reading, 0))
-        smoothed = value if self._smoothed is None else self._smoothed + self._weight * (value - self._smoothed)
+        value = math.log1p(self._without_noise(max(reading, 0)))
+        weight = 1 - math.exp(-spec.interval / spec.smoothing) if spec.smoothing else 1.0
+        smoothed = value if self._smoothed is None else self._smoothed + weight * (value - self._smoothed)
         arrived = abs(value - smoothed) < ARRIVED
         self._smoothed = value if arrived else smoothed
-        if not self._backlight.auto:
+        if not choice.auto:
             self._anchor = None
-        elif self._anchor is None or abs(self._smoothed - self._anchor) > math.log1p(self.spec.hysteresis):
+        elif self._anchor is None or abs(self._smoothed - self._anchor) > math.log1p(spec.hysteresis):
             self._follow(self._smoothed)
             # Following on until the light has arrived keeps it from resting part-way.
-            near = arrived or abs(value - smoothed) < math.log1p(self.spec.hysteresis) / 4
+            near = arrived or abs(value - smoothed) < math.log1p(spec.hysteresis) / 4
             self._anchor = self._smoothed if near else None
 
     def _follow(self, value: float) -> None:
-        level = nearest(interpolate(self._curve, value))
-        if max(level, self._backlight.spec.floor) != self._backlight.brightness:
-            self._backlight.follow_ambient(level, self._backlight.spec.transition or FADE_SECONDS)
+        assert self._spec
+        light, choice = self._backlight, self._backlight.choice
+        is_first = choice.curve_level is None and not light.actual
+        choice.curve_level = interpolate([(math.log1p(lux), level) for lux, level in self._spec.curve], value)
+        if choice.ambient_level != choice.brightness:
+            choice.brightness = choice.ambient_level
+            light.drift(0 if is_first else light.spec.transition or FADE_SECONDS)

@@ -1,38 +1,49 @@
-"""Capping a backlight's current by temperature. No I/O."""
+"""Capping a backlight's current by temperature."""
 
 import logging
 import math
 
-from ledctld.board.specs import DerateSpec
 from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
 from ledctld.policy.backlight import Backlight
+from ledctld.sensors.sampler import Reading
+
+RISE_SECONDS = 1.0
 
 
 class Derater:
-    def __init__(self, spec: DerateSpec, backlight: Backlight) -> None:
-        self.spec = spec
+    def __init__(self, backlight: Backlight) -> None:
         self._backlight = backlight
+        self._sensor = ""
         # Follows a rise at once, and a fall only from `hysteresis` above it.
         self._held_celsius = -math.inf
-        self._reason = ""
 
-    def on_reading(self, reading: float | str) -> None:
-        levels = self._backlight.levels
+    def on_reading(self, reading: Reading | None) -> None:
+        """None while there is no sensor, or no answer yet."""
+        light, spec = self._backlight, self._backlight.spec.derate
+        if spec is None or reading is None:
+            self._sensor, light.derating, light.limit = "", "", None if spec else light.levels.count
+            return
+        if spec.sensor != self._sensor:
+            self._sensor, self._held_celsius = spec.sensor, -math.inf
         if isinstance(reading, str):
-            limit, reason = levels.highest_within(self.spec.curve[-1][1]), "sensor-unreadable"
-            news = f"the sensor {quoted(self.spec.sensor)} cannot be read ({reading}), so it is treated as hot"
+            limit, reason = light.levels.highest_within(spec.curve[-1][1]), "sensor-unreadable"
+            news = f"the sensor {quoted(spec.sensor)} cannot be read ({reading}), so it is treated as hot"
         else:
-            self._held_celsius = min(max(self._held_celsius, reading), reading + self.spec.hysteresis)
-            limit = levels.highest_within(interpolate(self.spec.curve, self._held_celsius))
-            reason = "hot" if limit < levels.count else ""
+            self._held_celsius = min(max(self._held_celsius, reading), reading + spec.hysteresis)
+            limit = light.levels.highest_within(interpolate(spec.curve, self._held_celsius))
+            reason = "hot" if limit < light.levels.count else ""
             news = f"{'derating' if reason else 'no longer derating'} at {reading:g} C"
-        self._backlight.set_limit(limit, reason)
-        if reason != self._reason:
-            self._reason = reason
-            self._backlight.log.write(
-                logging.WARNING if reason else logging.INFO,
-                f"{news}; the highest level is {limit}",
-                event="derating",
-                limit=limit,
-            )
+        if reason != light.derating:
+            severity = logging.WARNING if reason else logging.INFO
+            light.log.write(severity, f"{news}; the highest level is {limit}", event="derating", limit=limit)
+        if (limit, reason) != (light.limit, light.derating):
+            self._set_limit(limit, reason)
+
+    def _set_limit(self, limit: int, reason: str) -> None:
+        light, before = self._backlight, self._backlight.conditions
+        light.limit, light.derating = limit, reason
+        if before.limit is not None and light.conditions.resting_level > before.resting_level:
+            light.drift(light.spec.transition or RISE_SECONDS)
+        else:
+            light.refresh()

@@ -1,13 +1,14 @@
-"""Which faults stand on a backlight: tripping, recovering, backing off and latching. No I/O."""
+"""Which faults stand on a backlight: tripping, recovering, backing off and latching."""
 
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.config.quantities import SECONDS
 from ledctld.errors import FaultActiveError
+from ledctld.hw.writes import WriteError
 from ledctld.log import BacklightLog
 from ledctld.loop import Timer
 
@@ -16,98 +17,123 @@ FAULT_KINDS = (*SENSE_KINDS, "io", "timing")
 FORGET_TRIPS_SECONDS = 600.0
 MAX_HOLD_OFF_SECONDS = 3600.0
 
+# A kind of fault, and the label of the line that reports it.
+Cause = tuple[str, str]
 
-def _key(spec: SenseSpec) -> tuple[str, str]:
-    return spec.kind, spec.input.line.identity
 
-
-class _Sensor:
-    def __init__(self, spec: SenseSpec, on_held_off: Callable[["_Sensor"], None]) -> None:
-        self.spec = spec
+class _History:
+    def __init__(self, on_held_off: Callable[[], None]) -> None:
+        self.specs: Sequence[SenseSpec] = ()
         self.active = False
         self.tripped = False
         self.trips = 0
         self.recovered_at = 0.0
-        self.hold_off = Timer(lambda: on_held_off(self))
+        self.timer = Timer(on_held_off)
+
+    @property
+    def hold_off(self) -> float:
+        return min(max(spec.hold_off for spec in self.specs) * 2.0 ** (self.trips - 1), MAX_HOLD_OFF_SECONDS)
 
 
-class Protection:
-    def __init__(self, log: BacklightLog, latched: Iterable[str] = ()) -> None:
-        self.on_change: Callable[[], None] = lambda: None
+class Faults:
+    def __init__(self, log: BacklightLog, latched: Iterable[str], on_change: Callable[[], None]) -> None:
         self.latched = set(latched)
         self.counts: Counter[str] = Counter()
         self._log = log
-        self._sensors: dict[tuple[str, str], _Sensor] = {}
+        self._on_change = on_change
+        self._histories: dict[Cause, _History] = {}
+        self._write_failure: WriteError | None = None
+        self._loss: str | None = None
         for kind in sorted(self.latched):
             log.write(logging.WARNING, f"{kind} fault still latched; call ClearFault", fault=kind, event="latched")
 
     @property
     def kinds(self) -> set[str]:
-        return self.latched | {sensor.spec.kind for sensor in self._sensors.values() if sensor.tripped}
+        kinds = self.latched | {kind for (kind, _), history in self._histories.items() if history.tripped}
+        if self._loss:
+            kinds.add("io")
+        if self._write_failure:
+            kinds.add(self._write_failure.kind)
+        return kinds
 
-    def configure(self, specs: Iterable[SenseSpec]) -> None:
-        """A sensor that stays keeps its state, so a reload shortens no hold-off."""
-        previous, self._sensors = self._sensors, {}
-        for spec in specs:
-            key = _key(spec)
-            sensor = self._sensors[key] = previous.pop(key) if key in previous else _Sensor(spec, self._recover)
-            sensor.spec = spec
-        for sensor in previous.values():
-            sensor.hold_off.cancel()
+    @property
+    def worst(self) -> str:
+        return min(self.kinds, key=FAULT_KINDS.index, default="")
 
-    def has(self, spec: SenseSpec) -> bool:
-        return _key(spec) in self._sensors
+    def configure(self, causes: Mapping[Cause, Sequence[SenseSpec]]) -> None:
+        """A cause that stays keeps its history, so a reload shortens no hold-off."""
+        previous, self._histories = self._histories, {}
+        for cause, specs in causes.items():
+            history = self._histories[cause] = previous.pop(cause) if cause in previous else self._new_history(cause)
+            history.specs = specs
+        for history in previous.values():
+            history.timer.cancel()
 
-    def sensed(self, spec: SenseSpec, active: bool) -> None:
-        sensor = self._sensors[_key(spec)]
-        was_active, sensor.active = sensor.active, active
-        if active:
-            sensor.hold_off.cancel()
-            if not sensor.tripped and spec.kind not in self.latched:
-                self._trip(sensor)
-        elif was_active and sensor.tripped:
-            sensor.hold_off.start(self._hold_off(sensor))
+    def _new_history(self, cause: Cause) -> _History:
+        return _History(lambda: self._recover(cause))
 
-    @staticmethod
-    def _hold_off(sensor: _Sensor) -> float:
-        return min(sensor.spec.hold_off * 2.0 ** (sensor.trips - 1), MAX_HOLD_OFF_SECONDS)
+    def sensed(self, cause: Cause, has_tripped: bool, is_active: bool) -> None:
+        """`has_tripped` covers the time since the last call, so a pulse that is over still counts."""
+        history = self._histories[cause]
+        was_active, history.active = history.active, is_active
+        if has_tripped or is_active:
+            history.timer.cancel()
+            if not history.tripped and cause[0] not in self.latched:
+                self._trip(cause, history)
+        if history.tripped and not is_active and (was_active or has_tripped):
+            history.timer.start(history.hold_off)
 
-    def _trip(self, sensor: _Sensor) -> None:
-        kind, line = _key(sensor.spec)
+    def _trip(self, cause: Cause, history: _History) -> None:
+        kind, line = cause
         self.counts[kind] += 1
-        sensor.trips = 1 if time.monotonic() - sensor.recovered_at > FORGET_TRIPS_SECONDS else sensor.trips + 1
-        if kind in LATCHING_KINDS or sensor.trips >= sensor.spec.max_trips:
+        history.trips = 1 if time.monotonic() - history.recovered_at > FORGET_TRIPS_SECONDS else history.trips + 1
+        if kind in LATCHING_KINDS or history.trips >= min(spec.max_trips for spec in history.specs):
             self.latched.add(kind)
             outlook, event = "latched until ClearFault", "latched"
         else:
-            sensor.tripped = True
-            outlook, event = f"off until it has been clear for {SECONDS.format(self._hold_off(sensor))}", "tripped"
-        self.on_change()
-        self._log.write(
-            logging.ERROR,
-            f"{kind} fault on {line}; {outlook}",
-            fault=kind,
-            event=event,
-            line=line,
-            count=self.counts[kind],
-        )
+            history.tripped = True
+            outlook, event = f"off until it has been clear for {SECONDS.format(history.hold_off)}", "tripped"
+        message = f"{kind} fault on {line}; {outlook}"
+        self._log.write(logging.ERROR, message, fault=kind, event=event, line=line, count=self.counts[kind])
+        self._on_change()
 
-    def _recover(self, sensor: _Sensor) -> None:
-        kind, line = _key(sensor.spec)
-        sensor.tripped = False
-        sensor.recovered_at = time.monotonic()
+    def _recover(self, cause: Cause) -> None:
+        (kind, line), history = cause, self._histories[cause]
+        history.tripped, history.recovered_at = False, time.monotonic()
         self._log.write(logging.INFO, f"{kind} fault on {line} is over", fault=kind, event="recovered", line=line)
-        self.on_change()
+        self._on_change()
+
+    def _count(self, kind: str, cause: str) -> None:
+        self.counts[kind] += 1
+        self._log.write(logging.ERROR, f"{kind} fault: {cause}", fault=kind, event="tripped")
+
+    def set_write_failure(self, failure: WriteError | None) -> None:
+        if failure is not self._write_failure:
+            self._write_failure = failure
+            if failure:
+                self._count(failure.kind, failure.cause)
+            self._on_change()
+
+    def set_loss(self, loss: str | None) -> None:
+        """Why a sensed line or the light's own pins are out of reach. An unguarded light stays off."""
+        if loss != self._loss:
+            self._loss = loss
+            if loss:
+                self._count("io", loss)
+            self._on_change()
 
     def require_no_cause(self) -> None:
-        for (kind, line), sensor in self._sensors.items():
-            if sensor.active:
+        for (kind, line), history in self._histories.items():
+            if history.active:
                 raise FaultActiveError(f"the {kind} line, {line}, is still active")
+        if self._loss:
+            raise FaultActiveError(f"{self._loss}; call Reload once it is back")
 
     def clear(self) -> None:
-        for kind in sorted(self.kinds):
+        for kind in sorted(self.kinds.intersection(SENSE_KINDS)):
             self._log.write(logging.INFO, f"{kind} fault cleared", fault=kind, event="cleared")
         self.latched.clear()
-        for sensor in self._sensors.values():
-            sensor.hold_off.cancel()
-            sensor.tripped, sensor.trips = False, 0
+        for history in self._histories.values():
+            history.timer.cancel()
+            history.tripped, history.trips = False, 0
+        self._on_change()

@@ -1,8 +1,9 @@
-"""Dimming after a time without input events."""
+"""Dimming, and then going dark, after a time without activity."""
 
 import logging
+import time
+from collections.abc import Hashable
 
-from ledctld.board.specs import IdleSpec
 from ledctld.loop import Timer
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.input_devices import InputDevices
@@ -11,37 +12,64 @@ DIM_SECONDS = 1.0
 
 
 class IdleDimmer:
-    def __init__(self, spec: IdleSpec, backlight: Backlight) -> None:
-        self._spec = spec
+    def __init__(self, backlight: Backlight) -> None:
         self._backlight = backlight
-        self._timer = Timer(self._dim)
-        self._devices = InputDevices(spec.devices, self._wake)
-        self._requests = backlight.requests
-        backlight.listeners.append(self._count_requests_as_activity)
-        if not backlight.idle:
-            self._timer.start(spec.after)
-        if not self._devices.any_open:
-            backlight.log.write(
-                logging.WARNING,
-                "no input device can be read, so there is no idle dimming until one can; see 'backlightctl doctor'",
-                event="idle",
-            )
+        self._devices: InputDevices | None = None
+        self._inhibitors: set[Hashable] = set()
+        self._active_at = time.monotonic()
+        self._timer = Timer(self._review)
+        backlight.listeners.append(self._swallow_while_dark)
 
-    def _dim(self) -> None:
-        # With no device, nothing could ever bring the light back.
-        if self._devices.any_open:
-            self._backlight.set_idle(True, self._backlight.spec.transition or DIM_SECONDS)
+    @property
+    def is_inhibited(self) -> bool:
+        return bool(self._inhibitors)
 
-    def _wake(self) -> None:
-        self._timer.start(self._spec.after)
-        self._backlight.set_idle(False, 0)
+    def follow_spec(self, devices: InputDevices | None) -> None:
+        if devices and not self._devices:
+            self._active_at = time.monotonic()
+        if devices and devices is not self._devices:
+            devices.on_activity = self.wake
+            if complaint := devices.complaint():
+                self._backlight.log.write(logging.WARNING, complaint, event="idle")
+        self._devices = devices
+        self._review()
 
-    def _count_requests_as_activity(self) -> None:
-        if self._backlight.requests != self._requests:
-            self._requests = self._backlight.requests
-            self._wake()
-
-    def close(self) -> None:
+    def _review(self) -> None:
+        light, spec = self._backlight, self._backlight.spec.idle
+        level, quiet = None, time.monotonic() - self._active_at
         self._timer.cancel()
-        self._devices.close()
-        self._backlight.listeners.remove(self._count_requests_as_activity)
+        # With no device, nothing could ever bring the light back.
+        if spec and self._devices and self._devices.any_open and not self._inhibitors:
+            for after, stage_level in spec.stages:
+                if quiet < after:
+                    self._timer.start(after - quiet)
+                    break
+                level = stage_level
+        if level != light.idle_level:
+            light.idle_level = level
+            light.drift(0 if level is None else light.spec.transition or DIM_SECONDS)
+
+    def restart(self) -> None:
+        """Note activity, and leave it to the caller to move the light."""
+        self._active_at, self._backlight.idle_level = time.monotonic(), None
+        self._review()
+
+    def wake(self) -> None:
+        self._active_at = time.monotonic()
+        self._review()
+
+    def inhibit(self, holder: Hashable) -> None:
+        self._inhibitors.add(holder)
+        self.wake()
+        self._backlight.refresh()
+
+    def allow(self, holder: Hashable) -> None:
+        if holder in self._inhibitors:
+            self._inhibitors.remove(holder)
+            self.wake()
+            self._backlight.refresh()
+
+    def _swallow_while_dark(self) -> None:
+        light, spec = self._backlight, self._backlight.spec.idle
+        if spec and self._devices:
+            self._devices.swallow(spec.swallow_wake and light.idle_level == 0 and not light.actual)

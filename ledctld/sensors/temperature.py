@@ -1,32 +1,90 @@
-"""Temperatures from a thermal zone or a hwmon file."""
+"""Temperatures from thermal zones, hwmon, IIO and 1-Wire."""
 
 import errno
+import os
+import re
 from glob import glob
 from pathlib import Path
 
 from ledctld.hw import sysfs
+from ledctld.hw.iio_devices import read_channel
 
+# One miss is common on 1-Wire and I2C, and says nothing about heat.
+ATTEMPTS = 3
 # Drivers give values such as -274 C for a sensor that is not there.
 PLAUSIBLE_CELSIUS = (-100, 1000)
+DS18B20_POWER_ON_CELSIUS = 85
+# Where sensors are, and the file that names each.
+CLASSES = {
+    "class/thermal/thermal_zone*": "type",
+    "class/hwmon/hwmon*": "name",
+    "bus/iio/devices/iio:device*": "name",
+    "bus/w1/devices/*-*": "name",
+}
+FILES = ("temp", "temp1_input", "in_temp_input", "in_temp0_input", "in_temp_raw", "in_temp0_raw", "temperature")
 
 
-def _find(sensor: str) -> Path:
+def _file_in(directory: Path) -> Path | None:
+    candidates = [*(directory / name for name in (*FILES, "w1_slave")), *sorted(directory.glob("temp*_input"))]
+    return next((path for path in candidates if os.path.exists(path)), None)
+
+
+def _devices() -> dict[Path, str]:
+    return {
+        device: sysfs.read_or_none(device / naming) or device.name
+        for pattern, naming in CLASSES.items()
+        for device in sorted(sysfs.SYSFS.glob(pattern))
+        if _file_in(device)
+    }
+
+
+def _not_found(cause: str) -> OSError:
+    present = ", ".join(f"{name} ({device.name})" for device, name in _devices().items()) or "none"
+    return OSError(errno.ENOENT, f"{cause}; the temperature sensors here are: {present}")
+
+
+def find_sensors(sensor: str) -> list[Path]:
     """Looked up at each read, because hwmon numbers change when a driver is bound again."""
     if sensor.startswith("/"):
         # hwmon* in a path stands for whichever number the device has.
-        path = Path(sensor) if Path(sensor).exists() else Path(min(glob(sensor), default=sensor))
-        return path / "temp" if path.is_dir() else path
-    for zone in sorted((sysfs.SYSFS / "class/thermal").glob("thermal_zone*")):
-        if sensor in (zone.name, sysfs.read_or_none(zone / "type")):
-            return zone / "temp"
-    for device in sorted((sysfs.SYSFS / "class/hwmon").glob("hwmon*")):
-        if sensor == sysfs.read_or_none(device / "name"):
-            return device / "temp1_input"
-    raise OSError(errno.ENOENT, "no thermal zone or hwmon device has that name")
+        paths = [Path(sensor)] if os.path.exists(sensor) else sorted(map(Path, glob(sensor)))
+    else:
+        paths = [device for device, name in _devices().items() if sensor in (device.name, name)]
+    files = [file for path in paths if (file := _file_in(path) if path.is_dir() else path)]
+    if not files:
+        raise _not_found("it has no temperature" if paths else "there is no such sensor")
+    return files
+
+
+def _read_w1_slave(path: Path) -> float:
+    match = re.search(r"YES\n.*t=(-?\d+)", sysfs.read(path))
+    if not match:
+        raise OSError(errno.EIO, "its checksum is wrong")
+    return int(match[1])
+
+
+def read_file(path: Path) -> float:
+    if path.name == "w1_slave":
+        millidegrees = _read_w1_slave(path)
+    else:
+        millidegrees = read_channel(path) if path.name.startswith("in_") else int(sysfs.read(path))
+    celsius = millidegrees / 1000
+    if not PLAUSIBLE_CELSIUS[0] <= celsius <= PLAUSIBLE_CELSIUS[1]:
+        raise OSError(errno.ERANGE, f"it gives {celsius:g} C, which cannot be right")
+    if celsius == DS18B20_POWER_ON_CELSIUS and re.search(r"/[0-9a-f]{2}-[0-9a-f]{12}/", os.path.realpath(path)):
+        raise OSError(errno.EIO, f"it gives {celsius:g} C, its value after a loss of power")
+    return celsius
 
 
 def read_celsius(sensor: str) -> float:
-    celsius = int(sysfs.read(_find(sensor))) / 1000
-    if not PLAUSIBLE_CELSIUS[0] <= celsius <= PLAUSIBLE_CELSIUS[1]:
-        raise OSError(errno.ERANGE, f"it gives {celsius:g} C, which cannot be right")
-    return celsius
+    """The hottest, if several answer to the name."""
+    return max(map(read_file, find_sensors(sensor)))
+
+
+def ambiguity(sensor: str) -> str | None:
+    try:
+        files = find_sensors(sensor)
+    except OSError:
+        return None
+    choices = ", ".join(str(file) for file in files)
+    return f"{len(files)} sensors match, and the hottest counts; to use one, name it: {choices}" if files[1:] else None

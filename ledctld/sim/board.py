@@ -1,21 +1,24 @@
 """A board of chip models, in place of the real pins."""
 
+import contextlib
 import os
+import struct
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ledctld.board.specs import SENSE_KINDS, BacklightSpec
+from ledctld.board.specs import SENSE_KINDS, BacklightSpec, Board
 from ledctld.config.problems import quoted
 from ledctld.errors import InvalidRequestError
-from ledctld.loop import new_eventfd
+from ledctld.hw.backend import Places
 from ledctld.sim.catalog import make_model
 from ledctld.sim.model import Model
 from ledctld.tracing.pin_changes import PinState, Probe
-from ledctld.wiring import DacChannel, Line, PwmChannel, PwmSignal, SenseLine, Wiring
+from ledctld.wiring import DacChannel, Line, PwmChannel, PwmSignal, SenseLine
 
-# Added to an input's event counter by an edge to the active level; the other edge adds 1.
-ACTIVE_EDGE = 2**32
+# struct gpio_v2_line_event, of which only the id is filled in.
+EDGE_EVENT = struct.Struct("8xI36x")
+RISING, FALLING = 1, 2
 
 
 class _Unwired:
@@ -23,35 +26,44 @@ class _Unwired:
 
     fd = -1
     needs_read_back = False
+    chip = ""
+    attribute = None
 
-    def write(self, value: object, /) -> None: ...
+    def read(self) -> Sequence[bool]:
+        return ()
+
+    def numbers_for(self, value: int) -> list[int]:
+        return [value]
+
+    def value_of(self, number: int) -> int:
+        return number
 
     def close(self) -> None: ...
 
 
 class _Input:
-    def __init__(self, active: bool, on_close: Callable[[], object]) -> None:
-        self._active = active
+    has_level = False
+
+    def __init__(self, on_close: Callable[[], object]) -> None:
+        self._active = False
         self._on_close = on_close
-        self._fd = new_eventfd()
+        self._events, self._writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
 
     def drive(self, active: bool) -> None:
         if active != self._active:
-            self._active = active
-            os.eventfd_write(self._fd, ACTIVE_EDGE if active else 1)
+            with contextlib.suppress(OSError):
+                os.write(self._writer, EDGE_EVENT.pack(RISING if active else FALLING))
+                self._active = active
 
     def fileno(self) -> int:
-        return self._fd
+        return self._events
 
-    def read_events(self) -> bool:
-        return os.eventfd_read(self._fd) >= ACTIVE_EDGE
-
-    def is_active(self) -> bool:
-        return self._active
+    def reconfigure(self, _sensed: SenseLine) -> None: ...
 
     def close(self) -> None:
         self._on_close()
-        os.close(self._fd)
+        os.close(self._events)
+        os.close(self._writer)
 
 
 @dataclass(frozen=True)
@@ -66,16 +78,19 @@ class SimulatedBoard:
     def __init__(self, probe: Probe) -> None:
         self._probe = probe
         self._models: dict[str, Model] = {}
-        self._specs: dict[str, BacklightSpec] = {}
         self._causes: defaultdict[str, set[str]] = defaultdict(set)
-        self._inputs: dict[SenseLine, _Input] = {}
+        self._inputs: dict[str, _Input] = {}
+        # The board in force, and one that a reload is preparing.
+        self._boards: list[Board] = []
 
-    def fit(self, spec: BacklightSpec, new_pins: bool) -> None:
-        self._specs[spec.name] = spec
-        if new_pins:
-            self._probe.deliver()
-            self._models[spec.name] = make_model(spec.chip, spec.driver.dimming, spec.driver.parts)
-            self._models[spec.name].causes = self._causes[spec.name]
+    def fit(self, spec: BacklightSpec) -> None:
+        self._probe.deliver()
+        self._models[spec.name] = make_model(spec.chip, spec.driver.dimming, spec.driver.parts)
+        self._models[spec.name].causes = self._causes[spec.name]
+
+    def follow(self, board: Board) -> None:
+        self._boards = [board]
+        self._drive_inputs()
 
     def observe(self, time_ns: int, backlight: str, pins: dict[str, PinState]) -> None:
         self._models[backlight].apply(time_ns, pins)
@@ -91,33 +106,44 @@ class SimulatedBoard:
         if kind not in SENSE_KINDS:
             raise InvalidRequestError(f"{quoted(kind)} cannot be injected; allowed: {', '.join(SENSE_KINDS)}")
         self._models[name].set_cause(self._probe.deliver(), kind, active)
-        for sensed, line in self._inputs.items():
-            line.drive(self._is_active(sensed))
+        self._drive_inputs()
 
     def cycle_power(self, name: str) -> None:
         """What a person does by hand on a board with no supply line."""
         self._probe.deliver()
         self._models[name].reset()
 
-    def _is_active(self, sensed: SenseLine) -> bool:
+    def _drive_inputs(self) -> None:
+        for identity, line in list(self._inputs.items()):
+            line.drive(self._is_active(identity))
+
+    def _is_active(self, identity: str) -> bool:
         return any(
-            sense.input == sensed and sense.kind in self._causes[name]
-            for name, spec in self._specs.items()
+            sense.input.line.identity == identity and sense.kind in self._causes[name]
+            for board in self._boards
+            for name, spec in board.backlights.items()
             for sense in spec.sense
         )
 
-    def verify(self, wirings: Iterable[Wiring], sensed: Iterable[SenseLine]) -> None:
+    def survey(self, board: Board) -> Places:
         """Every pin exists here."""
+        self._boards = [*self._boards[:1], board]
+        return {pin: pin.identity for pin in board.pins}
 
-    def lines_show(self, lines: Sequence[Line], states: Sequence[bool]) -> bool:
+    def is_output(self, line: Line) -> bool:
         return False
 
-    def request_outputs(self, lines: Sequence[Line], states: Sequence[bool]) -> _Unwired:
+    def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> None:
+        return None
+
+    def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> _Unwired:
         return _Unwired()
 
     def request_input(self, sensed: SenseLine) -> _Input:
-        self._inputs[sensed] = _Input(self._is_active(sensed), lambda: self._inputs.pop(sensed))
-        return self._inputs[sensed]
+        identity = sensed.line.identity
+        line = self._inputs[identity] = _Input(lambda: self._inputs.pop(identity))
+        line.drive(self._is_active(identity))
+        return line
 
     def open_pwm(self, channel: PwmChannel, signal: PwmSignal, value: int) -> _Unwired:
         return _Unwired()

@@ -1,14 +1,19 @@
 """What one run of the daemon leaves for the next in the same boot."""
 
+import base64
 import contextlib
 import json
 import logging
-from dataclasses import asdict
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ledctld.board.specs import SENSE_KINDS
-from ledctld.hw.output import Light
+from ledctld.levels import Light
+from ledctld.loop.outbox import Outbox
 from ledctld.store.atomic_file import write_atomically
 from ledctld.wiring import Setting, Wiring
 
@@ -25,9 +30,17 @@ def _describe(wiring: Wiring) -> list[str]:
     return [*(f"{pin.role}: {pin}" for pin in wiring.pins), str(getattr(wiring.signal, "period", ""))]
 
 
-def _decode_light(kept: Any) -> Light:
-    setting = Setting(int(kept["setting"]["value"]), tuple(map(bool, kept["setting"]["select"])))
-    return Light(int(kept["level"]), int(kept["microamps"]), setting)
+@dataclass(frozen=True)
+class _Kept:
+    wiring: list[str]
+    level: int
+    microamps: int
+    setting: Setting
+
+    @classmethod
+    def decode(cls, kept: Any) -> "_Kept":
+        setting = Setting(int(kept["setting"]["value"]), tuple(map(bool, kept["setting"]["select"])))
+        return cls(list(map(str, kept["wiring"])), int(kept["level"]), int(kept["microamps"]), setting)
 
 
 class BootRecord:
@@ -37,8 +50,13 @@ class BootRecord:
         self._directory = directory
         self._boot_id = BOOT_ID.read_text().strip()
         self._latched: dict[str, list[str]] = {}
-        self._kept: dict[str, tuple[list[str], Light]] = {}
+        self._kept: dict[str, _Kept] = {}
+        self._kept_board: bytes | None = None
+        self._running_board: bytes | None = None
+        self._outbox = Outbox()
         self._has_warned = False
+        # The last run ended without putting its pins away, so what they show means nothing.
+        self.was_left_running = directory is not None and os.path.exists(directory / RUNNING_BOARD)
         if directory:
             self._load(directory / FILE_NAME)
 
@@ -50,29 +68,38 @@ class BootRecord:
             self._latched = {
                 name: [kind for kind in kinds if kind in SENSE_KINDS] for name, kinds in record["latched"].items()
             }
-            self._kept = {name: (kept["wiring"], _decode_light(kept)) for name, kept in record["kept"].items()}
+            self._kept = {name: _Kept.decode(kept) for name, kept in record["kept"].items()}
+            self._kept_board = base64.b64decode(record.get("kept-board", "")) or None
         except (FileNotFoundError, NotADirectoryError):
             pass
-        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError) as error:
             log.warning("%s cannot be used (%s); faults latched before this start are not known", path, error)
 
-    def _write(self, name: str, data: bytes) -> None:
-        if not self._directory:
+    def _write_now(self, directory: Path, name: str, data: bytes | None) -> None:
+        if data is None:
+            with contextlib.suppress(OSError):
+                (directory / name).unlink()
             return
         try:
-            write_atomically(self._directory / name, data, durable=False)
+            write_atomically(directory / name, data, durable=False)
         except OSError as error:
             if not self._has_warned:
-                log.warning(
-                    "cannot write to %s (%s); latched faults will not outlast a restart",
-                    self._directory,
-                    error.strerror,
-                )
+                message = "cannot write to %s (%s); latched faults will not outlast a restart"
+                log.warning(message, directory, error.strerror)
             self._has_warned = True
 
+    def _write(self, name: str, data: bytes | None) -> None:
+        if self._directory:
+            self._outbox.put(partial(self._write_now, self._directory, name, data))
+
+    async def written(self) -> None:
+        await self._outbox.sent()
+
     def _save(self) -> None:
-        kept = {name: {"wiring": wiring, **asdict(light)} for name, (wiring, light) in self._kept.items()}
+        kept = {name: asdict(light) for name, light in self._kept.items()}
         record = {"version": FORMAT_VERSION, "boot-id": self._boot_id, "latched": self._latched, "kept": kept}
+        if kept and self._kept_board:
+            record["kept-board"] = base64.b64encode(self._kept_board).decode()
         self._write(FILE_NAME, json.dumps(record).encode())
 
     def latched(self, name: str) -> list[str]:
@@ -84,19 +111,27 @@ class BootRecord:
             self._save()
 
     def keep(self, name: str, wiring: Wiring, light: Light) -> None:
-        self._kept[name] = (_describe(wiring), light)
+        self._kept[name] = _Kept(_describe(wiring), light.level, light.microamps, light.setting)
+        self._kept_board = self._running_board
         self._save()
 
-    def take_kept(self, name: str, wiring: Wiring) -> Light | None:
-        if name not in self._kept:
-            return None
-        description, light = self._kept.pop(name)
-        self._save()
-        return light if description == _describe(wiring) else None
+    def kept_setting(self, wiring: Wiring) -> Setting | None:
+        return next((kept.setting for kept in self._kept.values() if kept.wiring == _describe(wiring)), None)
+
+    def orphans(self, wirings: Iterable[Wiring]) -> dict[str, tuple[str, bytes | None]]:
+        """Kept lights that are wired like none of these: their pins in words, and their board file if known."""
+        known = list(map(_describe, wirings))
+        return {
+            name: (", ".join(kept.wiring[:-1]), self._kept_board)
+            for name, kept in self._kept.items()
+            if kept.wiring not in known
+        }
+
+    def forget_kept(self) -> None:
+        if self._kept:
+            self._kept = {}
+            self._save()
 
     def set_running_board(self, source: bytes | None) -> None:
-        if source is not None:
-            self._write(RUNNING_BOARD, source)
-        elif self._directory:
-            with contextlib.suppress(OSError):
-                (self._directory / RUNNING_BOARD).unlink()
+        self._running_board = source
+        self._write(RUNNING_BOARD, source)

@@ -1,7 +1,9 @@
 """The user's levels, saved across restarts and power cuts."""
 
+import contextlib
 import json
 import logging
+import os
 import threading
 import time
 from collections import deque
@@ -12,6 +14,7 @@ from typing import Any
 
 from ledctld.levels import Levels, nearest
 from ledctld.loop import Timer
+from ledctld.loop.tasks import Future, first_of, in_background
 from ledctld.store.atomic_file import write_atomically
 
 FILE_NAME = "state.json"
@@ -21,6 +24,9 @@ MAX_BYTES = 1024 * 1024
 SAVE_DELAY_SECONDS = 1.0
 BUSY_SAVE_DELAY_SECONDS = 30.0
 BUSY_SAVES_PER_MINUTE = 10
+RETRY_SECONDS = 15.0
+# How long a stop waits for the disk.
+FLUSH_SECONDS = 10.0
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +36,8 @@ class Saved:
     level: int
     max_level: int
     auto: bool = True
+    # How far the `auto` curve has been moved, as a share of max_level.
+    auto_shift: float = 0.0
 
     def level_on(self, levels: Levels) -> int:
         """The same light on a backlight whose levels may have been changed since."""
@@ -39,10 +47,10 @@ class Saved:
 
 
 def _decode_entry(entry: Any) -> Saved:
-    saved = Saved(entry["brightness"], entry["max-brightness"], entry["auto"])
+    saved = Saved(entry["brightness"], entry["max-brightness"], entry["auto"], entry.get("auto-shift", 0.0))
     if (type(saved.level), type(saved.max_level), type(saved.auto)) != (int, int, bool):
         raise ValueError("a value has the wrong type")
-    if not 0 <= saved.level <= saved.max_level < 2**32:
+    if not (0 <= saved.level <= saved.max_level < 2**32 and -1 <= saved.auto_shift <= 1):
         raise ValueError("a level is out of range")
     return saved
 
@@ -61,9 +69,15 @@ def decode(data: bytes) -> dict[str, Saved]:
 def encode(levels: dict[str, Saved]) -> bytes:
     backlights = {
         name: {"brightness": saved.level, "max-brightness": saved.max_level, "auto": saved.auto}
+        | ({"auto-shift": saved.auto_shift} if saved.auto_shift else {})
         for name, saved in levels.items()
     }
     return json.dumps({"version": FORMAT_VERSION, "backlights": backlights}, indent=2).encode() + b"\n"
+
+
+def _set_aside(path: Path) -> Path:
+    aside = next(name for n in count(1) if not os.path.lexists(name := path.with_name(f"{path.name}.bad{n}")))
+    return path.rename(aside)
 
 
 class SavedState:
@@ -71,36 +85,37 @@ class SavedState:
 
     def __init__(self, directory: Path | None) -> None:
         self._path = directory / FILE_NAME if directory else None
+        # The file there could be neither read nor moved, and must not be lost.
+        self._is_in_the_way = False
         self._levels = self._load(self._path) if self._path else {}
         self._on_disk = dict(self._levels)
         self._timer = Timer(self._save_in_background)
-        self._writer: threading.Thread | None = None
+        self._one_writer = threading.Lock()
+        self._saving: Future[None] | None = None
         self._saves: deque[float] = deque(maxlen=BUSY_SAVES_PER_MINUTE)
         self._last_error: int | None = None
 
-    @staticmethod
-    def _load(path: Path) -> dict[str, Saved]:
+    def _load(self, path: Path) -> dict[str, Saved]:
         try:
             with path.open("rb") as file:
                 return decode(file.read(MAX_BYTES))
-        except FileNotFoundError:
-            pass
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+        try:
+            outcome = f"it is set aside as {_set_aside(path).name}"
         except OSError as error:
-            log.warning("cannot read %s (%s); using the default levels", path, error.strerror)
-        except ValueError as error:
-            aside = next(name for n in count(1) if not (name := path.with_name(f"{path.name}.bad{n}")).exists())
-            try:
-                path.rename(aside)
-                outcome = f"it is set aside as {aside.name}"
-            except OSError as rename_error:
-                outcome = f"it cannot be set aside ({rename_error.strerror})"
-            log.warning("%s cannot be used (%s); %s, and the default levels apply", path, error, outcome)
+            self._is_in_the_way, outcome = True, f"it cannot be set aside ({error.strerror})"
+        log.warning("%s cannot be used (%s); %s, and the default levels apply", path, cause, outcome)
         return {}
 
     def get(self, name: str) -> Saved | None:
         return self._levels.get(name)
 
     def put(self, name: str, saved: Saved) -> None:
+        if saved == self._levels.get(name):
+            return
         self._levels[name] = saved
         if self._path and not self._timer.running:
             busy = len(self._saves) == BUSY_SAVES_PER_MINUTE and time.monotonic() - self._saves[0] < 60
@@ -108,26 +123,43 @@ class SavedState:
 
     def _save_in_background(self) -> None:
         # An SD card can take seconds over fsync, which must not stall fades or the bus.
-        if self._writer and self._writer.is_alive():
+        if self._saving and not self._saving.done:
             self._timer.start(SAVE_DELAY_SECONDS)
         elif self._levels != self._on_disk:
             self._saves.append(time.monotonic())
-            self._writer = threading.Thread(target=self._save, args=(dict(self._levels),), name="state")
-            self._writer.start()
+            self._saving = in_background(self._save, dict(self._levels))
+            self._saving.when_done(self._retry_if_failed)
+
+    def _retry_if_failed(self) -> None:
+        if self._last_error is not None:
+            self._timer.start(RETRY_SECONDS)
 
     def _save(self, levels: dict[str, Saved]) -> None:
-        assert self._path
+        with self._one_writer:
+            if self._path and levels != self._on_disk:
+                self._write(self._path, levels)
+
+    def _write(self, path: Path, levels: dict[str, Saved]) -> None:
         try:
-            write_atomically(self._path, encode(levels), durable=True)
+            if self._is_in_the_way:
+                with contextlib.suppress(FileNotFoundError):
+                    _set_aside(path)
+                self._is_in_the_way = False
+            write_atomically(path, encode(levels), durable=True)
             self._on_disk, self._last_error = levels, None
         except OSError as error:
             if error.errno != self._last_error:
-                log.warning("cannot save the levels to %s (%s); the light is not affected", self._path, error.strerror)
+                log.warning("cannot save the levels to %s (%s); the light is not affected", path, error.strerror)
             self._last_error = error.errno
 
     def flush(self) -> None:
+        """Waits for the disk."""
         self._timer.cancel()
-        if self._writer:
-            self._writer.join()
-        if self._path and self._levels != self._on_disk:
-            self._save(dict(self._levels))
+        self._save(dict(self._levels))
+
+    async def saved(self) -> None:
+        """Like `flush`, for the main loop."""
+        if self._saving:
+            await first_of(self._saving, timeout=FLUSH_SECONDS)
+        self._timer.cancel()
+        await first_of(in_background(self._save, dict(self._levels)), timeout=FLUSH_SECONDS)

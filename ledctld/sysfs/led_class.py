@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ledctld.hw import sysfs
 from ledctld.loop import FdWatch, Timer
-from ledctld.names import escaped
-from ledctld.policy.backlight import Backlight
+from ledctld.policy.controls import Controls
+from ledctld.sysfs.naming import sysfs_name
 
 DEVICE = Path("/dev/uleds")
 # struct uleds_user_dev: a name that ends in a NUL, and max_brightness.
@@ -18,19 +18,21 @@ UDEV_RETRY_SECONDS = 0.2
 UDEV_RETRIES = 50
 MISSING = (
     f"this kernel has no {DEVICE}, so there is no entry under /sys/class/leds; try 'modprobe uleds'. "
-    "Raspberry Pi's kernel for the Pi 5 is built without it: use backlightctl there"
+    "Raspberry Pi's kernel for the Pi 5 is built without it, as are its other 64-bit kernels and Debian's: "
+    "use 'sysfs-backlight' there"
 )
 
 
 def led_name(backlight: str) -> str:
-    return f"{escaped(backlight)[:52]}::backlight"
+    return f"{sysfs_name(backlight)}::backlight"
 
 
 class LedClassEntry:
     """Without /dev/uleds it warns and does nothing: the light matters more than the entry."""
 
-    def __init__(self, backlight: Backlight) -> None:
-        self._backlight = backlight
+    def __init__(self, controls: Controls) -> None:
+        self._controls = controls
+        backlight = self._backlight = controls.backlight
         name = led_name(backlight.spec.name)
         self._attribute = sysfs.SYSFS / "class/leds" / name / "brightness"
         self._timer = Timer(self._mirror)
@@ -41,6 +43,11 @@ class LedClassEntry:
         if self._fd is not None:
             self._watch = FdWatch(self._fd, self._on_written)
             backlight.listeners.append(self._mirror)
+            self._mirror()
+
+    @property
+    def exists(self) -> bool:
+        return self._fd is not None
 
     def _register(self, name: str) -> int | None:
         fd = None
@@ -65,11 +72,11 @@ class LedClassEntry:
             return
         if level != self._mirrored:
             self._mirrored = level
-            self._backlight.set_brightness(min(max(level, 0), self._backlight.levels.count))
+            self._controls.set_brightness(min(max(level, 0), self._backlight.levels.count))
 
     def _mirror(self) -> None:
         """uleds has no way to report a level, so it is written as any user would write it."""
-        level = self._backlight.brightness
+        level = self._backlight.choice.brightness
         if level == self._mirrored or self._timer.running:
             return
         try:

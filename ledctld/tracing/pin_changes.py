@@ -3,8 +3,9 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import count
 from typing import Protocol
 
 log = logging.getLogger(__name__)
@@ -20,7 +21,10 @@ class Carrier:
 
 # A line's level as the chip sees it, a kernel PWM's waveform, or a DAC's volts.
 PinState = bool | Carrier | float
-PinChange = tuple[int, str, dict[str, PinState]]
+# The time of a write, its port's tag and the number written.
+Record = tuple[int, int, int]
+# From a number written to the states of the port's pins, by role.
+Decoder = Callable[[int], dict[str, PinState]]
 
 
 class Observer(Protocol):
@@ -29,30 +33,43 @@ class Observer(Protocol):
 
 
 class Probe:
-    """Merges Python's writes with the timing thread's edges, in order of time."""
+    """Hands the recorded writes to the observers, in order of time."""
 
-    def __init__(self, observers: list[Observer]) -> None:
+    def __init__(self, observers: list[Observer], take_records: Callable[[], tuple[list[Record], int]]) -> None:
         self._observers = observers
-        self._noted: deque[PinChange] = deque()
+        self._take_records = take_records
+        self._ports: dict[int, tuple[str, Decoder]] = {}
+        self._tags = count(1)
+        self._noted: deque[Record] = deque()
         self._delivered_until = 0
-        self.take_edges: Callable[[], tuple[list[PinChange], int]] = lambda: ([], 0)
         self.lost_edges = 0
 
-    def note(self, backlight: str, pins: dict[str, PinState]) -> None:
-        """Safe from any thread."""
-        self._noted.append((time.monotonic_ns(), backlight, pins))
+    def add_port(self, backlight: str, decode: Decoder, number: int) -> int:
+        """A port that now holds `number`. Returns its tag. Safe from any thread."""
+        tag = next(self._tags)
+        self._ports[tag] = (backlight, decode)
+        self._noted.append((time.monotonic_ns(), tag, number))
+        return tag
+
+    def remove_ports(self, tags: Iterable[int]) -> None:
+        self.deliver()
+        for tag in tags:
+            del self._ports[tag]
 
     def deliver(self) -> int:
         """Hand everything on, and return the time up to which the observers now know."""
         now = time.monotonic_ns()
-        changes, lost = self.take_edges()
-        changes += [self._noted.popleft() for _ in range(len(self._noted))]
+        records, lost = self._take_records()
+        records += [self._noted.popleft() for _ in range(len(self._noted))]
         if lost:
             self.lost_edges += lost
             log.warning("%d edges were not recorded, because the main thread fell behind", lost)
-        for time_ns, backlight, pins in sorted(changes, key=lambda change: change[0]):
+        for time_ns, tag, number in sorted(records, key=lambda record: record[0]):
             # An edge stamped just before the last delivery may be published just after it.
             self._delivered_until = max(self._delivered_until, time_ns)
-            for observer in self._observers:
-                observer.observe(self._delivered_until, backlight, pins)
+            if tag in self._ports:
+                backlight, decode = self._ports[tag]
+                pins = decode(number)
+                for observer in self._observers:
+                    observer.observe(self._delivered_until, backlight, pins)
         return max(now, self._delivered_until)

@@ -2,17 +2,21 @@
 
 import logging
 import time
+from functools import partial
 from pathlib import Path
 
 from ledctld import __version__
-from ledctld.board.specs import Board
 from ledctld.errors import LedctldError
+from ledctld.loop.outbox import Outbox
 from ledctld.names import escaped
 from ledctld.tracing.pin_changes import Carrier, PinState
-from ledctld.wiring import Line
+from ledctld.wiring import Line, Wiring
 
 # sigrok turns every tick into a sample, so finer ticks would make long traces unwieldy.
 TICK_NS = 100
+CHANGES_PER_BATCH = 512
+WAITING_BATCHES = 1024
+CLOSE_SECONDS = 10.0
 
 log = logging.getLogger(__name__)
 
@@ -24,14 +28,16 @@ def _identifier(index: int) -> str:
 class VcdWriter:
     """The header fixes the pins, so those that a reload adds are not traced."""
 
-    def __init__(self, path: Path, board: Board) -> None:
+    def __init__(self, path: Path, wirings: dict[str, Wiring]) -> None:
         self._path = path
         self._origin = time.monotonic_ns()
         self._tick = 0
+        self._gathered: list[str] = []
+        self._outbox = Outbox(WAITING_BATCHES)
         self._wires: dict[tuple[str, str], tuple[str, bool]] = {}
         lines = [f"$version ledctld {__version__} $end", f"$timescale {TICK_NS} ns $end", "$scope module board $end"]
-        for name, spec in board.backlights.items():
-            for pin in spec.driver.wiring.pins:
+        for name, wiring in wirings.items():
+            for pin in wiring.pins:
                 identifier, digital = _identifier(len(self._wires)), isinstance(pin, Line)
                 self._wires[name, pin.role] = (identifier, digital)
                 lines.append(f"$var {'wire 1' if digital else 'real 64'} {identifier} {escaped(name)}.{pin.role} $end")
@@ -44,6 +50,8 @@ class VcdWriter:
     def _write(self, text: str, close: bool = False) -> None:
         if self._file.closed:
             return
+        if self._outbox.take_dropped():
+            log.warning("the trace in %s has a gap, because writing it fell behind", self._path)
         try:
             self._file.write(text)
             if close:
@@ -67,7 +75,15 @@ class VcdWriter:
             if digital == isinstance(state, bool):
                 value = state.high / state.period if isinstance(state, Carrier) else state
                 text += f"{value:d}{identifier}\n" if digital else f"r{value:.6g} {identifier}\n"
-        self._write(text)
+        self._gathered.append(text)
+        if len(self._gathered) >= CHANGES_PER_BATCH:
+            self._send()
+
+    def _send(self, close: bool = False) -> None:
+        self._outbox.put(partial(self._write, "".join(self._gathered), close))
+        self._gathered = []
 
     def close(self) -> None:
-        self._write(self._stamp(time.monotonic_ns()), close=True)
+        self._gathered.append(self._stamp(time.monotonic_ns()))
+        self._send(close=True)
+        self._outbox.drain(CLOSE_SECONDS)

@@ -7,17 +7,11 @@ import pytest
 
 from ledctld.hw import sysfs
 from ledctld.sensors import light, temperature
-from tests.support.bench_top import about, board
+from tests.support.bench_top import about, board, put
 from tests.support.bus import eventually
 from tests.support.judge import edges
 
 HT = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}, scale: linear, max-brightness: 96"
-
-
-def put(path, value):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.with_name("next").write_text(f"{value}\n")
-    path.with_name("next").replace(path)
 
 
 class Sensor:

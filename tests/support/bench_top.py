@@ -7,6 +7,8 @@ import sys
 import tempfile
 import textwrap
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -24,6 +26,27 @@ INHERITED_FROM_SYSTEMD = ("NOTIFY_SOCKET", "RUNTIME_DIRECTORY", "JOURNAL_STREAM"
 def board(**backlights):
     """A board file from each backlight's keys in flow style."""
     return "backlights:\n" + "".join(f"  {name}: {{{keys}}}\n" for name, keys in backlights.items())
+
+
+def put(path, value):
+    """In one step, as a sysfs attribute changes."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.with_name("next").write_text(f"{value}\n")
+    path.with_name("next").replace(path)
+
+
+@contextmanager
+def blocked(path, then):
+    """Reading `path` blocks for as long as the block runs, and then gives `then`."""
+    os.mkfifo(fifo := path.with_name("fifo"))
+    holder = os.open(fifo, os.O_RDWR)
+    fifo.replace(path)
+    try:
+        yield
+    finally:
+        put(path, then)
+        os.write(holder, f"{then}\n".encode())
+        os.close(holder)
 
 
 def about(microamps, full=20_000):
@@ -44,6 +67,18 @@ class BenchTop:
         inherited = {key: value for key, value in os.environ.items() if key not in INHERITED_FROM_SYSTEMD}
         self.environment = inherited | self.gpio.environment
         self.process = self.judge = None
+        self.command = LEDCTLD
+        self.sysfs = self.gpio.home / "sys"
+
+    def command_after(self, code, module="ledctld"):
+        """A command that runs `code` first, and has `sysfs` for /sys."""
+        setup = f"import pathlib, ledctld.hw.sysfs; ledctld.hw.sysfs.SYSFS = pathlib.Path({str(self.sysfs)!r})"
+        run = f"import sys, ledctld.cli.{module} as cli; sys.exit(cli.main())"
+        return (sys.executable, "-c", f"{setup}\n{textwrap.dedent(code)}\n{run}")
+
+    def use_sysfs(self):
+        self.gpio.add_sysfs()
+        self.command = self.command_after("")
 
     def write_board(self, text):
         self.config.write_text(textwrap.dedent(text))
@@ -51,20 +86,33 @@ class BenchTop:
     def arguments(self, *extra):
         return ["--config", self.config, "--bus", self.bus.address, "--state-dir", self.state_dir, *extra]
 
-    def run(self, *extra, command=LEDCTLD):
+    def run(self, *extra, command=None):
         """For a ledctld that is expected to exit by itself."""
         return subprocess.run(
-            [*command, *self.arguments(*extra)], env=self.environment, capture_output=True, text=True, timeout=PATIENCE
+            [*(command or self.command), *self.arguments(*extra)],
+            env=self.environment,
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE,
         )
 
-    def start(self, text=None, *extra, command=LEDCTLD):
+    def launch(self, text=None, *extra, command=None, stderr=None):
         if text is not None:
             self.write_board(text)
             self.judge = Judge(self.config.read_text())
         with self._log.open("a") as log:
             self.process = subprocess.Popen(
-                [*command, *self.arguments(*extra)], env=self.environment, stderr=log, cwd=self.home
+                [*(command or self.command), *self.arguments(*extra)],
+                env=self.environment,
+                stderr=stderr or log,
+                cwd=self.home,
             )
+
+    def start(self, text=None, *extra, command=None):
+        self.launch(text, *extra, command=command)
+        self.await_start()
+
+    def await_start(self):
         eventually(lambda: self.process.poll() is not None or self.bus.has_name())
         assert self.process.poll() is None, self.log
         # Answered only once the main loop runs, with the outputs set.
@@ -80,6 +128,12 @@ class BenchTop:
         if text is not None:
             self.write_board(text)
         self.bus.call(ROOT, "io.ledctld1.Manager", "Reload")
+
+    @contextmanager
+    def reloading(self, text=None):
+        """The reload runs beside the block. Afterwards, the future has its error or None."""
+        with ThreadPoolExecutor(1) as pool:
+            yield pool.submit(self.reload, text)
 
     def light(self, element):
         return Light(self.bus, element)

@@ -2,6 +2,7 @@
  * A preloaded stand-in for the kernel's GPIO character devices, and an observer of them.
  * Real gpiod, lgpio and the timing thread run on it unchanged. Its state is a file that
  * fake_gpio.py shares, so pins keep their level when a process dies, as on a Pi.
+ * It also observes a few files that stand for sysfs, and can upset the Nth call.
  */
 #define _GNU_SOURCE
 #include <dirent.h>
@@ -10,6 +11,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/gpio.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdint.h>
@@ -27,6 +29,11 @@
 #define LINES 64
 #define RECORDS 65536
 #define CHIP_PREFIX "/dev/gpiochip"
+#define EDGES (GPIO_V2_LINE_FLAG_EDGE_RISING | GPIO_V2_LINE_FLAG_EDGE_FALLING)
+
+/* Records that are not a line's level. Each is added to a line's or an attribute's number. */
+enum { ATTRIBUTE = 200, WATCHED = 1000, SEEN = 2000 };
+enum { PERIOD, DUTY, ENABLE, DAC, ATTRIBUTES };
 
 struct line {
 	uint64_t inode, flags; /* each line has a FIFO, which is the descriptor of its request */
@@ -38,24 +45,37 @@ struct line {
 
 struct chip {
 	uint64_t inode;
-	int32_t line_count, denied;
+	int32_t line_count, denied, can_sleep, lacks_interrupt;
 	char label[32];
 };
 
 struct record {
 	int64_t time;
 	_Atomic uint32_t number;
-	uint16_t line, level;
+	uint32_t line, level;
+};
+
+struct attribute {
+	uint64_t inode;
+	uint32_t value, broken;
 };
 
 static struct {
 	struct chip chips[CHIPS];
 	struct line lines[CHIPS * LINES];
+	struct attribute attributes[ATTRIBUTES];
+	/* When the countdown ends, the call fails; or, if a line is given, that line pulses. */
+	_Atomic int32_t countdown;
+	int32_t pulsed_line;
 	_Atomic uint64_t written;
 	struct record records[RECORDS];
 } *shared;
 
 static const char *home;
+static __thread const struct line *last_read;
+static __thread int last_value;
+
+static int is_upset(void);
 
 static int raw_open(const char *path, int flags, int mode)
 {
@@ -72,7 +92,7 @@ __attribute__((constructor)) static void attach(void)
 	shared = mmap(NULL, sizeof(*shared), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, fd, 0);
 	if (shared == MAP_FAILED)
 		abort();
-	close(fd);
+	syscall(SYS_close, fd);
 }
 
 static int fail(int error)
@@ -108,6 +128,8 @@ int open(const char *path, int flags, ...)
 	va_start(rest, flags);
 	int mode = va_arg(rest, int);
 	va_end(rest);
+	if (path && !strncmp(path, home, strlen(home)) && !strncmp(path + strlen(home), "/sys/", 5))
+		return is_upset() ? fail(EIO) : raw_open(path, flags & ~O_TRUNC, mode);
 	if (!is_chip(path))
 		return raw_open(path, flags, mode);
 	int number = chip_number(path);
@@ -164,16 +186,37 @@ static int inverts(const struct line *line)
 	return !!(line->flags & GPIO_V2_LINE_FLAG_ACTIVE_LOW);
 }
 
-static void drive(struct line *line, int value, int64_t time)
+static void note(long what, uint32_t value, int64_t time)
 {
-	line->level = value ^ inverts(line);
 	uint64_t index = shared->written++;
 	struct record *record = &shared->records[index % RECORDS];
 
 	record->time = time;
-	record->line = (uint16_t)(line - shared->lines);
-	record->level = (uint16_t)line->level;
+	record->line = (uint32_t)what;
+	record->level = value;
 	record->number = (uint32_t)index + 1;
+}
+
+static void drive(struct line *line, int value, int64_t time)
+{
+	line->level = value ^ inverts(line);
+	note(line - shared->lines, (uint32_t)line->level, time);
+}
+
+static int is_upset(void)
+{
+	if (shared->countdown <= 0 || --shared->countdown)
+		return 0;
+	if (shared->pulsed_line < 0)
+		return 1;
+
+	struct gpio_v2_line_event edges[] = { { .id = GPIO_V2_LINE_EVENT_RISING_EDGE },
+					      { .id = GPIO_V2_LINE_EVENT_FALLING_EDGE } };
+	int fd = open_at_home("/line", shared->pulsed_line, O_WRONLY | O_NONBLOCK);
+
+	syscall(SYS_write, fd, edges, sizeof(edges));
+	syscall(SYS_close, fd);
+	return 0;
 }
 
 /* A request lives as long as the lock on its first line's FIFO. */
@@ -184,11 +227,12 @@ static const char *holder(const struct line *line)
 	int fd = open_at_home("/line", line->leader, O_RDWR);
 	int held = flock(fd, LOCK_SH | LOCK_NB) < 0;
 
-	close(fd);
+	syscall(SYS_close, fd);
 	return held ? line->consumer : NULL;
 }
 
-static void configure(struct line *line, const struct gpio_v2_line_config *config, unsigned int bit, int64_t time)
+/* As in the kernel, a line's edge detector is stopped before the new one is refused. */
+static int configure(struct line *line, const struct gpio_v2_line_config *config, unsigned int bit, int64_t time)
 {
 	uint64_t flags = config->flags;
 	int value = 0;
@@ -210,6 +254,15 @@ static void configure(struct line *line, const struct gpio_v2_line_config *confi
 	line->flags = flags & directions ? flags : flags | (line->flags & directions);
 	if (flags & GPIO_V2_LINE_FLAG_OUTPUT)
 		drive(line, value, time);
+
+	const struct chip *chip = &shared->chips[(line - shared->lines) / LINES];
+	int error = chip->can_sleep && line->debounce_us ? EINVAL : chip->lacks_interrupt && flags & EDGES ? ENXIO : 0;
+
+	if (error)
+		line->flags &= ~(uint64_t)EDGES;
+	if (flags & EDGES)
+		note(WATCHED + (line - shared->lines), !error, time);
+	return error ? fail(error) : 0;
 }
 
 static int request_lines(int chip, struct gpio_v2_line_request *request)
@@ -241,7 +294,10 @@ static int request_lines(int chip, struct gpio_v2_line_request *request)
 		shared->lines[leader].members[i] = (uint8_t)(line - shared->lines);
 		line->leader = leader;
 		memcpy(line->consumer, request->consumer, sizeof(line->consumer));
-		configure(line, &request->config, i, time);
+		if (configure(line, &request->config, i, time) < 0) {
+			syscall(SYS_close, request->fd);
+			return -1;
+		}
 	}
 	return 0;
 }
@@ -273,6 +329,8 @@ static int line_ioctl(struct line *leader, unsigned long command, struct gpio_v2
 {
 	int setting = command == GPIO_V2_LINE_SET_VALUES_IOCTL;
 
+	if (command == GPIO_V2_LINE_SET_CONFIG_IOCTL)
+		return configure(leader, (void *)values, 0, now());
 	if (!setting && command != GPIO_V2_LINE_GET_VALUES_IOCTL)
 		return fail(EINVAL);
 	if (leader->broken)
@@ -291,6 +349,10 @@ static int line_ioctl(struct line *leader, unsigned long command, struct gpio_v2
 	}
 	if (!setting)
 		values->bits = bits;
+	if (leader->flags & EDGES) {
+		last_read = leader;
+		last_value = bits & 1;
+	}
 	return 0;
 }
 
@@ -305,10 +367,62 @@ int ioctl(int fd, unsigned long command, ...)
 	if (_IOC_TYPE(command) == _IOC_TYPE(GPIO_GET_CHIPINFO_IOCTL) && !fstat64(fd, &status)) {
 		for (int chip = 0; chip < CHIPS; chip++)
 			if (shared->chips[chip].inode == status.st_ino)
-				return chip_ioctl(chip, (uint32_t)command, argument);
+				return is_upset() ? fail(EIO) : chip_ioctl(chip, (uint32_t)command, argument);
 		for (int line = 0; line < CHIPS * LINES; line++)
 			if (shared->lines[line].inode == status.st_ino)
-				return line_ioctl(&shared->lines[line], (uint32_t)command, argument);
+				return is_upset() ? fail(EIO) : line_ioctl(&shared->lines[line], (uint32_t)command, argument);
 	}
 	return (int)syscall(SYS_ioctl, fd, command, argument);
+}
+
+/* Once a line's reader waits again, it has acted on what it read. */
+int ppoll(struct pollfd *fds, nfds_t count, const struct timespec *timeout, const sigset_t *mask)
+{
+	int (*real)(struct pollfd *, nfds_t, const struct timespec *, const sigset_t *) = dlsym(RTLD_NEXT, "ppoll");
+
+	if (last_read)
+		note(SEEN + (last_read - shared->lines), (uint32_t)last_value, now());
+	last_read = NULL;
+	return real(fds, count, timeout, mask);
+}
+
+int close(int fd)
+{
+	struct stat64 status;
+
+	if (shared && !fstat64(fd, &status) && S_ISFIFO(status.st_mode))
+		for (int line = 0; line < CHIPS * LINES; line++)
+			if (shared->lines[line].inode == status.st_ino && shared->lines[line].flags & EDGES)
+				note(WATCHED + line, 0, now());
+	return (int)syscall(SYS_close, fd);
+}
+
+/* The PWM core refuses a duty above the period, and a period of 0. */
+static ssize_t store(int fd, int index, const char *text, size_t length)
+{
+	struct attribute *attributes = shared->attributes;
+	char digits[16] = "";
+
+	memcpy(digits, text, length < sizeof(digits) ? length : sizeof(digits) - 1);
+	uint32_t value = (uint32_t)strtoul(digits, NULL, 10);
+	uint32_t period = index == PERIOD ? value : attributes[PERIOD].value;
+
+	if (attributes[index].broken || is_upset())
+		return fail(EIO);
+	if (index != DAC && (!period || (index == DUTY ? value : attributes[DUTY].value) > period))
+		return fail(EINVAL);
+	attributes[index].value = value;
+	note(ATTRIBUTE + index, value, now());
+	return ftruncate(fd, 0) ? -1 : syscall(SYS_write, fd, text, length);
+}
+
+ssize_t write(int fd, const void *data, size_t length)
+{
+	struct stat64 status;
+
+	if (shared && shared->attributes[0].inode && !fstat64(fd, &status) && S_ISREG(status.st_mode))
+		for (int index = 0; index < ATTRIBUTES; index++)
+			if (shared->attributes[index].inode == status.st_ino)
+				return store(fd, index, data, length);
+	return syscall(SYS_write, fd, data, length);
 }

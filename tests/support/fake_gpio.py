@@ -7,7 +7,7 @@ import struct
 import subprocess
 import tempfile
 import time
-from ctypes import c_char, c_int32, c_int64, c_uint8, c_uint16, c_uint32, c_uint64
+from ctypes import c_char, c_int32, c_int64, c_uint8, c_uint32, c_uint64
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +15,9 @@ LINES = 64
 RECORDS = 65536
 ACTIVE_LOW, INPUT, OUTPUT, PULL_UP = 1 << 1, 1 << 2, 1 << 3, 1 << 8
 RISING, FALLING = 1, 2
+# In the history, beside the lines' own numbers.
+PERIOD, DUTY, ENABLE, DAC = range(200, 204)
+WATCHED, SEEN = 1000, 2000
 EDGE_EVENT = struct.Struct("QIIII24x")
 
 
@@ -32,17 +35,27 @@ class Line(ctypes.Structure):
 
 
 class Chip(ctypes.Structure):
-    _fields_ = (("inode", c_uint64), *_fields(c_int32, "line_count denied"), ("label", c_char * 32))
+    _fields_ = (
+        ("inode", c_uint64),
+        *_fields(c_int32, "line_count denied can_sleep lacks_interrupt"),
+        ("label", c_char * 32),
+    )
 
 
 class Record(ctypes.Structure):
-    _fields_ = (("time", c_int64), ("number", c_uint32), *_fields(c_uint16, "line level"))
+    _fields_ = (("time", c_int64), ("number", c_uint32), *_fields(c_uint32, "line level"))
+
+
+class Attribute(ctypes.Structure):
+    _fields_ = (("inode", c_uint64), *_fields(c_uint32, "value broken"))
 
 
 class Shared(ctypes.Structure):
     _fields_ = (
         ("chips", Chip * 2),
         ("lines", Line * (2 * LINES)),
+        ("attributes", Attribute * 4),
+        *_fields(c_int32, "countdown pulsed_line"),
         ("written", c_uint64),
         ("records", Record * RECORDS),
     )
@@ -68,11 +81,13 @@ class FakeGpio:
         (home / "state").symlink_to(f"/proc/{os.getpid()}/fd/{self._memory.fileno()}")
         self.chips, self.lines = self._shared.chips, self._shared.lines
         self._taken = 0
+        # Like the writes, with the attributes, the watching of lines and the test's own inputs; None if not kept.
+        self.history = None
         for number, (label, prefix, count) in enumerate(
             [(b"pinctrl-bcm2711", "GPIO", 58), (b"expander", "EXP", LINES)]
         ):
             (device := home / f"dev/gpiochip{number}").touch()
-            self.chips[number] = Chip(device.stat().st_ino, count, 0, label)
+            self.chips[number] = Chip(device.stat().st_ino, count, label=label, can_sleep=number)
             for offset in range(count):
                 index = number * LINES + offset
                 os.mkfifo(fifo := home / f"line{index}")
@@ -91,8 +106,9 @@ class FakeGpio:
     def set_input(self, index, level, event=True):
         """Returns the time of the change. With `event` false, the kernel has dropped the event."""
         line = self.lines[index]
-        changed, line.level = line.level != level, level
-        now = time.monotonic_ns()
+        changed, now, line.level = line.level != level, time.monotonic_ns(), level
+        if self.history is not None:
+            self.history.append((now, index, level))
         if changed and event:
             self.send_event(index, level)
         return now
@@ -109,6 +125,36 @@ class FakeGpio:
             return
         finally:
             os.close(fifo)
+
+    def add_sysfs(self):
+        """An exported PWM channel, pwmchip0 channel 0, and a DAC named dac with 1 mV a count."""
+        chip, dac = self.home / "sys/class/pwm/pwmchip0", self.home / "sys/bus/iio/devices/iio:device0"
+        observed = [*(chip / "pwm0" / name for name in ("period", "duty_cycle", "enable")), dac / "out_voltage0_raw"]
+        others = {chip / "npwm": 1, chip / "pwm0/polarity": "normal", dac / "name": "dac", dac / "out_voltage_scale": 1}
+        for path, value in (dict.fromkeys(observed, 0) | others).items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(str(value))
+        for attribute, path in zip(self._shared.attributes, observed, strict=True):
+            attribute.inode = path.stat().st_ino
+
+    def value(self, index):
+        return self._shared.attributes[index - PERIOD].value if index >= PERIOD else self.lines[index].level
+
+    def set_broken(self, index, broken):
+        (self._shared.attributes[index - PERIOD] if index >= PERIOD else self.lines[index]).broken = broken
+
+    def upset(self, call, pulsed_line=-1):
+        """Fail the `call`-th GPIO or sysfs call from now, or have a line pulse at it."""
+        self._shared.pulsed_line, self._shared.countdown = pulsed_line, call
+
+    def end_upset(self):
+        """Whether it came to that call."""
+        left, self._shared.countdown = self._shared.countdown, 0
+        return left <= 0
+
+    def pulse(self, index):
+        self.set_input(index, 1)
+        self.set_input(index, 0)
 
     def stall(self, index, write, microseconds):
         """Hold up the `write`-th write from now, just before the pin changes."""
@@ -127,4 +173,6 @@ class FakeGpio:
                 # Still being written. Further back, its writer was killed.
                 break
             self._taken += 1
-        return sorted(writes, key=lambda write: write[0])
+        if self.history is not None:
+            self.history += writes
+        return sorted((write for write in writes if write[1] < PERIOD), key=lambda write: write[0])

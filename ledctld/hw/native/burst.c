@@ -4,15 +4,8 @@
  */
 #include "engine.h"
 
-void burst_adopt(struct channel *channel, uint32_t count)
-{
-	struct burst *burst = &channel->burst;
-
-	channel->high = count != 0;
-	burst->count = count;
-	/* The line may have changed only now, when it was requested. */
-	burst->rest_until = now_ns() + (count ? burst->latch : burst->off);
-}
+/* A chip that was found awake. */
+#define UNKNOWN_COUNT 0xffff
 
 static uint32_t rising_edges_needed(const struct channel *channel)
 {
@@ -78,13 +71,14 @@ void burst_act(struct channel *channel)
 {
 	struct burst *burst = &channel->burst;
 
+	gate_note_lit(channel->gate, SIGNAL, channel->trip_seen, channel->wanted && burst->count);
 	if (channel->wanted == burst->count && channel->high == (burst->count != 0)) {
 		burst->attempts = 0;
 		channel_finish(channel, 0);
 		return;
 	}
-	/* High with no known count: a write failed, so the chip has to be reset first. */
-	if (!channel->wanted || (channel->high && !burst->count)) {
+	/* After a failed write, or to count on from an unknown step, the chip has to be reset first. */
+	if (!channel->wanted || (channel->high && !burst->count) || (burst->wrap && burst->count == UNKNOWN_COUNT)) {
 		shut_down(channel);
 		return;
 	}

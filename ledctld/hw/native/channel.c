@@ -1,12 +1,7 @@
 /* Writing a channel's lines, and reporting on it. */
 #include "engine.h"
 
-#include <errno.h>
-#include <linux/gpio.h>
-#include <sys/ioctl.h>
-
 #define LATE_EDGE (10 * US)
-#define RECORDS_PER_ANNOUNCEMENT 256u
 #define COST_STEP 20
 
 static void announce(struct channel *channel)
@@ -15,47 +10,30 @@ static void announce(struct channel *channel)
 		channel->engine->news_since = now_ns();
 }
 
-static void record_edge(struct channel *channel, bool high)
+/* Start from the line as it stands, with a pulse counter holding `count`. */
+void channel_adopt(struct channel *channel, uint32_t count)
 {
-	struct engine *engine = channel->engine;
-	uint32_t written = engine->records_written;
+	struct burst *burst = &channel->burst;
 
-	if (written - engine->records_read >= RECORD_CAPACITY) {
-		engine->records_lost++;
+	channel->high = channel->gate->ports[SIGNAL].value != 0;
+	if (!channel->is_burst) {
+		channel->pwm.running = false;
 		return;
 	}
-	engine->records[written % RECORD_CAPACITY] = (struct edge_record){
-		.time = now_ns(),
-		.slot = (uint32_t)(channel - engine->channels),
-		.high = high,
-	};
-	engine->records_written = written + 1;
-	if (written % RECORDS_PER_ANNOUNCEMENT == 0)
-		announce(channel);
-}
-
-static int set_lines(const struct channel *channel, bool high)
-{
-	struct gpio_v2_line_values values = { .bits = high ? channel->mask : 0, .mask = channel->mask };
-
-	if (ioctl(channel->fd, GPIO_V2_LINE_SET_VALUES_IOCTL, &values) < 0)
-		return errno;
-	/* A write across PCIe is posted; it has reached the pin once a read returns. */
-	if (channel->read_back && ioctl(channel->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0)
-		return errno;
-	return 0;
+	burst->count = count;
+	burst->attempts = 0;
+	/* The line may have changed only now. */
+	burst->rest_until = now_ns() + (count ? burst->latch : burst->off);
 }
 
 /* On an error the request has failed, and the caller must stop the waveform. */
 bool channel_write(struct channel *channel, bool high)
 {
-	int error = 0;
+	uint32_t bits = high ? (uint32_t)channel->gate->ports[SIGNAL].mask : 0;
 
 	channel->before_edge = now_ns();
-	if (channel->fd >= 0)
-		error = set_lines(channel, high);
-	if (!error && channel->engine->records)
-		record_edge(channel, high);
+	int error = gate_timed_write(channel->gate, channel->trip_seen, bits);
+
 	channel->after_edge = now_ns();
 
 	if (error) {
@@ -63,6 +41,8 @@ bool channel_write(struct channel *channel, bool high)
 		return false;
 	}
 	channel->high = high;
+	if (recorder_wants_reader())
+		announce(channel);
 	/* Fixed steps settle on the median, which an interrupted write cannot drag. */
 	if (channel->after_edge - channel->before_edge > channel->write_cost)
 		channel->write_cost += COST_STEP;

@@ -1,7 +1,6 @@
 /* The scheduler: which channel acts next, and whether to sleep or spin until then. */
 #include "engine.h"
 
-#include <errno.h>
 #include <sys/eventfd.h>
 #include <sys/prctl.h>
 
@@ -31,6 +30,12 @@ static void take_request(struct channel *channel, ns_t now)
 
 	if (serial == channel->serial)
 		return;
+	/* Read before the value, so that a value from before a trip never passes as a later one. */
+	uint32_t trip_seen = channel->request_trip;
+
+	if (trip_seen != channel->trip_seen)
+		channel_adopt(channel, 0);
+	channel->trip_seen = trip_seen;
 	channel->serial = serial;
 	channel->wanted = channel->request;
 	channel->pending = true;
@@ -108,15 +113,7 @@ static ns_t spin_margin(struct engine *engine, ns_t now)
 
 static void sleep_until(struct engine *engine, ns_t deadline, bool learn)
 {
-	if (deadline == NEVER) {
-		sem_wait(&engine->wake);
-		return;
-	}
-
-	struct timespec until = { .tv_sec = (time_t)(deadline / SECOND),
-				  .tv_nsec = (long)(deadline % SECOND) };
-
-	if (sem_clockwait(&engine->wake, CLOCK_MONOTONIC, &until) == 0 || errno != ETIMEDOUT || !learn)
+	if (!wait_for_post(&engine->wake, deadline) || !learn)
 		return;
 	if (now_ns() - deadline > engine->wake_latency)
 		engine->wake_latency = min_ns(engine->wake_latency + LATENCY_RISE, engine->max_spin);
@@ -175,10 +172,9 @@ void *engine_run(void *argument)
 {
 	struct engine *engine = argument;
 
-	prctl(PR_SET_NAME, "ledctld-timing");
 	/* Without real time, the kernel would add 50 us of slack to every sleep. */
 	prctl(PR_SET_TIMERSLACK, 1UL);
-	while (!engine->stopping) {
+	for (;;) {
 		engine->pong = engine->ping;
 		run_once(engine);
 	}

@@ -2,25 +2,10 @@
 #ifndef LEDCTLD_ENGINE_H
 #define LEDCTLD_ENGINE_H
 
-#include <pthread.h>
-#include <semaphore.h>
-#include <stdatomic.h>
-#include <stdbool.h>
-#include <stdint.h>
-#include <time.h>
-
-typedef int64_t ns_t;
-
-#define US ((ns_t)1000)
-#define MS (1000 * US)
-#define SECOND (1000 * MS)
-#define NEVER INT64_MAX
+#include "interlock.h"
 
 #define MAX_CHANNELS 128
 #define FAILURE_TIMING (-1)
-
-/* Shared fields are 32-bit atomics, which are lock-free on every ARM a Pi has. */
-typedef _Atomic uint32_t shared_t;
 
 enum slot_state { SLOT_FREE, SLOT_OPEN, SLOT_CLOSING };
 
@@ -56,9 +41,7 @@ struct plan {
 struct channel {
 	shared_t state;
 	struct engine *engine;
-	int fd;         /* a line request, or -1 to record only */
-	uint64_t mask;
-	bool read_back;
+	struct gate *gate; /* whose signal port this drives */
 	bool is_burst;
 	union {
 		struct pwm pwm;
@@ -66,14 +49,14 @@ struct channel {
 	};
 
 	/* The mailbox holds one value, so the newest request wins. */
-	shared_t request, request_serial;
+	shared_t request, request_trip, request_serial;
 	shared_t done_serial;
 	_Atomic int failure; /* 0, an errno or FAILURE_TIMING */
 
 	shared_t bursts, retries, late_edges, skipped_periods, worst_lateness;
 
 	/* The thread's own. */
-	uint32_t wanted, serial;
+	uint32_t wanted, serial, trip_seen;
 	bool pending, high;
 	ns_t asked_at;
 	ns_t before_edge, after_edge; /* the last edge fell between these */
@@ -81,21 +64,11 @@ struct channel {
 	struct plan plan;
 };
 
-struct edge_record {
-	ns_t time;
-	uint32_t slot, high;
-};
-
-#define RECORD_CAPACITY 65536u
-
 struct engine {
 	pthread_t thread;
 	sem_t wake;
 	int event_fd;
-	shared_t stopping, ping, pong, slots_used, max_spin;
-
-	struct edge_record *records; /* NULL unless edges are recorded */
-	shared_t records_written, records_read, records_lost;
+	shared_t ping, pong, slots_used, max_spin;
 
 	/* The thread's own. */
 	ns_t news_since; /* 0 while there is nothing to announce */
@@ -105,36 +78,18 @@ struct engine {
 	struct channel channels[MAX_CHANNELS];
 };
 
-static inline ns_t now_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * SECOND + now.tv_nsec;
-}
-
-static inline ns_t min_ns(ns_t a, ns_t b) { return a < b ? a : b; }
-static inline ns_t max_ns(ns_t a, ns_t b) { return a > b ? a : b; }
-
-static inline void spin_until(ns_t deadline)
-{
-	while (now_ns() < deadline)
-		;
-}
-
 /* engine.c */
 void *engine_run(void *engine);
 
 /* channel.c */
+void channel_adopt(struct channel *channel, uint32_t count);
 bool channel_write(struct channel *channel, bool high);
 void channel_finish(struct channel *channel, int failure);
 void channel_note_lateness(struct channel *channel, ns_t lateness);
 
 /* pwm.c and burst.c: `plan` says what comes next, and `act` does it once it is due. */
-void pwm_adopt(struct channel *channel, uint32_t lit);
 struct plan pwm_plan(struct channel *channel);
 void pwm_act(struct channel *channel);
-void burst_adopt(struct channel *channel, uint32_t count);
 struct plan burst_plan(struct channel *channel);
 void burst_act(struct channel *channel);
 

@@ -34,11 +34,6 @@ static bool write_lit(struct channel *channel, bool lit)
 	return false;
 }
 
-void pwm_adopt(struct channel *channel, uint32_t lit)
-{
-	channel->high = (lit != 0) != channel->pwm.inverted;
-}
-
 /*
  * A write adds its own time to a phase, so that is taken off the wait. Near the minimum only
  * half of what lies above it is, or neighbouring levels would all come out the same.
@@ -85,7 +80,7 @@ struct plan pwm_plan(struct channel *channel)
 {
 	struct pwm *pwm = &channel->pwm;
 
-	/* Darkness alone does not wait for the period's end: it may be a fault's cut. */
+	/* Darkness alone does not wait for the period's end. */
 	if (wants_dark(channel))
 		return (struct plan){ .due = is_lit(channel) ? pwm->cycle_at + pwm->min_lit : 0 };
 	if (pwm->running)
@@ -130,6 +125,7 @@ static void begin_cycle(struct channel *channel)
 	if (channel->pending) {
 		pwm->lit = channel->wanted;
 		pwm->owed = 0;
+		gate_note_lit(channel->gate, SIGNAL, channel->trip_seen, true);
 		channel_finish(channel, 0);
 	}
 	pwm->running = pwm->lit < pwm->period;
@@ -154,6 +150,7 @@ void pwm_act(struct channel *channel)
 
 	if (wants_dark(channel)) {
 		pwm->running = false;
+		gate_note_lit(channel->gate, SIGNAL, channel->trip_seen, false);
 		if (!is_lit(channel) || write_lit(channel, false))
 			channel_finish(channel, 0);
 		return;

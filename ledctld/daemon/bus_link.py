@@ -1,0 +1,136 @@
+"""The daemon's hold on the bus: needed from the start, or joined whenever the bus is there.
+
+Nothing of GLib is imported before it is needed, so that the light can come first.
+"""
+
+import logging
+import os
+import time
+from collections.abc import Awaitable, Callable
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol
+
+from ledctld.daemon.running_board import RunningBoard
+from ledctld.errors import BusError
+from ledctld.loop.glib import gio_loaded
+from ledctld.loop.tasks import Future, detach, first_of, in_background
+from ledctld.names import bus_socket
+
+if TYPE_CHECKING:
+    from ledctld.bus.service import Service
+    from ledctld.sim.board import SimulatedBoard
+
+FIRST_RETRY_SECONDS = 0.05
+LAST_RETRY_SECONDS = 1.0
+# A socket can be there long before the bus behind it, which may itself be waiting for this unit.
+READY_PATIENCE_SECONDS = 10.0
+
+log = logging.getLogger(__name__)
+
+
+class Served(Protocol):
+    running: RunningBoard
+    simulation: "SimulatedBoard | None"
+
+    async def reload(self) -> None: ...
+
+
+class BusLink:
+    def __init__(self, bus: str, waits: bool, on_lost: Callable[[], None]) -> None:
+        self._bus, self._waits, self._on_lost = bus, waits, on_lost
+        self._service: Service | None = None
+        self._served: Served | None = None
+        self._closed: Future[None] = Future()
+        # Calls are answered only after systemd has been told.
+        self._ready: Future[None] = Future()
+
+    def is_absent(self) -> bool:
+        """True only when that is sure without connecting."""
+        path = bus_socket(self._bus)
+        return path is not None and not os.path.exists(path)
+
+    async def _connect(self) -> "Service":
+        await gio_loaded()
+        await in_background(import_module, "ledctld.bus.service")
+        from ledctld.bus.service import Service
+
+        return await Service.connect(self._bus, self._ready)
+
+    async def require_bus(self) -> None:
+        """Before any pin is touched."""
+        if not self._waits:
+            self._service = await self._connect()
+            self._service.lost.when_done(self._on_lost)
+
+    async def _serve(self, service: "Service") -> None:
+        from ledctld.bus.service import Manager
+
+        served = self._served
+        assert served
+        running = served.running
+        self._service = service
+        service.export_manager(
+            Manager(served.reload, lambda: running.hardware.timing.realtime, lambda: running.board.source)
+        )
+        self.publish()
+        await service.own_name()
+
+    def publish(self) -> None:
+        if self._service and (served := self._served):
+            from ledctld.bus.backlight import Exposed
+
+            running = served.running
+            self._service.export_backlights(
+                {
+                    light.controls: Exposed(light.controls, light.readings, running.stores.boot.written)
+                    for light in running.lights.values()
+                },
+                served.simulation,
+            )
+
+    async def join(self, served: Served, announce_ready: Callable[[], Awaitable[None]]) -> None:
+        """If the bus answers, readiness waits for the name, so that a call right after the start never races."""
+        self._served = served
+        if self._service:
+            await self._serve(self._service)
+        else:
+            first_try: Future[None] = Future()
+            detach(self._stay_joined(first_try))
+            await first_of(first_try, self._closed, timeout=READY_PATIENCE_SECONDS)
+        await announce_ready()
+        self._ready.resolve(None)
+
+    async def _stay_joined(self, first_try: Future[None]) -> None:
+        delay, complaint = FIRST_RETRY_SECONDS, ""
+        while not self._closed.done:
+            began = time.monotonic()
+            try:
+                await self._serve_until_lost(first_try)
+                cause = "the connection was lost"
+            except BusError as error:
+                cause = str(error).partition(";")[0]
+            if self._service:
+                self._service.close()
+                self._service = None
+            if time.monotonic() - began > LAST_RETRY_SECONDS:
+                delay, complaint = FIRST_RETRY_SECONDS, ""
+            if cause != complaint and not self._closed.done:
+                log.info("waiting for the bus (%s); the lights are not affected", cause)
+            first_try.resolve(None)
+            await first_of(self._closed, timeout=delay)
+            delay, complaint = min(2 * delay, LAST_RETRY_SECONDS), cause
+
+    async def _serve_until_lost(self, first_try: Future[None]) -> None:
+        if self.is_absent():
+            raise BusError("it is not there yet")
+        service = await self._connect()
+        if not self._closed.done:
+            await self._serve(service)
+            if first_try.done:
+                log.info("joined the bus")
+            first_try.resolve(None)
+            await service.lost
+
+    def close(self) -> None:
+        """Stop waiting. A connection stays, so that calls under way get their answers."""
+        self._closed.resolve(None)

@@ -1,0 +1,35 @@
+"""Keeping the entries under /sys/class in step with the running board."""
+
+from collections.abc import Iterable, Iterator
+
+from ledctld.policy.controls import Controls
+from ledctld.sysfs.backlight_class import BacklightClassEntry
+from ledctld.sysfs.led_class import LedClassEntry
+
+Entry = BacklightClassEntry | LedClassEntry
+# An entry's range and scale are fixed when it is made.
+Key = tuple[type[Entry], Controls, int, str]
+
+
+def _wanted(lights: Iterable[Controls]) -> Iterator[Key]:
+    for controls in lights:
+        spec, levels = controls.backlight.spec, controls.backlight.levels
+        if spec.sysfs_backlight:
+            yield BacklightClassEntry, controls, levels.count, levels.scale
+        if spec.sysfs_led:
+            yield LedClassEntry, controls, levels.count, levels.scale
+
+
+class SysfsEntries:
+    def __init__(self) -> None:
+        self._entries: dict[Key, Entry] = {}
+
+    def follow(self, lights: Iterable[Controls]) -> None:
+        """One that could not be made is tried again, since its module may have been loaded since."""
+        wanted = list(_wanted(lights))
+        for key, entry in list(self._entries.items()):
+            if key not in wanted or not entry.exists:
+                self._entries.pop(key).close()
+        for key in wanted:
+            if key not in self._entries:
+                self._entries[key] = key[0](key[1])

@@ -1,0 +1,57 @@
+/* What the py_*.c files share. Their Python side is described in _native.pyi. */
+#ifndef LEDCTLD_BINDING_H
+#define LEDCTLD_BINDING_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "engine.h"
+
+#include <errno.h>
+
+/* A running thread holds a reference to its object, so nothing is freed under it. */
+typedef struct {
+	PyObject_HEAD
+	bool running;
+	struct gate gate;
+} GateObject;
+
+typedef struct {
+	PyObject_HEAD
+	bool running;
+	struct watch watch;
+} WatchObject;
+
+extern PyType_Spec engine_spec, gate_spec, watch_spec, guard_spec;
+extern PyTypeObject *gate_type, *watch_type;
+
+#define WITH_KEYWORDS(function) (PyCFunction)(void (*)(void))(function), METH_VARARGS | METH_KEYWORDS
+
+static inline PyObject *os_error(int error)
+{
+	errno = error;
+	return PyErr_SetFromErrno(PyExc_OSError);
+}
+
+static inline PyObject *none_or_os_error(int error)
+{
+	return error ? os_error(error) : Py_NewRef(Py_None);
+}
+
+/* The thread may be in a slow write, so the others run meanwhile. */
+static inline void join_thread(pthread_t thread)
+{
+	Py_BEGIN_ALLOW_THREADS
+	pthread_join(thread, NULL);
+	Py_END_ALLOW_THREADS
+}
+
+static inline void free_object(PyObject *self)
+{
+	PyTypeObject *type = Py_TYPE(self);
+
+	PyObject_Free(self);
+	Py_DECREF(type);
+}
+
+#endif

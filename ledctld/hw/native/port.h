@@ -1,0 +1,38 @@
+/* A port: lines of one request, or a sysfs attribute, that take a value in one write. */
+#ifndef LEDCTLD_PORT_H
+#define LEDCTLD_PORT_H
+
+#include "common.h"
+
+#define VALUE_UNKNOWN UINT32_MAX
+
+struct port {
+	bool present;
+	int fd;         /* a line request, or -1 */
+	char *path;     /* an attribute, or NULL; with neither, writes are only recorded */
+	uint64_t mask;
+	bool read_back;
+	uint32_t tag;   /* names the port in the record */
+	uint32_t dark, grounded;
+
+	shared_t value; /* VALUE_UNKNOWN after a failed write */
+	shared_t in_timed_write;
+};
+
+/* port.c: 0 or an errno. */
+int port_write(struct port *port, uint32_t value);
+
+struct record {
+	ns_t time;
+	uint32_t tag, value;
+	shared_t number;
+};
+
+/* recorder.c: any thread adds, and one at a time takes. */
+bool recorder_start(void);
+void recorder_add(uint32_t tag, uint32_t value);
+bool recorder_wants_reader(void);
+bool recorder_take(struct record *record);
+uint32_t recorder_take_losses(void);
+
+#endif

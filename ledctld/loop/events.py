@@ -1,0 +1,173 @@
+"""Timers and wake-ups. They need no GLib, so that a light can come on before that has loaded."""
+
+import contextlib
+import logging
+import os
+import select
+import signal
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+Callback = Callable[[], None]
+
+log = logging.getLogger(__name__)
+
+
+def guarded(callback: Callback) -> None:
+    """One callback's bug must not end the loop, and with it every light's policy."""
+    try:
+        callback()
+    except Exception:
+        log.exception("internal error")
+
+
+def reset_eventfd(fd: int) -> None:
+    with contextlib.suppress(BlockingIOError):
+        os.eventfd_read(fd)
+
+
+class _Dispatcher:
+    """Under GLib it is a single source: PyGObject 3.42 leaks on each new one."""
+
+    def __init__(self) -> None:
+        self.deadlines: dict[Timer, float] = {}
+        self.posted: deque[Callback] = deque()
+        self.wake_fd = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
+        self._epoll = select.epoll()
+        self._watches: dict[int, Callback] = {}
+        self._source: Any = None
+        self.watch(self.wake_fd, self._run_posted)
+        if "gi.repository.GLib" in sys.modules:
+            self.join_glib()
+
+    def join_glib(self) -> None:
+        from gi.repository import GLib
+
+        def dispatch(_fd: int, _condition: int) -> bool:
+            self._dispatch(0)
+            return True
+
+        if self._source is None:
+            self._context = GLib.MainContext.default()
+            # Ahead of any waiting bus calls.
+            source_id = GLib.unix_fd_add_full(GLib.PRIORITY_HIGH, self._epoll.fileno(), GLib.IOCondition.IN, dispatch)
+            self._source = self._context.find_source_by_id(source_id)
+            self.reschedule()
+
+    def watch(self, fd: int, callback: Callback) -> None:
+        self._epoll.register(fd, select.EPOLLIN)
+        self._watches[fd] = callback
+
+    def unwatch(self, fd: int) -> None:
+        if self._watches.pop(fd, None):
+            self._epoll.unregister(fd)
+
+    def reschedule(self) -> None:
+        if self._source is not None:
+            earliest = min(self.deadlines.values(), default=None)
+            self._source.set_ready_time(-1 if earliest is None else int(earliest * 1e6) + 1)
+
+    def iterate(self) -> None:
+        if self._source is not None:
+            self._context.iteration(True)
+        else:
+            self._dispatch(max(min(self.deadlines.values()) - time.monotonic(), 0) if self.deadlines else -1)
+
+    def _run_posted(self) -> None:
+        reset_eventfd(self.wake_fd)
+        for _ in range(len(self.posted)):
+            guarded(self.posted.popleft())
+
+    def _dispatch(self, timeout: float) -> None:
+        for fd, _ in self._epoll.poll(timeout):
+            if callback := self._watches.get(fd):
+                guarded(callback)
+        now = time.monotonic()
+        for timer in list(self.deadlines):
+            if self.deadlines.get(timer, now + 1) <= now:
+                del self.deadlines[timer]
+                guarded(timer.callback)
+        self.reschedule()
+
+
+_dispatcher = cache(_Dispatcher)
+
+
+def join_glib() -> None:
+    """From now on, GLib's default context runs the loop."""
+    _dispatcher().join_glib()
+
+
+class FdWatch:
+    """Calls back while `fd` is readable. Close it before the descriptor."""
+
+    def __init__(self, fd: int, callback: Callback) -> None:
+        self._fd: int | None = fd
+        _dispatcher().watch(fd, callback)
+
+    def close(self) -> None:
+        if self._fd is not None:
+            _dispatcher().unwatch(self._fd)
+            self._fd = None
+
+
+class Timer:
+    """A one-shot timer that can be started again."""
+
+    def __init__(self, callback: Callback) -> None:
+        self.callback = callback
+        self._dispatcher = _dispatcher()
+
+    @property
+    def running(self) -> bool:
+        return self in self._dispatcher.deadlines
+
+    def start(self, seconds: float) -> None:
+        self._dispatcher.deadlines[self] = time.monotonic() + seconds
+        self._dispatcher.reschedule()
+
+    def cancel(self) -> None:
+        if self._dispatcher.deadlines.pop(self, None) is not None:
+            self._dispatcher.reschedule()
+
+
+class Mailbox:
+    """Made on the main thread; lets any other thread run a callback there."""
+
+    def __init__(self) -> None:
+        self._dispatcher = _dispatcher()
+
+    def post(self, callback: Callback) -> None:
+        self._dispatcher.posted.append(callback)
+        os.eventfd_write(self._dispatcher.wake_fd, 1)
+
+
+class MainLoop:
+    def __init__(self) -> None:
+        self._running = True
+        self._on_signal: dict[int, Callback] = {}
+
+    def on_signal(self, number: int, callback: Callback) -> None:
+        if not self._on_signal:
+            self._signals, wakeup = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+            signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
+            FdWatch(self._signals, self._dispatch_signals)
+        self._on_signal[number] = callback
+        # The handler itself could run in the middle of any callback.
+        signal.signal(number, lambda *_: None)
+
+    def _dispatch_signals(self) -> None:
+        for number in os.read(self._signals, 64):
+            if callback := self._on_signal.get(number):
+                guarded(callback)
+
+    def run(self) -> None:
+        while self._running:
+            _dispatcher().iterate()
+
+    def quit(self) -> None:
+        self._running = False

@@ -1,0 +1,113 @@
+"""What a user may ask of a backlight, from the bus or through sysfs. A refused request changes nothing."""
+
+import logging
+from collections.abc import Sequence
+
+from ledctld.board.specs import LATCHING_KINDS
+from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError
+from ledctld.levels import stepped
+from ledctld.policy import animation
+from ledctld.policy.backlight import Backlight
+from ledctld.policy.guards import Guards
+from ledctld.policy.idle import IdleDimmer
+
+AUTO_ENDED = (
+    "a level was set by hand, so automatic brightness is off until 'backlightctl auto on'; "
+    "'on-manual: shift' would keep it on"
+)
+
+
+class Controls:
+    def __init__(self, backlight: Backlight, guards: Guards, idle: IdleDimmer) -> None:
+        self.backlight = backlight
+        self.guards = guards
+        self.idle = idle
+        self._choice = backlight.choice
+
+    def _require_level(self, level: int) -> None:
+        if level > (count := self.backlight.levels.count):
+            raise InvalidRequestError(f"level {level} is out of range; 0 to {count} is allowed")
+
+    def _carry_out(self, seconds: float) -> None:
+        self.idle.restart()
+        # Unlike a sensed fault, a failed write is worth another try.
+        self.backlight.output.retry()
+        self.backlight.move(seconds)
+
+    def set_brightness(self, level: int, seconds: float | None = None) -> None:
+        self._require_level(level)
+        was_auto = self._choice.auto
+        self._choice.set_by_hand(level)
+        if was_auto and not self._choice.auto:
+            self.backlight.log.write(logging.INFO, AUTO_ENDED, event="auto-off")
+        self._carry_out(self.backlight.spec.transition if seconds is None else seconds)
+
+    def set_percent(self, percent: float) -> None:
+        if not 0 <= percent <= 100:
+            raise InvalidRequestError(f"{percent:g} is out of range; 0 to 100 is allowed")
+        self.set_brightness(self.backlight.levels.from_percent(percent))
+
+    def step(self, delta: int, seconds: float | None = None) -> int:
+        light = self.backlight
+        self.set_brightness(stepped(self._choice.brightness, delta, light.spec.floor, light.levels.count), seconds)
+        return self._choice.brightness
+
+    def set_powered(self, powered: bool, seconds: float = 0) -> None:
+        is_fading_out = not powered and self.backlight.effect
+        if powered != self._choice.powered or is_fading_out or (powered and self.backlight.idle_level is not None):
+            self._choice.powered = powered
+            self._carry_out(seconds)
+
+    def set_auto(self, auto: bool) -> None:
+        if auto and self.backlight.spec.auto is None:
+            raise NotSupportedError("this backlight has no light sensor; add 'auto' to the board file")
+        self._choice.set_auto(auto)
+        self.backlight.refresh()
+
+    def play_pattern(self, steps: Sequence[tuple[int, int]], repeat: int) -> None:
+        for level, _ in steps:
+            self._require_level(level)
+        pattern = animation.pattern(steps, repeat)
+        if fault := self.backlight.faults.worst:
+            raise FaultActiveError(f"no pattern plays during a {fault} fault")
+        if self._choice.powered:
+            self.backlight.play(pattern)
+
+    def blink(self, on_ms: int, off_ms: int, repeat: int) -> None:
+        peak = self._choice.brightness or self.backlight.levels.count
+        self.play_pattern([(peak, on_ms), (peak, 0), (0, off_ms), (0, 0)], repeat)
+
+    def breathe(self, period_ms: int, repeat: int) -> None:
+        peak = self._choice.brightness or self.backlight.levels.count
+        self.play_pattern([(peak, period_ms // 2), (1 if peak > 1 else 0, period_ms - period_ms // 2)], repeat)
+
+    def stop_pattern(self) -> None:
+        if self.backlight.effect == "pattern":
+            self.backlight.move(0)
+
+    async def program_afresh(self) -> None:
+        self.backlight.output.start_over()
+        await self._require_working_pins()
+
+    async def clear_fault(self, power_was_cycled: bool = False) -> None:
+        await self.guards.catch_up()
+        light, driver = self.backlight, self.backlight.spec.driver
+        light.faults.require_no_cause()
+        if driver.latches_until_power_cycle and light.faults.latched & set(LATCHING_KINDS):
+            if driver.wiring.supply:
+                light.output.must_cycle_supply = True
+            elif not power_was_cycled:
+                raise PowerCycleNeededError(
+                    "the chip stays off until its power is restarted, and there is no 'supply' line to do it with; "
+                    "restart the chip's power, then call ConfirmPowerCycle"
+                )
+        had_failed = light.output.failure is not None
+        light.faults.clear()
+        if had_failed:
+            light.output.retry()
+            await self._require_working_pins()
+
+    async def _require_working_pins(self) -> None:
+        await self.backlight.output.settled()
+        if failure := self.backlight.output.failure:
+            raise FaultActiveError(failure.cause)

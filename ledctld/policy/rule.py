@@ -1,0 +1,43 @@
+"""The one rule: what a backlight shows, given all that bears on it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Conditions:
+    brightness: int
+    powered: bool
+    has_fault: bool
+    display_is_off: bool
+    # The level that idle dimming allows; None while somebody is there.
+    idle_level: int | None
+    # The level that the temperature allows; None until the sensor has answered.
+    limit: int | None
+
+    def dark_reasons(self) -> list[str]:
+        reasons = {
+            "fault": self.has_fault,
+            "off": not self.powered,
+            "display-off": self.display_is_off,
+            "level-0": self.brightness == 0,
+            "idle": self.idle_level == 0,
+            "derated": self.limit == 0,
+            "awaiting-sensor": self.limit is None,
+        }
+        return [reason for reason, applies in reasons.items() if applies]
+
+    @property
+    def allow_animation(self) -> bool:
+        return not self.has_fault and not self.display_is_off and self.limit is not None
+
+    @property
+    def resting_level(self) -> int:
+        if self.dark_reasons():
+            return 0
+        return min(level for level in (self.brightness, self.idle_level, self.limit) if level is not None)
+
+    def level(self, animated: float | None) -> float:
+        """`animated` is where a fade or pattern stands, if one is playing."""
+        if animated is None or not self.allow_animation:
+            return self.resting_level
+        return min(animated, self.limit or 0)

@@ -1,0 +1,103 @@
+"""An entry under /sys/class/backlight, made through the kernel module in kernel/."""
+
+import logging
+import os
+import struct
+from pathlib import Path
+
+from ledctld.loop import FdWatch, Timer
+from ledctld.policy.controls import Controls
+from ledctld.sysfs.naming import sysfs_name
+
+DEVICE = Path("/dev/ledctld-backlight")
+# The module's structs. Setup: name, max_brightness, scale and a first state.
+SETUP = struct.Struct("64sII")
+# brightness, powered, actual_brightness.
+STATE = struct.Struct("III")
+# What changed, brightness, powered.
+REQUEST = struct.Struct("III")
+BRIGHTNESS_CHANGED, POWER_CHANGED = 1, 2
+SCALE_UNKNOWN, SCALE_LINEAR, SCALE_NON_LINEAR = range(3)
+SCALES = {"linear": SCALE_LINEAR, "perceptual": SCALE_NON_LINEAR}
+# Each report raises a uevent, so a fade is not reported frame by frame.
+QUIET_SECONDS = 0.1
+# At boot, the module and its permissions can come after the daemon.
+RETRY_SECONDS = 0.5
+RETRIES = 60
+MISSING = f"there is no {DEVICE}, so there is no entry under /sys/class/backlight; install the package ledctld-dkms"
+
+
+class BacklightClassEntry:
+    """Without the module it warns and does nothing: the light matters more than the entry."""
+
+    def __init__(self, controls: Controls) -> None:
+        self._controls, self._backlight = controls, controls.backlight
+        self._fd: int | None = None
+        self._attempts = 0
+        self._retry, self._quiet = Timer(self._register), Timer(self._report)
+        self._register()
+
+    @property
+    def exists(self) -> bool:
+        return self._fd is not None
+
+    def _state(self) -> bytes:
+        light, count = self._backlight, self._count
+        return STATE.pack(min(light.choice.brightness, count), light.choice.powered, min(light.actual, count))
+
+    def _register(self) -> None:
+        light, fd = self._backlight, None
+        self._count = light.levels.count
+        name = sysfs_name(light.spec.name)
+        self._reported = self._state()
+        try:
+            fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
+            scale = SCALES.get(light.levels.scale, SCALE_UNKNOWN)
+            os.write(fd, SETUP.pack(name.encode(), self._count, scale) + self._reported)
+            self._watch = FdWatch(fd, self._on_request)
+        except OSError as error:
+            if fd is not None:
+                os.close(fd)
+            self._give_up_or_retry(error, name)
+            return
+        self._fd = fd
+        light.listeners.append(self._report)
+
+    def _give_up_or_retry(self, error: OSError, name: str) -> None:
+        if not self._attempts:
+            causes = {FileNotFoundError: MISSING, FileExistsError: f"/sys/class/backlight/{name} is another driver's"}
+            message = causes.get(type(error), f"cannot use {DEVICE}: {error.strerror}")
+            self._backlight.log.write(logging.WARNING, message, event="sysfs-backlight")
+        self._attempts += 1
+        if self._attempts < RETRIES and isinstance(error, FileNotFoundError | PermissionError):
+            self._retry.start(RETRY_SECONDS)
+
+    def _on_request(self) -> None:
+        assert self._fd is not None
+        try:
+            changed, level, powered = REQUEST.unpack(os.read(self._fd, REQUEST.size))
+        except BlockingIOError:
+            return
+        if changed & POWER_CHANGED and not powered:
+            self._controls.set_powered(False)
+        if changed & BRIGHTNESS_CHANGED:
+            self._controls.set_brightness(min(level, self._backlight.levels.count))
+        if changed & POWER_CHANGED and powered:
+            self._controls.set_powered(True)
+
+    def _report(self) -> None:
+        state = self._state()
+        if self._fd is None or state == self._reported or (self._quiet.running and self._backlight.effect):
+            return
+        os.write(self._fd, state)
+        self._reported = state
+        if self._backlight.effect:
+            self._quiet.start(QUIET_SECONDS)
+
+    def close(self) -> None:
+        self._retry.cancel()
+        if self._fd is not None:
+            self._quiet.cancel()
+            self._watch.close()
+            self._backlight.listeners.remove(self._report)
+            os.close(self._fd)
