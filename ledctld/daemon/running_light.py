@@ -68,13 +68,12 @@ class RunningLight:
     def connect(
         self, spec: BacklightSpec, output: Output, lines: Mapping[SenseLine, SensedLine], sensors: LightSensors
     ) -> None:
-        """Run as `spec` says from now on. Nothing here waits, and the pins see only the end result."""
+        """Run as `spec` says once the backlight resumes. Nothing here waits."""
         output.must_cycle_supply |= self.output.must_cycle_supply
         self.backlight.pause(spec, output)
         self.controls.guards.set(lines)
         if sensors is not self.sensors:
             self._connect_sensors(sensors)
-        self.backlight.resume()
 
     def _connect_sensors(self, sensors: LightSensors) -> None:
         previous, self.sensors = self.sensors, sensors

@@ -182,9 +182,10 @@ class Transaction:
             light = previous.pop(name) if name in previous else RunningLight(spec, output, running.stores)
             running.lights[name] = light
             light.connect(spec, output, lines, self._sensors[name])
-            output.unpark()
-            output.retry()
-            light.backlight.refresh()
+        for light in running.lights.values():
+            light.output.unpark()
+            light.backlight.resume()
+            light.output.retry()
         for light in previous.values():
             light.close()
         running.follow_priority()
@@ -200,5 +201,5 @@ class Transaction:
             light.connect(light.backlight.spec, output, self._running.lines_by_spec(), light.sensors)
             if not self._running.stopping.done:
                 output.unpark()
-                light.backlight.refresh()
+            light.backlight.resume()
         await all_of(*(output.settle() for output in self._held_dark.values()))

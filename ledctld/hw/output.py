@@ -89,8 +89,8 @@ class Output:
 
     def park(self) -> None:
         """Start going to the off state, and stay there until `unpark`."""
-        self.show(None, supplied=False)
-        self._is_parked = True
+        self._wanted, self._supply_wanted, self._is_parked = None, False, True
+        self._advance()
 
     def unpark(self) -> None:
         self._is_parked = False

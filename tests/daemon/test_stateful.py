@@ -1,23 +1,28 @@
-"""Seeded runs of requests, faults, heat, reloads and restarts against the real daemon."""
+"""Seeded runs in which trouble arrives in the middle of everything, judged by the pins' whole history.
 
+LEDCTLD_SEEDS=200 makes a long run.
+"""
+
+import os
 import random
 import signal
+import time
+from contextlib import contextmanager
 
 import pytest
 
-from tests.support.bench_top import about, board
-from tests.support.bus import eventually, try_to_clear
-from tests.support.datasheets import ZLED7012_MICROAMPS
+from tests.support.bench_top import about, blocked, board, put
+from tests.support.bus import RemoteError, eventually, try_to_clear
+from tests.support.history import METHODS, History
+from tests.support.judge import Judge
 
-STEPS = 60
+STEPS = 25
 HOT_CAP = 6_000
-# Name to its keys, its sense line and that line's kind.
-LIGHTS = {
-    "panel": ("chip: zled7012, lines: {en: 17}", 6, "thermal"),
-    "keypad": ("chip: se3362, rset: 25k, lines: {en: 22, ctrl0: 23, ctrl1: 24}", 6, "uvlo"),
-    "display": ("chip: ht7938a, rfb: 15, lines: {en: 18, supply: 16}, supply-off-time: 5ms", 27, "ovp"),
-}
-ENABLES = {"panel": 17, "keypad": 22, "display": 18}
+THERMAL, OPEN, SPARE = 6, 27, 26
+# Half of the lights also have a line that latches.
+LINES = {name: (THERMAL, OPEN)[: 1 + index % 2] for index, name in enumerate(METHODS)}
+STEPS_OF = {"switch": [4_000], "ladder": [5_000, 19_970]}
+MODELLED = ("zled", "ctrl", "boost", "generic")
 
 
 class Run:
@@ -25,114 +30,186 @@ class Run:
 
     def __init__(self, top, seed):
         self.top, self.random = top, random.Random(seed)
-        self.max_current, self.hot, self.latched = 20_000, False, False
-        self.powered = dict.fromkeys(LIGHTS, True)
-        # For each light that a fault has put out: how many writes had been made by then.
-        self.dark_since = {}
-        self.set_temperature()
-        top.start(self.board())
-        self.asked = {name: top.light(name)["Brightness"] for name in LIGHTS}
+        self.file = {"max_current": 20_000, "interval": 10, "transition": 10, "spare": False, "debounce": 0}
+        self.hot = self.latched = self.was_killed = False
+        self.highest_cap = self.cap
+        self.sensor = top.home / "temp"
+        self.history = History(top.gpio, {name: (METHODS[name], LINES[name]) for name in METHODS})
+        put(self.sensor, 20_000)
+        top.use_sysfs()
+        top.write_board(self.board(**self.file))
+        top.judge = Judge(board(**{name: METHODS[name].keys for name in MODELLED}))
+        top.start()
+        self.note_start()
 
-    def board(self):
-        derate = f"derate: {{sensor: {self.top.home}/temp, curve: {{60: 100%, 61: 6mA}}, interval: 10ms}}"
-        sense = "sense: {{kind: {}, line: {}, hold-off: 10ms, max-trips: 1000}}"
-        common = f"max-current: {self.max_current}uA, {derate}, min-brightness: 0"
-        return board(
-            **{name: f"{keys}, {common}, {sense.format(kind, line)}" for name, (keys, line, kind) in LIGHTS.items()}
-        )
+    def note_start(self):
+        self.asked = {name: self.top.light(name)["Brightness"] for name in METHODS}
+        self.powered = dict.fromkeys(METHODS, True)
 
-    def set_temperature(self):
-        (self.top.home / "next").write_text("90000" if self.hot else "20000")
-        (self.top.home / "next").replace(self.top.home / "temp")
+    @property
+    def cap(self):
+        return min(self.file["max_current"], HOT_CAP if self.hot else 20_000)
 
-    def is_faulty(self, name):
-        return bool(self.top.gpio.lines[LIGHTS[name][1]].level) or (name == "display" and self.latched)
+    def board(self, max_current, interval, transition, spare, debounce):
+        def keys(name):
+            senses = [f"{{kind: thermal, line: {THERMAL}, debounce: {debounce}ms, hold-off: 10ms, max-trips: 1000}}"]
+            senses += [f"{{kind: open, line: {OPEN}}}"] * (OPEN in LINES[name])
+            senses += [f"{{kind: uvlo, line: {SPARE}}}"] * spare
+            derate = f"{{sensor: {self.sensor}, curve: {{60: 100%, 61: 6mA}}, interval: {interval}ms}}"
+            limit = f", max-current: {max_current}uA" * (name != "switch")
+            common = f"transition: {transition}ms, min-brightness: 0, derate: {derate}, sense: [{', '.join(senses)}]"
+            return f"{METHODS[name].keys}, {common}{limit}"
 
-    def request(self):
-        name = self.random.choice(list(LIGHTS))
-        light = self.top.light(name)
-        for _ in range(self.random.randint(1, 4)):
-            level = self.asked[name] = self.random.choice(
-                [0, 1, self.random.randint(0, top := light["MaxBrightness"]), top]
-            )
-            light.call("Fade", "uu", level, self.random.choice([0, 0, 30]))
+        return board(**{name: keys(name) for name in METHODS})
 
-    def blank(self):
-        name = self.random.choice(list(LIGHTS))
-        self.powered[name] = self.top.light(name)["Powered"] = self.random.random() < 0.7
+    def pause(self):
+        time.sleep(self.random.choice([0, 0.001, 0.005, 0.02]))
 
-    def toggle_sense(self):
-        line = self.random.choice([6, 27])
-        self.top.gpio.set_input(line, 1 - self.top.gpio.lines[line].level)
-        self.latched |= line == 27
-        if line == 6 and not self.top.gpio.lines[line].level and self.random.random() < 0.5:
-            # Spares the run the ever longer hold-off.
-            for name in ("panel", "keypad"):
-                eventually(lambda name=name: try_to_clear(self.top.light(name)))
+    # What is going on. Each yields where the trouble arrives.
 
-    def clear(self):
-        active = self.top.gpio.lines[27].level
-        eventually(lambda: try_to_clear(self.top.light("display")), "io.ledctld1.Error.FaultActive" if active else True)
-        self.latched = bool(active)
+    def fades(self):
+        for name in self.random.sample(list(METHODS), 6):
+            light = self.top.light(name)
+            highest = light["MaxBrightness"]
+            self.asked[name] = self.random.choice([0, 1, self.random.randint(0, highest), highest, highest])
+            light.call("Fade", "uu", self.asked[name], self.random.choice([0, 60]))
+        yield
 
-    def heat(self):
-        self.hot = not self.hot
-        self.set_temperature()
+    def blanking(self):
+        for name in self.random.sample(list(METHODS), 4):
+            self.powered[name] = self.random.random() < 0.7
+            self.top.light(name).call("FadePowered", "bu", self.powered[name], self.random.choice([0, 40]))
+        yield
+
+    def patterns(self):
+        for name in METHODS:
+            try:
+                self.top.light(name).call(*self.random.choice([("Blink", "uui", 20, 20, 3), ("Breathe", "ui", 60, 2)]))
+            except RemoteError as error:
+                assert self.is_faulty(name), error  # noqa: PT017
+        yield
 
     def reload(self):
-        self.max_current = self.random.choice([20_000, 14_000, 5_000])
-        self.top.reload(self.board())
-        steps = sum(microamps <= self.max_current for microamps in ZLED7012_MICROAMPS)
-        self.asked["panel"] = min(self.asked["panel"], steps)
+        choices = {"max_current": [20_000, 14_000, 5_000], "interval": [10, 11], "transition": [10, 20]}
+        choices |= {"spare": [False, True], "debounce": [0, 0, 1]}
+        file = {key: self.random.choice(values) for key, values in choices.items()}
+        text, is_refused = self.board(**file), self.random.random() < 0.3
+        before = {name: self.top.light(name)["MaxBrightness"] for name in METHODS}
+        late = "  late: {chip: gpio, lines: {en: 3}, sense: {kind: ovp, line: EXP1, debounce: 20ms}}\n"
+        with self.top.reloading(text + late * is_refused) as outcome:
+            yield
+        assert outcome.exception() or not is_refused
+        if not outcome.exception():
+            self.file = file
+        self.top.write_board(self.board(**self.file))
+        for name in METHODS:
+            if self.top.light(name)["MaxBrightness"] != before[name]:
+                assert not outcome.exception()
+                self.asked[name] = min(self.asked[name], self.top.light(name)["MaxBrightness"])
 
     def restart(self):
-        if self.random.random() < 0.5:
-            self.top.stop()
-            self.top.start()
-        else:
-            self.top.stop(signal.SIGKILL)
-            self.top.start()
-            # The last second's requests may not have been saved.
-            self.asked = {name: self.top.light(name)["Brightness"] for name in LIGHTS}
-        self.powered = dict.fromkeys(LIGHTS, True)
+        self.was_killed = self.random.random() < 0.3
+        self.top.process.send_signal(signal.SIGKILL if self.was_killed else signal.SIGTERM)
+        during_stop = self.random.random() < 0.5
+        if during_stop:
+            yield
+        assert self.top.process.wait() in (0, 74, -signal.SIGKILL)
+        eventually(self.top.bus.has_name, False)
+        self.top.launch()
+        if not during_stop:
+            time.sleep(self.random.uniform(0.1, 0.4))
+            yield
+        eventually(lambda: self.top.process.poll() is not None or self.top.bus.has_name())
+        # A pin that was broken just then.
+        if self.top.process.poll() == 69:
+            self.top.launch()
+        self.top.await_start()
+        asked = self.asked
+        self.note_start()
+        assert self.was_killed or self.asked == asked
+
+    # The trouble. `is_down` says that no daemon may be watching.
+
+    def toggle_thermal(self, _is_down):
+        self.top.gpio.set_input(THERMAL, 1 - self.top.gpio.value(THERMAL))
+
+    def pulse_open(self, is_down):
+        if not is_down:
+            self.top.gpio.pulse(OPEN)
+            self.latched = True
+
+    def heat(self, _is_down):
+        self.hot = not self.hot
+        put(self.sensor, 90_000 if self.hot else 20_000)
+
+    def slow_sensor(self, _is_down):
+        with blocked(self.sensor, 90_000 if self.hot else 20_000):
+            time.sleep(0.1)
+
+    def break_a_pin(self, _is_down):
+        pin = self.random.choice(self.random.choice(list(METHODS.values())).pins)
+        self.top.gpio.set_broken(pin, 1)
+        time.sleep(0.03)
+        self.top.gpio.set_broken(pin, 0)
+
+    def is_faulty(self, name):
+        return self.top.gpio.value(THERMAL) or (self.latched and OPEN in LINES[name])
 
     def check(self, name):
-        top, light, faulty = self.top, self.top.light(name), self.is_faulty(name)
-        cap = min(self.max_current, HOT_CAP) if self.hot else self.max_current
-        light.becomes(Derating="hot" if cap < self.max_current else "")
-        level = 0 if faulty or not self.powered[name] else min(self.asked[name], light["BrightnessLimit"])
-        light.becomes(
-            Fault=LIGHTS[name][2] if faulty else "", Effect="", ActualBrightness=level, Brightness=self.asked[name]
-        )
-        claimed = light["CurrentMicroamps"]
-        assert claimed <= cap
-        assert (claimed > 0) == (level > 0)
-        top.shines(name, about(claimed))
+        light, is_faulty = self.top.light(name), self.is_faulty(name)
+        fault = "open" if self.latched and OPEN in LINES[name] else "thermal" if is_faulty else ""
+        limit = self.file["max_current"]
+        is_derated = self.hot and max(step for step in STEPS_OF.get(name, [limit]) if step <= limit) > HOT_CAP
 
-        if not faulty:
-            self.dark_since.pop(name, None)
-            return
-        since = self.dark_since.setdefault(name, top.mark())
-        assert not [write for write in top.writes_since(since) if write[1:] == (ENABLES[name], 1)], "lit during a fault"
+        def seen():
+            now = light.all()
+            # A failed write waits for a request; clearing also spares the run the ever longer hold-off.
+            if now["Fault"] in ("io", "timing", "thermal") and not is_faulty:
+                try_to_clear(light)
+            level = 0 if is_faulty or not self.powered[name] else min(self.asked[name], now["BrightnessLimit"])
+            self.judge_history()
+            at_rest = now["ActualBrightness"] == level and not now["Effect"] and not now["Stuck"]
+            return now["Fault"], now["Derating"], now["Brightness"], at_rest
+
+        eventually(seen, (fault, "hot" * is_derated, self.asked[name], True))
+        claimed = light["CurrentMicroamps"]
+        assert claimed <= self.cap
+        if name in MODELLED:
+            self.top.shines(name, about(claimed))
+        if not claimed:
+            eventually(lambda: self.judge_history() or self.history.is_lit(name), False)
+
+    def judge_history(self):
+        self.top.writes()
+        self.history.judge(self.highest_cap, may_be_unwatched=self.was_killed)
+
+    def clear(self):
+        if self.latched and not self.top.gpio.value(THERMAL) and self.random.random() < 0.6:
+            for name in METHODS:
+                eventually(lambda name=name: self.top.light(name).call("ConfirmPowerCycle"), None)
+            self.latched = False
 
     def step(self):
-        actions = {
-            self.request: 6,
-            self.blank: 2,
-            self.toggle_sense: 4,
-            self.clear: 3,
-            self.heat: 2,
-            self.reload: 2,
-            self.restart: 1,
-        }
-        self.random.choices(list(actions), list(actions.values()))[0]()
-        for name in LIGHTS:
+        activity = self.random.choice(
+            [self.fades, self.blanking, self.patterns, self.reload, self.reload, self.restart]
+        )
+        trouble = self.random.choice(
+            [self.toggle_thermal, self.pulse_open, self.heat, self.slow_sensor, self.break_a_pin]
+        )
+        before, was_hot = self.file["max_current"], self.hot
+        with contextmanager(activity)():
+            self.pause()
+            trouble(activity == self.restart)
+        self.highest_cap = min(max(before, self.file["max_current"]), HOT_CAP if was_hot and self.hot else 20_000)
+        for name in METHODS:
             self.check(name)
+        self.judge_history()
+        self.was_killed = False
+        self.clear()
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LEDCTLD_SEEDS", "3"))))
 def test_never_lit_in_a_fault_never_above_the_cap_and_the_bus_tells_the_truth(top, seed):
     run = Run(top, seed)
     for _ in range(STEPS):
         run.step()
-    assert top.violations("keypad") == []

@@ -33,7 +33,7 @@
 
 /* Records that are not a line's level. Each is added to a line's or an attribute's number. */
 enum { ATTRIBUTE = 200, WATCHED = 1000, SEEN = 2000 };
-enum { PERIOD, DUTY, ENABLE, DAC, ATTRIBUTES };
+enum { PERIOD, DUTY, ENABLE, DAC, POLARITY, ATTRIBUTES };
 
 struct line {
 	uint64_t inode, flags; /* each line has a FIFO, which is the descriptor of its request */
@@ -397,7 +397,7 @@ int close(int fd)
 	return (int)syscall(SYS_close, fd);
 }
 
-/* The PWM core refuses a duty above the period, and a period of 0. */
+/* The PWM core refuses a duty above the period, and a period of 0. This driver has one polarity. */
 static ssize_t store(int fd, int index, const char *text, size_t length)
 {
 	struct attribute *attributes = shared->attributes;
@@ -409,7 +409,7 @@ static ssize_t store(int fd, int index, const char *text, size_t length)
 
 	if (attributes[index].broken || is_upset())
 		return fail(EIO);
-	if (index != DAC && (!period || (index == DUTY ? value : attributes[DUTY].value) > period))
+	if (index != DAC && (index == POLARITY || !period || (index == DUTY ? value : attributes[DUTY].value) > period))
 		return fail(EINVAL);
 	attributes[index].value = value;
 	note(ATTRIBUTE + index, value, now());

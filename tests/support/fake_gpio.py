@@ -54,7 +54,7 @@ class Shared(ctypes.Structure):
     _fields_ = (
         ("chips", Chip * 2),
         ("lines", Line * (2 * LINES)),
-        ("attributes", Attribute * 4),
+        ("attributes", Attribute * 5),
         *_fields(c_int32, "countdown pulsed_line"),
         ("written", c_uint64),
         ("records", Record * RECORDS),
@@ -130,6 +130,7 @@ class FakeGpio:
         """An exported PWM channel, pwmchip0 channel 0, and a DAC named dac with 1 mV a count."""
         chip, dac = self.home / "sys/class/pwm/pwmchip0", self.home / "sys/bus/iio/devices/iio:device0"
         observed = [*(chip / "pwm0" / name for name in ("period", "duty_cycle", "enable")), dac / "out_voltage0_raw"]
+        observed.append(chip / "pwm0/polarity")
         others = {chip / "npwm": 1, chip / "pwm0/polarity": "normal", dac / "name": "dac", dac / "out_voltage_scale": 1}
         for path, value in (dict.fromkeys(observed, 0) | others).items():
             path.parent.mkdir(parents=True, exist_ok=True)
