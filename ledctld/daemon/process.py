@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -16,20 +17,23 @@ from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.running_light import RunningLight, Stores
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.transaction import StoppingError, Transaction
-from ledctld.errors import BusError, LedctldError, NoBoardError
+from ledctld.errors import AccessError, BusError, LedctldError, NoBoardError
 from ledctld.hw import _native
 from ledctld.hw.gate import Hardware
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
 from ledctld.loop import MainLoop
-from ledctld.loop.tasks import Future, detach, first_of, in_background, spawn
+from ledctld.loop.tasks import Future, detach, first_of, in_background, sleep, spawn
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
 from ledctld.tracing.pin_changes import Observer, Probe
 
 # A reload that is stuck in a device may hold up the stop for this long. The lights are off by then.
 RELOAD_PATIENCE_SECONDS = 15.0
+# Early in the boot, udev may not have granted the devices yet.
+UDEV_PATIENCE_SECONDS = 10.0
+UDEV_POLL_SECONDS = 0.05
 
 log = logging.getLogger(__name__)
 
@@ -124,10 +128,21 @@ class Daemon:
             await self._link.require_bus()
             if not self.simulation:
                 await park_orphans(board, self.running.stores.boot)
-            await Transaction(self.running, board).run(self._publish)
+            await self._first_transaction(board)
             await self._link.join(self, self._announce_ready)
         finally:
             started.resolve(None)
+
+    async def _first_transaction(self, board: Board) -> None:
+        is_early_boot = self._options.wait_for_bus and self._link.is_absent()
+        deadline = time.monotonic() + UDEV_PATIENCE_SECONDS * is_early_boot
+        while True:
+            try:
+                return await Transaction(self.running, board).run(self._publish)
+            except AccessError:
+                if time.monotonic() >= deadline or self.running.stopping.done:
+                    raise
+            await sleep(UDEV_POLL_SECONDS)
 
     async def _announce_ready(self) -> None:
         self._is_ready = True

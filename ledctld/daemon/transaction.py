@@ -167,10 +167,15 @@ class Transaction:
         for name, ports in self._ports.items():
             self._outputs[name] = self._running.make_output(self._board.backlights[name], ports)
         # --park must know of a pin before it is lit.
-        self._undo_steps.append(partial(boot.set_running_board, self._running.board.source or None))
-        boot.set_running_board(self._board.source)
+        running_ports = {name: light.output.gate.ports for name, light in self._running.lights.items()}
+        self._undo_steps.append(partial(self._record, self._running.board, running_ports))
+        self._record(self._board, running_ports | self._ports)
         await boot.written()
         self._require_no_stop()
+
+    def _record(self, board: Board, ports: dict[str, Ports]) -> None:
+        steps = [ports[name].parking_steps() for name in board.backlights]
+        self._running.stores.boot.set_running_board(board.source or None, steps)
 
     def _commit(self) -> None:
         running, previous = self._running, self._running.lights

@@ -18,6 +18,7 @@ class OutputLines(Protocol):
     fd: int
     needs_read_back: bool
     chip: str
+    offsets: Sequence[int]
 
     def read(self) -> Sequence[bool]: ...
 

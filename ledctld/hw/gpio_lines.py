@@ -61,6 +61,7 @@ class GpioOutputs:
         self._on_close = on_close
         self.fd = self._request.fd
         self.chip = found[0].chip.path
+        self.offsets: Sequence[int] = [line.offset for line in found]
         self.needs_read_back = found[0].chip.label == POSTED_WRITE_LABEL
 
     def read(self) -> list[bool]:

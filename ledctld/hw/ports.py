@@ -136,5 +136,16 @@ class Ports:
         select = self.by_role[SELECT].first if SELECT in self.by_role else 0
         return Setting(value, to_states(select, len(self.wiring.select)))
 
+    def parking_steps(self) -> str:
+        """The writes that turn the light off, as systemd/park-pins reads them."""
+        parked, steps = self.wiring.parked, []
+        for role, port in self.by_role.items():
+            if isinstance(port, LinePort):
+                pins = zip(port.request.offsets, port.lines, line_states(self.wiring, role, parked), strict=False)
+                steps += [f"{offset} {state != line.active_low:d} {port.request.chip}" for offset, line, state in pins]
+            elif port.sink.attribute:
+                steps.append(f"- {port.sink.numbers_for(parked.value)[0]} {port.sink.attribute}")
+        return "\n".join(steps)
+
     def close(self) -> None:
         self._requests.close()

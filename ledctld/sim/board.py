@@ -27,6 +27,7 @@ class _Unwired:
     fd = -1
     needs_read_back = False
     chip = ""
+    offsets: Sequence[int] = ()
     attribute = None
 
     def read(self) -> Sequence[bool]:

@@ -20,6 +20,8 @@ from ledctld.wiring import Setting, Wiring
 FILE_NAME = "this-boot.json"
 # The board file in force, which --park needs even if the original has been edited since.
 RUNNING_BOARD = "running.yaml"
+# The same as plain writes, for a quick park.
+PARK_LIST = "park.list"
 FORMAT_VERSION = 1
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
@@ -132,6 +134,10 @@ class BootRecord:
             self._kept = {}
             self._save()
 
-    def set_running_board(self, source: bytes | None) -> None:
+    def set_running_board(self, source: bytes | None, parking_steps: Iterable[str] = ()) -> None:
         self._running_board = source
+        # No list may stand beside another board file, even for a moment.
+        self._write(PARK_LIST, None)
         self._write(RUNNING_BOARD, source)
+        if source:
+            self._write(PARK_LIST, os.fsencode("\n\n".join(parking_steps)))

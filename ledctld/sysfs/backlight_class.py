@@ -78,12 +78,15 @@ class BacklightClassEntry:
             changed, level, powered = REQUEST.unpack(os.read(self._fd, REQUEST.size))
         except BlockingIOError:
             return
+        # The entry now holds the request, whatever was last reported.
+        self._reported = b""
         if changed & POWER_CHANGED and not powered:
             self._controls.set_powered(False)
         if changed & BRIGHTNESS_CHANGED:
             self._controls.set_brightness(min(level, self._backlight.levels.count))
         if changed & POWER_CHANGED and powered:
             self._controls.set_powered(True)
+        self._report()
 
     def _report(self) -> None:
         state = self._state()
