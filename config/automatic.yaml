@@ -11,4 +11,4 @@ backlights:
     idle:
       after: 2min               # needs `adduser ledctld input`
       brightness: 10%
-    sysfs-led: true             # /sys/class/leds/display::backlight
+    sysfs-backlight: true       # /sys/class/backlight/display; needs the package ledctld-dkms

@@ -1,11 +1,11 @@
 # An HT7938A-3 on a kernel PWM channel: inaudible, and no CPU time at all.
-# Needs dtoverlay=pwm-2chan in config.txt; `backlightctl doctor` lists the devices.
+# Needs dtoverlay=pwm,pin=18,func=2 in config.txt.
 backlights:
   display:
     chip: ht7938a
     rfb: 15
     frequency: 25kHz
     lines:
-      en: {pwm: 1f00098000.pwm, channel: 2}   # GPIO18 on a Pi 5
+      en: {pwm: GPIO18}
     on-stop: keep               # the light stays on while the daemon restarts
     min-brightness: 10%         # never start darker than this

@@ -9,8 +9,9 @@ backlights:
     lines:
       en: GPIO18
       supply: GPIO16            # optional load switch, with which ClearFault restarts the chip
-    sense:                      # from a comparator, never straight from the 42 V output
-      - {kind: ovp, line: GPIO27, active: high}
+    # With the comparator of docs/wiring.md, never straight from the 42 V output:
+    # sense:
+    #   - {kind: ovp, line: GPIO27, active: low}
     derate:                     # less current as the board warms up
       sensor: cpu-thermal
       curve: {65C: 100%, 80C: 30%}

@@ -8,4 +8,4 @@ backlights:
       - {line: GPIO6, resistor: 150k}
       - {line: GPIO12, resistor: 75k}
       - {line: GPIO13, resistor: 37.5k}
-    lines: {en: GPIO22}         # CTRL0 and CTRL1 are tied on the board
+    lines: {en: GPIO22, ctrl0: tied-low, ctrl1: tied-high}

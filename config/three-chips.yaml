@@ -1,10 +1,10 @@
-# One backlight on each chip. `make demo` simulates this board.
+# One backlight on each chip. `make demo` simulates this board. The sensed lines are those of docs/wiring.md.
 backlights:
   panel:
     chip: zled7012
     lines: {en: GPIO17}
     sense:
-      - {kind: thermal, line: GPIO5, active: low, bias: pull-up, debounce: 5ms}
+      - {kind: thermal, line: GPIO5, active: high, bias: pull-up, debounce: 5ms}
   keypad:
     chip: se3362
     rset: 25k
@@ -18,4 +18,4 @@ backlights:
     default-brightness: 60%
     lines: {en: GPIO18, supply: GPIO16}
     sense:
-      - {kind: ovp, line: GPIO27, active: high}
+      - {kind: ovp, line: GPIO27, active: low}

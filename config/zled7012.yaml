@@ -2,8 +2,9 @@
 backlights:
   panel:                        # the name on the bus: /io/ledctld1/backlight/panel
     chip: zled7012
-    lines: {en: GPIO17}         # to EN/SET; `gpioinfo` lists the names
+    lines: {en: GPIO17}         # to EN/SET; this is header pin 11
     max-current: 14mA           # optional: the 17 and 20 mA levels then do not exist
     default-brightness: 9       # 8.6 mA, until a level has been saved
-    sense:                      # optional: a thermal switch that pulls the line low
-      - {kind: thermal, line: GPIO5, active: low, bias: pull-up, debounce: 5ms}
+    # With a normally closed thermal switch from the pin to ground, as in docs/wiring.md:
+    # sense:
+    #   - {kind: thermal, line: GPIO5, active: high, bias: pull-up, debounce: 5ms}

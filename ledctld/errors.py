@@ -24,6 +24,9 @@ class NoBoardError(BoardError):
 class HardwareError(LedctldError):
     """A chip, line or channel cannot be had."""
 
+    # FILE:LINE of the pin, where that is known.
+    where = ""
+
 
 class AccessError(HardwareError):
     exit_code = os.EX_NOPERM

@@ -140,17 +140,11 @@ class SmoothLevels(Levels):
     value_at_zero: float
     value_at_full: float
     select: tuple[bool, ...] = ()
-    # Shares for scale "table", evenly spread over the levels.
-    table: tuple[float, ...] = ()
     # No share lies within this much below `highest`: its dark phase would be too short to make.
     top_gap: float = 0.0
 
     def _on_scale(self, level: float) -> float:
         position = (level - 1) / (self.count - 1)
-        if self.scale == "table":
-            index = min(int(position * (len(self.table) - 1)), len(self.table) - 2)
-            low, high = self.table[index : index + 2]
-            return low + (high - low) * (position * (len(self.table) - 1) - index)
         if self.scale == "linear":
             return self.lowest + (self.highest - self.lowest) * position
         low, high = lightness(self.lowest), lightness(self.highest)
@@ -179,3 +173,27 @@ class SmoothLevels(Levels):
         if setting.select != self.select or not self.lowest * (1 - ROUNDING) <= share <= 1 + TOLERANCE:
             return None
         return share
+
+
+@dataclass(frozen=True)
+class TableLevels(Levels):
+    """A PWM signal's lit share for each level. Neighbours may be equal."""
+
+    shares: tuple[float, ...]
+    full_microamps: float
+    period: int
+    scale: str = "table"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "count", len(self.shares))
+
+    def share(self, level: float) -> float:
+        index, part = divmod(min(max(level, 1), self.count) - 1, 1)
+        low = self.shares[int(index)]
+        return low + (self.shares[int(index) + 1] - low) * part if part else low
+
+    def setting(self, level: float) -> Setting:
+        return Setting(math.floor(self.period * self.share(level) + 1e-6))
+
+    def share_of(self, setting: Setting) -> float | None:
+        return setting.value / self.period if 0 < setting.value <= self.period else None

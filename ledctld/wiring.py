@@ -1,7 +1,7 @@
 """What a chip asks of the pins: the language between chips/ and hw/. Times are nanoseconds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 # What the timing thread can hold on a Raspberry Pi.
 MAX_SOFTWARE_HZ = 5_000
@@ -18,12 +18,22 @@ class Line:
     chip: str | None = None
     offset: int | None = None
     active_low: bool = False
+    # What `name` means if no chip has a line of that name.
+    bcm: int | None = None
+    # FILE:LINE.
+    where: str = field(default="", compare=False)
+
+    @property
+    def gpio(self) -> int | None:
+        """Its BCM number, if it is one of the SoC's lines."""
+        is_on_header_chip = self.chip is None or is_header_chip(self.chip)
+        return self.offset if self.name is None and is_on_header_chip else self.bcm
 
     @property
     def identity(self) -> str:
         """Equal for two ways of naming one pin, as far as is known without hardware."""
-        if self.name is None and (self.chip is None or is_header_chip(self.chip)):
-            return f"GPIO{self.offset}"
+        if self.gpio is not None:
+            return f"GPIO{self.gpio}"
         place = self.name if self.name is not None else str(self.offset)
         return f"{self.chip} line {place}" if self.chip else place
 
@@ -40,10 +50,15 @@ class PwmChannel:
     role: str
     device: str
     channel: int
+    # If set, the device and channel are whichever drive this pin.
+    gpio: int | None = None
+    where: str = field(default="", compare=False)
 
     @property
     def identity(self) -> str:
-        return f"kernel PWM {self.device} channel {self.channel}"
+        return (
+            f"kernel PWM {self.device} channel {self.channel}" if self.gpio is None else f"kernel PWM on {self.device}"
+        )
 
     def __str__(self) -> str:
         return self.identity
@@ -55,6 +70,9 @@ class DacChannel:
     device: str
     channel: int
     step_volts: float | None = None
+    where: str = field(default="", compare=False)
+
+    gpio = None
 
     @property
     def identity(self) -> str:
@@ -106,6 +124,8 @@ class PulseSignal:
     latch: int
     off: int
     wrap: int = 0
+    # For a chip whose waking edge may or may not count: its highest count. It is woken first, then told again.
+    wake_limit: int = 0
 
     dark = 0
     grounded = 0

@@ -1,10 +1,12 @@
 """Reading a whole board file."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from ledctld import chips
 from ledctld.board import policy_keys
+from ledctld.board.hazards import warn_of_hazards
 from ledctld.board.sense_keys import read_sense
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.chips.driver import Driver
@@ -25,6 +27,10 @@ DEFAULT_PERCENT = 50
 NOTHING_DESCRIBED = (
     "no backlight is described yet; add one under 'backlights:', as in the examples in "
     "/usr/share/doc/ledctld/examples (config/ in the source), then run 'ledctld --check'"
+)
+NOT_A_LIST = (
+    "'backlights' is not a list; put each one's name as a key, with no '-' before it: "
+    "backlights: {panel: {chip: zled7012, lines: {en: GPIO17}}}"
 )
 
 
@@ -54,7 +60,7 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
         return None
 
     levels = driver.levels
-    derate, auto, idle = (keys.child(key) for key in ("derate", "auto", "idle"))
+    derate, auto, idle = (keys.feature(key) for key in ("derate", "auto", "idle"))
     spec = BacklightSpec(
         name=name,
         chip=chip,
@@ -67,16 +73,13 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
         keep_on_stop=keys.optional("on-stop", values.choice(("off", "keep")), "off") == "keep",
         sysfs_led=keys.optional("sysfs-led", values.boolean, False),
         sysfs_backlight=keys.optional("sysfs-backlight", values.boolean, False),
-        follow_display=keys.optional("follow-display", values.text, None),
+        follow_display=keys.optional("follow-display", values.or_nothing(values.text), None),
         sense=sense,
-        derate=policy_keys.read_derate(derate, levels) if "derate" in keys else None,
-        auto=policy_keys.read_auto(auto, levels) if "auto" in keys else None,
-        idle=policy_keys.read_idle(idle, levels) if "idle" in keys else None,
+        derate=policy_keys.read_derate(derate, levels) if derate else None,
+        auto=policy_keys.read_auto(auto, levels) if auto else None,
+        idle=policy_keys.read_idle(idle, levels) if idle else None,
     )
-    if spec.keep_on_stop and not driver.wiring.outlives_process(levels.setting(1)):
-        keys.warn(
-            "on-stop", "PWM from the timing thread ends with the daemon, so a dimmed light goes off; use kernel PWM"
-        )
+    warn_of_hazards(spec, keys)
     keys.close()
     return spec
 
@@ -88,8 +91,8 @@ def _name_problem(name: str, taken: dict[str, str]) -> str | None:
     return f"{quoted(name)} would have the same bus path as {quoted(other)}; rename one" if other != name else None
 
 
-def _read_backlights(listed: Section) -> dict[str, BacklightSpec]:
-    claims, problems = PinClaims(), listed.problems
+def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightSpec]:
+    problems = listed.problems
     backlights: dict[str, BacklightSpec] = {}
     paths: dict[str, str] = {}
     if len(listed.entries()) > MAX_BACKLIGHTS:
@@ -122,7 +125,19 @@ def _read_timing(keys: Section) -> TimingSpec:
     return timing
 
 
-def parse_board(data: bytes, file: str) -> Board:
+def _list_of_backlights(top: Section) -> Section:
+    node = top.optional("backlights", lambda node: node, Text(top.line, ""))
+    if isinstance(node, nodes.Sequence) and node.items:
+        raise top.problems.fatal(node.line, NOT_A_LIST)
+    # Names are taken as they are written.
+    return Section(node, "'backlights'", top.problems, top.line_of("backlights"), fold=str)
+
+
+def _no_name_is_known(_name: str) -> bool:
+    return False
+
+
+def parse_board(data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known) -> Board:
     """Raises BoardError with every error found."""
     problems = Problems(file)
     top = Section(nodes.parse(data, problems) or Text(1, ""), "the file", problems)
@@ -131,8 +146,8 @@ def parse_board(data: bytes, file: str) -> Board:
         raise problems.fatal(
             top.line_of("version"), f"format {version} needs a newer ledctld; this one reads {FORMAT_VERSION}"
         )
-    listed = top.child("backlights")
-    backlights = _read_backlights(listed)
+    listed = _list_of_backlights(top)
+    backlights = _read_backlights(listed, PinClaims(is_real_name))
     timing = _read_timing(top.child("timing"))
     top.close()
     if problems.errors:
@@ -142,7 +157,7 @@ def parse_board(data: bytes, file: str) -> Board:
     return Board(backlights, timing, tuple(problems.located_warnings()), data)
 
 
-def load_board(path: Path) -> Board:
+def load_board(path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known) -> Board:
     try:
         with path.open("rb") as file:
             data = file.read(nodes.MAX_BYTES + 1)
@@ -150,4 +165,4 @@ def load_board(path: Path) -> Board:
         raise Problems(str(path)).fatal(
             1, f"cannot read the board file: {error.strerror}; name it with --config"
         ) from error
-    return parse_board(data, str(path))
+    return parse_board(data, str(path), is_real_name)

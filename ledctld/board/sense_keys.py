@@ -4,33 +4,49 @@ from dataclasses import replace
 
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.config import values
-from ledctld.config.pins import LINE_HINT, NO_LINE, PinClaims, parse_line
+from ledctld.config.pins import LINE_HINT, NO_LINE, PinClaims, Pins
 from ledctld.config.quantities import SECONDS
 from ledctld.config.section import Section
 from ledctld.wiring import SenseLine
 
 BIASES = ("pull-up", "pull-down", "disabled", "as-is")
+BIAS_ALIASES = {"up": "pull-up", "down": "pull-down", "none": "disabled", "off": "disabled", "disable": "disabled"}
+KIND_ALIASES = {
+    alias: kind
+    for kind, aliases in {
+        "ovp": "over-voltage ov",
+        "uvlo": "under-voltage uv uvp",
+        "thermal": "otp tsd over-temperature over-temp overheat temperature",
+        "short": "short-circuit scp",
+        "open": "open-circuit open-led",
+    }.items()
+    for alias in aliases.split()
+}
+# The kernel rounds a debounce time up to ticks and adds one, which can make 20 ms of less than this.
+COARSE_DEBOUNCE = 0.01
 DEFAULT_BLANKING = 0.05
 DEFAULT_HOLD_OFF = 1.0
 DEFAULT_MAX_TRIPS = 5
 
 
 def _read_input(keys: Section, claims: PinClaims) -> SenseLine:
-    line = keys.required("line", lambda node: parse_line(keys, "sense", node), NO_LINE, LINE_HINT)
-    active = keys.optional("active", values.choice(("high", "low")), None)
+    line = keys.required("line", lambda node: Pins(keys, claims).parse_line("sense", node), NO_LINE, LINE_HINT)
+    active = keys.optional("active", values.choice(("high", "low"), {"active-high": "high", "active-low": "low"}), None)
     if active == "high" and line.active_low:
         keys.reject("active", "the line itself says 'active-low: true'; keep only one of the two")
     sensed = SenseLine(
         replace(line, active_low=line.active_low or active == "low"),
-        keys.optional("bias", values.choice(BIASES, {"none": "disabled"}), "as-is"),
+        keys.optional("bias", values.choice(BIASES, BIAS_ALIASES), "as-is"),
         keys.optional("debounce", values.quantity(SECONDS, 0, 1), 0.0),
     )
-    claims.claim(keys, "line", line, shared_as=(sensed.line.active_low, sensed.bias, sensed.debounce))
-    return claims.first_spelling(sensed)
+    line = claims.claim(keys, "line", sensed.line, shared_as=(sensed.line.active_low, sensed.bias, sensed.debounce))
+    return claims.first_spelling(replace(sensed, line=line))
 
 
 def read_sense(keys: Section, claims: PinClaims) -> SenseSpec:
-    kind = keys.required("kind", values.choice(SENSE_KINDS), "thermal", f"one of {', '.join(SENSE_KINDS)}")
+    kind = keys.required(
+        "kind", values.choice(SENSE_KINDS, KIND_ALIASES), "thermal", f"one of {', '.join(SENSE_KINDS)}"
+    )
     sensed = _read_input(keys, claims)
     while_on = keys.optional("valid", values.choice(("always", "while-on")), "always") == "while-on"
     blanking = keys.optional("blanking", values.quantity(SECONDS, 0, 10), DEFAULT_BLANKING)
@@ -43,5 +59,11 @@ def read_sense(keys: Section, claims: PinClaims) -> SenseSpec:
     for key in ("hold-off", "max-trips"):
         if key in keys and kind in LATCHING_KINDS:
             keys.warn(key, f"'{key}' has no effect: {kind} latches until ClearFault")
+    if kind in LATCHING_KINDS and 0 < sensed.debounce < COARSE_DEBOUNCE:
+        keys.warn(
+            "debounce",
+            f"the kernel makes as much as 20 ms of a debounce of {SECONDS.format(sensed.debounce)}, "
+            f"and a shorter {kind} pulse is lost; remove it, or filter the line with an RC",
+        )
     keys.close()
     return SenseSpec(kind, sensed, blanking if while_on else None, hold_off, max_trips)

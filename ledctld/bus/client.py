@@ -7,7 +7,7 @@ from gi.repository import Gio, GLib
 
 from ledctld.bus.connection import connect, error_name, error_text
 from ledctld.errors import BusError, LedctldError
-from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT_PATH, backlight_path
+from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT_PATH, SIMULATOR, backlight_path
 
 Properties = dict[str, Any]
 
@@ -48,6 +48,14 @@ class Client:
 
     def call(self, name: str, member: str, signature: str = "", *arguments: Any) -> Any:
         return self._call(backlight_path(name), BACKLIGHT, member, signature, *arguments)
+
+    def call_manager(self, member: str, signature: str = "", *arguments: Any) -> Any:
+        return self._call(ROOT_PATH, MANAGER, member, signature, *arguments)
+
+    def inject_fault(self, name: str, kind: str, active: bool) -> None:
+        if SIMULATOR not in self._call(ROOT_PATH, OBJECT_MANAGER, "GetManagedObjects")[backlight_path(name)]:
+            raise LedctldError("faults can be injected only under 'ledctld --simulate'; on a board, pull the line")
+        self._call(backlight_path(name), SIMULATOR, "InjectFault", "sb", kind, active)
 
     def set(self, name: str, member: str, value: bool | int | float) -> None:
         packed = GLib.Variant(SIGNATURES[type(value)], value)

@@ -15,4 +15,5 @@ READERS: dict[str, Callable[[Section, Pins], Driver]] = {
     "pwm": pwm.read,
     "gpio": gpio.read,
 }
-ALIASES = {"ht7938a-3": "ht7938a"}
+# Ordering codes. The HT7938A comes with other feedback voltages, so only its -3 is the same chip.
+ALIASES = {"ht7938a-3": "ht7938a", "zled7012-zi1r": "zled7012"}

@@ -1,6 +1,5 @@
 """Keys that several chips share: frequency, scale, max-brightness and max-current."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -28,6 +27,8 @@ AUDIBLE_ABOVE_HZ = 1_500
 AUDIBLE_BELOW_HZ = 20_000
 # Latch and shutdown times are held this much longer than the data sheet's minimum.
 HOLD_MARGIN = 1.5
+# A limit this close above the full current is the same figure, rounded.
+ROUNDING_OF_PARTS = 0.01
 
 current = values.quantity(AMPS, 1e-6, 100)
 
@@ -49,7 +50,7 @@ def read_period(
         if hertz > MAX_SOFTWARE_HZ and not isinstance(source, PwmChannel):
             raise InvalidValueError(
                 f"the timing thread cannot hold {HERTZ.format(hertz)}; up to {HERTZ.format(MAX_SOFTWARE_HZ)} is "
-                "allowed on a GPIO line. For more, use kernel PWM: {pwm: DEVICE, channel: N} in place of the line"
+                "allowed on a GPIO line. For more, use kernel PWM: {pwm: GPIO18} in place of the line"
             )
         return hertz
 
@@ -65,9 +66,9 @@ def read_period(
     return round(1e9 / hertz)
 
 
-def _read_max_share(keys: Section, full_amps: float, lowest: float) -> float:
+def read_max_share(keys: Section, full_amps: float, lowest: float) -> float:
     """The `max-current` key as a share of the full current."""
-    limit = keys.optional("max-current", current, None)
+    limit = keys.optional("max-current", values.or_nothing(current), None)
     if limit is None or not keys.sound("rset", "rfb", "current", "currents", "frequency"):
         return 1.0
     if not full_amps:
@@ -76,6 +77,11 @@ def _read_max_share(keys: Section, full_amps: float, lowest: float) -> float:
         keys.reject(
             "max-current",
             f"{AMPS.format(limit)} is below the dimmest level; {AMPS.format(lowest * full_amps)} or more is allowed",
+        )
+    elif limit > full_amps * (1 + ROUNDING_OF_PARTS):
+        full = AMPS.format(full_amps)
+        keys.warn(
+            "max-current", f"{AMPS.format(limit)} caps nothing, since the top level gives {full}; is the unit right?"
         )
     else:
         return limit / full_amps
@@ -90,25 +96,15 @@ def read_stepped_levels(keys: Section, steps: Iterable[tuple[float, Setting]]) -
             by_microamps.setdefault(round(amps * 1e6), (amps, setting))
     ordered = [step for _, step in sorted(by_microamps.items())]
     full = ordered[-1][0]
-    limit = _read_max_share(keys, full, ordered[0][0] / full)
+    limit = read_max_share(keys, full, ordered[0][0] / full)
     shares = tuple((amps / full, setting) for amps, setting in ordered)
     allowed = sum(share <= limit + TOLERANCE for share, _ in shares)
     return SteppedLevels(shares[:allowed], full * 1e6, over_limit=shares[allowed:])
 
 
 def _all_differ(levels: SmoothLevels) -> bool:
-    """On these scales the smallest steps lie at the ends of each straight or curved stretch."""
-    stretches = max(len(levels.table) - 1, 1)
-    starts = {1 + math.ceil(index * (levels.count - 1) / stretches) for index in range(stretches + 1)}
-    smallest = min(
-        (
-            levels.share(low + 1) - levels.share(low)
-            for start in starts
-            for low in (start - 1, start)
-            if 1 <= low < levels.count
-        ),
-        default=1.0,
-    )
+    """On these scales the smallest step is the first or the last."""
+    smallest = min((levels.share(low + 1) - levels.share(low) for low in (1, levels.count - 1)), default=1.0)
     in_signal = smallest * abs(levels.value_at_full - levels.value_at_zero)
     # Level 1 rounds up and the rest round down, hence two units of the signal.
     return in_signal >= 2 and (not levels.full_microamps or smallest * levels.full_microamps >= 1)
@@ -121,21 +117,17 @@ def read_smooth_levels(
     signal_values: tuple[float, float],
     *,
     select: tuple[bool, ...] = (),
-    table: tuple[float, ...] = (),
     top_gap: float = 0.0,
 ) -> SmoothLevels:
     """`shares` are the lowest and highest valid; `signal_values` give shares of 0 and 1."""
     lowest, highest = shares
-    highest = max(min(highest, _read_max_share(keys, full_amps, lowest)), lowest)
+    highest = max(min(highest, read_max_share(keys, full_amps, lowest)), lowest)
     if highest > 1 - top_gap and highest < 1:
         highest = max(1 - top_gap, lowest)
-    if table:
-        table = tuple(share for share in table if share <= highest + TOLERANCE)
-        highest = table[-1]
-    scale = "table" if table else keys.optional("scale", values.choice(("perceptual", "linear")), "perceptual")
-    count = keys.optional("max-brightness", values.integer(1, MAX_LEVELS), len(table) or DEFAULT_LEVELS)
+    scale = keys.optional("scale", values.choice(("perceptual", "linear")), "perceptual")
+    count = keys.optional("max-brightness", values.integer(1, MAX_LEVELS), DEFAULT_LEVELS)
     levels = SmoothLevels(
-        count, scale, full_amps * 1e6, lowest, highest, *signal_values, select, table, top_gap if highest == 1 else 0
+        count, scale, full_amps * 1e6, lowest, highest, *signal_values, select, top_gap if highest == 1 else 0
     )
     if count == 1:
         return replace(levels, lowest=highest)
@@ -148,7 +140,7 @@ def read_smooth_levels(
         fits, too_many = (middle, too_many) if _all_differ(replace(levels, count=middle)) else (fits, middle)
     if "max-brightness" in keys and keys.sound():
         keys.reject("max-brightness", f"{count} levels would not all differ in current; up to {fits} is allowed here")
-    return replace(levels, count=fits)
+    return replace(levels, count=fits) if fits > 1 else replace(levels, count=1, lowest=highest)
 
 
 def read_pwm_levels(
@@ -158,12 +150,15 @@ def read_pwm_levels(
     highest: float = 1.0,
     *,
     select: tuple[bool, ...] = (),
-    table: tuple[float, ...] = (),
 ) -> SmoothLevels:
     """Levels for a signal whose lit share of the period is its share of the current."""
-    top_gap = MIN_SOFTWARE_PULSE_NS / signal.period if signal.in_software else 0.0
-    shares = (table[0] if table else signal.min_lit / signal.period, highest)
-    return read_smooth_levels(keys, full_amps, shares, (0, signal.period), select=select, table=table, top_gap=top_gap)
+    shares = (signal.min_lit / signal.period, highest)
+    return read_smooth_levels(keys, full_amps, shares, (0, signal.period), select=select, top_gap=top_gap_of(signal))
+
+
+def top_gap_of(signal: PwmSignal) -> float:
+    """No share lies within this much below 1: its dark phase would be too short to make."""
+    return MIN_SOFTWARE_PULSE_NS / signal.period if signal.in_software else 0.0
 
 
 def pulse_signal(

@@ -10,7 +10,7 @@ from ledctld.config.nodes import Node
 from ledctld.config.pins import Pins
 from ledctld.config.problems import InvalidValueError
 from ledctld.config.quantities import AMPS, OHMS
-from ledctld.config.section import Section
+from ledctld.config.section import Section, UndecidedError
 from ledctld.wiring import Line, PwmChannel, PwmSignal, Setting, Wiring
 
 # 400 times the 1.25 V on RSET.
@@ -50,7 +50,9 @@ def _rset(node: Node) -> float:
 
 
 def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
-    enable = pins.line("en")
+    enable = pins.line_or_tie("en")
+    if not enable and "supply" in pins.section and not pins.is_tied("supply"):
+        pins.section.reject("en", "tied high, the LEDs would light whenever the supply rises; give a line")
     source: tuple[Line, ...] | PwmChannel
     held: tuple[Line, ...] = ()
     if leds == 2:
@@ -58,13 +60,20 @@ def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
         source = (pins.line("ctrl0"), pins.line("ctrl1"))
     else:
         pulsed, steady = ("ctrl0", "ctrl1") if leds == 4 else ("ctrl1", "ctrl0")
-        source, held = pins.pwm_source(pulsed), (pins.line(steady),)
+        if pins.is_tied(pulsed):
+            pins.section.reject(pulsed, f"with 'leds: {leds}' this is the pulsed pin, and only '{steady}' may be tied")
+            raise UndecidedError
+        source, steady_line = pins.pwm_source(pulsed), pins.line_or_tie(steady, reason=": the LEDs could not go off")
+        held = (steady_line,) if steady_line else ()
     period = read_period(keys, source, DEFAULT_CTRL_HZ, CTRL_HZ)
     signal = PwmSignal(source, period, inverted=True, min_lit=MIN_LIT_NS, min_period=10**9 // CTRL_HZ[1])
     high = (True,) * len(held)
     wiring = Wiring(signal, select=held, select_at_rest=high, enable=enable, enable_first=True)
     levels = read_pwm_levels(keys, signal, SET_VOLTS / rset, select=high)
-    return Driver("ctrl-pwm", wiring, levels, {"rset": rset, "leds": leds})
+    ctrl_pins = tuple(pin.role for pin in (*signal.pins, *held))
+    return Driver(
+        "ctrl-pwm", wiring, levels, {"rset": rset, "leds": leds, "en-tied": not enable, "ctrl-pins": ctrl_pins}
+    )
 
 
 def _rset_ladder(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
@@ -86,10 +95,8 @@ def _rset_ladder(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
     enable = pins.line("en")
     ctrl = {
         line: high
-        for line, high in zip(
-            (pins.optional_line("ctrl0"), pins.optional_line("ctrl1")), CTRL_FOR_LEDS[leds], strict=True
-        )
-        if line
+        for key, high in zip(("ctrl0", "ctrl1"), CTRL_FOR_LEDS[leds], strict=True)
+        if (line := pins.optional_line(key, high, f" with 'leds: {leds}'"))
     }
     steps = [
         (SET_VOLTS / in_parallel(closed), Setting(select=(*closed, *ctrl.values())))

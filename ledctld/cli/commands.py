@@ -1,105 +1,160 @@
 """What each of backlightctl's commands does."""
 
-import argparse
 import sys
+from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import asdict
 
 from ledctld.bus.client import Client, Properties
-from ledctld.cli import output
-from ledctld.config.amount import Amount
-from ledctld.config.problems import did_you_mean, quoted
-from ledctld.errors import LedctldError
-from ledctld.levels import stepped
+from ledctld.cli import bring_up, output
+from ledctld.config.problems import choose_backlight
+
+BLINK_MS = 300
 
 
-def _choose(lights: dict[str, Properties], name: str | None) -> Properties:
-    if name is None and len(lights) == 1:
-        return next(iter(lights.values()))
-    if name is None:
-        raise LedctldError(f"name one of the backlights: {', '.join(lights)}")
-    if name not in lights:
-        raise LedctldError(
-            f"there is no backlight {quoted(name)}{did_you_mean(name, lights)}; there are: {', '.join(lights)}"
-        )
-    return lights[name]
+def _one(client: Client, arguments: Namespace) -> Properties:
+    lights = client.backlights()
+    return lights[choose_backlight(lights, arguments.name)]
 
 
-def _set(client: Client, light: Properties, amount: Amount, fade_ms: int | None) -> None:
-    name, level = light["Name"], amount.levels(light["MaxBrightness"])
-    if amount.sign and fade_ms is None:
-        client.call(name, "Step", "i", amount.sign * level)
-        return
-    if amount.sign:
-        level = stepped(light["Brightness"], amount.sign * level, light["MinBrightness"], light["MaxBrightness"])
-    if fade_ms is None:
-        client.set(name, "Brightness", level)
+def _one_or_all(client: Client, arguments: Namespace) -> list[Properties]:
+    return list(client.backlights().values()) if arguments.name is None else [_one(client, arguments)]
+
+
+def _remark(arguments: Namespace, text: str) -> None:
+    if text and not arguments.json and not arguments.quiet:
+        print(f"backlightctl: {text}", file=sys.stderr)
+
+
+def _set(client: Client, light: Properties, arguments: Namespace) -> None:
+    fade = -1 if arguments.fade is None else arguments.fade
+    _remark(arguments, client.call_manager("Set", "ssx", light["Name"], arguments.amount, fade))
+
+
+def _switch(client: Client, light: Properties, arguments: Namespace) -> None:
+    name, is_dark = light["Name"], bool({"off", "level-0", "idle"} & set(light["DarkReasons"]))
+    on = is_dark if arguments.command == "toggle" else arguments.command == "on"
+    if on and not light["Brightness"] and not light["Auto"]:
+        client.call(name, "Fade", "uu", max(light["MinBrightness"], 1), arguments.fade or 0)
+    client.call(name, "FadePowered", "bu", on, arguments.fade or 0)
+    if on and (light := client.backlights()[name])["DarkReasons"]:
+        _remark(arguments, f"{name} stays dark for now: {output.state(light)}")
+
+
+def _auto(client: Client, light: Properties, arguments: Namespace) -> None:
+    client.set(light["Name"], "Auto", arguments.switch == "on")
+
+
+def _clear(client: Client, light: Properties, arguments: Namespace) -> None:
+    client.call(light["Name"], "ConfirmPowerCycle" if arguments.power_cycled else "ClearFault")
+
+
+def _refresh(client: Client, light: Properties, _arguments: Namespace) -> None:
+    client.call(light["Name"], "Refresh")
+
+
+def _blink(client: Client, light: Properties, arguments: Namespace) -> None:
+    client.call(light["Name"], "Blink", "uui", BLINK_MS, BLINK_MS, arguments.count)
+    if {"off", "display-off"} & set(light["DarkReasons"]):
+        _remark(arguments, f"{light['Name']} stays dark for now: {output.state(light)}")
+
+
+def _inject(client: Client, light: Properties, arguments: Namespace) -> None:
+    client.inject_fault(light["Name"], arguments.kind, not arguments.end)
+
+
+# With --json, each of these is followed by the backlight's properties.
+CHANGES: dict[str, Callable[[Client, Properties, Namespace], None]] = {
+    "set": _set,
+    **dict.fromkeys(("on", "off", "toggle"), _switch),
+    "auto": _auto,
+    "clear": _clear,
+    "refresh": _refresh,
+    "blink": _blink,
+    "inject": _inject,
+}
+
+
+def _list(client: Client, arguments: Namespace) -> None:
+    # Completing a name must not start the service.
+    lights = client.backlights() if not arguments.names or client.is_running() else {}
+    if arguments.json:
+        output.print_json([output.kebab_keys(light) for light in lights.values()])
     else:
-        client.call(name, "Fade", "uu", level, fade_ms)
+        print("\n".join(lights) if arguments.names else output.table(lights.values()))
 
 
-def _change(client: Client, light: Properties, arguments: argparse.Namespace) -> None:
-    name, command = light["Name"], arguments.command
-    if command == "set":
-        _set(client, light, arguments.amount, arguments.fade)
-    elif command == "auto":
-        client.set(name, "Auto", arguments.switch == "on")
-    elif command == "clear":
-        client.call(name, "ConfirmPowerCycle" if arguments.power_cycled else "ClearFault")
-    else:
-        if command == "on" and not light["Brightness"] and not light["Auto"]:
-            client.set(name, "Brightness", max(light["MinBrightness"], 1))
-        client.set(name, "Powered", command == "on")
-
-    light = client.backlights()[name]
+def _print_level(client: Client, arguments: Namespace) -> None:
+    light = _one(client, arguments)
     if arguments.json:
         output.print_json(output.kebab_keys(light))
-    elif command in ("set", "on") and (light["Fault"] or not light["Powered"]):
-        print(f"backlightctl: {name} stays dark for now: {output.state(light)}", file=sys.stderr)
-
-
-def _status(client: Client, lights: list[Properties], as_json: bool) -> None:
-    pairs = [(light, client.call(light["Name"], "GetStatistics")) for light in lights]
-    if as_json:
-        output.print_json([{**output.kebab_keys(light), "statistics": statistics} for light, statistics in pairs])
     else:
-        print("\n\n".join(output.details(*pair) for pair in pairs))
+        print(light["MaxBrightness" if arguments.command == "max" else "Brightness"])
 
 
-def doctor(arguments: argparse.Namespace) -> int:
+def _status(client: Client, arguments: Namespace) -> None:
+    lights = _one_or_all(client, arguments)
+    for light in lights:
+        lines = client.call(light["Name"], "GetSensedLines")
+        light["SensedLines"] = [dict(zip(("line", "kinds", "level", "active"), line, strict=True)) for line in lines]
+        light["Readings"] = client.call(light["Name"], "GetReadings")
+        light["Statistics"] = client.call(light["Name"], "GetStatistics")
+    if arguments.json:
+        output.print_json([output.kebab_keys(light) for light in lights])
+    else:
+        print("\n\n".join(map(output.details, lights)))
+
+
+def _monitor(client: Client, arguments: Namespace) -> None:
+    from ledctld.cli.monitor import Monitor
+
+    Monitor(client, arguments.name and _one(client, arguments)["Name"], arguments.json).run()
+
+
+def _wake(client: Client, arguments: Namespace) -> None:
+    for light in _one_or_all(client, arguments):
+        client.call(light["Name"], "Wake")
+
+
+def _inhibit(client: Client, arguments: Namespace) -> int:
+    from ledctld.cli.inhibit import run_inhibited
+
+    return run_inhibited(client, lambda: _one_or_all(client, arguments), arguments.program)
+
+
+OTHERS: dict[str, Callable[[Client, Namespace], int | None]] = {
+    "list": _list,
+    "get": _print_level,
+    "max": _print_level,
+    "status": _status,
+    "monitor": _monitor,
+    "wake": _wake,
+    "inhibit": _inhibit,
+    "reload": lambda client, _arguments: client.call_manager("Reload"),
+    "levels": lambda client, arguments: bring_up.print_levels(client, _one(client, arguments), arguments.json),
+    "sweep": lambda client, arguments: bring_up.sweep(client, _one(client, arguments), arguments),
+}
+
+
+def _doctor(arguments: Namespace) -> int:
     from ledctld.cli.doctor import examine
 
     findings = examine(arguments.config, arguments.bus)
     if arguments.json:
         output.print_json([asdict(finding) for finding in findings])
     for finding in [] if arguments.json else findings:
-        print(
-            f"{finding.status:9}{finding.topic}: {finding.text}"
-            + (f"\n{'':9}-> {finding.cure}" if finding.cure else "")
-        )
+        cure = f"\n{'':9}-> {finding.cure}" if finding.cure else ""
+        print(f"{finding.status:9}{finding.topic}: {finding.text}{cure}")
     return int(any(finding.status == "problem" for finding in findings))
 
 
-def run(arguments: argparse.Namespace) -> None:
-    client, command = Client(arguments.bus), arguments.command or "list"
-    # Completing a name must not start the service.
-    lights = client.backlights() if not arguments.names or client.is_running() else {}
-    if command == "list" and arguments.json:
-        output.print_json([output.kebab_keys(light) for light in lights.values()])
-    elif command == "list":
-        print("\n".join(lights) if arguments.names else output.table(lights.values()))
-    elif command == "status":
-        _status(
-            client,
-            list(lights.values()) if arguments.name is None else [_choose(lights, arguments.name)],
-            arguments.json,
-        )
-    elif command == "monitor":
-        from ledctld.cli.monitor import Monitor
-
-        Monitor(client, arguments.name and _choose(lights, arguments.name)["Name"], arguments.json).run()
-    elif command != "get":
-        _change(client, _choose(lights, arguments.name), arguments)
-    elif arguments.json:
-        output.print_json(output.kebab_keys(_choose(lights, arguments.name)))
-    else:
-        print(_choose(lights, arguments.name)["Brightness"])
+def run(arguments: Namespace) -> int:
+    if arguments.command == "doctor":
+        return _doctor(arguments)
+    client = Client(arguments.bus)
+    if arguments.command in OTHERS:
+        return OTHERS[arguments.command](client, arguments) or 0
+    CHANGES[arguments.command](client, _one(client, arguments), arguments)
+    if arguments.json:
+        output.print_json(output.kebab_keys(_one(client, arguments)))
+    return 0

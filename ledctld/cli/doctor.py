@@ -1,73 +1,23 @@
 """`backlightctl doctor`: what stands between the board file and a lit backlight. It drives no pin."""
 
-import grp
-import os
-import pwd
-import resource
-import stat
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import re
 from pathlib import Path
 
 from ledctld.board.reader import load_board
-from ledctld.board.specs import BacklightSpec, Board
+from ledctld.board.specs import Board
 from ledctld.bus.client import Client
+from ledctld.cli.doctor_sensors import check_extras
+from ledctld.cli.doctor_service import check_caller, check_daemon
+from ledctld.cli.findings import Finding, Findings, check_access, from_error
 from ledctld.config.problems import quoted
 from ledctld.errors import BoardError, HardwareError, LedctldError
-from ledctld.hw import kernel_pwm, sysfs
+from ledctld.hw import pwm_devices, sysfs
 from ledctld.hw.dac import find_dac
-from ledctld.hw.gpio_chips import CONSUMER, GpioChips
-from ledctld.sensors.input_devices import DEV_INPUT
-from ledctld.sensors.light import read_lux
-from ledctld.sensors.temperature import read_celsius
-from ledctld.sysfs import led_class
-from ledctld.wiring import DacChannel, Line, Pin, PwmChannel
+from ledctld.hw.gpio_chips import CONSUMER, GpioChips, LineNames
+from ledctld.hw.pwm_devices import CONFIG_TXT
+from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, is_header_chip
 
-SERVICE_USER = "ledctld"
 SOUND_CARDS = Path("/proc/asound/cards")
-# The PWM block of a Pi 4 and older, which also feeds the headphone jack.
-AUDIO_PWM_SUFFIX = "20c000.pwm"
-PWM_OVERLAY = "add dtoverlay=pwm-2chan to /boot/firmware/config.txt and reboot"
-RETRIGGER = "run 'sudo udevadm trigger'; without the package, install systemd/60-ledctld.rules first"
-
-
-@dataclass(frozen=True)
-class Finding:
-    # ok, warning or problem.
-    status: str
-    topic: str
-    text: str
-    cure: str = ""
-
-
-Findings = Iterator[Finding]
-
-
-def _problem(topic: str, error: LedctldError) -> Finding:
-    """This project's errors are worded as 'cause; cure'."""
-    text, _, cure = str(error).partition("; ")
-    return Finding("problem", topic, text, cure)
-
-
-def _daemon_user() -> pwd.struct_passwd:
-    try:
-        return pwd.getpwnam(SERVICE_USER)
-    except KeyError:
-        return pwd.getpwuid(os.getuid())
-
-
-def _access(topic: str, path: Path, *, write: bool = True, status: str = "problem") -> Findings:
-    user, file = _daemon_user(), path.stat()
-    owner, group, other = (
-        (stat.S_IWUSR, stat.S_IWGRP, stat.S_IWOTH) if write else (stat.S_IRUSR, stat.S_IRGRP, stat.S_IROTH)
-    )
-    in_group = file.st_gid in os.getgrouplist(user.pw_name, user.pw_gid)
-    if user.pw_uid and not file.st_mode & (owner if file.st_uid == user.pw_uid else group if in_group else other):
-        groups = [
-            entry.gr_name for entry in grp.getgrall() if entry.gr_gid == file.st_gid != 0 and file.st_mode & group
-        ]
-        cure = f"run 'sudo adduser {user.pw_name} {groups[0]}' and restart ledctld" if groups else RETRIGGER
-        yield Finding(status, topic, f"the user {user.pw_name} may not use {path}", cure)
 
 
 def _check_line(topic: str, line: Line, chips: GpioChips, running: bool) -> Findings:
@@ -81,65 +31,53 @@ def _check_line(topic: str, line: Line, chips: GpioChips, running: bool) -> Find
         yield Finding("problem", topic, f"{place}, held by {quoted(holder)}", cure)
 
 
-def _check_pwm(topic: str, channel: PwmChannel) -> Findings:
-    path = kernel_pwm.find_channel(channel)
+def _taker(gpio: int, chips: GpioChips) -> str | None:
+    """Who has made a plain GPIO of the pin. That outlasts the request, which only the pin's function then shows."""
+    found = chips.find(Line("", offset=gpio))
+    functions = "".join(sysfs.read_or_none(file) or "" for file in sysfs.SYSFS.glob("kernel/debug/pinctrl/*/pins"))
+    if holder := chips.holder(found):
+        return quoted(holder)
+    is_plain = chips.is_output(found) or re.search(rf"pin {gpio} \(gpio{gpio}\).* function gpio", functions)
+    return "an earlier request" if is_plain else None
+
+
+def _check_pwm(topic: str, channel: PwmChannel, board: Board, chips: GpioChips | None) -> Findings:
+    path = pwm_devices.find_channel(channel, board.pins)
+    device = pwm_devices.device_of(path)
+    if device == pwm_devices.PI_5_FAN:
+        yield Finding("problem", topic, f"{channel} is the fan's device", "name the pin, as in {pwm: GPIO18}")
+        return
     yield Finding("ok", topic, f"{channel} is {path}")
-    yield from _access(topic, path / "duty_cycle" if path.exists() else path.parent / "export")
-    if kernel_pwm.list_chips()[path.parent].endswith(AUDIO_PWM_SUFFIX) and "Headphones" in (
-        sysfs.read_or_none(SOUND_CARDS) or ""
-    ):
-        cure = "set dtparam=audio=off in /boot/firmware/config.txt and reboot"
-        yield Finding(
-            "problem", topic, "analog audio uses the same PWM block, and upsets it whenever a sound plays", cure
-        )
+    yield from check_access(topic, path / "duty_cycle" if path.exists() else path.parent / "export")
+    if device.endswith(pwm_devices.OLDER_BLOCK) and "Headphones" in (sysfs.read_or_none(SOUND_CARDS) or ""):
+        text = "analog audio uses the same PWM block, and upsets it whenever a sound plays"
+        yield Finding("problem", topic, text, f"set dtparam=audio=off in {CONFIG_TXT} and reboot")
+    if chips and any(is_header_chip(chip.label) for chip in chips.chips):
+        for gpio in pwm_devices.block_pins(channel, path):
+            if taker := _taker(gpio, chips):
+                text = f"GPIO{gpio} has been taken from the PWM block by {taker}"
+                yield Finding("problem", topic, text, "see that nothing uses it as a GPIO, then reboot")
 
 
-def _check_pin(topic: str, pin: Pin, chips: GpioChips | None, running: bool) -> Findings:
+def _check_pin(topic: str, pin: Pin, board: Board, chips: GpioChips | None, running: bool) -> Findings:
     try:
         if isinstance(pin, PwmChannel):
-            yield from _check_pwm(topic, pin)
+            yield from _check_pwm(topic, pin, board, chips)
         elif isinstance(pin, DacChannel):
             yield Finding("ok", topic, f"{pin} is {find_dac(pin)}")
-            yield from _access(topic, find_dac(pin))
+            yield from check_access(topic, find_dac(pin))
         elif chips and chips.chips:
             yield from _check_line(topic, pin, chips, running)
     except HardwareError as error:
-        yield _problem(topic, error)
-
-
-def _check_sensor(topic: str, read: Callable[[str], float], sensor: str, unit: str, otherwise: str) -> Finding:
-    try:
-        return Finding("ok", topic, f"{quoted(sensor)} reads {read(sensor):g} {unit}")
-    except (OSError, ValueError, HardwareError) as error:
-        cause = getattr(error, "strerror", None) or error
-        return Finding(
-            "warning",
-            topic,
-            f"{quoted(sensor)} cannot be read ({cause}), so {otherwise}",
-            "correct 'sensor', or load its driver",
-        )
-
-
-def _check_extras(spec: BacklightSpec) -> Findings:
-    if spec.derate:
-        yield _check_sensor(f"{spec.name} derate", read_celsius, spec.derate.sensor, "C", "it counts as hot")
-    if spec.auto:
-        yield _check_sensor(f"{spec.name} auto", read_lux, spec.auto.sensor, "lx", "the level stays as it is")
-    if spec.idle and (device := min(DEV_INPUT.glob("event*"), default=None)):
-        yield from _access(f"{spec.name} idle", device, write=False, status="warning")
-    elif spec.idle:
-        yield Finding("warning", f"{spec.name} idle", "there is no input device, so it never dims", "plug one in")
-    if spec.sysfs_led and led_class.DEVICE.exists():
-        yield from _access(f"{spec.name} sysfs-led", led_class.DEVICE, status="warning")
-    elif spec.sysfs_led:
-        text, _, cure = led_class.MISSING.partition("; ")
-        yield Finding("warning", f"{spec.name} sysfs-led", text, cure)
+        yield from_error(topic, error)
+    except OSError as error:
+        yield Finding("problem", topic, f"{pin} cannot be examined: {error.strerror}", "run this with sudo")
 
 
 def _check_chips(chips: GpioChips) -> Findings:
     for chip in chips.chips:
         yield Finding("ok", "gpio", f"{chip} has {len(chip.line_names)} lines")
-        yield from _access("gpio", Path(chip.path))
+        yield from check_access("gpio", Path(chip.path))
     for path in chips.denied:
         yield Finding("warning", "gpio", f"you may not open {path}, so its lines are not checked", "run this with sudo")
     if not chips.chips and not chips.denied:
@@ -152,67 +90,32 @@ def _check_hardware(board: Board | None, running: bool) -> Findings:
         chips = GpioChips()
         yield from _check_chips(chips)
     except HardwareError as error:
-        yield _problem("gpio", error)
-    devices = ", ".join(f"{device} ({chip.name})" for chip, device in kernel_pwm.list_chips().items())
-    yield (
-        Finding("ok", "kernel pwm", devices)
-        if devices
-        else Finding("ok", "kernel pwm", "no device", f"if you want one, {PWM_OVERLAY}")
-    )
-    for name, spec in board.backlights.items() if board else ():
-        for pin in (*spec.driver.wiring.pins, *(sense.input.line for sense in spec.sense)):
-            yield from _check_pin(f"{name} {pin.role}", pin, chips, running)
-        yield from _check_extras(spec)
-
-
-def _check_daemon(client: Client) -> Findings:
-    manager = client.manager()
-    yield Finding("ok", "service", f"ledctld {manager['Version']} is running")
-    if manager["Realtime"]:
-        yield Finding("ok", "real time", "the timing thread is SCHED_FIFO")
-    else:
-        cure = "give it LimitRTPRIO=90, as the packaged unit does, and a 'priority' above 0"
-        yield Finding("warning", "real time", "the timing thread is not real-time, so load can make it flicker", cure)
-    for name, light in client.backlights().items():
-        if light["Fault"]:
-            cure = "see 'journalctl -u ledctld', remove the cause, then run 'backlightctl clear'"
-            yield Finding("problem", name, f"it is off with a {light['Fault']} fault", cure)
-
-
-def _check_caller(bus: str, running: bool) -> Findings:
-    video = {entry.gr_gid for entry in grp.getgrall() if entry.gr_name == "video"}
-    if bus == "system" and os.getuid() and not video & {os.getgid(), *os.getgroups()}:
-        yield Finding(
-            "warning",
-            "permissions",
-            "you may read the backlights but not change them",
-            "run 'sudo adduser $USER video' and log in again",
-        )
-    if not running and os.getuid() and resource.getrlimit(resource.RLIMIT_RTPRIO)[0] == 0:
-        yield Finding(
-            "warning",
-            "real time",
-            "started from this shell, ledctld would not be real-time",
-            "start it with systemctl, or raise 'ulimit -r'",
-        )
+        yield from_error("gpio", error)
+    devices = ", ".join(f"{device} ({chip.name})" for chip, device in pwm_devices.list_chips().items())
+    yield Finding("ok", "kernel pwm", devices or "no device")
+    if board:
+        for name, spec in board.backlights.items():
+            for pin in (*spec.driver.wiring.pins, *(sense.input.line for sense in spec.sense)):
+                yield from _check_pin(f"{name} {pin.role}", pin, board, chips, running)
+            yield from check_extras(spec)
 
 
 def examine(config: Path, bus: str) -> list[Finding]:
     findings: list[Finding] = []
     board, running = None, False
     try:
-        board = load_board(config)
+        board = load_board(config, LineNames())
         findings.append(Finding("ok", "board file", f"{config} describes {', '.join(board.backlights)}"))
-        findings += [Finding("warning", "board file", *warning.split("; ", 1)) for warning in board.warnings]
+        findings += [from_error("board file", warning, "warning") for warning in board.warnings]
     except BoardError as error:
-        findings += [_problem("board file", BoardError(line)) for line in str(error).splitlines()]
+        findings += [from_error("board file", line) for line in str(error).splitlines()]
     try:
         client = Client(bus)
         if running := client.is_running():
-            findings += _check_daemon(client)
+            findings += check_daemon(client, board)
         else:
             cure = "mend any other problem, then run 'sudo systemctl start ledctld' and see 'journalctl -u ledctld'"
             findings.append(Finding("problem", "service", "ledctld is not running", cure))
     except LedctldError as error:
-        findings.append(_problem("service", error))
-    return [*findings, *_check_caller(bus, running), *_check_hardware(board, running)]
+        findings.append(from_error("service", error))
+    return [*findings, *check_caller(bus, running), *_check_hardware(board, running)]

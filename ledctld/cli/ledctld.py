@@ -5,13 +5,18 @@ import io
 import os
 import signal
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from ledctld import __version__
 from ledctld.board.reader import load_board
+from ledctld.board.specs import Board
 from ledctld.cli.modules import require_modules
-from ledctld.errors import BoardError, LedctldError
+from ledctld.errors import BoardError, HardwareError, LedctldError
+from ledctld.hw.gpio_chips import LineNames
+from ledctld.hw.pwm_devices import find_channel
 from ledctld.names import DEFAULT_BOARD_FILE
+from ledctld.wiring import PwmChannel
 
 DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
 
@@ -33,11 +38,20 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
+def _missing_overlays(board: Board) -> Iterator[str]:
+    for pin in board.pins:
+        if isinstance(pin, PwmChannel) and pin.gpio is not None:
+            try:
+                find_channel(pin, board.pins)
+            except HardwareError as error:
+                yield f"{pin.where}: warning: {error}"
+
+
 def _check(path: Path) -> None:
     from ledctld.cli.summary import summary
 
-    board = load_board(path)
-    for warning in board.warnings:
+    board = load_board(path, LineNames())
+    for warning in (*board.warnings, *_missing_overlays(board)):
         print(warning, file=sys.stderr)
     print(summary(board))
 
@@ -45,7 +59,7 @@ def _check(path: Path) -> None:
 def _park(path: Path) -> None:
     from ledctld.daemon.park import park
 
-    park(load_board(path))
+    park(load_board(path, LineNames()))
 
 
 def _complaint(error: LedctldError) -> str:

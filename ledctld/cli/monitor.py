@@ -1,13 +1,21 @@
 """`backlightctl monitor`: each backlight in full, then a line for every change."""
 
 import json
+import select
 import signal
 
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.output import kebab_keys, print_json
 from ledctld.errors import BusError, LedctldError
 from ledctld.loop import MainLoop, join_glib
+from ledctld.loop.tasks import in_background
 from ledctld.names import backlight_path
+
+
+def _wait_until_nobody_reads() -> None:
+    stdout = select.poll()
+    stdout.register(1, select.POLLERR)
+    stdout.poll()
 
 
 class Monitor:
@@ -15,7 +23,7 @@ class Monitor:
         self._client, self._only, self._as_json = client, only, as_json
         self._names: dict[str, str] = {}
         self._loop = MainLoop()
-        self._bus_was_lost = False
+        self._failure: Exception | None = None
 
     def run(self) -> None:
         join_glib()
@@ -23,18 +31,22 @@ class Monitor:
             self._loop.on_signal(number, self._loop.quit)
         self._client.subscribe(self._on_change, self._on_presence, self._on_lost)
         self._on_presence()
+        in_background(_wait_until_nobody_reads).when_done(self._loop.quit)
         self._loop.run()
-        if self._bus_was_lost:
-            raise BusError("the connection to the bus was lost")
+        if self._failure:
+            raise self._failure
 
     def _print(self, name: str, changed: Properties) -> None:
         if self._only not in (None, name):
             return
         members = {key: value for key, value in kebab_keys(changed).items() if key != "name"}
-        if self._as_json:
-            print_json({"name": name, **members})
-        else:
-            print(f"{name}:", *(f"{key}={json.dumps(value)}" for key, value in members.items()), flush=True)
+        try:
+            if self._as_json:
+                print_json({"name": name, **members})
+            else:
+                print(f"{name}:", *(f"{key}={json.dumps(value)}" for key, value in members.items()), flush=True)
+        except OSError as error:
+            self._fail(error)
 
     def _on_change(self, path: str, changed: Properties) -> None:
         if path in self._names:
@@ -54,5 +66,8 @@ class Monitor:
         self._names = {backlight_path(name): name for name in lights}
 
     def _on_lost(self) -> None:
-        self._bus_was_lost = True
+        self._fail(BusError("the connection to the bus was lost"))
+
+    def _fail(self, failure: Exception) -> None:
+        self._failure = failure
         self._loop.quit()

@@ -2,8 +2,10 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from ledctld.policy.darkness import explain
 
 Properties = Mapping[str, Any]
 
@@ -18,10 +20,11 @@ def print_json(value: object) -> None:
 
 def state(light: Properties) -> str:
     notes = [
-        light["Fault"] and f"{light['Fault']} fault",
-        not light["Powered"] and "blanked",
+        light["Stuck"] and "cannot be turned off",
+        explain(light["DarkReasons"], light["Fault"]),
         light["Derating"] and f"limited to {light['BrightnessLimit']} ({light['Derating']})",
-        light["Idle"] and "idle",
+        light["Idle"] and "idle" not in light["DarkReasons"] and "idle",
+        light["IdleInhibited"] and "kept awake",
         light["Auto"] and "auto",
         light["Effect"],
     ]
@@ -32,21 +35,37 @@ def _level(light: Properties) -> str:
     return f"{light['Brightness']}/{light['MaxBrightness']} ({light['Percent']:.0f}%)"
 
 
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
 def table(lights: Iterable[Properties]) -> str:
     rows = [("NAME", "CHIP", "BRIGHTNESS", "STATE")]
     rows += [(light["Name"], light["Chip"], _level(light), state(light)) for light in lights]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n".join(aligned(rows))
 
 
-def details(light: Properties, statistics: Mapping[str, int]) -> str:
+def _reading(kind: str, value: float | str) -> str:
+    if isinstance(value, str):
+        return f"no reading: {value}"
+    return {"temperature": f"{value:g} C", "light": f"{value:g} lx", "display": "on" if value else "off"}[kind]
+
+
+def _sensed(line: Properties) -> str:
+    return f"{line['line']} is {line['level']}: {' and '.join(line['kinds'])} {'active' if line['active'] else 'clear'}"
+
+
+def details(light: Properties) -> str:
     current = f", {light['CurrentMicroamps'] / 1000:g} mA" if light["CurrentMicroamps"] else ""
-    counts = ", ".join(f"{name} {count}" for name, count in statistics.items() if count)
-    rows = {
-        "state": state(light),
-        "asked for": _level(light),
-        "showing": f"{light['ActualBrightness']}{current}",
-        "statistics": counts or "none yet",
-    }
+    counts = ", ".join(f"{name} {count}" for name, count in light["Statistics"].items() if count)
+    rows = [
+        ("state", state(light)),
+        ("asked for", _level(light)),
+        ("showing", f"{light['ActualBrightness']}{current}"),
+        *(("sense", _sensed(line)) for line in light["SensedLines"]),
+        *((kind, _reading(kind, value)) for kind, value in light["Readings"].items()),
+        ("statistics", counts or "none yet"),
+    ]
     heading = f"{light['Name']}: {light['Chip']}, {light['Scale']} scale"
-    return "\n".join([heading, *(f"  {label:12}{text}" for label, text in rows.items())])
+    return "\n".join([heading, *(f"  {label:12}{text}" for label, text in rows)])

@@ -3,14 +3,20 @@
 from collections.abc import Iterator
 
 from ledctld.board.specs import BacklightSpec, Board, SenseSpec
+from ledctld.config import header
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
 from ledctld.names import backlight_path
-from ledctld.wiring import PwmSignal
+from ledctld.sysfs.naming import sysfs_name
+from ledctld.wiring import Pin, PwmSignal
+
+
+def _on_header(pin: Pin) -> str:
+    return f", header pin {number}" if (number := header.pin_number(pin.gpio)) else ""
 
 
 def _sense(sense: SenseSpec) -> str:
     line = sense.input.line
-    details = [f"{sense.kind} on {line.identity}", f"active {'low' if line.active_low else 'high'}"]
+    details = [f"{sense.kind} on {line.identity}", f"active {'low' if line.active_low else 'high'}{_on_header(line)}"]
     if sense.input.bias != "as-is":
         details.append(f"bias {sense.input.bias}")
     if sense.input.debounce:
@@ -24,7 +30,7 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     wiring, levels = spec.driver.wiring, spec.driver.levels
     yield "path", backlight_path(spec.name)
     for pin in wiring.pins:
-        yield pin.role, str(pin)
+        yield pin.role, f"{pin}{_on_header(pin)}"
     if isinstance(signal := wiring.signal, PwmSignal):
         source = "the timing thread" if signal.in_software else "kernel PWM"
         yield "frequency", f"{HERTZ.format(1e9 / signal.period)} from {source}"
@@ -44,7 +50,11 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
             f"by {spec.auto.sensor}: " + ", ".join(f"level {level} at {lux:g} lx" for lux, level in spec.auto.curve),
         )
     if spec.idle:
-        yield "idle", f"level {spec.idle.level} after {SECONDS.format(spec.idle.after)}"
+        yield "idle", ", ".join(f"level {level} after {SECONDS.format(after)}" for after, level in spec.idle.stages)
+    if spec.follow_display:
+        yield "display", spec.follow_display
+    if spec.sysfs_backlight:
+        yield "sysfs", f"/sys/class/backlight/{sysfs_name(spec.name)}"
 
 
 def summary(board: Board) -> str:

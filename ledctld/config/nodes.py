@@ -1,5 +1,6 @@
 """YAML as raw text with line numbers, since PyYAML's own typing misreads `off` and `017`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,15 @@ import yaml
 
 from ledctld.config.encoding import UNDECODABLE, decode
 from ledctld.config.problems import Problems, quoted
+from ledctld.config.spelling import missing_space
 
 MAX_BYTES = 128 * 1024
 MAX_DEPTH = 16
 MAX_NODES = 20_000
+OWN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq", "merge")}
+NOT_A_TAG = (
+    "'!' begins a YAML tag, and tags mean nothing here; for an inverted line, write {name: GPIO5, active-low: true}"
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,8 @@ class Sequence:
 class Mapping:
     line: int
     pairs: tuple[tuple[Text, "Node"], ...]
+    # How many of the last pairs came through '<<', and so give way to the others.
+    merged: int = 0
 
 
 Node = Text | Sequence | Mapping
@@ -74,6 +82,8 @@ class _Builder:
             self._count(size, line)
             return node
 
+        if event.tag and event.tag not in OWN_TAGS:
+            raise self._problems.fatal(line, NOT_A_TAG)
         before = self._expanded
         self._count(1, line)
         if isinstance(event, yaml.ScalarEvent):
@@ -107,12 +117,33 @@ class _Builder:
                 merged += value.items if isinstance(value, Sequence) else [value]
             else:
                 pairs.append((key, value))
+        own = len(pairs)
         for source in merged:
             if not isinstance(source, Mapping):
                 raise self._problems.fatal(source.line, "'<<' merges only mappings")
             taken = {key.text.lower() for key, _ in pairs}
             pairs += [pair for pair in source.pairs if pair[0].text.lower() not in taken]
-        return Mapping(line, tuple(pairs))
+        return Mapping(line, tuple(pairs), len(pairs) - own)
+
+
+def _without_tabs(line: str) -> str:
+    content = line.strip(" \t")
+    return line[: line.index(content)] + content.replace("\t", " ")
+
+
+def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
+    line = error.problem_mark.line + 1 if error.problem_mark else 1
+    if "tag" in f"{error.context} {error.problem}".split():
+        return line, NOT_A_TAG
+    # A key with no space after its colon is plain text, and the parser stumbles only at the next key.
+    earlier = [number for number, text in enumerate(lines[: line - 1], 1) if not re.match(r"\s*(#|$)", text)]
+    for number in (line, *earlier[-1:]):
+        if number <= len(lines) and (cure := missing_space(lines[number - 1])):
+            return number, cure
+    cause = "a tab; use spaces" if "'\\t'" in str(error.problem) else error.problem
+    if error.context_mark and error.context_mark.line + 1 != line:
+        cause = f"{cause}, {error.context} from line {error.context_mark.line + 1}"
+    return line, f"not valid YAML: {cause}"
 
 
 def parse(data: bytes, problems: Problems) -> Node | None:
@@ -120,8 +151,9 @@ def parse(data: bytes, problems: Problems) -> Node | None:
     if len(data) > MAX_BYTES:
         raise problems.fatal(1, f"the file is too large; {MAX_BYTES // 1024} KiB is allowed")
     text = decode(data, problems)
-    # YAML takes a tab before a comment or at a line's end, but PyYAML does not.
-    text = "\n".join(line.rstrip(" \t") for line in text.replace("\t#", " #").split("\n"))
+    # YAML takes a tab anywhere but in the indentation, and PyYAML does not.
+    lines = [_without_tabs(line) for line in text.replace("\t#", " #").split("\n")]
+    text = "\n".join(lines)
     try:
         loader = yaml.SafeLoader(text)
         return _Builder(iter(loader.get_event, None), problems).document()
@@ -131,8 +163,4 @@ def parse(data: bytes, problems: Problems) -> Node | None:
         line = text.count("\n", 0, error.position) + 1
         raise problems.fatal(line, f"control character {error.character:#04x}; only text is allowed") from error
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        cause = "a tab; use spaces" if "'\\t'" in str(error.problem) else error.problem
-        if error.context_mark and error.context_mark.line + 1 != line:
-            cause = f"{cause}, {error.context} from line {error.context_mark.line + 1}"
-        raise problems.fatal(line, f"not valid YAML: {cause}") from error
+        raise problems.fatal(*_explain(error, lines)) from error

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 from ledctld.config.problems import InvalidValueError, quoted
 
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) *(.*)")
-# The multiplier in place of the point, as printed on parts: 4k7, 2R2.
-_PART_CODE = re.compile(r"([0-9]+)([RrKkM])([0-9]+) *(.*)")
-# Both micro signs, the ohm and kelvin signs, the minus sign, Celsius and the no-break spaces.
-_LOOKALIKES = str.maketrans("\u00b5\u03bc\u2126\u212a\u2212\u2103\u00a0\u202f", "uu\u03a9k-C  ")
+# The multiplier in place of the point, as printed on parts: 4k7, R47, 3V3.
+_PART_CODES = {
+    "ohm": re.compile(r"([0-9]*)([RrKkM])([0-9]+) *(.*)"),
+    "V": re.compile(r"([0-9]+)([Vv])([0-9]+)()"),
+}
+_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}(?![0-9])")
+_FAHRENHEIT = ("f", "\u00b0f", "degf", "fahrenheit")
+# Both micro signs, the ohm and kelvin signs, the minus sign, Celsius, the no-break spaces, and two for the degree.
+_LOOKALIKES = str.maketrans("\u00b5\u03bc\u2126\u212a\u2212\u2103\u00a0\u202f\u00ba\u02da", "uu\u03a9k-C  \u00b0\u00b0")
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,18 @@ class Unit:
 
     def parse(self, text: str) -> float:
         plain = text.translate(_LOOKALIKES).strip()
-        if (code := _PART_CODE.fullmatch(plain)) and self is OHMS:
+        if _THOUSANDS_OR_DECIMALS.match(plain):
+            whole, decimal = (quoted(plain.replace(",", mark)) for mark in ("", "."))
+            raise InvalidValueError(f"{quoted(text)} is ambiguous; write it like {whole} or {decimal}")
+        plain = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", plain, count=1)
+        if self.symbol in _PART_CODES and (code := _PART_CODES[self.symbol].fullmatch(plain)):
             plain = f"{code[1]}.{code[3]}{code[2]}{code[4]}"
         if match := _NUMBER.fullmatch(plain):
             suffix = match[2].replace(" ", "")
+            if self is CELSIUS and suffix.lower() in _FAHRENHEIT:
+                return round((float(match[1]) - 32) / 1.8, 9)
+            if not suffix and not float(match[1]):
+                return 0.0
             # Only here does case carry meaning: M is mega, and m is milli.
             if suffix.startswith("M") and "mega" + suffix[1:].lower() in self.suffixes:
                 suffix = "mega" + suffix[1:]
@@ -50,14 +63,20 @@ def _prefixed(prefixes: dict[str, float], *symbols: str) -> dict[str, float]:
     return {prefix + symbol: size for prefix, size in prefixes.items() for symbol in symbols}
 
 
-_LARGE = {"": 1, "k": 1e3, "mega": 1e6}
-_SMALL = {"": 1, "m": 1e-3, "u": 1e-6, "n": 1e-9}
+_LARGE = {"": 1, "k": 1e3, "kilo": 1e3, "mega": 1e6, "meg": 1e6}
+_SMALL = {"": 1, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
+_LONG_TIMES = dict.fromkeys(("min", "mins", "minute", "minutes"), 60) | dict.fromkeys(
+    ("h", "hr", "hrs", "hour", "hours"), 3600
+)
+_DEGREES = ("", "c", "\u00b0", "\u00b0c", "deg", "degc", "degrees", "degreesc", "celsius")
 
 OHMS = Unit("a resistance", "ohm", "25k, 4k7 or 15R", _prefixed(_LARGE, "", "r", "\u03c9", "ohm", "ohms", "r\u03c9"))
-HERTZ = Unit("a frequency", "Hz", "500Hz or 1kHz", _prefixed(_LARGE, "", "hz"))
-AMPS = Unit("a current", "A", "14mA", _prefixed(_SMALL, "a"))
-VOLTS = Unit("a voltage", "V", "3.3V", _prefixed(_SMALL, "v"))
-SECONDS = Unit("a time", "s", "500us, 5ms or 2s", _prefixed(_SMALL, "s", "sec") | {"min": 60})
-CELSIUS = Unit("a temperature", "C", "70C", dict.fromkeys(("", "c", "\u00b0c", "degc"), 1))
+HERTZ = Unit("a frequency", "Hz", "500Hz or 1kHz", _prefixed(_LARGE, "", "hz", "hertz"))
+AMPS = Unit("a current", "A", "14mA", _prefixed(_SMALL, "a", "amp", "amps"))
+VOLTS = Unit("a voltage", "V", "3.3V", _prefixed(_SMALL, "v", "volt", "volts"))
+SECONDS = Unit(
+    "a time", "s", "500us, 5ms, 2s or 2min", _prefixed(_SMALL, "s", "sec", "secs", "second", "seconds") | _LONG_TIMES
+)
+CELSIUS = Unit("a temperature", "C", "70C", dict.fromkeys(_DEGREES, 1))
 LUX = Unit("an illuminance", "lx", "200 or 200lx", _prefixed({"": 1, "k": 1e3}, "", "lx", "lux"))
-PERCENT = Unit("a percentage", "%", "40%", {"%": 0.01})
+PERCENT = Unit("a percentage", "%", "40%", {"%": 0.01, "percent": 0.01})

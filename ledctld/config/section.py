@@ -1,10 +1,12 @@
 """Reading one mapping's keys while collecting every error."""
 
+from collections.abc import Callable
 from typing import TypeVar
 
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
 from ledctld.config.problems import InvalidValueError, Problems, did_you_mean, quoted
-from ledctld.config.values import Parser
+from ledctld.config.spelling import folded_key, missing_space
+from ledctld.config.values import Parser, says_nothing
 
 T = TypeVar("T")
 D = TypeVar("D")
@@ -21,7 +23,14 @@ class UndecidedError(Exception):
 class Section:
     """A bad value is reported and replaced by a stand-in, so that reading can go on."""
 
-    def __init__(self, node: Node, title: str, problems: Problems, line: int | None = None) -> None:
+    def __init__(
+        self,
+        node: Node,
+        title: str,
+        problems: Problems,
+        line: int | None = None,
+        fold: Callable[[str], str] = folded_key,
+    ) -> None:
         self.title = title
         self.problems = problems
         self.line = line or node.line
@@ -29,31 +38,35 @@ class Section:
         self._allowed: dict[str, None] = {}
         self._failed: set[str] = set()
         self._is_mapping = isinstance(node, Mapping) or _is_empty(node)
+        self._fold = fold
         if not self._is_mapping:
-            problems.errors.append((node.line, f"{title} must be a mapping of 'key: value' pairs"))
-        for key, value in node.pairs if isinstance(node, Mapping) else ():
-            if first := self._entries.get(key.text.lower()):
-                problems.errors.append(
-                    (key.line, f"duplicate key {quoted(key.text)}, first on line {first[0].line}; each may appear once")
-                )
-            else:
-                self._entries[key.text.lower()] = (key, value)
+            cure = missing_space(node.text) if isinstance(node, Text) else None
+            problems.errors.append((node.line, cure or f"{title} must be a mapping of 'key: value' pairs"))
+        if isinstance(node, Mapping):
+            self._take_pairs(node)
+
+    def _take_pairs(self, node: Mapping) -> None:
+        for index, (key, value) in enumerate(node.pairs):
+            first, _ = self._entries.setdefault(self._fold(key.text), (key, value))
+            if first is not key and index < len(node.pairs) - node.merged:
+                cause = f"duplicate key {quoted(key.text)}, first on line {first.line}; each may appear once"
+                self.problems.errors.append((key.line, cause))
 
     def __contains__(self, key: str) -> bool:
-        return key in self._entries
+        return self._fold(key) in self._entries
 
     def entries(self) -> list[tuple[Text, Node]]:
         return list(self._entries.values())
 
     def line_of(self, key: str) -> int:
-        return self._entries[key][0].line if key in self else self.line
+        return self._entries[self._fold(key)][0].line if key in self else self.line
 
     def optional(self, key: str, parse: Parser[T], default: D) -> T | D:
         self._allowed[key] = None
         if key not in self:
             return default
         try:
-            return parse(self._entries[key][1])
+            return parse(self._entries[self._fold(key)][1])
         except InvalidValueError as error:
             self.reject(key, str(error))
             return default
@@ -61,7 +74,9 @@ class Section:
     def required(self, key: str, parse: Parser[T], stand_in: T, hint: str) -> T:
         if key not in self:
             self._failed.add(key)
-            if self._is_mapping:
+            if self._is_mapping and not any(
+                self._fold(typed.text).startswith(f"{self._fold(key)}:") for typed, _ in self.entries()
+            ):
                 self.problems.errors.append((self.line, f"{self.title} needs '{key}': {hint}"))
         return self.optional(key, parse, stand_in)
 
@@ -77,10 +92,14 @@ class Section:
         node = self.optional(key, lambda node: node, Text(self.line, ""))
         return Section(node, f"'{key}'", self.problems, self.line_of(key))
 
+    def feature(self, key: str) -> "Section | None":
+        """Like `child`, but None if the key is left out or turned off."""
+        return None if self.optional(key, says_nothing, True) else self.child(key)
+
     def children(self, key: str) -> list["Section"]:
         """The mappings listed under `key`; a lone one needs no list."""
         node = self.optional(key, lambda node: node, Text(self.line, ""))
-        items = node.items if isinstance(node, Sequence) else () if _is_empty(node) else (node,)
+        items = node.items if isinstance(node, Sequence) else () if _is_empty(node) or says_nothing(node) else (node,)
         return [Section(item, f"a '{key}' entry", self.problems) for item in items]
 
     def sound(self, *keys: str) -> bool:
@@ -98,12 +117,15 @@ class Section:
 
     def close(self) -> None:
         """Report the keys that nobody asked for."""
-        for folded, (key, _) in self._entries.items():
-            if folded not in self._allowed:
-                self.problems.errors.append(
-                    (
-                        key.line,
-                        f"unknown key {quoted(key.text)} in {self.title}{did_you_mean(key.text, self._allowed)}; "
-                        f"allowed: {', '.join(self._allowed)}",
-                    )
-                )
+        allowed = set(map(self._fold, self._allowed))
+        for folded, (key, value) in self._entries.items():
+            if folded not in allowed:
+                self.problems.errors.append((key.line, self._why_unknown(key.text, value)))
+
+    def _why_unknown(self, key: str, value: Node) -> str:
+        if key[:1].isdecimal() and _is_empty(value):
+            return f"{quoted(key)} stands alone, since a comma ends a value inside {{ }}; write a decimal point"
+        return missing_space(key) or (
+            f"unknown key {quoted(key)} in {self.title}{did_you_mean(key, self._allowed)}; "
+            f"allowed: {', '.join(self._allowed)}"
+        )

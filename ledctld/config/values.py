@@ -7,6 +7,7 @@ from typing import TypeVar
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
 from ledctld.config.problems import InvalidValueError, did_you_mean, quoted
 from ledctld.config.quantities import SECONDS, Unit
+from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
 
 T = TypeVar("T")
 Parser = Callable[[Node], T]
@@ -24,21 +25,31 @@ def text(node: Node) -> str:
 
 
 def choice(options: Collection[str], aliases: dict[str, str] | None = None) -> Parser[str]:
+    meanings = {folded(word): word for word in options} | {folded(word): to for word, to in (aliases or {}).items()}
+
     def parse(node: Node) -> str:
         word = text(node)
-        folded = (aliases or {}).get(word.lower(), word.lower())
-        if folded not in options:
+        if folded(word) not in meanings:
             raise InvalidValueError(
                 f"{quoted(word)} is not known{did_you_mean(word, options)}; allowed: {', '.join(options)}"
             )
-        return folded
+        return meanings[folded(word)]
 
     return parse
 
 
 def boolean(node: Node) -> bool:
-    aliases = {"yes": "true", "on": "true", "no": "false", "off": "false"}
+    aliases = dict.fromkeys(("yes", "on", "enabled"), "true") | dict.fromkeys(WORDS_FOR_NOTHING, "false")
     return choice(("true", "false"), aliases)(node) == "true"
+
+
+def says_nothing(node: Node) -> bool:
+    """Such as `auto: off`."""
+    return isinstance(node, Text) and node.text.lower() in WORDS_FOR_NOTHING
+
+
+def or_nothing(parse: Parser[T]) -> Parser[T | None]:
+    return lambda node: None if says_nothing(node) else parse(node)
 
 
 def is_whole_number(word: str) -> bool:

@@ -8,6 +8,7 @@ from ledctld.board.reader import parse_board
 from ledctld.board.specs import Board
 from ledctld.errors import HardwareError, LedctldError
 from ledctld.hw._native import SIGNAL, SUPPLY
+from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.ports import channel_signal, line_groups, line_states, open_channel
 from ledctld.loop.tasks import in_background
@@ -72,7 +73,7 @@ def park(board: Board) -> None:
 
 
 def _park_by_name(source: bytes, name: str) -> None:
-    _park({name: parse_board(source, "the last board file").backlights[name].driver.wiring})
+    _park({name: parse_board(source, "the last board file", LineNames()).backlights[name].driver.wiring})
 
 
 async def park_orphans(board: Board, record: BootRecord) -> None:

@@ -20,6 +20,7 @@ from ledctld.daemon.transaction import StoppingError, Transaction
 from ledctld.errors import AccessError, BusError, LedctldError, NoBoardError
 from ledctld.hw import _native
 from ledctld.hw.gate import Hardware
+from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
@@ -76,7 +77,7 @@ class Daemon:
             loop.on_signal(number, self._begin_stop)
         loop.on_signal(signal.SIGHUP, lambda: detach(self._reload_on_signal()))
         try:
-            board = self._warn_of(load_board(options.config))
+            board = load_board(options.config, LineNames())
         except NoBoardError as error:
             if options.wait_for_bus and self._link.is_absent():
                 return self._rest_until_described(error)
@@ -152,12 +153,9 @@ class Daemon:
         await systemd.outbox.sent()
         await log_outbox.sent()
 
-    def _warn_of(self, board: Board) -> Board:
-        for warning in board.warnings:
-            log.warning("%s", warning)
-        return board
-
     def _publish(self) -> None:
+        for warning in self.running.board.warnings:
+            log.warning("%s", warning)
         lights = self.running.lights.values()
         if self.simulation:
             self.simulation.follow(self.running.board)
@@ -194,11 +192,11 @@ class Daemon:
         systemd.reloading()
         outcome = "; the last reload failed"
         try:
-            loading = in_background(load_board, self._options.config)
+            loading = in_background(load_board, self._options.config, LineNames())
             await first_of(loading, self.running.stopping)
             if not loading.done:
                 raise StoppingError("ledctld is stopping")
-            await Transaction(self.running, self._warn_of(loading.result())).run(self._publish)
+            await Transaction(self.running, loading.result()).run(self._publish)
             log.info("reloaded %s", self._options.config)
             outcome = ""
         except Exception as error:

@@ -11,7 +11,7 @@ from ledctld.board.specs import BacklightSpec, Board
 from ledctld.daemon.light_sensors import LightSensors
 from ledctld.daemon.running_board import NO_BOARD, RunningBoard
 from ledctld.daemon.running_light import RunningLight, go_dark
-from ledctld.errors import LedctldError, StuckError
+from ledctld.errors import HardwareError, LedctldError, StuckError
 from ledctld.hw.output import Output
 from ledctld.hw.ports import Ports
 from ledctld.hw.sensed_line import SensedLine
@@ -46,8 +46,10 @@ class Transaction:
             await self._prepare()
             await self._make_room()
             await self._claim_the_rest()
-        except Exception:
+        except Exception as error:
             await self._undo()
+            if isinstance(error, HardwareError) and error.where:
+                raise error.prefixed(error.where) from error
             raise
         self._commit()
         on_commit()

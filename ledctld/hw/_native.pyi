@@ -76,6 +76,7 @@ class Engine:
         latch: int,
         off: int,
         wrap: int,
+        wake_limit: int,
         attempts: int,
     ) -> int: ...
     def remove(self, slot: int, /) -> None: ...

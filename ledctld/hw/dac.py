@@ -8,9 +8,14 @@ from ledctld.hw import sysfs
 from ledctld.hw.iio_devices import calibration, find_device
 from ledctld.wiring import DacChannel
 
+NO_DRIVER = "Raspberry Pi's stock kernels have no IIO DAC driver: build the DAC's module, or use 'dimming: fb-pwm'"
+
 
 def find_dac(channel: DacChannel) -> Path:
-    device = find_device(channel.device).resolve()
+    try:
+        device = find_device(channel.device).resolve()
+    except HardwareError as error:
+        raise HardwareError(f"{error}. {NO_DRIVER}") from error
     for prefix in (f"out_voltage{channel.channel}", *(["out_voltage"] if channel.channel == 0 else [])):
         if (path := device / f"{prefix}_raw").exists():
             return path

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 
@@ -103,6 +104,10 @@ class GpioChips:
             for offset, name in enumerate(chip.line_names)
             if (offset == line.offset if line.name is None else name == line.name)
         ]
+        if not found and line.bcm is not None:
+            # Mainline kernels name some header lines by their usual job. The offset is always the BCM number.
+            header = (chip for chip in chips if is_header_chip(chip.label) and line.bcm < len(chip.line_names))
+            found = [FoundLine(chip, line.bcm) for chip in header]
         if len(found) > 1:
             places = " and ".join(f"{match.chip} offset {match.offset}" for match in found)
             raise HardwareError(f"{line.identity} is ambiguous: it is {places}; write {{chip: PATH, offset: N}}")
@@ -117,6 +122,24 @@ class GpioChips:
         with self._gpiod.Chip(found.chip.path) as chip:
             info = chip.get_line_info(found.offset)
         return (info.consumer or "the kernel") if info.used else None
+
+    def is_output(self, found: FoundLine) -> bool:
+        with self._gpiod.Chip(found.chip.path) as chip:
+            return bool(chip.get_line_info(found.offset).direction == self._gpiod.line.Direction.OUTPUT)
+
+
+class LineNames:
+    """Says whether a chip of this machine has a line of some name. The chips are read once, if at all."""
+
+    @cached_property
+    def _names(self) -> set[str | None]:
+        try:
+            return {name for chip in GpioChips().chips for name in chip.line_names}
+        except (HardwareError, OSError):
+            return set()
+
+    def __call__(self, name: str) -> bool:
+        return name in self._names
 
 
 def refusal(error: OSError | ValueError, line: Line, found: FoundLine, sensed: SenseLine | None) -> HardwareError:

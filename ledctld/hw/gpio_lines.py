@@ -43,11 +43,6 @@ def _input_settings(sensed: SenseLine) -> gpiod.LineSettings:
     )
 
 
-def is_output(found: FoundLine) -> bool:
-    with gpiod.Chip(found.chip.path) as chip:
-        return chip.get_line_info(found.offset).direction == Direction.OUTPUT
-
-
 class GpioOutputs:
     def __init__(
         self,

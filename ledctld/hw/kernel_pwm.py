@@ -3,11 +3,10 @@
 import errno
 import os
 import time
-from pathlib import Path
 
-from ledctld.config.problems import quoted
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
+from ledctld.hw.pwm_devices import find_channel
 from ledctld.wiring import PwmChannel, PwmSignal
 
 UDEV_WAIT_SECONDS = 10.0
@@ -16,26 +15,6 @@ ATTRIBUTES = ("period", "duty_cycle", "enable")
 # Some drivers refuse a duty this close to either end, though they take the end itself.
 END_ZONE_NS = 256
 REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, errno.ENOENT, errno.EIO)
-
-
-def list_chips() -> dict[Path, str]:
-    """Each chip's directory and its device's name, which unlike its number is stable."""
-    chips = sorted((sysfs.SYSFS / "class/pwm").glob("pwmchip*"))
-    return {chip: (chip / "device").resolve().name for chip in chips}
-
-
-def find_channel(channel: PwmChannel) -> Path:
-    """The channel's directory, which exists only once it is exported."""
-    chips = list_chips()
-    matches = [chip for chip, device in chips.items() if channel.device in (chip.name, device)]
-    if not matches:
-        present = ", ".join(f"{device} ({chip.name})" for chip, device in chips.items())
-        cure = f"the devices here are {present}" if chips else "there is none; add dtoverlay=pwm-2chan to config.txt"
-        raise HardwareError(f"no PWM device is named {quoted(channel.device)}; {cure}")
-    count = int(sysfs.read(matches[0] / "npwm"))
-    if channel.channel >= count:
-        raise HardwareError(f"{channel} does not exist; the device has channels 0 to {count - 1}")
-    return matches[0] / f"pwm{channel.channel}"
 
 
 def running_lit_time(channel: PwmChannel, signal: PwmSignal) -> int | None:
@@ -58,11 +37,16 @@ class KernelPwm:
         self._signal = signal
         self._inversed = False
         try:
-            self._export(channel.channel)
+            self._export(int(self._path.name.removeprefix("pwm")))
             self._start(lit)
         except PermissionError as error:
             raise AccessError(f"no permission to use {channel} at {self._path}; see 'backlightctl doctor'") from error
         except OSError as error:
+            if error.errno == errno.EBUSY and self._path.exists():
+                raise HardwareError(
+                    f"{channel} cannot have its own period, since a PCA9685's channels share one; "
+                    "give them the same 'frequency'"
+                ) from error
             if error.errno == errno.EBUSY:
                 raise HardwareError(f"{channel} is busy, held by a kernel driver; remove its overlay") from error
             raise HardwareError(f"{channel} refuses a period of {signal.period} ns: {error.strerror}") from error
@@ -116,7 +100,8 @@ class KernelPwm:
     def _substitutes(self, lit: int) -> list[int]:
         """Nearby lit times for a refused one, nearest first, never outside the chip's limits."""
         period = self._signal.period
-        steps = [2**power for power in range(END_ZONE_NS.bit_length())]
+        # None is skipped, or a level could come out dimmer than the one below it.
+        steps = range(1, END_ZONE_NS + 1)
         if period - lit <= END_ZONE_NS:
             return [lit - step for step in steps if lit - step >= self._signal.min_lit]
         # Darkness has no substitute: a sliver of light is not off.

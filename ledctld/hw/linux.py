@@ -6,10 +6,19 @@ from contextlib import contextmanager
 
 from ledctld.board.specs import Board
 from ledctld.errors import HardwareError
-from ledctld.hw import dac, kernel_pwm
+from ledctld.hw import dac, kernel_pwm, pwm_devices
 from ledctld.hw.backend import InputLine, OutputLines, Places, ValueSink
 from ledctld.hw.gpio_chips import REFUSALS, FoundLine, GpioChips, busy, refusal
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
+
+
+@contextmanager
+def _blaming(pin: Pin) -> Iterator[None]:
+    try:
+        yield
+    except HardwareError as error:
+        error.where = error.where or pin.where
+        raise
 
 
 class LinuxBackend:
@@ -19,9 +28,9 @@ class LinuxBackend:
     def scan(self) -> None:
         self._chips = GpioChips()
 
-    def locate(self, pin: Pin) -> Hashable:
+    def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> Hashable:
         if isinstance(pin, PwmChannel):
-            return kernel_pwm.find_channel(pin)
+            return pwm_devices.find_channel(pin, board_pins)
         if isinstance(pin, DacChannel):
             return dac.find_dac(pin)
         found = self._chips.find(pin)
@@ -46,13 +55,17 @@ class LinuxBackend:
         self.scan()
         places: Places = {}
         users: dict[Hashable, Pin] = {}
-        for pin in board.pins:
-            places[pin] = self.locate(pin)
-            if (first := users.setdefault(places[pin], pin)) is not pin:
-                raise HardwareError(f"{first.identity} and {pin.identity} are the same pin; it may have only one job")
-        for wiring in board.wirings:
-            self._find_together(wiring.select)
-            self._find_together(wiring.signal_lines)
+        pins = board.pins
+        for pin in pins:
+            with _blaming(pin):
+                places[pin] = self.locate(pin, pins)
+                if (first := users.setdefault(places[pin], pin)) is not pin:
+                    raise HardwareError(
+                        f"{first.identity} and {pin.identity} are the same pin; it may have only one job"
+                    )
+        for together in (lines for wiring in board.wirings for lines in (wiring.select, wiring.signal_lines) if lines):
+            with _blaming(together[0]):
+                self._find_together(together)
         return places
 
     @contextmanager
@@ -70,9 +83,7 @@ class LinuxBackend:
         self._held.update(found)
 
     def is_output(self, line: Line) -> bool:
-        from ledctld.hw.gpio_lines import is_output
-
-        return is_output(self._chips.find(line))
+        return self._chips.is_output(self._chips.find(line))
 
     def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> int | None:
         if isinstance(channel, DacChannel):
@@ -83,17 +94,19 @@ class LinuxBackend:
     def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> OutputLines:
         from ledctld.hw.gpio_lines import GpioOutputs
 
-        with self._requesting(lines) as (found, forget):
+        with _blaming(lines[0]), self._requesting(lines) as (found, forget):
             return GpioOutputs(found, lines, states, forget)
 
     def request_input(self, sensed: SenseLine) -> InputLine:
         from ledctld.hw.gpio_lines import GpioInput
 
-        with self._requesting([sensed.line], sensed) as (found, forget):
+        with _blaming(sensed.line), self._requesting([sensed.line], sensed) as (found, forget):
             return GpioInput(found[0], sensed, forget)
 
     def open_pwm(self, channel: PwmChannel, signal: PwmSignal, value: int) -> ValueSink:
-        return kernel_pwm.KernelPwm(channel, signal, value)
+        with _blaming(channel):
+            return kernel_pwm.KernelPwm(channel, signal, value)
 
     def open_dac(self, channel: DacChannel, value: int) -> ValueSink:
-        return dac.Dac(channel, value)
+        with _blaming(channel):
+            return dac.Dac(channel, value)

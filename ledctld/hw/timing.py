@@ -139,6 +139,7 @@ class TimingThreads:
                 latch=signal.latch,
                 off=signal.off,
                 wrap=signal.wrap,
+                wake_limit=signal.wake_limit,
                 attempts=BURST_ATTEMPTS,
             )
         return TimedSignal(engine, slot, self._threads[engine])

@@ -7,8 +7,10 @@ from statistics import median
 from ledctld.sim.model import MS
 from ledctld.tracing.pin_changes import Carrier, PinState
 
-# The typical cycle is the median of this many, so one late edge does not pass for a level.
+# Limits are judged on the median of this many cycles, so that one late edge is no violation.
 CYCLES = 15
+# The current is the charge of the whole cycles in this time.
+CHARGE_WINDOW = 60 * MS
 # A signal that rests this long has been switched, not dimmed.
 LONGEST_PERIOD = 35 * MS
 # Allowed on a typical cycle's frequency and duty, relative to the limit: edges jitter.
@@ -37,6 +39,8 @@ class Meter:
         self._rose: int | None = None
         self.changed_at = 0
         self._cycles: deque[tuple[int, int]] = deque(maxlen=CYCLES)
+        self._window: deque[tuple[int, int]] = deque()
+        self._window_time = self._window_high = 0
         self._unjudged = 0
 
     def update(self, time: int, state: PinState) -> None:
@@ -60,6 +64,8 @@ class Meter:
     def _restart(self) -> None:
         self._rose, self._unjudged = None, 0
         self._cycles.clear()
+        self._window.clear()
+        self._window_time = self._window_high = 0
 
     def _end_cycle(self, period: int, high: int) -> None:
         self._on_period(period)
@@ -67,9 +73,19 @@ class Meter:
             self._restart()
             return
         self._cycles.append((period, high))
+        self._integrate(period, high)
         self._unjudged = (self._unjudged + 1) % CYCLES
         if not self._unjudged:
             self._on_typical(*self._typical())
+
+    def _integrate(self, period: int, high: int) -> None:
+        self._window.append((period, high))
+        self._window_time += period
+        self._window_high += high
+        while self._window_time - self._window[0][0] >= CHARGE_WINDOW:
+            period, high = self._window.popleft()
+            self._window_time -= period
+            self._window_high -= high
 
     def _typical(self) -> tuple[float, float]:
         hertz = 1e9 / median(period for period, _ in self._cycles)
@@ -80,4 +96,4 @@ class Meter:
             return self._state.high / self._state.period
         if not self._cycles or now - self.changed_at > LONGEST_PERIOD:
             return float(self._state)
-        return self._typical()[1]
+        return self._window_high / max(self._window_time, 1)

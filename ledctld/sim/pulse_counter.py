@@ -53,8 +53,8 @@ class PulseCounter(Model):
         elif not high and (self._counter or (self._awake and not self.parts["latch"])):
             self._judge("high", time - self._since)
         if high and self.powered:
+            self._counter += self._awake or self.parts.get("waking-edge-counts", True)
             self._awake = True
-            self._counter += 1
         self._high, self._since = high, time
 
     def output_microamps(self, now: int) -> float:

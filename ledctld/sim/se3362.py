@@ -39,28 +39,37 @@ class Se3362(_Se3362):
         self._tied = next(pair for pair, count in LEDS_ON.items() if count == parts["leds"])
         self._meter = Meter(on_pulse=self._judge_pulse, on_period=self._judge_period)
 
+    @property
+    def _is_enabled(self) -> bool:
+        # Nothing is known of the CTRL pins before the first write.
+        return bool(self.pins.get("en", self.parts.get("en-tied") and self._ctrl_is_driven))
+
+    @property
+    def _ctrl_is_driven(self) -> bool:
+        return all(role in self.pins for role in self.parts["ctrl-pins"])
+
     def _judge_pulse(self, width: int) -> None:
-        if width < MODE_DELAY and self.pins.get("en"):
+        if width < MODE_DELAY and self._is_enabled:
             self.violate(f"lit for {width / US:.1f} us, under the 100 us of Table 4")
 
     def _judge_period(self, period: int) -> None:
-        if period < SHORTEST_PERIOD and self.pins.get("en"):
+        if period < SHORTEST_PERIOD and self._is_enabled:
             self.violate(f"a CTRL period of {period / US:.1f} us, faster than 1 kHz")
 
     def on_pins(self, time: int) -> None:
         ctrl1, ctrl0 = self.pins.get("ctrl1", self._tied[0]), self.pins.get("ctrl0", self._tied[1])
         counts = {LEDS_ON[one, zero] for one in _levels(ctrl1) for zero in _levels(ctrl0)}
-        if self.pins.get("en"):
+        if self._is_enabled:
             for count in counts - {0, self.parts["leds"]}:
                 self.violate(f"{count} LEDs lit on a board with {self.parts['leds']}")
             if self.set_microamps() > MAX_MICROAMPS:
                 self.violate(f"{self.set_microamps() / 1000:.1f} mA, over 30 mA")
         carrier = next((state for state in (ctrl0, ctrl1) if isinstance(state, Carrier)), None)
         lit = inverse(carrier) if carrier and 0 in counts else counts != {0}
-        self._meter.update(time, lit if self.pins.get("en") else False)
+        self._meter.update(time, lit if self._is_enabled else False)
 
     def output_microamps(self, now: int) -> float:
-        return self.set_microamps() * self._meter.duty(now) if self.pins.get("en") else 0.0
+        return self.set_microamps() * self._meter.duty(now) if self._is_enabled else 0.0
 
 
 class Se3362GpioPwm(_Se3362):

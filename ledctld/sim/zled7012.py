@@ -10,10 +10,12 @@ TABLE = {1: 20, 2: 17, 3: 14, 4: 12, 5: 10, 6: 8.6, 7: 7, 8: 6, 9: 5, 10: 4.2, 1
 class Zled7012(PulseCounter):
     inputs_limited_to_supply = True
 
-    def __init__(self, _parts: Parts) -> None:
+    def __init__(self, parts: Parts) -> None:
         super().__init__(
             {
                 "dimming": "absolute",
+                # The data sheet leaves this open.
+                "waking-edge-counts": parts.get("waking-edge-counts", True),
                 "currents": [TABLE[level] / 1000 for level in sorted(TABLE)],
                 # Parameters 1.3.8 to 1.3.12.
                 "low": (300, 75 * US),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from ledctld.board.reader import parse_board
 from ledctld.config.problems import InvalidValueError
-from ledctld.config.quantities import AMPS, HERTZ, OHMS, SECONDS
+from ledctld.config.quantities import AMPS, CELSIUS, HERTZ, OHMS, SECONDS, VOLTS
 from ledctld.errors import BoardError
 from tests.support.bench_top import LEDCTLD, REPOSITORY, THREE_CHIPS, board
 
@@ -38,12 +38,17 @@ def check(path):
     ("unit", "value", "spellings"),
     [
         (OHMS, 25_000, ["25k", "25 kΩ", "25 k\u2126", "25K", "25000", "2.5e4", "25\u00a0kOhm", "0.025M", "25k0"]),
-        (OHMS, 4_700, ["4k7", "4K7", "4.7k"]),
+        (OHMS, 4_700, ["4k7", "4K7", "4,7k", "4.7k"]),
         (OHMS, 15, ["15R", "15", "015", "15 ohms", "15Ω", "15R0"]),
         (HERTZ, 1_000, ["1kHz", "1 kHz", "1e3", "1000", "1KHZ", "1k"]),
         (AMPS, 0.014, ["14mA", "14 ma", "14MA", "0.014A", "14000uA", "14000µA"]),
         (SECONDS, 0.0005, ["500us", "500µs", "500\u03bcs", "0.5 ms"]),
-        (SECONDS, 120, ["2min", "120s"]),
+        (SECONDS, 120, ["2min", "120s", "2 minutes", "120 seconds"]),
+        (SECONDS, 3600, ["1h", "1 hour", "60 mins"]),
+        (SECONDS, 0, ["0", "0.0", "0ms"]),
+        (OHMS, 0.47, ["R47", "0R47", "0,47", "0,470"]),
+        (VOLTS, 3.3, ["3V3", "3,3 V", "3300 millivolts"]),
+        (CELSIUS, 70, ["70ºC", "70°C", "70 ℃", "158F", "158 °F", "70 degrees C"]),
     ],
 )
 def test_quantities_are_read_as_people_type_them(unit, value, spellings):
@@ -52,7 +57,7 @@ def test_quantities_are_read_as_people_type_them(unit, value, spellings):
 
 @pytest.mark.parametrize(
     ("unit", "text"),
-    [(AMPS, "14"), (SECONDS, "5"), (OHMS, "4,7k"), (OHMS, "15m"), (HERTZ, "1mHz"), (HERTZ, "nan"), (HERTZ, "1:30"),
+    [(AMPS, "14"), (SECONDS, "5"), (OHMS, "1,000"), (OHMS, "15m"), (HERTZ, "1mHz"), (HERTZ, "nan"), (HERTZ, "1:30"),
      (OHMS, "25kHz"), (OHMS, "25²"), (HERTZ, "1e999")],
 )  # fmt: skip
 def test_doubtful_quantities_are_refused(unit, text):
@@ -197,7 +202,14 @@ def test_examples_have_no_warning(example):
 def test_check_prints_wiring_levels_and_currents():
     result = check(REPOSITORY / "config/three-chips.yaml")
     assert (result.returncode, result.stderr) == (0, "")
-    for expected in ("GPIO17", "0 to 14", "1.8 mA to 20 mA", "500 Hz", "1 mA to 20 mA", "thermal on GPIO5, active low"):
+    for expected in (
+        "GPIO17",
+        "0 to 14",
+        "1.8 mA to 20 mA",
+        "500 Hz",
+        "1 mA to 20 mA",
+        "thermal on GPIO5, active high",
+    ):
         assert expected in result.stdout
 
 

@@ -148,7 +148,7 @@ def test_gpio_is_on_or_off(top):
         ),
         (f"{COUNTER}, {TIMING.replace('max-low: 75us', 'max-low: 5us')}", "cannot keep to this"),
         (f"{COUNTER}, {TIMING.replace('off: 500us', 'off: 50us')}", "longer than a pulse's maximum"),
-        ("chip: pwm, lines: {pwm: 1}, levels: [5%, 5%, 100%]", "higher than the one before"),
+        ("chip: pwm, lines: {pwm: 1}, levels: [5%, 50%, 40%, 100%]", "turns round at entry 3"),
         ("chip: pwm, lines: {pwm: 1}, min-duty: 50%, max-duty: 40%", "may not be below it"),
         ("chip: pwm, lines: {pwm: 1}, max-current: 5mA", "give it as 'current'"),
     ],

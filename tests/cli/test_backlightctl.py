@@ -154,7 +154,7 @@ def test_doctor_names_each_obstacle_with_a_cure_and_touches_no_pin(top):
 def test_doctor_finds_nothing_on_a_sound_board_until_a_fault(top):
     top.start(THREE_CHIPS)
     assert problems(top) == {}
-    top.gpio.set_input(5, 0)
+    top.gpio.set_input(5, 1)
     eventually(lambda: problems(top), {"panel": "it is off with a thermal fault"})
 
 

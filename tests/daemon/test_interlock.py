@@ -38,7 +38,7 @@ def is_blocked_in_read(pid):
 def test_every_kind_of_light_is_cut_while_the_gil_is_held(top, valid):
     top.use_sysfs()
     os.mkfifo(top.home / "gil")
-    history = History(top.gpio, {name: (method, (SENSE,)) for name, method in METHODS.items()})
+    history = History(top, {name: (method, (SENSE,)) for name, method in METHODS.items()})
     sense = f"sense: {{kind: open, line: {SENSE}, valid: {valid}}}"
     top.write_board(board(**{name: f"{method.keys}, {sense}" for name, method in METHODS.items()}))
     top.start(command=top.command_after(HOLD_THE_GIL))
@@ -160,7 +160,7 @@ def test_a_cap_that_falls_while_the_feedback_settles_holds_when_enable_rises(top
     put(sensor := top.home / "temp", 20_000)
     method = dac()
     keys = method.keys.replace("5ms", "2s") + ", default-brightness: 0, min-brightness: 0"
-    history = History(top.gpio, {"lamp": (method, ())})
+    history = History(top, {"lamp": (method, ())})
     top.write_board(board(lamp=f"{keys}, derate: {{sensor: {sensor}, curve: {{60: 100%, 80: 2mA}}, interval: 10ms}}"))
     top.start()
     top.light("lamp")["Brightness"] = 255

@@ -174,7 +174,7 @@ def systemd(top):
 def test_systemd_hears_of_each_stage(top, systemd):
     top.start(THREE_CHIPS)
     assert systemd() == ["READY=1", "STATUS=3 backlights"]
-    top.gpio.set_input(5, 0)
+    top.gpio.set_input(5, 1)
     eventually(lambda: systemd()[-1], "STATUS=3 backlights; panel: thermal fault")
     top.reload()
     top.stop()

@@ -52,10 +52,8 @@ def test_a_bare_number_is_on_the_header_chip_wherever_that_is(top):
 
 def test_lines_are_requested_off_and_left_off(top):
     top.start(THREE_CHIPS)
-    assert (top.gpio.lines[5].flags & (ACTIVE_LOW | PULL_UP), top.gpio.lines[5].debounce_us) == (
-        ACTIVE_LOW | PULL_UP,
-        5000,
-    )
+    assert [top.gpio.lines[line].flags & (ACTIVE_LOW | PULL_UP) for line in (5, 27)] == [PULL_UP, ACTIVE_LOW]
+    assert top.gpio.lines[5].debounce_us == 5000
     assert top.stop() == 0
     off = {17: 0, 22: 0, 23: 1, 24: 1, 18: 0, 16: 0}
     assert {line: edges(top.writes(), line)[0][1] for line in off} == off

@@ -18,7 +18,7 @@ from tests.support.judge import Judge
 
 STEPS = 25
 HOT_CAP = 6_000
-THERMAL, OPEN, SPARE = 6, 27, 26
+THERMAL, OPEN, SPARE = 6, 21, 26
 # Half of the lights also have a line that latches.
 LINES = {name: (THERMAL, OPEN)[: 1 + index % 2] for index, name in enumerate(METHODS)}
 STEPS_OF = {"switch": [4_000], "ladder": [5_000, 19_970]}
@@ -34,7 +34,7 @@ class Run:
         self.hot = self.latched = self.was_killed = False
         self.highest_cap = self.cap
         self.sensor = top.home / "temp"
-        self.history = History(top.gpio, {name: (METHODS[name], LINES[name]) for name in METHODS})
+        self.history = History(top, {name: (METHODS[name], LINES[name]) for name in METHODS})
         put(self.sensor, 20_000)
         top.use_sysfs()
         top.write_board(self.board(**self.file))
@@ -180,7 +180,6 @@ class Run:
             eventually(lambda: self.judge_history() or self.history.is_lit(name), False)
 
     def judge_history(self):
-        self.top.writes()
         self.history.judge(self.highest_cap, may_be_unwatched=self.was_killed)
 
     def clear(self):

@@ -7,7 +7,6 @@ import pytest
 from tests.support.bench_top import board
 from tests.support.bus import RemoteError, eventually, try_to_clear
 from tests.support.history import History, dac, kernel_pwm, switched, zled
-from tests.support.judge import Judge
 
 OPEN, OLD_LINE, RETUNED, NEW_LINE = 0, 1, 6, 7
 OLD = {"panel": zled(2), "kernel": kernel_pwm(supply=3), "dac": dac(4)}
@@ -38,8 +37,7 @@ def history(top):
     top.gpio.chips[0].line_count, top.gpio.chips[1].line_count = 8, 0
     top.use_sysfs()
     top.write_board(OLD_TEXT)
-    top.judge = Judge(board(lamp=NEW["lamp"].keys))
-    return History(top.gpio, {name: (method, (OPEN, RETUNED)) for name, method in OLD.items()})
+    return History(top, {name: (method, (OPEN, RETUNED)) for name, method in OLD.items()})
 
 
 def assert_shows(top, history, methods, microamps, latched):

@@ -90,6 +90,17 @@ def test_a_wrong_waveform_is_caught(make, steps, violation):
     assert any(violation in text for text in model.violations), model.violations
 
 
+@pytest.mark.parametrize(
+    ("make", "start", "pin", "lit_level"), [(ht7938a, [], "en", True), (se3362, SE_DARK, "ctrl0", False)]
+)
+def test_the_current_is_the_charge_even_where_the_median_cycle_is_right(make, start, pin, lit_level):
+    def cycle(lit):
+        return [({pin: lit_level}, lit), ({pin: not lit_level}, 2000 - lit)]
+
+    # Four cycles of 10 % and one of 20 % make 12 %.
+    assert play(make(), start + (cycle(200) * 4 + cycle(400)) * 20) == pytest.approx(2_400)
+
+
 def test_a_stalled_burst_latches_brighter_than_asked():
     assert play(zled7012(), [*burst(2), ({"en": False}, 5), *burst(3)]) == 14_000
 

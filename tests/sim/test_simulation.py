@@ -18,7 +18,9 @@ def model_microamps(light):
 @pytest.mark.parametrize("example", sorted((REPOSITORY / "config").glob("*.yaml")), ids=lambda path: path.stem)
 def test_every_example_runs_and_its_model_agrees_with_the_bus(top, example):
     # Sensors would make the result depend on the machine.
-    top.write_board(re.sub(r"(?m)^    (derate|auto|idle|sysfs-led):.*\n(      .*\n)*", "", example.read_text()))
+    top.write_board(
+        re.sub(r"(?m)^    (derate|auto|idle|sysfs-backlight|follow-display):.*\n(      .*\n)*", "", example.read_text())
+    )
     top.start(None, "--simulate")
     for name, spec in load_board(top.config).backlights.items():
         light, count = top.light(name), spec.driver.levels.count
@@ -55,7 +57,8 @@ def test_sigrok_opens_the_trace_and_counts_the_edges(top):
     command = ["sigrok-cli", "-I", "vcd:compress=1000", "-i", trace, "-P", "counter:data=panel.en:data_edge=rising"]
     counted = subprocess.run([*command, "-A", "counter=edge_count"], capture_output=True, text=True, check=True).stdout
     edges = int(counted.split()[-1])
-    assert edges == 6 if clean else edges > 6
+    # Seven to wake it, and six for the level.
+    assert edges == 13 if clean else edges > 13
 
 
 def test_an_unwritable_trace_is_named(top):

@@ -62,8 +62,8 @@ class BenchTop:
         self.config, self.state_dir, self._log = self.home / "board.yaml", self.home / "state", self.home / "log"
         self.bus = PrivateBus(self.home)
         self.gpio = FakeGpio(self.home / "gpio")
-        # The three-chip board's thermal line is active low.
-        self.gpio.set_input(5, 1)
+        # The three-chip board's ovp line is active low.
+        self.gpio.set_input(27, 1)
         inherited = {key: value for key, value in os.environ.items() if key not in INHERITED_FROM_SYSTEMD}
         self.environment = inherited | self.gpio.environment
         self.process = self.judge = None
@@ -114,7 +114,7 @@ class BenchTop:
 
     def await_start(self):
         eventually(lambda: self.process.poll() is not None or self.bus.has_name())
-        assert self.process.poll() is None, self.log
+        assert self.process.poll() is None, (self.process.returncode, self.log)
         # Answered only once the main loop runs, with the outputs set.
         self.bus.call(ROOT, "org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
 

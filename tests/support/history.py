@@ -84,19 +84,19 @@ class _Pins(dict):
 class History:
     """`guarded` gives each light's method and its sensed lines, which are active high."""
 
-    def __init__(self, gpio, guarded):
-        self._gpio, self.guarded = gpio, guarded
+    def __init__(self, top, guarded):
+        self._top, self._gpio, self.guarded = top, top.gpio, guarded
         self._pins = _Pins({DAC: 0})
         # Lightings since a fault was seen, by light. One write may already have been under way.
         self._lightings = {}
-        gpio.history = []
+        top.gpio.history = []
 
     def is_lit(self, name):
         return bool(self.guarded[name][0].is_lit(self._pins))
 
     def judge(self, cap=20_000, may_be_unwatched=False):
         """What has happened since the last call. `cap` is the highest that was in force meanwhile."""
-        self._gpio.take_writes()
+        self._top.writes() if self._top.judge else self._gpio.take_writes()
         events, self._gpio.history = sorted(self._gpio.history, key=lambda event: event[0]), []
         pins = self._pins
         for index, (_, what, value) in enumerate(events):

@@ -4,7 +4,7 @@
  */
 #include "engine.h"
 
-/* A chip that was found awake. */
+/* A chip that is awake, at a count that is not certain. */
 #define UNKNOWN_COUNT 0xffff
 
 static uint32_t rising_edges_needed(const struct channel *channel)
@@ -15,6 +15,9 @@ static uint32_t rising_edges_needed(const struct channel *channel)
 		return 0;
 	if (burst->wrap && burst->count)
 		return (channel->wanted + burst->wrap - burst->count) % burst->wrap;
+	/* One edge more, so that neither way of counting wakes it brighter than was asked. */
+	if (!burst->count && channel->wanted < burst->wake_limit)
+		return channel->wanted + 1;
 	return channel->wanted;
 }
 
@@ -84,10 +87,8 @@ void burst_act(struct channel *channel)
 	}
 
 	channel->bursts++;
-	if (burst->attempts++)
-		channel->retries++;
 	if (send(channel, rising_edges_needed(channel))) {
-		burst->count = channel->wanted;
+		burst->count = burst->wake_limit && !burst->count ? UNKNOWN_COUNT : channel->wanted;
 		burst->rest_until = channel->after_edge + burst->latch;
 		return;
 	}
@@ -95,8 +96,10 @@ void burst_act(struct channel *channel)
 	/* Left high, a short count would latch a brighter level than was asked for. */
 	burst->count = 0;
 	shut_down(channel);
-	if (channel->pending && burst->attempts >= burst->max_attempts)
+	if (channel->pending && ++burst->attempts >= burst->max_attempts)
 		channel_finish(channel, FAILURE_TIMING);
-	if (!channel->pending)
+	if (channel->pending)
+		channel->retries++;
+	else
 		burst->attempts = 0;
 }

@@ -23,10 +23,11 @@ struct pwm {
 struct burst {
 	ns_t low, high, max_low, max_high, latch, off;
 	uint32_t wrap;  /* steps in a relative counter's circle; 0 when counts are absolute */
+	uint32_t wake_limit; /* the highest count, if the waking edge may not count; otherwise 0 */
 	uint32_t max_attempts;
 
 	uint32_t count; /* what the chip holds once the line has rested */
-	uint32_t attempts;
+	uint32_t attempts; /* that have failed */
 	ns_t rest_until;
 };
 

@@ -8,8 +8,8 @@
 
 /* With less room than this above min_period, a late cycle could never be made up. */
 #define TIGHT_ROOM (50 * US)
-/* Less lateness than this is the spin loop's own step. */
-#define ON_TIME (1 * US)
+/* At the minimum width, the duty is kept this part too high rather than risk its limit. */
+#define DUTY_MARGIN 1000
 
 static bool is_lit(const struct channel *channel)
 {
@@ -132,15 +132,17 @@ static void begin_cycle(struct channel *channel)
 }
 
 /*
+ * A pulse at the minimum width always runs one write too long.
  * A pulse that came out too long gets a period longer in proportion. That keeps the duty, works
  * at the minimum width too, and moves the pulses off a periodic disturbance such as the tick.
  */
-static void make_up_for(struct pwm *pwm, ns_t excess)
+static void make_up_for(struct pwm *pwm, ns_t width)
 {
 	ns_t room = max_ns(pwm->max_period - pwm->period, 0);
+	ns_t aim = max_ns(pwm->lit, pwm->min_lit + pwm->min_lit / DUTY_MARGIN) + pwm->owed;
+	ns_t excess = max_ns(min_ns(width - aim, room), -pwm->lit / 8);
 
-	if (excess > ON_TIME)
-		pwm->grid += min_ns(min_ns(excess, room) * pwm->period / pwm->lit, room);
+	pwm->grid += min_ns(excess * pwm->period / pwm->lit, room);
 }
 
 void pwm_act(struct channel *channel)
@@ -161,10 +163,7 @@ void pwm_act(struct channel *channel)
 		begin_cycle(channel);
 	if (!channel->plan.exact)
 		return;
-
-	ns_t lateness = channel->before_edge - channel->plan.due;
-
-	channel_note_lateness(channel, lateness);
+	channel_note_lateness(channel, channel->before_edge - channel->plan.due);
 	if (ends_pulse)
-		make_up_for(pwm, lateness);
+		make_up_for(pwm, channel->after_edge - pwm->cycle_at);
 }

@@ -141,18 +141,18 @@ static PyObject *engine_add_pwm(PyObject *self, PyObject *args, PyObject *keywor
 static PyObject *engine_add_burst(PyObject *self, PyObject *args, PyObject *keywords)
 {
 	static char *names[] = { "gate", "count", "low", "high", "max_low", "max_high", "latch", "off", "wrap",
-				 "attempts", NULL };
+				 "wake_limit", "attempts", NULL };
 	struct channel channel = { .is_burst = true };
 	long long low, high, max_low, max_high, latch, off;
-	unsigned int count, wrap, attempts;
+	unsigned int count, wrap, wake_limit, attempts;
 	PyObject *gate;
 
-	if (!PyArg_ParseTupleAndKeywords(args, keywords, "O!ILLLLLLII", names, gate_type, &gate, &count, &low,
-					 &high, &max_low, &max_high, &latch, &off, &wrap, &attempts))
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "O!ILLLLLLIII", names, gate_type, &gate, &count, &low,
+					 &high, &max_low, &max_high, &latch, &off, &wrap, &wake_limit, &attempts))
 		return NULL;
 	channel.burst = (struct burst){ .low = low, .high = high, .max_low = max_low,
 					.max_high = max_high, .latch = latch, .off = off,
-					.wrap = wrap, .max_attempts = attempts };
+					.wrap = wrap, .wake_limit = wake_limit, .max_attempts = attempts };
 	return add_channel(self, &channel, gate, count);
 }
 

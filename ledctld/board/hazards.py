@@ -1,0 +1,36 @@
+"""Warnings about wiring that is allowed, but will not do what its author hopes."""
+
+from ledctld.board.specs import BacklightSpec
+from ledctld.config import header
+from ledctld.config.section import Section
+from ledctld.wiring import Line, PwmSignal, Wiring
+
+
+def _lighting_lines(wiring: Wiring) -> list[Line]:
+    """Those that turn something on when the Pi's pin is high."""
+    inverted = isinstance(wiring.signal, PwmSignal) and wiring.signal.inverted
+    lines = [wiring.enable] if wiring.enable else [] if inverted else list(wiring.signal_lines)
+    return [line for line in (*lines, *([wiring.supply.line] if wiring.supply else [])) if not line.active_low]
+
+
+def warn_of_hazards(spec: BacklightSpec, keys: Section) -> None:
+    wiring = spec.driver.wiring
+    for line in _lighting_lines(wiring):
+        if line.gpio is not None and line.gpio <= header.LAST_PULLED_UP:
+            keys.warn(
+                "lines",
+                f"{line.identity} is pulled up while the Pi boots, so '{line.role}' is on before ledctld can guard it; "
+                f"use a pin above GPIO{header.LAST_PULLED_UP}",
+            )
+    if not wiring.supply and any(sense.kind == "short" for sense in spec.sense):
+        keys.warn(
+            "sense",
+            "a 'short' sense without 'supply' protects nothing where the supply feeds the short with the chip off, "
+            "as in a boost converter; add a load switch",
+        )
+    if spec.chip == "pwm" and wiring.supply and not wiring.enable and wiring.grounded != wiring.rest:
+        keys.warn("lines", "an inverted chip is lit while its supply rises, since its input is low; add 'enable'")
+    if spec.keep_on_stop and not wiring.outlives_process(spec.driver.levels.setting(1)):
+        keys.warn(
+            "on-stop", "PWM from the timing thread ends with the daemon, so a dimmed light goes off; use kernel PWM"
+        )

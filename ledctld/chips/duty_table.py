@@ -1,0 +1,66 @@
+"""The `levels` table of `chip: pwm`, read as the kernel's pwm-backlight reads brightness-levels."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ledctld.config import values
+from ledctld.config.nodes import Node, Sequence, Text
+from ledctld.config.problems import InvalidValueError
+from ledctld.config.quantities import PERCENT
+from ledctld.levels import TOLERANCE
+
+MAX_ENTRIES = 4096
+
+
+@dataclass(frozen=True)
+class DutyTable:
+    # Rising, out of `scale`. A falling table has been turned over.
+    entries: tuple[float, ...]
+    scale: float
+    is_whole_numbers: bool
+    was_falling: bool
+
+    @classmethod
+    def parse(cls, node: Node) -> "DutyTable":
+        if isinstance(node, Text) and (cells := re.fullmatch(r"<(.*)>;?", node.text)):
+            node = Sequence(node.line, tuple(Text(node.line, word) for word in cells[1].split()))
+        words = values.list_of(values.text, 2, MAX_ENTRIES)(node)
+        entries: tuple[float, ...]
+        if is_whole := all(re.fullmatch(r"\+?[0-9]{1,10}|0x[0-9a-fA-F]{1,8}", word) for word in words):
+            entries = tuple(int(word, 16 if "x" in word else 10) for word in words)
+        else:
+            entries = values.list_of(values.quantity(PERCENT, 0, 1), 2, MAX_ENTRIES)(node)
+        scale, is_falling = max(entries) if is_whole else 1, entries[0] > entries[-1]
+        if is_falling:
+            entries = tuple(scale - entry for entry in entries)
+        for number, (before, entry) in enumerate(pairwise(entries), 2):
+            if entry < before:
+                raise InvalidValueError(f"it turns round at entry {number}; a table may only rise, or only fall")
+        if not entries[-1]:
+            raise InvalidValueError("no entry gives any light")
+        return cls(entries, scale, is_whole, is_falling)
+
+    @property
+    def lit_shares(self) -> list[float]:
+        return [entry / self.scale for entry in self.entries if entry]
+
+    def shares(self, count: int | None, cap: float) -> list[float]:
+        """For levels 1 to `count`, which is by default one for each entry. No entry above `cap` is used."""
+        entries = [entry for entry in self.entries if entry / self.scale <= cap + TOLERANCE]
+        if not any(entries):
+            entries.append(cap * self.scale)
+        stretches, starts_dark = len(entries) - 1, not entries[0]
+        count = count or len(entries) - starts_dark
+        if count == 1 or not stretches:
+            return [entries[-1] / self.scale] * count
+        # The kernel's level 0 is the first entry, and it has a whole number of levels to each stretch.
+        is_kernels = self.is_whole_numbers and count % stretches == 0 and (starts_dark or count != len(entries))
+        first = 0 if is_kernels or starts_dark else 1
+
+        def share(level: int) -> float:
+            index, part = divmod((level - first) * stretches, count - first)
+            rise = (entries[min(index + 1, stretches)] - entries[index]) * part
+            return (entries[index] + (rise // (count - first) if is_kernels else rise / (count - first))) / self.scale
+
+        return [share(level) for level in range(1, count + 1)]

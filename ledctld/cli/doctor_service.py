@@ -1,0 +1,59 @@
+"""Doctor's look at the running daemon, and at whoever is asking."""
+
+import grp
+import os
+import resource
+
+from ledctld.board.specs import Board
+from ledctld.bus.client import Client, Properties
+from ledctld.cli.findings import Finding, Findings
+from ledctld.names import checksum
+from ledctld.policy.darkness import REASONS
+
+# The light is dark for these because its board file asks for that.
+INTENDED = ("idle", "display-off", "awaiting-sensor")
+
+
+def _check_light(name: str, light: Properties) -> Findings:
+    if light.get("Stuck"):
+        cure = "check the pin's chip and wiring, and cut the board's power if it is hot"
+        yield Finding("problem", f"{name} pins", "the light cannot be turned off, and may be on", cure)
+    # A daemon from before an upgrade has only Fault.
+    for reason in light.get("DarkReasons", ["fault"] if light["Fault"] else []):
+        _, text, cure = REASONS[reason]
+        yield Finding("warning" if reason in INTENDED else "problem", name, text.format(fault=light["Fault"]), cure)
+    if light["ActualBrightness"]:
+        yield Finding("ok", name, f"it shows level {light['ActualBrightness']} of {light['MaxBrightness']}")
+
+
+def check_daemon(client: Client, board: Board | None) -> Findings:
+    manager = client.manager()
+    yield Finding("ok", "service", f"ledctld {manager['Version']} is running")
+    if board and manager.get("BoardChecksum") not in (None, checksum(board.source)):
+        text = "it is not the file that is in force, so it has been edited since"
+        yield Finding("warning", "board file", text, "run 'backlightctl reload'")
+    if manager["Realtime"]:
+        yield Finding("ok", "real time", "the timing thread is SCHED_FIFO")
+    else:
+        cure = "give it LimitRTPRIO=90, as the packaged unit does, and a 'priority' above 0"
+        yield Finding("warning", "real time", "the timing thread is not real-time, so load can make it flicker", cure)
+    for name, light in client.backlights().items():
+        yield from _check_light(name, light)
+
+
+def check_caller(bus: str, running: bool) -> Findings:
+    video = {entry.gr_gid for entry in grp.getgrall() if entry.gr_name == "video"}
+    if bus == "system" and os.getuid() and not video & {os.getgid(), *os.getgroups()}:
+        yield Finding(
+            "warning",
+            "permissions",
+            "you may read the backlights but not change them",
+            "run 'sudo adduser $USER video' and log in again",
+        )
+    if not running and os.getuid() and resource.getrlimit(resource.RLIMIT_RTPRIO)[0] == 0:
+        yield Finding(
+            "warning",
+            "real time",
+            "started from this shell, ledctld would not be real-time",
+            "start it with systemctl, or raise 'ulimit -r'",
+        )

@@ -1,0 +1,75 @@
+"""`backlightctl set` in its plain forms, for a held brightness key.
+
+GLib and argparse take several times as long to load as Python itself, so this makes one call
+through libsystemd. Whatever it does not take, or fails at before the call, goes the usual way.
+"""
+
+import os
+import sys
+
+CALL = (b"io.ledctld1", b"/io/ledctld1", b"io.ledctld1.Manager", b"Set")
+# The call was not carried out, and the usual way explains why. Any other may have been, and is not repeated.
+REFUSALS = (b"InvalidArgs", b"AccessDenied", b"ServiceUnknown", b"UnknownMethod", b"UnitMasked")
+NO_FADE = -1
+
+
+def _is_plain(value: str) -> bool:
+    number = value[1:] if value.startswith(("+", "-")) else value.removesuffix(value[-1:] if value[-1:] in "+-" else "")
+    digits = number.removesuffix("%")
+    return digits.isascii() and digits.isdecimal() and len(digits) < 6 and (digits == number or int(digits) <= 100)
+
+
+def _parse(argv: list[str]) -> tuple[str, str, str, bool] | None:
+    """The bus, the name, the value and whether to be quiet."""
+    options, operands, words = {"--bus": "system", "-d": ""}, [], iter(argv)
+    for word in words:
+        if word in options:
+            options[word] = next(words, "-")
+        elif word != "-q":
+            operands.append(word)
+    if len(operands) not in (2, 3 - bool(options["-d"])) or operands[0] not in ("set", "s"):
+        return None
+    name = operands[1] if operands[2:] else options["-d"]
+    is_plain = _is_plain(operands[-1]) and not name.startswith("-") and name.isprintable() and all(operands)
+    return (options["--bus"], name, operands[-1], "-q" in argv) if is_plain else None
+
+
+def quick_set(argv: list[str]) -> int | None:
+    """The exit status, or None if nothing was done."""
+    if not (parsed := _parse(argv)):
+        return None
+    address, name, value, is_quiet = parsed
+    try:
+        from ctypes import CDLL, byref, c_char_p, c_int64, c_void_p
+
+        library = CDLL("libsystemd.so.0")
+    except (ImportError, OSError):
+        return None
+
+    bus, reply, remark = c_void_p(), c_void_p(), c_char_p()
+    if address in ("system", "session"):
+        status = (library.sd_bus_open_system if address == "system" else library.sd_bus_open_user)(byref(bus))
+    else:
+        library.sd_bus_new(byref(bus))
+        library.sd_bus_set_address(bus, os.fsencode(address))
+        library.sd_bus_set_bus_client(bus, 1)
+        status = library.sd_bus_start(bus)
+    if status < 0:
+        return None
+    # struct sd_bus_error: its name, its message and a flag.
+    error = (c_char_p * 3)()
+    if (
+        library.sd_bus_call_method(
+            bus, *CALL, error, byref(reply), b"ssx", name.encode(), value.encode(), c_int64(NO_FADE)
+        )
+        < 0
+    ):
+        if (error[0] or b"").endswith(REFUSALS):
+            return None
+        cause = (error[1] or b"").decode(errors="replace")
+        print(f"backlightctl: ledctld does not answer ({cause}); 'backlightctl doctor' may say why", file=sys.stderr)
+        return 1
+    library.sd_bus_message_read_basic(reply, ord("s"), byref(remark))
+    if remark.value and not is_quiet:
+        print(f"backlightctl: {remark.value.decode()}", file=sys.stderr)
+    return 0
