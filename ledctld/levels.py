@@ -156,7 +156,7 @@ class SmoothLevels(Levels):
         if level <= 1:
             return self.lowest
         share, ceiling = self._on_scale(level), self.highest - self.top_gap
-        if self.top_gap and (last := self._on_scale(self.count - 1)) > ceiling:
+        if self.top_gap and (last := self._on_scale(self.count - 1)) > ceiling > self.lowest:
             share = self.lowest + (share - self.lowest) * (ceiling - self.lowest) / (last - self.lowest)
         return min(share, ceiling)
 

@@ -147,7 +147,8 @@ class Pins:
             name = _device_name(name_node)
             return name, values.integer(0, 255)(name_node) if values.is_whole_number(name) else header.bcm_number(name)
 
-        name, gpio = details.required("pwm", device, ("", None), "a pin such as GPIO18, or the device's name")
+        stand_in: tuple[str, int | None] = ("", None)
+        name, gpio = details.required("pwm", device, stand_in, "a pin such as GPIO18, or the device's name")
         channel = details.optional("channel", values.integer(0, 255), 0)
         if gpio is not None and "channel" in details:
             details.reject("channel", "it follows from the pin; remove it")

@@ -74,9 +74,12 @@ class Section:
     def required(self, key: str, parse: Parser[T], stand_in: T, hint: str) -> T:
         if key not in self:
             self._failed.add(key)
-            if self._is_mapping and not any(
-                self._fold(typed.text).startswith(f"{self._fold(key)}:") for typed, _ in self.entries()
-            ):
+            glued = (
+                typed for typed, _ in self.entries() if self._fold(typed.text.partition(":")[0]) == self._fold(key)
+            )
+            if (typed := next(glued, None)) and (cure := missing_space(typed.text)):
+                self.problems.errors.append((typed.line, cure))
+            elif self._is_mapping:
                 self.problems.errors.append((self.line, f"{self.title} needs '{key}': {hint}"))
         return self.optional(key, parse, stand_in)
 

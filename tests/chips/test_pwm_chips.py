@@ -117,3 +117,24 @@ def test_three_backlights_run_at_once(top):
         top.shines("keypad", about(1000))
         top.shines("display", about(top.light("display")["CurrentMicroamps"]))
     assert top.violations("keypad") == []
+
+
+@pytest.mark.parametrize("enable", ["GPIO22", "tied-high"])
+def test_the_se3362_data_sheets_example_with_ctrl1_tied_high(top, enable):
+    top.start(board(keypad=f"chip: se3362, rset: 25k, lines: {{en: {enable}, ctrl0: GPIO23, ctrl1: tied-high}}"))
+    for level in (1, 200, 255, 0):
+        top.light("keypad").show(level)
+        top.shines("keypad", about(top.light("keypad")["CurrentMicroamps"]))
+    assert top.violations("keypad") == []
+
+
+def test_pulses_that_slow_writes_lengthen_get_a_period_to_match(top):
+    top.start(board(display=f"{HT7938A}, default-brightness: 1"))
+    top.gpio.lines[18].stall_us, top.gpio.lines[18].stall_always = 20, 1
+
+    def typical_duty():
+        lit = wait_for_pulses(top, top.mark(), 18, 1, 40)
+        assert min(width for _, width in lit) >= 70_000
+        return median(width / (after - start) for (start, width), (after, _) in pairwise(lit))
+
+    eventually(typical_duty, pytest.approx(0.05, rel=0.02))

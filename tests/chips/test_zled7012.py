@@ -105,3 +105,14 @@ def test_an_active_low_line_is_requested_off_and_inverted(top):
     top.light("panel")["Brightness"] = 9
     assert_level(top, 9)
     assert top.gpio.levels(17) == [0]
+
+
+@pytest.mark.parametrize("waking_edge_counts", [True, False])
+def test_no_level_from_off_depends_on_whether_the_waking_edge_counts(top, waking_edge_counts):
+    top.start(board(panel=PANEL))
+    top.judge.models["panel"].parts["waking-edge-counts"] = waking_edge_counts
+    for level in range(1, 15):
+        top.light("panel")["Brightness"] = level
+        assert_level(top, level)
+        top.light("panel").show(0)
+    assert not top.violations("panel") or top.light("panel").call("GetStatistics")["retries"]

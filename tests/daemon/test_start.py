@@ -166,3 +166,30 @@ def test_nothing_wakes_at_a_static_level(top):
 
     top.start(THREE_CHIPS.replace("60%", "100%").replace("leds: 4", "default-brightness: 255"))
     eventually(is_still_for_a_second)
+
+
+def test_a_header_pin_is_found_whatever_the_kernel_calls_it_but_a_real_name_comes_first(top):
+    top.gpio.lines[9].name, top.gpio.lines[70].name = b"SPI_MISO", b"pin 11"
+    top.write_board(
+        board(
+            a="chip: gpio, lines: {en: GPIO9}", b="chip: gpio, lines: {en: pin 11}", c="chip: gpio, lines: {en: bcm17}"
+        )
+    )
+    top.start()
+    assert {written for _, written, _ in top.gpio.take_writes()} == {9, 70, 17}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ("chip: gpio, lines: {en: NOWHERE}", "no line is named"),
+        ("chip: pwm, lines: {pwm: {pwm: GPIO18}}", "there is no kernel PWM on GPIO18; add dtoverlay=pwm,pin=18,func=2"),
+        (
+            "chip: ht7938a, dimming: fb-dac, rfb: 15, fb-series: 1k, fb-control: 10k, lines: {en: 18, fb: {dac: a}}",
+            "no IIO",
+        ),
+    ],
+)
+def test_an_error_at_start_carries_its_line(top, keys, words):
+    top.write_board(board(good="chip: gpio, lines: {en: 9}", bad=keys))
+    assert_refused(top, f"{top.config}:3: {words}", command=top.command_after(""))

@@ -133,3 +133,21 @@ def test_what_is_in_the_way_is_named(driver, channel, message):
     driver.busy = True
     with pytest.raises(HardwareError, match=message):
         open_pwm(channel=channel)
+
+
+def test_no_refusal_makes_a_higher_level_dimmer(driver):
+    driver.end_zone, pwm = 20, open_pwm()
+    for lit in (*range(50), *range(PERIOD - 50, PERIOD + 1)):
+        pwm.write(lit)
+    outputs = [output for output in driver.outputs if output is not None]
+    assert outputs == sorted(outputs)
+
+
+def test_a_period_that_the_chips_channels_share_is_explained(driver, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EBUSY, "busy")
+
+    driver.export()
+    monkeypatch.setattr(sysfs, "write", refuse)
+    with pytest.raises(HardwareError, match=r"PCA9685.*same 'frequency'"):
+        open_pwm()

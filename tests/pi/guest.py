@@ -17,7 +17,7 @@ KERNEL_PWM_LINE = 13
 SILENCE_SECONDS = 900
 KERNEL_ARGUMENTS = (
     "earlycon=pl011,0x3f201000 root=/dev/mmcblk0 rootwait rw maxcpus=1 systemd.firstboot=off "
-    "systemd.show_status=0 pinctrl_bcm2835.persist_gpio_outputs=1"
+    "systemd.show_status=0 pinctrl_bcm2835.persist_gpio_outputs=1 trace_clock=mono"
 )
 # The three unused cores would spin in QEMU's boot stub, and make an idle second take a minute.
 # They start in "wfi; b .-4" instead, in the page that the device tree reserves.
@@ -39,17 +39,30 @@ load() { for _ in $(seq $1); do (while :; do :; done) & hogs="$hogs $!"; done; t
 EVENT = re.compile(r" (\d+)\.(\d{6}): (?:gpio_value: (\d+) set (\d)|tracing_mark_write: (.*))")
 
 
-def package(release="trixie", arch="arm64"):
-    (path,) = (REPOSITORY / f"dist/{release}-{arch}").glob("ledctld_*.deb")
+def package(release="trixie", arch="arm64", name="ledctld"):
+    (path,) = (REPOSITORY / f"dist/{release}-{arch}").glob(f"{name}_*.deb")
     return path
 
 
 class Guest:
-    def __init__(self):
+    """With `card`, a path for a copy of the SD card, what is written outlasts a reboot."""
+
+    def __init__(self, card=None):
+        if card:
+            subprocess.run(["cp", "--sparse=always", CACHE / "sd.img", card], check=True)
+        self._drive = f"file={card}" if card else f"file={CACHE}/sd.img,snapshot=on"
+        self._boot("")
+
+    def reboot(self, arguments=""):
+        self.run("systemctl stop ledctld; sync")
+        self.close()
+        self._boot(arguments)
+
+    def _boot(self, arguments):
         kernel = CACHE / "kernel"
         command = [
             *("qemu-system-aarch64", "-M", "raspi3b", "-kernel", kernel / "Image", "-dtb", kernel / "pi.dtb"),
-            *("-append", KERNEL_ARGUMENTS, "-drive", f"file={CACHE}/sd.img,if=sd,format=raw,snapshot=on"),
+            *("-append", f"{KERNEL_ARGUMENTS} {arguments}", "-drive", f"{self._drive},if=sd,format=raw"),
             # Guest time counts instructions, so the host's load cannot disturb it.
             *("-icount", "shift=1,sleep=off", "-display", "none", "-nic", "none", "-monitor", "none"),
             *PARK_OTHER_CORES,
@@ -58,9 +71,7 @@ class Guest:
         self._qemu = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         try:
             self._reply()
-            self.run(
-                "echo mono > $T/trace_clock; echo 0 > $T/options/irq-info; echo 8192 > $T/per_cpu/cpu0/buffer_size_kb"
-            )
+            self.run("echo 0 > $T/options/irq-info; echo 8192 > $T/per_cpu/cpu0/buffer_size_kb")
         except BaseException:
             self.close()
             raise
@@ -96,6 +107,9 @@ class Guest:
         """What happened while the script ran: (time, line, level) for a write, and (time, text) for a mark."""
         on = "echo > $T/trace; echo 1 > $T/events/gpio/gpio_value/enable; echo 1 > $T/tracing_on"
         self.run(f"{on}\n{script}\necho 0 > $T/tracing_on")
+        return self.trace()
+
+    def trace(self):
         text = self.run("cat $T/trace")
         kept, written = re.search(r"entries-written: (\d+)/(\d+)", text).groups()
         assert kept == written, "the trace buffer overflowed"

@@ -10,26 +10,13 @@ from statistics import mean
 import pytest
 
 from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
-from tests.support.bench_top import about, board
+from tests.pi.judging import BOARD, CHECK, MAKE_SENSE_LINES, judged, levels_of, time_of
+from tests.support.bench_top import REPOSITORY, about, board
 from tests.support.datasheets import ZLED7012_MICROAMPS
 from tests.support.judge import Judge, edges, pulses
 
-BOARD = board(
-    panel="chip: zled7012, lines: {en: GPIO17}, sense: {kind: thermal, line: HOT, hold-off: 200ms, debounce: 1ms}",
-    keypad="chip: se3362, rset: 25k, frequency: 500Hz, lines: {en: GPIO22, ctrl0: GPIO23, ctrl1: GPIO24}",
-    display="chip: ht7938a, rfb: 15, lines: {en: GPIO18, supply: GPIO16}, sense: {kind: ovp, line: OVP}",
-)
 KERNEL_PWM = "chip: ht7938a, rfb: 15, scale: linear, lines: {en: {pwm: pwm-gpio}}"
 OFF = {17: 0, 22: 0, 18: 0, 16: 0}
-MAKE_SENSE_LINES = """
-chip=/sys/kernel/config/gpio-sim/sense
-mkdir -p $chip/bank/line0 $chip/bank/line1
-echo 2 > $chip/bank/num_lines; echo HOT > $chip/bank/line0/name; echo OVP > $chip/bank/line1/name
-echo 1 > $chip/live
-ln -s /sys/devices/platform/gpio-sim.0/$(cat $chip/bank/chip_name) /run/sense
-"""
-# After a pause for the model to measure, marks what the bus claims.
-CHECK = "check() { sleep 0.12; mark check $1 $(get $1 ActualBrightness) $(get $1 CurrentMicroamps); }\n"
 
 
 @pytest.fixture(scope="module")
@@ -37,33 +24,6 @@ def guest():
     with closing(Guest()) as booted:
         booted.run(MAKE_SENSE_LINES + "useradd -G video viewer; useradd other")
         yield booted
-
-
-def judged(guest, script, text=BOARD):
-    """Start the service on `text` and run the script. Every check must agree with the models."""
-    guest.run(
-        "systemctl stop ledctld; systemctl reset-failed ledctld || true; cat > /etc/ledctld/board.yaml", text.encode()
-    )
-    judge, checks = Judge(text, KERNEL_PWM_LINE), []
-    for event in guest.traced(f"{CHECK}systemctl start ledctld\n{script}"):
-        if len(event) == 3:
-            judge.feed([event])
-        elif event[1].startswith("check"):
-            _, name, level, claimed = event[1].split()
-            assert judge.microamps(name, event[0]) == about(int(claimed)), event
-            checks.append((name, int(level), int(claimed), event[0]))
-        else:
-            checks.append((event[1], event[0]))
-    assert {name: judge.violations(name) for name in judge.models} == {name: [] for name in judge.models}
-    return judge, checks
-
-
-def levels_of(checks, name):
-    return [check[1] for check in checks if check[0] == name]
-
-
-def time_of(checks, text):
-    return next(check[1] for check in checks if check[0] == text)
 
 
 def test_a_fresh_install_drives_no_pin_and_says_what_to_do(guest):
@@ -97,7 +57,7 @@ def test_levels_on_all_three_chips(guest, hogs):
     assert [check[1:3] for check in checks if check[0] == "panel"] == [*enumerate(ZLED7012_MICROAMPS, 1), (0, 0)]
     assert levels_of(checks, "keypad") == levels_of(checks, "display") == spread
 
-    # The models judge the typical cycle. Here, on a quiet clock, the true mean must agree as well.
+    # Measured once more, without the models.
     for name, level, claimed, time in (check for check in checks if check[0] != "panel" and 0 < check[1] < 255):
         line, lit_level = (23, 0) if name == "keypad" else (18, 1)
         lit = [pulse for pulse in pulses(judge.writes, line, lit_level) if time - 80e6 < pulse[0] < time]
@@ -130,6 +90,23 @@ def test_thermal_and_over_voltage_trips(guest):
     assert [level for time, level in edges(judge.writes, 16) if time > time_of(checks, "clear")] == [0, 1]
     entry = json.loads(guest.run("journalctl -o json -n 1 LEDCTLD_FAULT=thermal LEDCTLD_EVENT=tripped"))
     assert (entry["LEDCTLD_BACKLIGHT"], entry["LEDCTLD_LINE"], entry["PRIORITY"]) == ("panel", "HOT", "3")
+
+
+def test_a_trip_in_the_middle_of_a_reload(guest):
+    slow = "chip: pwm, default-brightness: 100%, disable-delay: 2s, lines: {pwm: GPIO20, enable: GPIO21}"
+    lamp = "chip: gpio, current: 20mA, lines: {en: GPIO26}, sense: {kind: ovp, line: OVP}"
+    guest.put_file("/run/next.yaml", board(slow=f"{slow}, frequency: 500Hz", lamp=f"{lamp}, transition: 1s"))
+    script = """
+    cp /run/next.yaml /etc/ledctld/board.yaml; systemctl reload ledctld & reload=$!
+    await '[ $(get slow ActualBrightness) = 0 ]'
+    mark trip; echo pull-up > /run/sense/sim_gpio1/pull; echo pull-down > /run/sense/sim_gpio1/pull
+    wait $reload; mark reloaded; check lamp; [ $(get lamp Fault) = '"ovp"' ]; call lamp ClearFault; check lamp
+    """
+    judge, checks = judged(guest, script, board(slow=slow, lamp=lamp))
+    _, _, (cut, _), (relit, _) = edges(judge.writes, 26)
+    assert time_of(checks, "trip") < cut < time_of(checks, "trip") + 10e6 < time_of(checks, "reloaded") < relit
+    assert levels_of(checks, "lamp") == [0, 1]
+    judged(guest, "")
 
 
 def test_video_may_write_and_others_may_only_read(guest):
@@ -264,6 +241,38 @@ def test_idle_dimming_with_a_device_plugged_in_later(guest):
         guest, script, board(panel="chip: zled7012, lines: {en: GPIO17}, idle: {after: 2s, brightness: 2}")
     )
     assert levels_of(checks, "panel") == [2, 12]
+
+
+def test_the_touch_that_wakes_a_dark_screen_reaches_no_application(guest):
+    guest.put_file("/run/touch.py", (REPOSITORY / "tests/pi/touch.py").read_bytes())
+    idle = "idle: {after: 2s, brightness: 2, off-after: 4s, swallow-wake: true}, transition: 50ms"
+    script = """
+    put panel Brightness u 12; coproc python3 /run/touch.py
+    act() { echo $1 >&${COPROC[1]}; read -r seen <&${COPROC[0]}; mark saw $1 $seen; }
+    dark() { await '[ $(get panel ActualBrightness) = 0 ]'; check panel; }
+    await '[ $(get panel ActualBrightness) = 2 ]'; check panel; dark
+    act jack; act power; check panel
+    act down; check panel; act move; act up; act down; act up
+    act down; dark; act up; check panel
+    """
+    _, checks = judged(guest, script, board(panel=f"chip: zled7012, lines: {{en: GPIO17}}, {idle}"))
+    assert levels_of(checks, "panel") == [2, 0, 0, 12, 0, 12]
+    assert [check[0].removeprefix("saw ") for check in checks if check[0].startswith("saw")] == [
+        *("jack yes", "power yes", "down no", "move no", "up no"),
+        # The next touch, and then one that rests on the screen while it goes dark.
+        *("down yes", "up yes", "down yes", "up yes"),
+    ]
+
+
+def test_pins_by_their_usual_names_on_a_mainline_kernel(guest):
+    assert "GPIO_GCLK" in guest.run("gpioinfo")
+    text = board(
+        lamp=KERNEL_PWM.replace("pwm-gpio", "GPIO13"),
+        a="chip: gpio, current: 20mA, lines: {en: GPIO4}",
+        b="chip: gpio, current: 20mA, lines: {en: pin 37}",
+    )
+    judge, _ = judged(guest, "put lamp Brightness u 128; check lamp; check a; check b", text)
+    assert edges(judge.writes, 4)[-1][1] == edges(judge.writes, 26)[-1][1] == 1
 
 
 def test_an_iio_dac_as_the_unprivileged_user(guest):

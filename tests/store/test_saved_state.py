@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from ledctld.store import saved_levels as saved_levels_module
 from ledctld.store.saved_levels import Saved, SavedState
 from tests.support.bench_top import board
 from tests.support.bus import eventually
@@ -146,3 +147,28 @@ for _ in range(200):
 def test_200_kills_while_saving_leave_a_whole_file_each_time(tmp_path):
     result = subprocess.run([sys.executable, "-c", KILL_LOOP, tmp_path], capture_output=True, text=True, check=True)
     assert (result.stdout.split(), result.stderr) == (["1"] * 200, "")
+
+
+@pytest.mark.parametrize("can_be_moved", [True, False])
+def test_a_file_that_cannot_be_read_is_never_overwritten(tmp_path, monkeypatch, can_be_moved):
+    def deny(*_):
+        raise PermissionError(13, "Permission denied")
+
+    (tmp_path / "state.json").write_text(FORMAT_1)
+    with monkeypatch.context() as denied:
+        for method in ("open", "rename")[: 2 - can_be_moved]:
+            denied.setattr(type(tmp_path), method, deny)
+        state = SavedState(tmp_path)
+    state.put("panel", Saved(3, 14))
+    state.flush()
+    assert ((tmp_path / "state.json.bad1").read_text(), SavedState(tmp_path).get("panel")) == (FORMAT_1, Saved(3, 14))
+
+
+def test_a_failed_save_is_tried_again(tmp_path, monkeypatch, caplog):
+    assert saved_levels_module.RETRY_SECONDS <= 30
+    monkeypatch.setattr(saved_levels_module, "RETRY_SECONDS", 0.05)
+    (obstacle := tmp_path / "state.json.new").mkdir()
+    SavedState(tmp_path).put("panel", Saved(3, 14))
+    eventually(lambda: "cannot save the levels" in caplog.text)
+    obstacle.rmdir()
+    eventually(lambda: SavedState(tmp_path).get("panel"), Saved(3, 14))

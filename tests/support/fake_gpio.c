@@ -128,7 +128,7 @@ int open(const char *path, int flags, ...)
 	va_start(rest, flags);
 	int mode = va_arg(rest, int);
 	va_end(rest);
-	if (path && !strncmp(path, home, strlen(home)) && !strncmp(path + strlen(home), "/sys/", 5))
+	if (home && path && !strncmp(path, home, strlen(home)) && !strncmp(path + strlen(home), "/sys/", 5))
 		return is_upset() ? fail(EIO) : raw_open(path, flags & ~O_TRUNC, mode);
 	if (!is_chip(path))
 		return raw_open(path, flags, mode);
