@@ -10,7 +10,8 @@ _backlightctl() {
         case $before:$word in
         --bus:*) bus=(--bus "$word") ;;
         *:--bus=*) bus=("$word") ;;
-        --fade:* | --config:* | *:-*) ;;
+        -d:*) named=yes ;;
+        --fade:* | --dwell:* | --step:* | --count:* | --config:* | *:-*) ;;
         *) if [[ $command ]]; then named=yes; else command=$word; fi ;;
         esac
         before=$word
@@ -19,16 +20,23 @@ _backlightctl() {
     COMPREPLY=()
     case $previous:$command:$current in
     --bus:*) words='system session' ;;
-    --fade:*) words='250ms 500ms 1s' ;;
-    --config:*) return ;;
-    *:set:-*) words='--bus --json --fade' ;;
+    --fade:* | --dwell:*) words='250ms 500ms 1s' ;;
+    --config:* | --step:* | --count:* | *:inhibit:*) return ;;
+    *:set:-* | *:on:-* | *:off:-* | *:toggle:-*) words='--bus --json --fade' ;;
+    *:sweep:-*) words='--bus --json --dwell --step' ;;
+    *:blink:-*) words='--bus --json --count' ;;
+    *:inject:-*) words='--bus --json --end' ;;
     *:clear:-*) words='--bus --json --power-cycled' ;;
     *:doctor:-*) words='--bus --json --config' ;;
     *:*:-*) words='--bus --json --help' ;;
-    *::*) words='list get set on off auto status monitor clear doctor completion' ;;
-    *:list:* | *:doctor:* | *:completion:*) ;;
+    *::*)
+        words='list get max set on off toggle wake inhibit auto status monitor levels sweep blink'
+        words+=' clear refresh reload inject doctor completion'
+        ;;
+    *:list:* | *:reload:* | *:doctor:* | *:completion:*) ;;
     *)
         [[ $command == auto ]] && words='on off'
+        [[ $command == inject ]] && words='thermal uvlo ovp short open'
         # Names are quoted and never expanded: they are the board file's text.
         [[ $named ]] || while IFS= read -r word; do
             [[ $word && $word == "$current"* ]] && COMPREPLY+=("$(printf %q "$word")")

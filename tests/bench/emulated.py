@@ -3,15 +3,15 @@
 from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
+from statistics import median
 
-from tests.bench import figures, plots
+from tests.bench import emulated_delays, figures, plots
 from tests.bench.pwm import LINE, OTHERS, PERIOD_NS, display
 from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
 from tests.support.bench_top import board
 from tests.support.judge import edges, pulses
 
-ROUNDS, SECONDS, HOGS = 5, 1, 2
-OUTPUT = Path("build/bench")
+SECONDS, HOGS = 1, 2
 PWM_CHIP = "/sys/devices/platform/pwm-gpio/pwm/pwmchip*"
 PWM = f"{PWM_CHIP}/pwm0"
 # Name to its line, and scripts that start it at $percent and stop it.
@@ -50,7 +50,8 @@ def trace_waveforms(guest):
             shown[pin] = [(0, before), *((time, level) for time, level in changes if 0 < time < span)]
         return title, span, shown
 
-    burst = edges(writes, 17)[1][0]
+    # The last six pulses; those before them woke the chip.
+    burst = edges(writes, 17)[-12][0]
     return [
         panel("ZLED7012, Brightness 9: six rising edges select 8.6 mA", 100, burst - 10_000, {"EN/SET": 17}),
         panel("SE3362, Brightness 100: the LEDs are lit while CTRL0 is low", 6000, burst, {"EN": 22, "CTRL0": 23}),
@@ -58,27 +59,38 @@ def trace_waveforms(guest):
     ]
 
 
+def pwm(guest, options):
+    width, flicker, rigid, mean = (defaultdict(list) for _ in range(4))
+    guest.put_file("/etc/ledctld/board.yaml", board(display=display(5), **OTHERS))
+    guest.run("systemctl restart ledctld; put keypad Powered b false; put display Brightness u 0")
+    guest.run(f"echo 0 > {PWM_CHIP}/export; echo {PERIOD_NS} > {PWM}/period")
+    for _ in range(options.rounds):
+        for name in CONTENDERS:
+            width[name].append(figures.p99(figures.width_errors_us(observe(guest, name, 10), PERIOD_NS // 10)))
+            lowest = observe(guest, name, 5)
+            flicker[name].append(figures.p99(figures.flicker_percent(lowest, 0.05)))
+            rigid[name].append(figures.p99(figures.rigid_flicker_percent(lowest, PERIOD_NS, PERIOD_NS // 20)))
+            mean[name].append(figures.mean_error_percent(lowest, 0.05))
+    figures.print_table(
+        ("", "p99 width error, µs", "p99 flicker, %", "in rigid windows, %", "mean at level 1, %"),
+        *((name, *(figures.spread(column[name]) for column in (width, flicker, rigid, mean))) for name in CONTENDERS),
+    )
+    plots.waveforms(trace_waveforms(guest), options.output / "waveforms.svg")
+    error, excess = median(mean["ledctld"]), median(flicker["ledctld"]) - median(flicker["kernel pwm-gpio"])
+    yield "mean current at level 1", "within 0.5 %", f"{error:+.2f} %", abs(error) <= 0.5
+    yield "flicker above pwm-gpio's", "0.5 points", f"{excess:.2f} points", excess <= 0.5
+
+
+PARTS = {"pwm": pwm, "delays": emulated_delays.run}
+
+
 def main():
-    OUTPUT.mkdir(parents=True, exist_ok=True)
-    width, flicker, ripple = (defaultdict(list) for _ in range(3))
+    options = figures.parse_options(__doc__, PARTS)
+    print("Emulated Raspberry Pi 3, one core, instruction-counted clock. No real board.\n", flush=True)
     with closing(Guest()) as guest:
         guest.install(package())
         guest.put_file("/run/peers.py", Path(__file__).with_name("peers.py").read_bytes())
-        guest.put_file("/etc/ledctld/board.yaml", board(display=display(5), **OTHERS))
-        guest.run("systemctl start ledctld; put keypad Powered b false; put display Brightness u 0")
-        guest.run(f"echo 0 > {PWM_CHIP}/export; echo {PERIOD_NS} > {PWM}/period")
-        for _ in range(ROUNDS):
-            for name in CONTENDERS:
-                width[name].append(figures.p99(figures.width_errors_us(observe(guest, name, 10), PERIOD_NS // 10)))
-                lowest = observe(guest, name, 5)
-                flicker[name].append(figures.p99(figures.window_errors_percent(lowest, PERIOD_NS, PERIOD_NS // 20)))
-                ripple[name].append(figures.p99(figures.window_ripple_percent(lowest, PERIOD_NS, PERIOD_NS // 20)))
-        print("Emulated Raspberry Pi 3, one core, instruction-counted clock. No real board.\n")
-        figures.print_table(
-            ("", "p99 width error, µs", "p99 flicker, %", "without its offset, %"),
-            *((name, *(figures.spread(column[name]) for column in (width, flicker, ripple))) for name in CONTENDERS),
-        )
-        plots.waveforms(trace_waveforms(guest), OUTPUT / "waveforms.svg")
+        figures.print_verdicts([result for part in options.only for result in PARTS[part](guest, options)])
 
 
 if __name__ == "__main__":

@@ -2,20 +2,23 @@
 
 import os
 import random
+import subprocess
+import sys
 import time
+from pathlib import Path
 from statistics import median
 
 from gi.repository import GLib
 
 from tests.bench import figures
-from tests.bench.processes import HOGS, daemon, loaded, peer
+from tests.bench.processes import build_bare_cut, daemon, loaded, peer
 from tests.bench.pwm import LINE, OTHERS, display
 from tests.support.bench_top import board
 from tests.support.bus import BACKLIGHT, NAME, eventually, try_to_clear
 
 CALLS = 1000
 TRIPS = 150
-SENSE = 6
+SENSE, BARE_SENSE, BARE_LINE = 6, 7, 19
 # Longer than a burst and its latch, so that each call finds the chip at rest.
 PAUSE_SECONDS = 0.003
 
@@ -49,28 +52,57 @@ def calls(options):
     yield "bus call to first edge against an empty pydbus method, p99", "at most 2 ×", measured, ratio <= 2
 
 
-def cut_ms(top):
-    light = top.light("display")
-    light.becomes(ActualBrightness=96)
+def cut_us(top, sense, output):
+    eventually(lambda: top.gpio.levels(output), [1])
     # A reply comes at one point of the flood's rhythm; a fault comes at any.
     time.sleep(random.uniform(0, 0.01))
     top.gpio.take_writes()
     # As an interrupt would be, the event is not held up between its stamp and its delivery.
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
-    tripped = top.gpio.set_input(SENSE, 1)
+    tripped = top.gpio.set_input(sense, 1)
     os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
-    eventually(lambda: top.gpio.levels(LINE), [0])
-    light.becomes(Fault="thermal")
-    cut = next(time for time, line, _ in top.gpio.take_writes() if line == LINE)
-    top.gpio.set_input(SENSE, 0)
-    eventually(lambda: try_to_clear(light))
-    return (cut - tripped) / 1e6
+    eventually(lambda: top.gpio.levels(output), [0])
+    time.sleep(0.002)
+    cut = next(time for time, line, _ in top.gpio.take_writes() if line == output)
+    top.gpio.set_input(sense, 0)
+    if sense == SENSE:
+        eventually(lambda: try_to_clear(top.light("display")))
+    return (cut - tripped) / 1000
+
+
+def cut_round(top):
+    pairs = [(cut_us(top, SENSE, LINE), cut_us(top, BARE_SENSE, BARE_LINE)) for _ in range(TRIPS)]
+    return [figures.p99(delays) for delays in zip(*pairs, strict=True)]
 
 
 def sense(options):
     text = board(display=f"{display(100)}, sense: {{kind: thermal, line: {SENSE}}}", **OTHERS)
-    for hogs, condition in ((0, "bus flooded"), (HOGS, "bus flooded and CPU loaded")):
-        with daemon(text) as top, peer("flood", top.bus.address, *OTHERS), loaded(hogs):
-            time.sleep(1)
-            worst = [figures.p99([cut_ms(top) for _ in range(TRIPS)]) for _ in range(options.rounds)]
-        yield f"sense event to output off, p99, {condition}", "5 ms", f"{figures.spread(worst)} ms", median(worst) <= 5
+    bare_cut = ("chrt", "-f", "81", build_bare_cut(options.output))
+    with (
+        daemon(text) as top,
+        peer("/dev/gpiochip0", BARE_SENSE, BARE_LINE, top=top, program=bare_cut),
+        peer("flood", top.bus.address, *OTHERS),
+        loaded(),
+    ):
+        time.sleep(1)
+        ours, bare = zip(*(cut_round(top) for _ in range(options.rounds)), strict=True)
+    ratio = median(ours) / median(bare)
+    measured = f"{ratio:.2g} ×: {figures.spread(ours)} against {figures.spread(bare)} µs"
+    yield "sense event to output off against bare C, p99, loaded and flooded", "at most 3 ×", measured, ratio <= 3
+
+
+def seconds_to_run(*command):
+    began = time.monotonic()
+    subprocess.run(command, check=True)
+    return time.monotonic() - began
+
+
+def client(options):
+    backlightctl = Path(sys.executable).with_name("backlightctl")
+    for count in (1, 64):
+        with daemon(board(**{f"l{n}": f"chip: gpio, lines: {{en: EXP{n}}}" for n in range(count)})) as top:
+            commands = [(backlightctl, "--bus", top.bus.address, "set", "l0", "+1"), (sys.executable, "-c", "pass")]
+            rounds = [[seconds_to_run(*command) for command in commands] for _ in range(10 * options.rounds)]
+        ours, python = map(median, zip(*rounds, strict=True))
+        measured = f"{ours / python:.1f} Pythons: {ours * 1000:.0f} against {python * 1000:.0f} ms"
+        yield f"`backlightctl set`, one of {count}", "4 Pythons", measured, ours <= 4 * python

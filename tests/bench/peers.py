@@ -1,12 +1,15 @@
 """The programs that ledctld is measured beside. Each ends by itself: peers.py NAME ARGUMENT..."""
 
 import itertools
+import os
 import random
 import sys
+import tempfile
 import time
 
 LIFETIME_SECONDS = 3600
 FLOOD_IN_FLIGHT = 32
+CHURN_BYTES = 256 * 2**20
 
 
 def output_request(*offsets):
@@ -98,6 +101,20 @@ def hog():
         pass
 
 
+def churn_memory():
+    end = time.monotonic() + LIFETIME_SECONDS
+    while time.monotonic() < end:
+        bytearray(b"x") * CHURN_BYTES
+
+
+def churn_disk():
+    end = time.monotonic() + LIFETIME_SECONDS
+    with tempfile.TemporaryFile(dir="/var/tmp", buffering=0) as file:
+        while time.monotonic() < end:
+            os.pwrite(file.fileno(), bytes(CHURN_BYTES // 16), 0)
+            os.fsync(file.fileno())
+
+
 if __name__ == "__main__":
-    programs = (lgpio_pwm, loop_pwm, loop_bursts, empty_service, flood, hog)
+    programs = (lgpio_pwm, loop_pwm, loop_bursts, empty_service, flood, hog, churn_memory, churn_disk)
     {program.__name__: program for program in programs}[sys.argv[1]](*sys.argv[2:])

@@ -12,10 +12,18 @@ PEERS = (sys.executable, Path(__file__).with_name("peers.py"))
 HOGS = 4
 
 
+def build_bare_cut(directory, compiler="gcc", *flags):
+    program, source = directory.resolve() / "bare_cut", Path(__file__).with_name("bare_cut.c")
+    subprocess.run(
+        [compiler, *flags, "-O2", "-U_FORTIFY_SOURCE", "-Wall", "-Werror", "-o", program, source], check=True
+    )
+    return program
+
+
 @contextmanager
-def peer(*arguments, prefix=(), top=None):
+def peer(*arguments, prefix=(), top=None, program=PEERS):
     options = {"env": top.environment, "cwd": top.home} if top else {}
-    with subprocess.Popen([*prefix, *PEERS, *map(str, arguments)], **options) as process:
+    with subprocess.Popen([*prefix, *program, *map(str, arguments)], **options) as process:
         try:
             yield process
         finally:

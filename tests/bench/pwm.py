@@ -1,4 +1,4 @@
-"""Pulse width and flicker at 1 kHz under load, beside the peers."""
+"""Pulse width and flicker at 1 kHz, and the mean current, beside the peers."""
 
 import time
 from collections import defaultdict
@@ -67,29 +67,71 @@ def observe(contender, percent, seconds):
         return pulses(writes, LINE), 100 * (cpu_ns(process) - cpu) / (time.monotonic_ns() - began)
 
 
-def run(options):
-    width, cpu, flicker, ripple, errors = (defaultdict(list) for _ in range(5))
-    with loaded():
-        for _ in range(options.rounds):
-            for name, contender in CONTENDERS.items():
-                seen, used = observe(contender, 10, options.seconds)
-                errors[name] += (run_errors := figures.width_errors_us(seen, PERIOD_NS // 10))
-                width[name].append(figures.p99(run_errors))
-                cpu[name].append(used)
-                seen, _ = observe(contender, 5, options.seconds)
-                flicker[name].append(figures.p99(figures.window_errors_percent(seen, PERIOD_NS, PERIOD_NS // 20)))
-                ripple[name].append(figures.p99(figures.window_ripple_percent(seen, PERIOD_NS, PERIOD_NS // 20)))
-
+def compare(options, condition, names):
+    """Prints the table, and returns the width errors and three of its columns."""
+    width, cpu, flicker, rigid, errors = (defaultdict(list) for _ in range(5))
+    for _ in range(options.rounds):
+        for name in names:
+            seen, used = observe(CONTENDERS[name], 10, options.seconds)
+            errors[name] += (run_errors := figures.width_errors_us(seen, PERIOD_NS // 10))
+            width[name].append(figures.p99(run_errors))
+            cpu[name].append(used)
+            seen, _ = observe(CONTENDERS[name], 5, options.seconds)
+            flicker[name].append(figures.p99(figures.flicker_percent(seen, 0.05)))
+            rigid[name].append(figures.p99(figures.rigid_flicker_percent(seen, PERIOD_NS, PERIOD_NS // 20)))
     figures.print_table(
-        ("", "p99 width error, µs", "CPU, % of a core", "p99 flicker, %", "without its offset, %"),
-        *((name, *(figures.spread(column[name]) for column in (width, cpu, flicker, ripple))) for name in CONTENDERS),
+        (condition, "p99 width error, µs", "CPU, % of a core", "p99 flicker, %", "in rigid windows, %"),
+        *((name, *(figures.spread(column[name]) for column in (width, cpu, flicker, rigid))) for name in names),
     )
+    return errors, width, cpu, flicker
+
+
+def verdict(what, column, target, top=OURS, bottom=FIFO):
+    ratio = median(column[top]) / median(column[bottom])
+    return what, f"at most {target:g} ×", f"{ratio:.2g} ×", ratio <= target
+
+
+def against_lgpio(condition, width, cpu):
+    yield verdict(f"width error against lgpio under SCHED_FIFO, {condition}", width, 0.05)
+    yield verdict(f"CPU against the same, {condition}", cpu, 1.5)
+
+
+def run(options):
+    with loaded():
+        errors, width, cpu, flicker = compare(options, "CPU load", CONTENDERS)
     plots.width_errors(errors, options.output / "pulse-error.svg")
-    for what, column, top, bottom, target in [
-        ("width error against lgpio under SCHED_FIFO", width, OURS, FIFO, 1 / 5),
-        ("CPU against lgpio under SCHED_FIFO", cpu, OURS, FIFO, 3),
-        ("width error, three backlights and a flood against one", width, THREE, OURS, 2),
-        ("flicker against lgpio under SCHED_FIFO", flicker, OURS, FIFO, 1 / 5),
-    ]:
-        ratio = median(column[top]) / median(column[bottom])
-        yield what, f"at most {target:g} ×", f"{ratio:.2g} ×", ratio <= target
+    yield from against_lgpio("CPU load", width, cpu)
+    yield verdict("flicker against the same, CPU load", flicker, 0.1)
+    yield verdict("width error, three backlights and a flood against one", width, 2, THREE, OURS)
+
+
+def run_idle(options):
+    yield from against_lgpio("idle", *compare(options, "idle", (OURS, FIFO))[1:3])
+
+
+def run_paging(options):
+    with peer("churn_memory"), peer("churn_disk"):
+        yield from against_lgpio("disk and memory load", *compare(options, "disk and memory load", (OURS, FIFO))[1:3])
+
+
+def mean_errors(top, seconds):
+    """At the three lowest levels, against what the bus says."""
+    light = top.light("display")
+    for level in (1, 2, 3):
+        light.show(level)
+        time.sleep(0.2)
+        top.gpio.take_writes()
+        time.sleep(seconds)
+        yield figures.mean_error_percent(pulses(top.gpio.take_writes(), LINE), light["CurrentMicroamps"] / 20_000)
+
+
+def mean_current(options):
+    for hertz in (1000, 5000):
+        with daemon(board(display=f"chip: ht7938a, rfb: 15, frequency: {hertz}, lines: {{en: {LINE}}}")) as top:
+            rounds = [list(mean_errors(top, 1)) for _ in range(options.rounds)]
+        errors = [median(level) for level in zip(*rounds, strict=True)]
+        with closing(BenchTop()) as top, peer("lgpio_pwm", LINE, hertz, 5, prefix=("chrt", "-f", "80"), top=top):
+            time.sleep(SETTLE_SECONDS + 1)
+            baseline = figures.mean_error_percent(pulses(top.gpio.take_writes(), LINE), 0.05)
+        measured = f"{', '.join(f'{error:+.2f}' for error in errors)} %; lgpio under SCHED_FIFO {baseline:+.2f} %"
+        yield f"mean current at levels 1 to 3, {hertz} Hz", "within 0.5 %", measured, max(map(abs, errors)) <= 0.5

@@ -7,6 +7,7 @@ import struct
 import subprocess
 import tempfile
 import time
+from contextlib import suppress
 from ctypes import c_char, c_int32, c_int64, c_uint8, c_uint32, c_uint64
 from functools import cache
 from pathlib import Path
@@ -104,27 +105,19 @@ class FakeGpio:
         return [self.lines[index].level for index in indexes]
 
     def set_input(self, index, level, event=True):
-        """Returns the time of the change. With `event` false, the kernel has dropped the event."""
+        """Returns the time of the event. With `event` false, the kernel has dropped the event."""
         line = self.lines[index]
         changed, now, line.level = line.level != level, time.monotonic_ns(), level
         if self.history is not None:
             self.history.append((now, index, level))
-        if changed and event:
-            self.send_event(index, level)
-        return now
+        return (changed and event and self.send_event(index, level)) or now
 
     def send_event(self, index, level):
         edge = RISING if level != bool(self.lines[index].flags & ACTIVE_LOW) else FALLING
-        try:
-            fifo = os.open(self.home / f"line{index}", os.O_WRONLY | os.O_NONBLOCK)
-        except OSError:
-            return
-        try:
-            os.write(fifo, EDGE_EVENT.pack(time.monotonic_ns(), edge, index % LINES, 0, 0))
-        except (BlockingIOError, BrokenPipeError):
-            return
-        finally:
-            os.close(fifo)
+        with suppress(OSError), open(os.open(self.home / f"line{index}", os.O_WRONLY | os.O_NONBLOCK), "wb", 0) as fifo:
+            fifo.write(EDGE_EVENT.pack(now := time.monotonic_ns(), edge, index % LINES, 0, 0))
+            return now
+        return None
 
     def add_sysfs(self):
         """An exported PWM channel, pwmchip0 channel 0, and a DAC named dac with 1 mV a count."""
