@@ -71,6 +71,8 @@ class Guest:
         self._qemu = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         try:
             self._reply()
+            # Emergency mode mounts nothing.
+            self.run("mountpoint -q $T || mount -t tracefs tracefs $T")
             self.run("echo 0 > $T/options/irq-info; echo 8192 > $T/per_cpu/cpu0/buffer_size_kb")
         except BaseException:
             self.close()

@@ -244,6 +244,8 @@ def test_idle_dimming_with_a_device_plugged_in_later(guest):
 
 
 def test_the_touch_that_wakes_a_dark_screen_reaches_no_application(guest):
+    # logind would obey the power button.
+    guest.run("systemctl mask --runtime --now systemd-logind")
     guest.put_file("/run/touch.py", (REPOSITORY / "tests/pi/touch.py").read_bytes())
     idle = "idle: {after: 2s, brightness: 2, off-after: 4s, swallow-wake: true}, transition: 50ms"
     script = """

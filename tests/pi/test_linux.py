@@ -60,7 +60,7 @@ def test_brightnessctl_and_rpi_backlight_set_the_level_and_the_entry_tells_the_t
     script = """
     is brightness 7; is max_brightness 14; is bl_power 0; is scale unknown
     as viewer brightnessctl --class=backlight set 3; check panel; is actual_brightness 3
-    rpi() { as viewer env PYTHONPATH=/run python3 -m rpi_backlight $entry "$@"; }
+    rpi() { as viewer env PYTHONPATH=/run python3 -c 'from rpi_backlight.cli import main; main()' $entry "$@"; }
     rpi --set-brightness 100; check panel
     rpi --set-power off; check panel; is actual_brightness 0; is brightness 14; [ $(get panel Powered) = false ]
     put panel Powered b true; is bl_power 0; put panel Brightness u 9; is brightness 9; check panel
