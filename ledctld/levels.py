@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ledctld.wiring import UNKNOWN_COUNT, Setting
 
@@ -34,8 +35,7 @@ def interpolate(curve: Sequence[tuple[float, float]], x: float) -> float:
     return y0 + (y1 - y0) * (x - x0) / (x1 - x0)
 
 
-@dataclass(frozen=True)
-class Light:
+class Light(NamedTuple):
     level: int
     microamps: int
     setting: Setting

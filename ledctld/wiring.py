@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 # What the timing thread can hold on a Raspberry Pi.
 MAX_SOFTWARE_HZ = 5_000
@@ -85,8 +86,7 @@ class DacChannel:
 Pin = Line | PwmChannel | DacChannel
 
 
-@dataclass(frozen=True)
-class PwmSignal:
+class PwmSignal(NamedTuple):
     """Its value is the lit time of a cycle. Several lines switch as one."""
 
     source: tuple[Line, ...] | PwmChannel
@@ -97,7 +97,9 @@ class PwmSignal:
     # How far a cycle may be stretched after a pulse that came out too long; by default to 200 Hz.
     max_period: int = 5_000_000
 
-    dark = 0
+    @property
+    def dark(self) -> int:
+        return 0
 
     @property
     def grounded(self) -> int:
@@ -112,8 +114,7 @@ class PwmSignal:
         return self.source if isinstance(self.source, tuple) else (self.source,)
 
 
-@dataclass(frozen=True)
-class PulseSignal:
+class PulseSignal(NamedTuple):
     """Its value is the number of rising edges from shutdown. A maximum of 0 is no limit."""
 
     line: Line
@@ -127,8 +128,13 @@ class PulseSignal:
     # For a chip whose waking edge may or may not count: its highest count. It is woken first, then told again.
     wake_limit: int = 0
 
-    dark = 0
-    grounded = 0
+    @property
+    def dark(self) -> int:
+        return 0
+
+    @property
+    def grounded(self) -> int:
+        return 0
 
     @property
     def pins(self) -> tuple[Pin, ...]:
@@ -139,14 +145,15 @@ class PulseSignal:
 UNKNOWN_COUNT = 0xFFFF
 
 
-@dataclass(frozen=True)
-class AnalogSignal:
+class AnalogSignal(NamedTuple):
     """Its value is in microvolts."""
 
     dac: DacChannel
     dark: int
 
-    grounded = 0
+    @property
+    def grounded(self) -> int:
+        return 0
 
     @property
     def pins(self) -> tuple[Pin, ...]:
@@ -156,23 +163,20 @@ class AnalogSignal:
 Signal = PwmSignal | PulseSignal | AnalogSignal
 
 
-@dataclass(frozen=True)
-class Supply:
+class Supply(NamedTuple):
     line: Line
     rise_time: int
     off_time: int
 
 
-@dataclass(frozen=True)
-class Setting:
+class Setting(NamedTuple):
     """One level on the pins: the signal's value and the select lines' states."""
 
     value: int = 0
     select: tuple[bool, ...] = ()
 
 
-@dataclass(frozen=True)
-class Wiring:
+class Wiring(NamedTuple):
     signal: Signal | None = None
     # Static lines, written together before the light is enabled.
     select: tuple[Line, ...] = ()
@@ -238,8 +242,7 @@ class Wiring:
         return True
 
 
-@dataclass(frozen=True)
-class SenseLine:
+class SenseLine(NamedTuple):
     line: Line
     bias: str = "as-is"
     debounce: float = 0.0

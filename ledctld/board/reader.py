@@ -1,7 +1,6 @@
 """Reading a whole board file."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 from ledctld import chips
@@ -33,6 +32,8 @@ NOT_A_LIST = (
     "backlights: {panel: {chip: zled7012, lines: {en: GPIO17}}}"
 )
 
+TreeParser = Callable[[bytes, Problems], nodes.Node | None]
+
 
 def _read_supply(keys: Section, pins: Pins) -> Supply | None:
     line = pins.optional_line("supply")
@@ -49,7 +50,7 @@ def _read_driver(chip: str, keys: Section, claims: PinClaims) -> Driver | None:
         return None
     supply = _read_supply(keys, pins)
     pins.section.close()
-    return replace(driver, wiring=replace(driver.wiring, supply=supply))
+    return driver._replace(wiring=driver.wiring._replace(supply=supply))
 
 
 def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpec | None:
@@ -116,10 +117,11 @@ def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightS
 
 
 def _read_timing(keys: Section) -> TimingSpec:
+    usual = TimingSpec()
     timing = TimingSpec(
-        priority=keys.optional("priority", values.integer(0, 90), TimingSpec.priority),
-        cpus=keys.optional("cpus", values.list_of(values.integer(0, 1023), 1, 1024), TimingSpec.cpus),
-        max_spin=keys.optional("max-spin", values.quantity(SECONDS, 0, 0.001), TimingSpec.max_spin),
+        priority=keys.optional("priority", values.integer(0, 90), usual.priority),
+        cpus=keys.optional("cpus", values.list_of(values.integer(0, 1023), 1, 1024), usual.cpus),
+        max_spin=keys.optional("max-spin", values.quantity(SECONDS, 0, 0.001), usual.max_spin),
     )
     keys.close()
     return timing
@@ -137,10 +139,12 @@ def _no_name_is_known(_name: str) -> bool:
     return False
 
 
-def parse_board(data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known) -> Board:
+def parse_board(
+    data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser = nodes.parse
+) -> Board:
     """Raises BoardError with every error found."""
     problems = Problems(file)
-    top = Section(nodes.parse(data, problems) or Text(1, ""), "the file", problems)
+    top = Section(parse(data, problems) or Text(1, ""), "the file", problems)
     version = top.optional("version", values.integer(1, 10**6), FORMAT_VERSION)
     if version > FORMAT_VERSION:
         raise problems.fatal(
@@ -157,7 +161,9 @@ def parse_board(data: bytes, file: str, is_real_name: Callable[[str], bool] = _n
     return Board(backlights, timing, tuple(problems.located_warnings()), data)
 
 
-def load_board(path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known) -> Board:
+def load_board(
+    path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser = nodes.parse
+) -> Board:
     try:
         with path.open("rb") as file:
             data = file.read(nodes.MAX_BYTES + 1)
@@ -165,4 +171,4 @@ def load_board(path: Path, is_real_name: Callable[[str], bool] = _no_name_is_kno
         raise Problems(str(path)).fatal(
             1, f"cannot read the board file: {error.strerror}; name it with --config"
         ) from error
-    return parse_board(data, str(path), is_real_name)
+    return parse_board(data, str(path), is_real_name, parse)

@@ -40,7 +40,7 @@ def _read_input(keys: Section, claims: PinClaims) -> SenseLine:
         keys.optional("debounce", values.quantity(SECONDS, 0, 1), 0.0),
     )
     line = claims.claim(keys, "line", sensed.line, shared_as=(sensed.line.active_low, sensed.bias, sensed.debounce))
-    return claims.first_spelling(replace(sensed, line=line))
+    return claims.first_spelling(sensed._replace(line=line))
 
 
 def read_sense(keys: Section, claims: PinClaims) -> SenseSpec:

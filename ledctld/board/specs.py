@@ -1,6 +1,7 @@
 """A board file's content. Times are seconds."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ledctld.chips.driver import Driver
 from ledctld.levels import Curve
@@ -11,8 +12,7 @@ LATCHING_KINDS = ("ovp", "short", "open")
 SENSE_KINDS = (*LATCHING_KINDS, *RECOVERING_KINDS)
 
 
-@dataclass(frozen=True)
-class SenseSpec:
+class SenseSpec(NamedTuple):
     kind: str
     input: SenseLine
     # How long after lighting the line begins to mean something; None when it always does.
@@ -21,8 +21,7 @@ class SenseSpec:
     max_trips: int
 
 
-@dataclass(frozen=True)
-class DerateSpec:
+class DerateSpec(NamedTuple):
     sensor: str
     # Degrees Celsius to the highest share of the full current.
     curve: Curve
@@ -30,8 +29,7 @@ class DerateSpec:
     interval: float
 
 
-@dataclass(frozen=True)
-class AutoSpec:
+class AutoSpec(NamedTuple):
     sensor: str
     # Lux to level.
     curve: Curve
@@ -42,8 +40,7 @@ class AutoSpec:
     shifts: bool = False
 
 
-@dataclass(frozen=True)
-class IdleSpec:
+class IdleSpec(NamedTuple):
     after: float
     level: int
     # Empty for every device that a person touches.
@@ -57,8 +54,7 @@ class IdleSpec:
         return [(self.after, self.level), *([(self.off_after, 0)] if self.off_after else [])]
 
 
-@dataclass(frozen=True)
-class BacklightSpec:
+class BacklightSpec(NamedTuple):
     name: str
     chip: str
     driver: Driver
@@ -75,8 +71,7 @@ class BacklightSpec:
     follow_display: str | None = None
 
 
-@dataclass(frozen=True)
-class TimingSpec:
+class TimingSpec(NamedTuple):
     priority: int = 80
     cpus: tuple[int, ...] = ()
     max_spin: float = 60e-6

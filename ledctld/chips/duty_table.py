@@ -1,8 +1,8 @@
 """The `levels` table of `chip: pwm`, read as the kernel's pwm-backlight reads brightness-levels."""
 
 import re
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from ledctld.config import values
 from ledctld.config.nodes import Node, Sequence, Text
@@ -13,8 +13,7 @@ from ledctld.levels import TOLERANCE
 MAX_ENTRIES = 4096
 
 
-@dataclass(frozen=True)
-class DutyTable:
+class DutyTable(NamedTuple):
     # Rising, out of `scale`. A falling table has been turned over.
     entries: tuple[float, ...]
     scale: float

@@ -1,7 +1,7 @@
 """HT7938A-3: a boost converter that holds 300 mV across RFB."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ledctld.chips.common import read_period, read_pwm_levels, read_smooth_levels
 from ledctld.chips.driver import Driver
@@ -31,11 +31,10 @@ def _en_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
     source = pins.pwm_source("en")
     period = read_period(keys, source, DEFAULT_HZ, PWM_HZ)
     signal = PwmSignal(source, period, min_lit=math.ceil(period * MIN_DUTY))
-    return Driver("en-pwm", Wiring(signal), read_pwm_levels(keys, signal, full_amps))
+    return Driver("en-pwm", Wiring(signal), read_pwm_levels(keys, signal, full_amps), parts={})
 
 
-@dataclass(frozen=True)
-class _FeedbackNetwork:
+class _FeedbackNetwork(NamedTuple):
     """The control voltage pushes current into FB, so more voltage is less light."""
 
     ratio: float
@@ -109,4 +108,4 @@ def read(keys: Section, pins: Pins) -> Driver:
     rfb = keys.required("rfb", values.quantity(OHMS, MIN_RFB_OHMS, 1000), 15.0, "the sense resistor, such as 15R")
     _check_drive_tables(keys)
     driver = METHODS[dimming](keys, pins, FEEDBACK_VOLTS / rfb)
-    return replace(driver, parts={**driver.parts, "rfb": rfb}, latches_until_power_cycle=True)
+    return driver._replace(parts={**driver.parts, "rfb": rfb}, latches_until_power_cycle=True)

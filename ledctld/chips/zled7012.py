@@ -1,7 +1,5 @@
 """ZLED7012: a charge pump whose level is the number of rising edges on EN/SET."""
 
-from dataclasses import replace
-
 from ledctld.chips.common import pulse_signal, read_stepped_levels
 from ledctld.chips.driver import Driver
 from ledctld.config import values
@@ -20,6 +18,6 @@ OFF_NS = 500_000
 def read(keys: Section, pins: Pins) -> Driver:
     dimming = keys.optional("dimming", values.choice(("pulse-count",)), "pulse-count")
     # The data sheet does not say whether the waking edge counts.
-    signal = replace(pulse_signal(pins.line("en"), LOW_NS, HIGH_NS, LATCH_NS, OFF_NS), wake_limit=len(MILLIAMPS))
+    signal = pulse_signal(pins.line("en"), LOW_NS, HIGH_NS, LATCH_NS, OFF_NS)._replace(wake_limit=len(MILLIAMPS))
     steps = [(milliamps / 1000, Setting(edges)) for edges, milliamps in enumerate(MILLIAMPS, 1)]
-    return Driver(dimming, Wiring(signal), read_stepped_levels(keys, steps))
+    return Driver(dimming, Wiring(signal), read_stepped_levels(keys, steps), parts={})

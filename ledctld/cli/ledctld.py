@@ -1,22 +1,17 @@
 """The ledctld command."""
 
 import argparse
+import gc
 import io
 import os
 import signal
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 
 from ledctld import __version__
-from ledctld.board.reader import load_board
-from ledctld.board.specs import Board
 from ledctld.cli.modules import require_modules
-from ledctld.errors import BoardError, HardwareError, LedctldError
-from ledctld.hw.gpio_chips import LineNames
-from ledctld.hw.pwm_devices import find_channel
+from ledctld.errors import BoardError, LedctldError
 from ledctld.names import DEFAULT_BOARD_FILE
-from ledctld.wiring import PwmChannel
 
 DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
 
@@ -38,26 +33,16 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
-def _missing_overlays(board: Board) -> Iterator[str]:
-    for pin in board.pins:
-        if isinstance(pin, PwmChannel) and pin.gpio is not None:
-            try:
-                find_channel(pin, board.pins)
-            except HardwareError as error:
-                yield f"{pin.where}: warning: {error}"
-
-
 def _check(path: Path) -> None:
-    from ledctld.cli.summary import summary
+    from ledctld.cli.check import check
 
-    board = load_board(path, LineNames())
-    for warning in (*board.warnings, *_missing_overlays(board)):
-        print(warning, file=sys.stderr)
-    print(summary(board))
+    check(path)
 
 
 def _park(path: Path) -> None:
+    from ledctld.board.reader import load_board
     from ledctld.daemon.park import park
+    from ledctld.hw.gpio_chips import LineNames
 
     park(load_board(path, LineNames()))
 
@@ -66,7 +51,13 @@ def _complaint(error: LedctldError) -> str:
     return str(error) if isinstance(error, BoardError) else f"ledctld: {error}"
 
 
+def _directory_from_systemd(variable: str) -> Path | None:
+    return Path(os.environ[variable]) if variable in os.environ else None
+
+
 def _serve(arguments: argparse.Namespace) -> int:
+    # Imports make no garbage, and looking for it would delay the light. The daemon turns this on again.
+    gc.disable()
     from ledctld.daemon import systemd
     from ledctld.daemon.process import Daemon, Options
     from ledctld.log import end_logging, set_up_logging
@@ -74,11 +65,19 @@ def _serve(arguments: argparse.Namespace) -> int:
     set_up_logging()
     # A simulation must not overwrite the real board's levels unless it is told to.
     state_dir = arguments.state_dir or (None if arguments.simulate else DEFAULT_STATE_DIR)
-    runtime_dir = Path(os.environ["RUNTIME_DIRECTORY"]) if "RUNTIME_DIRECTORY" in os.environ else state_dir
-    simulate, trace, waits = arguments.simulate, arguments.trace, arguments.wait_for_bus
+    options = Options(
+        config=arguments.config,
+        bus=arguments.bus,
+        state_dir=state_dir,
+        runtime_dir=_directory_from_systemd("RUNTIME_DIRECTORY") or state_dir,
+        simulate=arguments.simulate,
+        trace=arguments.trace,
+        wait_for_bus=arguments.wait_for_bus,
+        cache_dir=_directory_from_systemd("CACHE_DIRECTORY"),
+    )
     exit_code, last_words = os.EX_OK, ""
     try:
-        Daemon(Options(arguments.config, arguments.bus, state_dir, runtime_dir, simulate, trace, waits)).run()
+        Daemon(options).run()
     except LedctldError as error:
         systemd.status(str(error))
         exit_code, last_words = error.exit_code, _complaint(error)

@@ -1,39 +1,23 @@
 """YAML as raw text with line numbers, since PyYAML's own typing misreads `off` and `017`."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import yaml
-
-from ledctld.config.encoding import UNDECODABLE, decode
-from ledctld.config.problems import Problems, quoted
-from ledctld.config.spelling import missing_space
+from ledctld.config.problems import Problems
 
 MAX_BYTES = 128 * 1024
-MAX_DEPTH = 16
-MAX_NODES = 20_000
-OWN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq", "merge")}
-NOT_A_TAG = (
-    "'!' begins a YAML tag, and tags mean nothing here; for an inverted line, write {name: GPIO5, active-low: true}"
-)
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(NamedTuple):
     line: int
     text: str
 
 
-@dataclass(frozen=True)
-class Sequence:
+class Sequence(NamedTuple):
     line: int
     items: tuple["Node", ...]
 
 
-@dataclass(frozen=True)
-class Mapping:
+class Mapping(NamedTuple):
     line: int
     pairs: tuple[tuple[Text, "Node"], ...]
     # How many of the last pairs came through '<<', and so give way to the others.
@@ -43,124 +27,9 @@ class Mapping:
 Node = Text | Sequence | Mapping
 
 
-class _Builder:
-    """Builds nodes from parser events, so that a limit stops the parser at once."""
-
-    def __init__(self, events: Iterator[Any], problems: Problems) -> None:
-        self._events = events
-        self._problems = problems
-        self._anchors: dict[str, tuple[Node, int]] = {}
-        self._expanded = 0
-
-    def document(self) -> Node | None:
-        root = None
-        for event in self._events:
-            if isinstance(event, yaml.DocumentStartEvent):
-                node = self._node(next(self._events), 1)
-                if isinstance(node, Text) and not node.text:
-                    continue
-                if root is not None:
-                    raise self._problems.fatal(node.line, "a second YAML document begins; only one is allowed")
-                root = node
-        return root
-
-    def _count(self, nodes: int, line: int) -> None:
-        self._expanded += nodes
-        if self._expanded > MAX_NODES:
-            raise self._problems.fatal(line, f"too many values once aliases are expanded; {MAX_NODES} are allowed")
-
-    def _node(self, event: Any, depth: int) -> Node:
-        line = event.start_mark.line + 1
-        if depth > MAX_DEPTH:
-            raise self._problems.fatal(line, f"nested too deeply; {MAX_DEPTH} levels are allowed")
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise self._problems.fatal(
-                    line, f"the alias {quoted(str(event.anchor))} has no finished anchor before it"
-                )
-            node, size = self._anchors[event.anchor]
-            self._count(size, line)
-            return node
-
-        if event.tag and event.tag not in OWN_TAGS:
-            raise self._problems.fatal(line, NOT_A_TAG)
-        before = self._expanded
-        self._count(1, line)
-        if isinstance(event, yaml.ScalarEvent):
-            node = self._text(event.value, line)
-        elif isinstance(event, yaml.SequenceStartEvent):
-            node = Sequence(line, tuple(self._children(depth)))
-        else:
-            node = self._mapping(list(self._children(depth)), line)
-        if event.anchor:
-            self._anchors[event.anchor] = (node, self._expanded - before)
-        return node
-
-    def _children(self, depth: int) -> Iterator[Node]:
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
-            yield self._node(event, depth + 1)
-
-    def _text(self, text: str, line: int) -> Text:
-        if UNDECODABLE in text:
-            raise self._problems.fatal(
-                line, f"{quoted(text)} is not UTF-8; save the file as UTF-8, or write 'u' and 'ohm' for the symbols"
-            )
-        return Text(line, text.strip())
-
-    def _mapping(self, children: list[Node], line: int) -> Mapping:
-        pairs: list[tuple[Text, Node]] = []
-        merged: list[Node] = []
-        for key, value in zip(children[::2], children[1::2], strict=True):
-            if not isinstance(key, Text):
-                raise self._problems.fatal(key.line, "a key must be plain text, not a list or mapping")
-            if key.text == "<<":
-                merged += value.items if isinstance(value, Sequence) else [value]
-            else:
-                pairs.append((key, value))
-        own = len(pairs)
-        for source in merged:
-            if not isinstance(source, Mapping):
-                raise self._problems.fatal(source.line, "'<<' merges only mappings")
-            taken = {key.text.lower() for key, _ in pairs}
-            pairs += [pair for pair in source.pairs if pair[0].text.lower() not in taken]
-        return Mapping(line, tuple(pairs), len(pairs) - own)
-
-
-def _without_tabs(line: str) -> str:
-    content = line.strip(" \t")
-    return line[: line.index(content)] + content.replace("\t", " ")
-
-
-def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
-    line = error.problem_mark.line + 1 if error.problem_mark else 1
-    if "tag" in f"{error.context} {error.problem}".split():
-        return line, NOT_A_TAG
-    # A key with no space after its colon is plain text, and the parser stumbles only at the next key.
-    earlier = [number for number, text in enumerate(lines[: line - 1], 1) if not re.match(r"\s*(#|$)", text)]
-    for number in (line, *earlier[-1:]):
-        if number <= len(lines) and (cure := missing_space(lines[number - 1])):
-            return number, cure
-    cause = "a tab; use spaces" if "'\\t'" in str(error.problem) else error.problem
-    if error.context_mark and error.context_mark.line + 1 != line:
-        cause = f"{cause}, {error.context} from line {error.context_mark.line + 1}"
-    return line, f"not valid YAML: {cause}"
-
-
 def parse(data: bytes, problems: Problems) -> Node | None:
     """The file's one document, or None when it has none."""
-    if len(data) > MAX_BYTES:
-        raise problems.fatal(1, f"the file is too large; {MAX_BYTES // 1024} KiB is allowed")
-    text = decode(data, problems)
-    # YAML takes a tab anywhere but in the indentation, and PyYAML does not.
-    lines = [_without_tabs(line) for line in text.replace("\t#", " #").split("\n")]
-    text = "\n".join(lines)
-    try:
-        loader = yaml.SafeLoader(text)
-        return _Builder(iter(loader.get_event, None), problems).document()
-    except (OverflowError, ValueError) as error:
-        raise problems.fatal(loader.line + 1, "not valid YAML: an escape or number is out of range") from error
-    except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position) + 1
-        raise problems.fatal(line, f"control character {error.character:#04x}; only text is allowed") from error
-    except yaml.MarkedYAMLError as error:
-        raise problems.fatal(*_explain(error, lines)) from error
+    # Late, because a start can often do without PyYAML.
+    from ledctld.config import yaml_parser
+
+    return yaml_parser.parse(data, problems)

@@ -1,7 +1,7 @@
 """Quantities as people type them, and as they like to read them."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ledctld.config.problems import InvalidValueError, quoted
 
@@ -17,8 +17,7 @@ _FAHRENHEIT = ("f", "\u00b0f", "degf", "fahrenheit")
 _LOOKALIKES = str.maketrans("\u00b5\u03bc\u2126\u212a\u2212\u2103\u00a0\u202f\u00ba\u02da", "uu\u03a9k-C  \u00b0\u00b0")
 
 
-@dataclass(frozen=True)
-class Unit:
+class Unit(NamedTuple):
     what: str
     symbol: str
     examples: str

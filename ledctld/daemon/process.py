@@ -1,15 +1,17 @@
 """The composition root: start, reload and stop."""
 
+import gc
 import logging
 import signal
 import time
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
+from ledctld.config import nodes
 from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink
 from ledctld.daemon.park import park_orphans
@@ -26,6 +28,7 @@ from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
 from ledctld.loop import MainLoop
 from ledctld.loop.tasks import Future, detach, first_of, in_background, sleep, spawn
+from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
 from ledctld.tracing.pin_changes import Observer, Probe
@@ -39,8 +42,7 @@ UDEV_POLL_SECONDS = 0.05
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     config: Path
     bus: str
     state_dir: Path | None
@@ -48,6 +50,7 @@ class Options:
     simulate: bool
     trace: Path | None
     wait_for_bus: bool = False
+    cache_dir: Path | None = None
 
 
 class Daemon:
@@ -77,7 +80,7 @@ class Daemon:
             loop.on_signal(number, self._begin_stop)
         loop.on_signal(signal.SIGHUP, lambda: detach(self._reload_on_signal()))
         try:
-            board = load_board(options.config, LineNames())
+            board = self._load_board()
         except NoBoardError as error:
             if options.wait_for_bus and self._link.is_absent():
                 return self._rest_until_described(error)
@@ -94,6 +97,10 @@ class Daemon:
         if self._bus_was_lost:
             raise BusError("the connection to the bus was lost")
         return None
+
+    def _load_board(self) -> Board:
+        config, cache = self._options.config, self._options.cache_dir
+        return load_board(config, LineNames(), partial(tree_cache.parse_through, cache) if cache else nodes.parse)
 
     def _rest_until_described(self, error: NoBoardError) -> None:
         """At boot, a package that nobody has set up yet is no failure. Started by hand, it is."""
@@ -130,6 +137,8 @@ class Daemon:
             if not self.simulation:
                 await park_orphans(board, self.running.stores.boot)
             await self._first_transaction(board)
+            gc.freeze()
+            gc.enable()
             await self._link.join(self, self._announce_ready)
         finally:
             started.resolve(None)
@@ -192,7 +201,7 @@ class Daemon:
         systemd.reloading()
         outcome = "; the last reload failed"
         try:
-            loading = in_background(load_board, self._options.config, LineNames())
+            loading = in_background(self._load_board)
             await first_of(loading, self.running.stopping)
             if not loading.done:
                 raise StoppingError("ledctld is stopping")

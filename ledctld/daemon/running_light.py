@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.config.problems import quoted
@@ -26,8 +26,7 @@ from ledctld.wiring import SenseLine
 STUCK_PATIENCE_SECONDS = 1.0
 
 
-@dataclass(frozen=True)
-class Stores:
+class Stores(NamedTuple):
     levels: SavedState
     boot: BootRecord
 

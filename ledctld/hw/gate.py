@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ledctld.hw import _native
 from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
@@ -16,8 +16,7 @@ from ledctld.tracing.pin_changes import Probe
 from ledctld.wiring import AnalogSignal, Setting
 
 
-@dataclass(frozen=True)
-class Hardware:
+class Hardware(NamedTuple):
     backend: Backend
     timing: TimingThreads
     probe: Probe | None = None

@@ -4,10 +4,10 @@ import errno
 import os
 import re
 import sys
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 from ledctld.config.problems import did_you_mean, quoted
 from ledctld.errors import AccessError, HardwareError
@@ -33,8 +33,7 @@ def import_gpiod() -> ModuleType:
     return gpiod
 
 
-@dataclass(frozen=True)
-class ChipInfo:
+class ChipInfo(NamedTuple):
     path: str
     label: str
     line_names: tuple[str | None, ...]
@@ -43,8 +42,7 @@ class ChipInfo:
         return f"{self.path} ({self.label})"
 
 
-@dataclass(frozen=True)
-class FoundLine:
+class FoundLine(NamedTuple):
     chip: ChipInfo
     offset: int
 

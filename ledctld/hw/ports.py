@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ledctld.errors import HardwareError
 from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
@@ -19,8 +19,7 @@ def to_states(bits: int, count: int) -> tuple[bool, ...]:
     return tuple(bool(bits >> index & 1) for index in range(count))
 
 
-@dataclass(frozen=True)
-class LinePort:
+class LinePort(NamedTuple):
     lines: Sequence[Line]
     request: OutputLines
     # The number on the pins when they were claimed.
@@ -30,8 +29,7 @@ class LinePort:
         return dict(zip((line.role for line in self.lines), to_states(bits, len(self.lines)), strict=True))
 
 
-@dataclass(frozen=True)
-class ChannelPort:
+class ChannelPort(NamedTuple):
     signal: PwmSignal | AnalogSignal
     sink: ValueSink
     first: int

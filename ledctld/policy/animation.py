@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ledctld.errors import InvalidRequestError
 from ledctld.levels import Levels, lightness, share_at_lightness
@@ -15,8 +15,7 @@ MAX_PATTERN_STEPS = 1024
 MIN_STEP_MS = 20
 
 
-@dataclass(frozen=True)
-class Ramp:
+class Ramp(NamedTuple):
     start: float
     end: float
     seconds: float
@@ -34,8 +33,7 @@ class Ramp:
         return min(max(level, min(self.start, self.end)), max(self.start, self.end))
 
 
-@dataclass(frozen=True)
-class Animation:
+class Animation(NamedTuple):
     kind: str
     ramps: tuple[Ramp, ...]
     repeat: int = 1

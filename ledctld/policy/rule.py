@@ -1,10 +1,9 @@
 """The one rule: what a backlight shows, given all that bears on it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Conditions:
+class Conditions(NamedTuple):
     brightness: int
     powered: bool
     has_fault: bool

@@ -4,8 +4,8 @@ import fcntl
 import os
 import struct
 from array import array
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ledctld.hw import sysfs
 
@@ -30,8 +30,7 @@ def _bitmap(path: Path) -> int:
     return sum(int(word, 16) << (index * 8 * struct.calcsize("l")) for index, word in enumerate(words))
 
 
-@dataclass(frozen=True)
-class Description:
+class Description(NamedTuple):
     name: str | None
     # The kinds of event that mean a person. Empty for a device that nobody touches.
     human_events: frozenset[int]

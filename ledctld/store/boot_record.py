@@ -6,10 +6,9 @@ import json
 import logging
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ledctld.board.specs import SENSE_KINDS
 from ledctld.levels import Light
@@ -32,8 +31,7 @@ def _describe(wiring: Wiring) -> list[str]:
     return [*(f"{pin.role}: {pin}" for pin in wiring.pins), str(getattr(wiring.signal, "period", ""))]
 
 
-@dataclass(frozen=True)
-class _Kept:
+class _Kept(NamedTuple):
     wiring: list[str]
     level: int
     microamps: int
@@ -98,7 +96,7 @@ class BootRecord:
         await self._outbox.sent()
 
     def _save(self) -> None:
-        kept = {name: asdict(light) for name, light in self._kept.items()}
+        kept = {name: light._asdict() | {"setting": light.setting._asdict()} for name, light in self._kept.items()}
         record = {"version": FORMAT_VERSION, "boot-id": self._boot_id, "latched": self._latched, "kept": kept}
         if kept and self._kept_board:
             record["kept-board"] = base64.b64encode(self._kept_board).decode()

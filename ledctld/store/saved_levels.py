@@ -7,10 +7,9 @@ import os
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ledctld.levels import Levels, nearest
 from ledctld.loop import Timer
@@ -31,8 +30,7 @@ FLUSH_SECONDS = 10.0
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Saved:
+class Saved(NamedTuple):
     level: int
     max_level: int
     auto: bool = True

@@ -111,3 +111,18 @@ def test_where_the_list_fails_the_full_park_takes_over_and_a_kept_light_is_left_
     top.gpio.set_broken(12, 1)
     result = park_pins(top)
     assert (result.returncode, "GPIO12" in result.stderr, top.gpio.levels(13)) == (69, True, [0])
+
+
+def test_a_second_start_on_the_same_file_needs_no_yaml_and_an_edit_or_a_bad_cache_is_noticed(top):
+    top.environment["CACHE_DIRECTORY"] = str(top.home / "cache")
+    top.start(THREE_CHIPS.replace("chip: zled7012", "<<: {chip: zled7012}"))
+    before = [top.light(name).all() for name in ("panel", "keypad", "display")]
+    top.stop()
+    top.start(command=top.command_after("import sys; sys.modules['yaml'] = None"))
+    assert [top.light(name).all() for name in ("panel", "keypad", "display")] == before
+    for damage in (None, b"[1, 2", b"7"):
+        top.stop()
+        if damage:
+            (top.home / "cache/board-tree.json").write_bytes(damage)
+        top.start(THREE_CHIPS.replace("60%", "100%"))
+        assert top.light("display")["ActualBrightness"] == 255

@@ -20,7 +20,14 @@ from tests.support.judge import Judge
 REPOSITORY = Path(__file__).resolve().parents[2]
 THREE_CHIPS = (REPOSITORY / "config/three-chips.yaml").read_text()
 LEDCTLD = (sys.executable, "-m", "ledctld")
-INHERITED_FROM_SYSTEMD = ("NOTIFY_SOCKET", "RUNTIME_DIRECTORY", "JOURNAL_STREAM", "WATCHDOG_USEC", "WATCHDOG_PID")
+INHERITED_FROM_SYSTEMD = (
+    "NOTIFY_SOCKET",
+    "RUNTIME_DIRECTORY",
+    "CACHE_DIRECTORY",
+    "JOURNAL_STREAM",
+    "WATCHDOG_USEC",
+    "WATCHDOG_PID",
+)
 
 
 def board(**backlights):

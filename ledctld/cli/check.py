@@ -1,0 +1,29 @@
+"""`ledctld --check`."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from ledctld.board.reader import load_board
+from ledctld.board.specs import Board
+from ledctld.cli.summary import summary
+from ledctld.errors import HardwareError
+from ledctld.hw.gpio_chips import LineNames
+from ledctld.hw.pwm_devices import find_channel
+from ledctld.wiring import PwmChannel
+
+
+def _missing_overlays(board: Board) -> Iterator[str]:
+    for pin in board.pins:
+        if isinstance(pin, PwmChannel) and pin.gpio is not None:
+            try:
+                find_channel(pin, board.pins)
+            except HardwareError as error:
+                yield f"{pin.where}: warning: {error}"
+
+
+def check(path: Path) -> None:
+    board = load_board(path, LineNames())
+    for warning in (*board.warnings, *_missing_overlays(board)):
+        print(warning, file=sys.stderr)
+    print(summary(board))

@@ -1,0 +1,37 @@
+"""The board file's parsed YAML, kept for the next start. Loading PyYAML takes a Pi as long as two Pythons."""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+from ledctld import __version__
+from ledctld.config import nodes
+from ledctld.config.nodes import Mapping, Node, Sequence, Text
+from ledctld.config.problems import Problems
+from ledctld.store.atomic_file import write_atomically
+
+FILE_NAME = "board-tree.json"
+
+
+def _decode(fields: Any) -> Node:
+    """JSON has made a list of each node's fields."""
+    line, content, *merged = fields
+    if isinstance(content, str):
+        return Text(line, content)
+    if merged:
+        return Mapping(line, tuple((Text(*key), _decode(value)) for key, value in content), *merged)
+    return Sequence(line, tuple(map(_decode, content)))
+
+
+def parse_through(directory: Path, data: bytes, problems: Problems) -> Node | None:
+    """Only the syntax is cached, and only for the very same bytes: every value is checked at each start."""
+    path, key = directory / FILE_NAME, [__version__, data.decode("latin-1")]
+    with contextlib.suppress(OSError, ValueError, TypeError, RecursionError):
+        cached_key, fields = json.loads(path.read_bytes())
+        if cached_key == key:
+            return _decode(fields)
+    if tree := nodes.parse(data, problems):
+        with contextlib.suppress(OSError):
+            write_atomically(path, json.dumps([key, tree]).encode(), durable=False)
+    return tree
