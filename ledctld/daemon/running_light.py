@@ -87,6 +87,13 @@ class RunningLight:
         if (derate := self.backlight.spec.derate) and heat is not previous.temperature:
             detach(self._warn_if_ambiguous(derate.sensor))
         previous.close(sparing=sensors)
+        for answer in sensors.first_answers:
+            answer.when_done(self._note_answers)
+        self._note_answers()
+
+    def _note_answers(self) -> None:
+        self.backlight.awaits_sensor = not all(answer.done for answer in self.sensors.first_answers)
+        self.backlight.refresh()
 
     async def _warn_if_ambiguous(self, sensor: str) -> None:
         if ambiguity := await in_background(temperature.ambiguity, sensor):

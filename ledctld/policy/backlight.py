@@ -26,6 +26,7 @@ class Backlight:
         self.derating = ""
         self.idle_level: int | None = None
         self.display_is_off = False
+        self.awaits_sensor = False
         self.listeners: list[Callable[[], None]] = []
         self._player = animation.Player(self.refresh)
         self._position = 0.0
@@ -65,9 +66,13 @@ class Backlight:
 
     @property
     def conditions(self) -> Conditions:
-        choice, has_fault = self.choice, bool(self.faults.kinds)
         return Conditions(
-            choice.brightness, choice.powered, has_fault, self.display_is_off, self.idle_level, self.limit
+            brightness=self.choice.brightness,
+            powered=self.choice.powered,
+            has_fault=bool(self.faults.kinds),
+            display_is_off=self.display_is_off,
+            idle_level=self.idle_level,
+            limit=None if self.awaits_sensor else self.limit,
         )
 
     def play(self, effect: animation.Animation | None) -> None:

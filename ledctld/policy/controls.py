@@ -57,6 +57,8 @@ class Controls:
         if powered != self._choice.powered or is_fading_out or (powered and self.backlight.idle_level is not None):
             self._choice.powered = powered
             self._carry_out(seconds)
+        elif powered:
+            self.idle.wake()
 
     def set_auto(self, auto: bool) -> None:
         if auto and self.backlight.spec.auto is None:

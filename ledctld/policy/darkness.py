@@ -18,7 +18,7 @@ REASONS = {
         "its 'derate' curve allows no light",
         "let it cool, or mend the sensor; 'backlightctl status' shows the reading",
     ),
-    "awaiting-sensor": ("awaiting its sensor", "its temperature sensor has not answered yet", "wait 5 seconds"),
+    "awaiting-sensor": ("awaiting its sensor", "one of its sensors has not answered yet", "wait 5 seconds"),
 }
 
 

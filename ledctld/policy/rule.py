@@ -10,7 +10,7 @@ class Conditions(NamedTuple):
     display_is_off: bool
     # The level that idle dimming allows; None while somebody is there.
     idle_level: int | None
-    # The level that the temperature allows; None until the sensor has answered.
+    # The level that the temperature allows; None until the light's sensors have answered.
     limit: int | None
 
     def dark_reasons(self) -> list[str]:

@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.bench_top import LEDCTLD, THREE_CHIPS, board
 from tests.support.bus import NAME, ROOT, eventually
-from tests.support.fake_gpio import ACTIVE_LOW, PULL_UP
+from tests.support.fake_gpio import ACTIVE_LOW, PULL_UP, WATCHED
 from tests.support.judge import edges
 
 WITHOUT_REAL_TIME = ("prlimit", "--rtprio=0", *(["setpriv", "--bounding-set=-sys_nice"] if os.getuid() == 0 else []))
@@ -193,3 +193,12 @@ def test_a_header_pin_is_found_whatever_the_kernel_calls_it_but_a_real_name_come
 def test_an_error_at_start_carries_its_line(top, keys, words):
     top.write_board(board(good="chip: gpio, lines: {en: 9}", bad=keys))
     assert_refused(top, f"{top.config}:3: {words}", command=top.command_after(""))
+
+
+def test_a_line_that_its_bias_has_yet_to_move_is_given_the_kernels_real_debounce_time(top):
+    top.gpio.history = []
+    top.start(board(lamp="chip: gpio, lines: {en: 9}, sense: {kind: thermal, line: 6, bias: pull-up, debounce: 1ms}"))
+    top.writes()
+    times = {(what, value): time for time, what, value in top.gpio.history}
+    # At HZ=100, 1 ms is rounded up to one tick, and one is added.
+    assert times[9, 1] - times[WATCHED + 6, 1] >= 20e6

@@ -12,7 +12,7 @@ from ledctld.hw import sysfs
 from ledctld.sensors import evdev, light, temperature
 from tests.cli.test_backlightctl import BACKLIGHTCTL, attempt, ctl
 from tests.sensors.test_sensors import HT, Sensor, start_derated
-from tests.support.bench_top import board, put
+from tests.support.bench_top import blocked, board, put
 from tests.support.bus import Client, Light, eventually
 
 ZLED = "chip: zled7012, lines: {en: 17}, default-brightness: 12, transition: 20ms"
@@ -191,3 +191,13 @@ def test_temperatures_by_every_usual_name_and_the_hottest_of_a_name(root):
         put(w1 / "w1_slave", text)
         with pytest.raises(OSError, match=cause):
             temperature.read_celsius(w1.name)
+
+
+def test_a_slow_light_sensor_sets_the_first_level_and_delays_no_other_light(top):
+    (top.home / "iio").mkdir()
+    with blocked(top.home / "iio/in_illuminance_input", 0):
+        auto = f"auto: {{sensor: {top.home}/iio, curve: {{0: 3, 99: 14}}}}"
+        top.launch(board(panel=f"{ZLED}, {auto}", lamp="chip: gpio, lines: {en: 9}"))
+        eventually(lambda: top.gpio.levels(17, 9), [0, 1])
+    top.await_start()
+    assert (top.light("panel")["Effect"], top.microamps("panel")) == ("", pytest.approx(3_000))
