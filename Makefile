@@ -46,6 +46,7 @@ bench: .venv/bench-tools test-tools
 	$(BIN)/python -m tests.bench.host
 
 bench-pi: .venv/bench-tools guest
+	@$(APT_INSTALL) libc6-dev-arm64-cross
 	$(BIN)/python -m tests.bench.emulated
 
 packages:

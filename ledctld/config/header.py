@@ -13,15 +13,15 @@ PINS: tuple[int | str, ...] = (
 )
 LAST_PULLED_UP = 8
 
-_BCM = re.compile(r"(?:bcm[ -]?(?:gpio|pin)?|gpio|gp|io)[ -]?([0-9]{1,3})")
-_PHYSICAL = re.compile(r"(?:(?:physical|phys|header|board)[ -]?(?:pin)?|pin|j8[:.-]|p1[:.-])[ #-]*([0-9]{1,3})")
+_BCM = r"(?:bcm[ -]?(?:gpio|pin)?|gpio|gp|io)[ -]?([0-9]{1,3})"
+_PHYSICAL = r"(?:(?:physical|phys|header|board)[ -]?(?:pin)?|pin|j8[:.-]|p1[:.-])[ #-]*([0-9]{1,3})"
 
 
 def bcm_number(word: str) -> int | None:
     """None unless `word` is a way to write a BCM number or a header pin."""
-    if match := _BCM.fullmatch(word.lower()):
+    if match := re.fullmatch(_BCM, word.lower()):
         return int(match[1])
-    if not (match := _PHYSICAL.fullmatch(word.lower())):
+    if not (match := re.fullmatch(_PHYSICAL, word.lower())):
         return None
     number = int(match[1])
     if not 1 <= number <= len(PINS):

@@ -7,11 +7,8 @@ from ledctld.config.problems import InvalidValueError, quoted
 
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) *(.*)")
 # The multiplier in place of the point, as printed on parts: 4k7, R47, 3V3.
-_PART_CODES = {
-    "ohm": re.compile(r"([0-9]*)([RrKkM])([0-9]+) *(.*)"),
-    "V": re.compile(r"([0-9]+)([Vv])([0-9]+)()"),
-}
-_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}(?![0-9])")
+_PART_CODES = {"ohm": r"([0-9]*)([RrKkM])([0-9]+) *(.*)", "V": r"([0-9]+)([Vv])([0-9]+)()"}
+_THOUSANDS_OR_DECIMALS = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}(?![0-9])"
 _FAHRENHEIT = ("f", "\u00b0f", "degf", "fahrenheit")
 # Both micro signs, the ohm and kelvin signs, the minus sign, Celsius, the no-break spaces, and two for the degree.
 _LOOKALIKES = str.maketrans("\u00b5\u03bc\u2126\u212a\u2212\u2103\u00a0\u202f\u00ba\u02da", "uu\u03a9k-C  \u00b0\u00b0")
@@ -26,11 +23,11 @@ class Unit(NamedTuple):
 
     def parse(self, text: str) -> float:
         plain = text.translate(_LOOKALIKES).strip()
-        if _THOUSANDS_OR_DECIMALS.match(plain):
+        if "," in plain and re.match(_THOUSANDS_OR_DECIMALS, plain):
             whole, decimal = (quoted(plain.replace(",", mark)) for mark in ("", "."))
             raise InvalidValueError(f"{quoted(text)} is ambiguous; write it like {whole} or {decimal}")
-        plain = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", plain, count=1)
-        if self.symbol in _PART_CODES and (code := _PART_CODES[self.symbol].fullmatch(plain)):
+        plain = plain.replace(",", ".")
+        if self.symbol in _PART_CODES and (code := re.fullmatch(_PART_CODES[self.symbol], plain)):
             plain = f"{code[1]}.{code[3]}{code[2]}{code[4]}"
         if match := _NUMBER.fullmatch(plain):
             suffix = match[2].replace(" ", "")

@@ -18,6 +18,7 @@ struct pwm {
 	ns_t owed;      /* added to it, for a pulse that was skipped */
 	ns_t grid;      /* when the current cycle should have begun */
 	ns_t cycle_at;  /* when it did */
+	ns_t lit_at;    /* the same as a best guess, and not as a bound */
 };
 
 struct burst {

@@ -10,6 +10,8 @@
 #define TIGHT_ROOM (50 * US)
 /* At the minimum width, the duty is kept this part too high rather than risk its limit. */
 #define DUTY_MARGIN 1000
+/* A write that took this much longer than usual was interrupted. */
+#define INTERRUPTED (4 * US)
 
 static bool is_lit(const struct channel *channel)
 {
@@ -24,6 +26,14 @@ static bool is_tight(const struct pwm *pwm)
 static bool wants_dark(const struct channel *channel)
 {
 	return channel->pending && channel->wanted == 0;
+}
+
+/* An interrupt may have come before or after the pin changed, so half of it is counted. */
+static ns_t likely_edge(const struct channel *channel)
+{
+	ns_t overrun = channel->after_edge - channel->before_edge - channel->write_cost;
+
+	return channel->after_edge - (overrun > INTERRUPTED ? overrun / 2 : 0);
 }
 
 static bool write_lit(struct channel *channel, bool lit)
@@ -117,6 +127,7 @@ static void begin_cycle(struct channel *channel)
 	if (needs_edge && !write_lit(channel, true))
 		return;
 	pwm->cycle_at = needs_edge ? channel->after_edge : now_ns();
+	pwm->lit_at = needs_edge ? likely_edge(channel) : pwm->cycle_at;
 	pwm->owed = 0;
 	if (pwm->running)
 		advance_grid(channel);
@@ -132,9 +143,8 @@ static void begin_cycle(struct channel *channel)
 }
 
 /*
- * A pulse at the minimum width always runs one write too long.
- * A pulse that came out too long gets a period longer in proportion. That keeps the duty, works
- * at the minimum width too, and moves the pulses off a periodic disturbance such as the tick.
+ * A pulse that came out too long, as one at the minimum width always does, gets a period longer in
+ * proportion. That keeps the duty, and moves the pulses off a periodic disturbance such as the tick.
  */
 static void make_up_for(struct pwm *pwm, ns_t width)
 {
@@ -165,5 +175,5 @@ void pwm_act(struct channel *channel)
 		return;
 	channel_note_lateness(channel, channel->before_edge - channel->plan.due);
 	if (ends_pulse)
-		make_up_for(pwm, channel->after_edge - pwm->cycle_at);
+		make_up_for(pwm, likely_edge(channel) - pwm->lit_at);
 }
