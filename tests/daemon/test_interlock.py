@@ -4,7 +4,6 @@ import fcntl
 import os
 import signal
 import time
-from pathlib import Path
 
 import pytest
 
@@ -19,19 +18,16 @@ LAMP = "chip: gpio, lines: {en: 4}"
 THERMAL = f"sense: {{kind: thermal, line: {SENSE}, hold-off: 10ms}}"
 OVP = f"sense: {{kind: ovp, line: {SENSE}}}"
 GENERIC = "chip: pwm, default-brightness: 100%, lines: {pwm: 13, enable: 12, supply: 16}"
-# PyDLL keeps the GIL through a call: here, until the test has written to the FIFO.
+# PyDLL keeps the GIL through a call: here, until the test has written to the FIFO, and for 2 s more.
 HOLD_THE_GIL = """
 import ctypes, os, signal
 def hold(*_):
     libc, fd = ctypes.PyDLL(None), os.open("gil", os.O_RDWR)
+    libc.mkdir(b"held", 0o700)
     libc.read(fd, ctypes.create_string_buffer(1), 1)
     libc.sleep(2)
 signal.signal(signal.SIGUSR1, hold)
 """
-
-
-def is_blocked_in_read(pid):
-    return "pipe_read" in Path(f"/proc/{pid}/wchan").read_text()
 
 
 @pytest.mark.parametrize("valid", ["always", "while-on"])
@@ -44,7 +40,7 @@ def test_every_kind_of_light_is_cut_while_the_gil_is_held(top, valid):
     top.start(command=top.command_after(HOLD_THE_GIL))
     assert all(top.light(name)["ActualBrightness"] for name in METHODS)
     top.process.send_signal(signal.SIGUSR1)
-    eventually(lambda: is_blocked_in_read(top.process.pid))
+    eventually((top.home / "held").exists)
 
     def is_still_and_dark():
         before = len(top.gpio.take_writes())
@@ -53,7 +49,6 @@ def test_every_kind_of_light_is_cut_while_the_gil_is_held(top, valid):
 
     top.gpio.set_input(SENSE, 1)
     eventually(is_still_and_dark)
-    assert is_blocked_in_read(top.process.pid)
     (top.home / "gil").write_text("!")
     for name in METHODS:
         top.light(name).becomes(Fault="open", ActualBrightness=0)

@@ -86,7 +86,7 @@ class Run:
             try:
                 self.top.light(name).call(*self.random.choice([("Blink", "uui", 20, 20, 3), ("Breathe", "ui", 60, 2)]))
             except RemoteError as error:
-                assert self.is_faulty(name), error  # noqa: PT017
+                assert error.name == "io.ledctld1.Error.FaultActive"  # noqa: PT017
         yield
 
     def reload(self):

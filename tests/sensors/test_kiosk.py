@@ -5,11 +5,13 @@ import os
 import struct
 import subprocess
 import time
+from contextlib import closing
 
 import pytest
 
 from ledctld.hw import sysfs
 from ledctld.sensors import evdev, light, temperature
+from ledctld.sensors.sampler import Sampler
 from tests.cli.test_backlightctl import BACKLIGHTCTL, attempt, ctl
 from tests.sensors.test_sensors import HT, Sensor, start_derated
 from tests.support.bench_top import blocked, board, put
@@ -163,10 +165,16 @@ def test_intensity_channels_by_name_or_as_a_file(root, name, channels):
     assert [light.read_lux(name), light.read_lux(f"{device}/in_intensity_{channels.split()[1]}_raw")] == [80, 40]
 
 
-def test_one_or_two_misses_are_not_heat_and_a_rising_cap_fades(top):
+def test_only_three_misses_in_a_row_count():
+    texts, readings = iter(["25", "", "26", "", "", "27", "", "", "", "28"]), []
+    with closing(Sampler(lambda: float(next(texts)), 0.001, temperature.ATTEMPTS)) as sampler:
+        sampler.on_reading = readings.append
+        eventually(lambda: readings[:5], [25, 26, 27, "it does not give a number", 28])
+
+
+def test_a_rising_cap_fades(top):
     display, sensor = start_derated(top, 25)
     changes = display.changes()
-    sensor.gives(25_000, "", 25_000, 25_000)
     sensor.gives(90_000)
     display.becomes(CurrentMicroamps=4_000)
     sensor.gives(25_000)

@@ -12,9 +12,9 @@
 #define PATIENCE (3 * MS)
 #define ANNOUNCE_COST (100 * US)
 
-/* Rising fast and sinking slowly settles where about 1 wake-up in 500 is later. */
+/* Rising fast and sinking slowly settles where about 1 wake-up in 250 is later. */
 #define LATENCY_RISE (2 * US)
-#define LATENCY_SINK 4
+#define LATENCY_SINK 8
 
 /* Spinning earns credit at a quarter of real time, so other tasks always get the CPU. */
 #define SPIN_SHARE 4
