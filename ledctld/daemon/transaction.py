@@ -209,4 +209,4 @@ class Transaction:
             if not self._running.stopping.done:
                 output.unpark()
             light.backlight.resume()
-        await all_of(*(output.settle() for output in self._held_dark.values()))
+        await all_of(self._running.stores.boot.written(), *(output.settle() for output in self._held_dark.values()))

@@ -65,9 +65,9 @@ class AmbientFollower:
         smoothed = value if self._smoothed is None else self._smoothed + weight * (value - self._smoothed)
         arrived = abs(value - smoothed) < ARRIVED
         self._smoothed = value if arrived else smoothed
-        if not choice.auto:
+        if not choice.auto or choice.curve_level is None:
             self._anchor = None
-        elif self._anchor is None or abs(self._smoothed - self._anchor) > math.log1p(spec.hysteresis):
+        if choice.auto and (self._anchor is None or abs(self._smoothed - self._anchor) > math.log1p(spec.hysteresis)):
             self._follow(self._smoothed)
             # Following on until the light has arrived keeps it from resting part-way.
             near = arrived or abs(value - smoothed) < math.log1p(spec.hysteresis) / 4

@@ -12,7 +12,7 @@ class Choice:
         self._by_hand = max(saved.level_on(spec.driver.levels) if saved else spec.default_level, spec.floor)
         self._auto_wanted = saved.auto if saved else True
         self._shift = saved.auto_shift if saved else 0.0
-        # Where the unshifted `auto` curve stands; None before a reading.
+        # Where the unshifted `auto` curve stands; None until a reading has been followed.
         self.curve_level: float | None = None
         self.brightness = self._by_hand
         self.powered = True
@@ -58,4 +58,5 @@ class Choice:
     def set_auto(self, auto: bool) -> None:
         if auto != self.auto:
             self._auto_wanted, self._by_hand, self._shift = auto, self.brightness, 0.0
+            self.curve_level = None
             self.is_worth_saving = True
