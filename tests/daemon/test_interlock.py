@@ -30,11 +30,13 @@ signal.signal(signal.SIGUSR1, hold)
 """
 
 
-@pytest.mark.parametrize("valid", ["always", "while-on"])
+@pytest.mark.parametrize("valid", ["always", "while-on, blanking: 500ms"], ids=["always", "while-on"])
 def test_every_kind_of_light_is_cut_while_the_gil_is_held(top, valid):
     top.use_sysfs()
     os.mkfifo(top.home / "gil")
-    history = History(top, {name: (method, (SENSE,)) for name, method in METHODS.items()})
+    # Within its blanking time, a light may go on as if there were no fault.
+    lines = (SENSE,) if valid == "always" else ()
+    history = History(top, {name: (method, lines) for name, method in METHODS.items()})
     sense = f"sense: {{kind: open, line: {SENSE}, valid: {valid}}}"
     top.write_board(board(**{name: f"{method.keys}, {sense}" for name, method in METHODS.items()}))
     top.start(command=top.command_after(HOLD_THE_GIL))

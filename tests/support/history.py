@@ -103,12 +103,13 @@ class History:
             before = {name: self.is_lit(name) for name in self.guarded}
             pins[what] = value
             for name, (method, lines) in self.guarded.items():
-                if not any(pins[line] and pins[SEEN + line] for line in lines):
+                is_faulty = any(pins[line] and pins[SEEN + line] for line in lines)
+                if not is_faulty:
                     self._lightings[name] = 0
                 if not self.is_lit(name):
                     continue
                 context = (name, [event[1:] for event in events[max(index - 25, 0) : index + 1]])
-                self._lightings[name] = self._lightings.get(name, 0) + (not before[name])
+                self._lightings[name] = self._lightings.get(name, 0) + (is_faulty and not before[name])
                 assert self._lightings[name] <= 1, ("lit during a fault", *context)
                 assert may_be_unwatched or all(pins[WATCHED + line] for line in lines), ("lit unwatched", *context)
                 if method.microamps and what in method.pins:
