@@ -64,12 +64,12 @@ class _Inhibitors:
             self._watches[sender] = Gio.bus_watch_name_on_connection(
                 self._connection, sender, Gio.BusNameWatcherFlags.NONE, None, lambda *_: self.remove(sender)
             )
-            self._idle.inhibit(sender)
+            self._idle.set_inhibited(True)
 
     def remove(self, sender: str) -> None:
         if sender in self._watches:
             Gio.bus_unwatch_name(self._watches.pop(sender))
-            self._idle.allow(sender)
+            self._idle.set_inhibited(bool(self._watches))
 
     def close(self) -> None:
         for sender in list(self._watches):

@@ -5,7 +5,7 @@ from typing import Any
 
 from gi.repository import Gio, GLib
 
-from ledctld.bus.connection import connect, error_name, error_text
+from ledctld.bus.connection import call_bus, connect, error_name, error_text
 from ledctld.errors import BusError, LedctldError
 from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT_PATH, SIMULATOR, backlight_path
 
@@ -37,7 +37,7 @@ class Client:
 
     def is_running(self) -> bool:
         """Unlike any other call, this does not start the service."""
-        return bool(self._bus.dbus.NameHasOwner(BUS_NAME))
+        return bool(call_bus(self._bus.con, "NameHasOwner", "s", BUS_NAME))
 
     def manager(self) -> Properties:
         return dict(self._call(ROOT_PATH, PROPERTIES, "GetAll", "s", MANAGER))

@@ -15,6 +15,7 @@ from gi.repository import Gio, GLib
 from ledctld import errors
 from ledctld.loop.tasks import Future, spawn
 from ledctld.names import PROPERTIES
+from ledctld.policy.animation import MAX_PATTERN_STEPS
 
 FAILED = "org.freedesktop.DBus.Error.Failed"
 ERROR_NAMES: dict[type[Exception], str] = {
@@ -36,8 +37,6 @@ _PACK = {
     "as": Variant.new_strv,
 }
 _UNPACK = {"u": Variant.get_uint32, "i": Variant.get_int32, "d": Variant.get_double, "b": Variant.get_boolean}
-# Unpacking a longer list would hold up the main loop.
-MAX_ITEMS = 1024
 _ENTRY_TYPE = GLib.VariantType("{sv}")
 _NO_NAMES = Variant("as", [])
 
@@ -103,8 +102,9 @@ def _introspection(xml: str) -> Any:
 
 
 def _unpack(value: Any, signature: str) -> Any:
-    if signature.startswith("a") and (count := value.n_children()) > MAX_ITEMS:
-        raise errors.InvalidRequestError(f"the list has {count} steps; {MAX_ITEMS} are allowed")
+    # Before unpacking, which would hold up the main loop. A pattern is the only list that any call takes.
+    if signature.startswith("a") and (count := value.n_children()) > MAX_PATTERN_STEPS:
+        raise errors.InvalidRequestError(f"the list has {count} steps; {MAX_PATTERN_STEPS} are allowed")
     return _UNPACK.get(signature, Variant.unpack)(value)
 
 

@@ -104,7 +104,7 @@ def read_stepped_levels(keys: Section, steps: Iterable[tuple[float, Setting]]) -
 
 def _all_differ(levels: SmoothLevels) -> bool:
     """On these scales the smallest step is the first or the last."""
-    smallest = min((levels.share(low + 1) - levels.share(low) for low in (1, levels.count - 1)), default=1.0)
+    smallest = min(levels.share(low + 1) - levels.share(low) for low in (1, levels.count - 1))
     in_signal = smallest * abs(levels.value_at_full - levels.value_at_zero)
     # Level 1 rounds up and the rest round down, hence two units of the signal.
     return in_signal >= 2 and (not levels.full_microamps or smallest * levels.full_microamps >= 1)

@@ -25,14 +25,12 @@ def _table_levels(keys: Section, table: DutyTable, signal: PwmSignal, full_amps:
     least, gap = signal.min_lit / signal.period, top_gap_of(signal)
     dimmest = least if count and not table.entries[0] else max(table.lit_shares[0], least)
     shares = table.shares(count, read_max_share(keys, full_amps, dimmest))
-    # Every level gives light, and none needs a phase that is too short to make.
-    floor = max(min(filter(None, shares)), least)
-    if min(filter(None, shares)) < least - TOLERANCE:
+    first_lit = min(filter(None, shares))
+    if first_lit < least - TOLERANCE:
         keys.warn("levels", f"duties under {PERCENT.format(least)} cannot be made here, and are raised to that")
-    made = (
-        max(share if share >= 1 else min(share, 1 - gap), floor if floor >= 1 else min(floor, 1 - gap), least)
-        for share in shares
-    )
+    # Every level gives light, and none needs a phase that is too short to make.
+    lit = (max(share, first_lit, least) for share in shares)
+    made = (share if share >= 1 else max(min(share, 1 - gap), least) for share in lit)
     return TableLevels(tuple(made), full_amps * 1e6, signal.period)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import AMPS
-from ledctld.levels import Levels, level_at_percent
+from ledctld.levels import Levels
 
 _AMOUNT = re.compile(r"([+-]?)(?:([0-9]+)|([0-9]+(?:\.[0-9]+)?)\s*%)([+-]?)")
 _CURRENT = re.compile(r"[0-9.,]+\s*[mu\u00b5\u03bc]?A", re.IGNORECASE)
@@ -36,13 +36,10 @@ class Amount:
             raise InvalidValueError(f"{quoted(text)} is out of range; {allowed} is allowed")
         return cls(size, is_percent, {"": 0, "+": 1, "-": -1}[match[1] + match[4]])
 
-    def levels(self, max_level: int) -> int:
-        return level_at_percent(self.size, max_level) if self.is_percent else int(self.size)
-
     def level_on(self, levels: Levels) -> int:
         """A current gives the highest level that does not pass it."""
         if not self.is_current or not self.size:
-            return self.levels(levels.count)
+            return levels.from_percent(self.size) if self.is_percent else int(self.size)
         if not levels.full_microamps:
             raise InvalidValueError("this backlight's current is not known; give 'current' in the board file")
         microamps, lowest, highest = round(self.size * 1e6), levels.microamps(1), levels.microamps(levels.count)

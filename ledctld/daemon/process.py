@@ -15,10 +15,10 @@ from ledctld.config import nodes
 from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink
 from ledctld.daemon.park import park_orphans
-from ledctld.daemon.running_board import RunningBoard
+from ledctld.daemon.running_board import RunningBoard, StoppingError
 from ledctld.daemon.running_light import RunningLight, Stores
 from ledctld.daemon.sysfs_entries import SysfsEntries
-from ledctld.daemon.transaction import StoppingError, Transaction
+from ledctld.daemon.transaction import Transaction
 from ledctld.errors import AccessError, BusError, LedctldError, NoBoardError
 from ledctld.hw import _native
 from ledctld.hw.gate import Hardware
@@ -124,8 +124,7 @@ class Daemon:
         except StoppingError:
             pass
         finally:
-            self.running.begin_stop()
-            self._link.close()
+            self._begin_stop()
             await first_of(self._last_change, timeout=RELOAD_PATIENCE_SECONDS)
             self._entries.follow([])
             await self.running.stop(may_keep=self._is_ready)
@@ -191,8 +190,7 @@ class Daemon:
         own = self._last_change
         try:
             await earlier
-            if self.running.stopping.done:
-                raise StoppingError("ledctld is stopping")
+            self.running.require_no_stop()
             await self._reload()
         finally:
             own.resolve(None)
@@ -203,8 +201,7 @@ class Daemon:
         try:
             loading = in_background(self._load_board)
             await first_of(loading, self.running.stopping)
-            if not loading.done:
-                raise StoppingError("ledctld is stopping")
+            self.running.require_no_stop()
             await Transaction(self.running, loading.result()).run(self._publish)
             log.info("reloaded %s", self._options.config)
             outcome = ""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.daemon.running_light import RunningLight, Stores, go_dark
-from ledctld.errors import StuckError
+from ledctld.errors import LedctldError, StuckError
 from ledctld.hw.backend import Places
 from ledctld.hw.gate import Gate, Hardware
 from ledctld.hw.output import Output
@@ -15,6 +15,10 @@ from ledctld.loop.tasks import Future, all_of
 from ledctld.wiring import UNKNOWN_COUNT, SenseLine
 
 NO_BOARD = Board({}, TimingSpec(priority=0), (), b"")
+
+
+class StoppingError(LedctldError):
+    """The daemon was told to stop meanwhile."""
 
 
 class RunningBoard:
@@ -60,6 +64,10 @@ class RunningBoard:
             if not light.backlight.spec.keep_on_stop:
                 light.output.park()
         self.stopping.resolve(None)
+
+    def require_no_stop(self) -> None:
+        if self.stopping.done:
+            raise StoppingError("ledctld is stopping")
 
     async def stop(self, may_keep: bool) -> None:
         """Raises StuckError, and leaves the record for --park, if a pin could not be turned off."""

@@ -1,4 +1,4 @@
-"""One backlight joined to its pins, its sensors, its sysfs entries and its saved state."""
+"""One backlight joined to its pins, its sensors and its saved state."""
 
 import logging
 from collections.abc import Mapping

@@ -11,7 +11,7 @@ from ledctld.board.specs import BacklightSpec, Board
 from ledctld.daemon.light_sensors import LightSensors
 from ledctld.daemon.running_board import NO_BOARD, RunningBoard
 from ledctld.daemon.running_light import RunningLight, go_dark
-from ledctld.errors import HardwareError, LedctldError, StuckError
+from ledctld.errors import HardwareError, StuckError
 from ledctld.hw.output import Output
 from ledctld.hw.ports import Ports
 from ledctld.hw.sensed_line import SensedLine
@@ -19,10 +19,6 @@ from ledctld.loop.tasks import all_of, first_of, in_background
 from ledctld.wiring import SenseLine
 
 log = logging.getLogger(__name__)
-
-
-class StoppingError(LedctldError):
-    """The daemon was told to stop meanwhile."""
 
 
 class Transaction:
@@ -53,16 +49,11 @@ class Transaction:
             raise
         self._commit()
         on_commit()
-        named = {self._places[sensed.line] for sensed in self._board.sensed_lines}
-        await all_of(*(running.lines.pop(place).close() for place in running.lines.keys() - named))
+        await all_of(*(running.lines.pop(place).close() for place in running.lines.keys() - self._sensed.keys()))
         if self._is_start:
             await self._await_sensors()
-        await all_of(*(light.output.settle() for light in running.lights.values()))
+        await all_of(*(light.output.settled() for light in running.lights.values()))
         self._hardware.timing.lock_memory()
-
-    def _require_no_stop(self) -> None:
-        if self._running.stopping.done:
-            raise StoppingError("ledctld is stopping")
 
     async def _prepare(self) -> None:
         """All that leaves the running lights alone."""
@@ -82,7 +73,7 @@ class Transaction:
         # At a start, each light waits for its own sensor alone.
         if not self._is_start:
             await self._await_sensors()
-        self._require_no_stop()
+        running.require_no_stop()
 
     async def _await_sensors(self) -> None:
         for sensors in self._sensors.values():
@@ -173,7 +164,7 @@ class Transaction:
         self._undo_steps.append(partial(self._record, self._running.board, running_ports))
         self._record(self._board, running_ports | self._ports)
         await boot.written()
-        self._require_no_stop()
+        self._running.require_no_stop()
 
     def _record(self, board: Board, ports: dict[str, Ports]) -> None:
         steps = [ports[name].parking_steps() for name in board.backlights]
@@ -209,4 +200,4 @@ class Transaction:
             if not self._running.stopping.done:
                 output.unpark()
             light.backlight.resume()
-        await all_of(self._running.stores.boot.written(), *(output.settle() for output in self._held_dark.values()))
+        await all_of(self._running.stores.boot.written(), *(output.settled() for output in self._held_dark.values()))

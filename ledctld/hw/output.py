@@ -98,15 +98,12 @@ class Output:
     def statistics(self) -> dict[str, int]:
         return self.gate.timed.statistics() if self.gate.timed and not self.closed else {}
 
-    def settled(self) -> Future[None]:
-        """Done once the pins have reached what was asked, or failed to."""
+    async def settled(self) -> None:
+        """Ends once the pins have reached what was asked, or failed to."""
         future: Future[None] = Future()
         self._settling.append(future)
         self._advance()
-        return future
-
-    async def settle(self) -> None:
-        await self.settled()
+        await future
 
     async def close(self) -> None:
         """Release the pins as they are."""

@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections.abc import Hashable
 
 from ledctld.loop import Timer
 from ledctld.policy.backlight import Backlight
@@ -15,14 +14,10 @@ class IdleDimmer:
     def __init__(self, backlight: Backlight) -> None:
         self._backlight = backlight
         self._devices: InputDevices | None = None
-        self._inhibitors: set[Hashable] = set()
+        self.is_inhibited = False
         self._active_at = time.monotonic()
         self._timer = Timer(self._review)
         backlight.listeners.append(self._swallow_while_dark)
-
-    @property
-    def is_inhibited(self) -> bool:
-        return bool(self._inhibitors)
 
     def follow_spec(self, devices: InputDevices | None) -> None:
         if devices and not self._devices:
@@ -39,7 +34,7 @@ class IdleDimmer:
         level, quiet = None, time.monotonic() - self._active_at
         self._timer.cancel()
         # With no device, nothing could ever bring the light back.
-        if spec and self._devices and self._devices.any_open and not self._inhibitors:
+        if spec and self._devices and self._devices.any_open and not self.is_inhibited:
             for after, stage_level in spec.stages:
                 if quiet < after:
                     self._timer.start(after - quiet)
@@ -58,16 +53,10 @@ class IdleDimmer:
         self._active_at = time.monotonic()
         self._review()
 
-    def inhibit(self, holder: Hashable) -> None:
-        self._inhibitors.add(holder)
+    def set_inhibited(self, inhibited: bool) -> None:
+        self.is_inhibited = inhibited
         self.wake()
         self._backlight.refresh()
-
-    def allow(self, holder: Hashable) -> None:
-        if holder in self._inhibitors:
-            self._inhibitors.remove(holder)
-            self.wake()
-            self._backlight.refresh()
 
     def _swallow_while_dark(self) -> None:
         light, spec = self._backlight, self._backlight.spec.idle
