@@ -4,6 +4,9 @@ BIN := .venv/bin
 NATIVE := $(wildcard ledctld/hw/native/*.c)
 EXTENSION := ledctld/hw/_native.abi3.so
 PIP := $(BIN)/pip --quiet --disable-pip-version-check
+# Through the environment, it also reaches the builds that pip and the tests start.
+export PIP_CONSTRAINT := $(CURDIR)/constraints.txt
+export PIP_BUILD_CONSTRAINT := $(PIP_CONSTRAINT)
 # Debian's own Python, which sees the python3-* packages.
 PYTHON := /usr/bin/python3
 STRICT_C = -std=gnu11 -O2 -Wall -Wextra -Wshadow -Wconversion -Werror -D_GNU_SOURCE=1 \
@@ -63,12 +66,12 @@ $(BIN)/pip: | packages
 test-tools: $(EXTENSION) .venv/test-tools
 	@$(APT_INSTALL) git sigrok-cli util-linux
 
-.venv/test-tools: pyproject.toml | $(EXTENSION)
+.venv/test-tools: pyproject.toml constraints.txt | $(EXTENSION)
 	$(PIP) install --editable '.[test]'
 	@touch $@
 
 # lgpio has no wheel for Debian 13's Python. With PYPI=1 it builds its C library in.
-.venv/bench-tools: pyproject.toml | $(EXTENSION)
+.venv/bench-tools: pyproject.toml constraints.txt | $(EXTENSION)
 	@$(APT_INSTALL) swig
 	PYPI=1 $(PIP) install --editable '.[bench]'
 	@touch $@

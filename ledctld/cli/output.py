@@ -28,7 +28,7 @@ def state(light: Properties) -> str:
         light["Auto"] and "auto",
         light["Effect"],
     ]
-    return ", ".join(filter(None, notes)) or ("on" if light["ActualBrightness"] else "off")
+    return ", ".join(note for note in notes if note) or ("on" if light["ActualBrightness"] else "off")
 
 
 def _level(light: Properties) -> str:
