@@ -77,7 +77,7 @@ class Inspection:
 
 class SimulatedBoard:
     def __init__(self, probe: Probe) -> None:
-        self._probe = probe
+        self.probe = probe
         self._models: dict[str, Model] = {}
         self._causes: defaultdict[str, set[str]] = defaultdict(set)
         self._inputs: dict[str, _Input] = {}
@@ -85,7 +85,7 @@ class SimulatedBoard:
         self._boards: list[Board] = []
 
     def fit(self, spec: BacklightSpec) -> None:
-        self._probe.deliver()
+        self.probe.deliver()
         self._models[spec.name] = make_model(spec.chip, spec.driver.dimming, spec.driver.parts)
         self._models[spec.name].causes = self._causes[spec.name]
 
@@ -98,20 +98,20 @@ class SimulatedBoard:
 
     def inspect(self, name: str) -> Inspection:
         model = self._models[name]
-        microamps = round(model.microamps(self._probe.deliver()))
-        lost = [f"{self._probe.lost_edges} edges were not seen"] if self._probe.lost_edges else []
+        microamps = round(model.microamps(self.probe.deliver()))
+        lost = [f"{self.probe.lost_edges} edges were not seen"] if self._probe.lost_edges else []
         return Inspection(microamps, model.latched, model.violation_count + len(lost), [*model.violations, *lost])
 
     def inject_fault(self, name: str, kind: str, active: bool) -> None:
         """The chip suffers the fault, and any line that senses it on this backlight shows it."""
         if kind not in SENSE_KINDS:
             raise InvalidRequestError(f"{quoted(kind)} cannot be injected; allowed: {', '.join(SENSE_KINDS)}")
-        self._models[name].set_cause(self._probe.deliver(), kind, active)
+        self._models[name].set_cause(self.probe.deliver(), kind, active)
         self._drive_inputs()
 
     def cycle_power(self, name: str) -> None:
         """What a person does by hand on a board with no supply line."""
-        self._probe.deliver()
+        self.probe.deliver()
         self._models[name].reset()
 
     def _drive_inputs(self) -> None:
