@@ -4,12 +4,11 @@ import contextlib
 import logging
 import os
 import sys
-import time
 from collections import deque
 from collections.abc import Mapping
 from functools import cache, partial
 
-from ledctld.loop import Timer
+from ledctld.loop.clock import Clock
 from ledctld.loop.outbox import Outbox
 
 BURST = 10
@@ -49,6 +48,8 @@ def _write_stderr(line: str) -> None:
 
 
 class _OutboxHandler(logging.Handler):
+    """Writes each entry on the outbox's thread, so that logging never holds up the caller."""
+
     def emit(self, record: logging.LogRecord) -> None:
         outbox.put(partial(self._write, record))
 
@@ -67,6 +68,7 @@ def set_up_logging() -> None:
 
 
 def end_logging(last_words: str = "") -> None:
+    """Give the log a moment to take what is left, and then `last_words` as they are."""
     if last_words:
         outbox.put(partial(_write_stderr, last_words))
     outbox.drain()
@@ -75,15 +77,15 @@ def end_logging(last_words: str = "") -> None:
 class BacklightLog:
     """One backlight's entries, with structured fields and a limit on their rate."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, clock: Clock) -> None:
+        self._name, self._clock = name, clock
         self._written: deque[float] = deque(maxlen=BURST)
         self._held: tuple[int, str, Mapping[str, object]] | None = None
         self._skipped = 0
-        self._timer = Timer(self._write_held)
+        self._timer = clock.timer(self._write_held)
 
     def write(self, level: int, message: str, **fields: object) -> None:
-        wait = self._written[0] + WINDOW_SECONDS - time.monotonic() if len(self._written) == BURST else 0
+        wait = self._written[0] + WINDOW_SECONDS - self._clock.now() if len(self._written) == BURST else 0
         self._skipped += self._held is not None
         # The newest entry is only delayed, so the journal always ends on the true state.
         self._held = (level, message, fields)
@@ -99,5 +101,5 @@ class BacklightLog:
         extra = {f"LEDCTLD_{key.upper()}": str(value) for key, value in {"backlight": self._name, **fields}.items()}
         skipped = f" ({self._skipped} earlier entries skipped)" if self._skipped else ""
         log.log(level, "%s: %s%s", self._name, message, skipped, extra=extra)
-        self._written.append(time.monotonic())
+        self._written.append(self._clock.now())
         self._skipped = 0

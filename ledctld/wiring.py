@@ -96,6 +96,8 @@ class PwmSignal(NamedTuple):
     min_period: int = 0
     # How far a cycle may be stretched after a pulse that came out too long; by default to 200 Hz.
     max_period: int = 5_000_000
+    # The part of `min_lit` that the chip asks of every single pulse, even the last before a cut.
+    min_pulse: int = 0
 
     @property
     def dark(self) -> int:
@@ -189,6 +191,8 @@ class Wiring(NamedTuple):
     supply: Supply | None = None
     # False for a signal that only dims, so that a dark value is not yet off.
     signal_darkens: bool = True
+    # The data sheet forbids an input above the supply, even for the time of one write.
+    inputs_limited_to_supply: bool = True
 
     @property
     def rest(self) -> Setting:
@@ -199,10 +203,6 @@ class Wiring(NamedTuple):
     def grounded(self) -> Setting:
         """Every input low, as an unpowered chip needs them."""
         return Setting(self.signal.grounded if self.signal else 0, (False,) * len(self.select))
-
-    @property
-    def parked(self) -> Setting:
-        return self.grounded if self.supply else self.rest
 
     @property
     def pins(self) -> tuple[Pin, ...]:

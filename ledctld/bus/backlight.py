@@ -119,6 +119,7 @@ def _properties(controls: Controls) -> dict[str, Property]:
         "Fault": Property("s", lambda: light.faults.worst),
         "Stuck": Property("b", lambda: light.output.stuck),
         "DarkReasons": Property("as", lambda: light.conditions.dark_reasons()),
+        "WaitingFor": Property("s", lambda: light.waiting_for),
         "BrightnessLimit": Property("u", lambda: light.limit or 0),
         "Derating": Property("s", lambda: light.derating),
         "Effect": Property("s", lambda: light.effect),

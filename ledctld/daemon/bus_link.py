@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Protocol
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.errors import BusError
 from ledctld.loop.glib import gio_loaded
-from ledctld.loop.tasks import Future, detach, first_of, in_background
+from ledctld.loop.tasks import Future, detach, first_of, in_background, spawn
 from ledctld.names import bus_socket
 
 if TYPE_CHECKING:
@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 
 class Served(Protocol):
+    """What the link offers on the bus: the Daemon."""
+
     running: RunningBoard
     simulation: "SimulatedBoard | None"
 
@@ -36,6 +38,8 @@ class Served(Protocol):
 
 
 class BusLink:
+    """With `waits`, it joins the bus whenever that is there. Without, `on_lost` is called when the bus goes."""
+
     def __init__(self, bus: str, waits: bool, on_lost: Callable[[], None]) -> None:
         self._bus, self._waits, self._on_lost = bus, waits, on_lost
         self._service: Service | None = None
@@ -76,14 +80,15 @@ class BusLink:
         await service.own_name()
 
     def publish(self) -> None:
+        """Make the objects on the bus match the running backlights."""
         if self._service and (served := self._served):
             from ledctld.bus.backlight import Exposed
 
             running = served.running
             self._service.export_backlights(
                 {
-                    light.controls: Exposed(light.controls, light.readings, running.stores.boot.written)
-                    for light in running.lights.values()
+                    backlight.controls: Exposed(backlight.controls, backlight.readings, running.stores.boot.written)
+                    for backlight in running.backlights.values()
                 },
                 served.simulation,
             )
@@ -92,7 +97,7 @@ class BusLink:
         """If the bus answers, readiness waits for the name, so that a call right after the start never races."""
         self._served = served
         if self._service:
-            await self._serve(self._service)
+            await served.running.unless_stopping(spawn(self._serve(self._service)))
         else:
             first_try: Future[None] = Future()
             detach(self._stay_joined(first_try))
@@ -108,7 +113,7 @@ class BusLink:
                 await self._serve_until_lost(first_try)
                 cause = "the connection was lost"
             except BusError as error:
-                cause = str(error).partition(";")[0]
+                cause = str(error)
             if self._service:
                 self._service.close()
                 self._service = None

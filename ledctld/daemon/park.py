@@ -1,4 +1,4 @@
-"""Driving outputs to their off state with no daemon: a Pi's pins keep their level after a crash."""
+"""Playing the off sequence with no running gate: a Pi's pins keep their level after a crash."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -7,54 +7,78 @@ from functools import partial
 from ledctld.board.reader import parse_board
 from ledctld.board.specs import Board
 from ledctld.errors import HardwareError, LedctldError
-from ledctld.hw._native import SIGNAL, SUPPLY
+from ledctld.hw._native import ENABLE, SUPPLY
+from ledctld.hw.backend import Backend
 from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
-from ledctld.hw.ports import channel_signal, line_groups, line_states, open_channel
+from ledctld.hw.off_sequence import Step, off_sequence
+from ledctld.hw.ports import Port, drive_lines, lone_lines, off_sequence_on, open_port, running_value
 from ledctld.loop.tasks import in_background
 from ledctld.store.boot_record import BootRecord
-from ledctld.wiring import Line, Setting, Wiring
+from ledctld.wiring import Line, Pin, Wiring
 
 log = logging.getLogger(__name__)
 
 
 class _Parker:
-    """Tries each pin, whatever became of the one before."""
+    """Plays one wiring's off sequence as native/cut.c does, but claims each port just for its write."""
 
-    def __init__(self, wiring: Wiring, backend: LinuxBackend) -> None:
+    def __init__(self, wiring: Wiring, backend: Backend) -> None:
         self._wiring, self._backend = wiring, backend
         self.failures: dict[str, HardwareError] = {}
-
-    def _attempt(self, write: Callable[[], object]) -> bool:
+        # The step that each port is known to show.
+        self._on_pins: dict[int, Step] = {}
         try:
-            write()
-        except (HardwareError, OSError) as error:
-            self.failures[str(error)] = error if isinstance(error, HardwareError) else HardwareError(str(error))
-            return False
-        return True
+            self._off = off_sequence_on(backend, wiring)
+        except (HardwareError, OSError):
+            # The pin that cannot be found fails again below, and is reported there.
+            self._off = off_sequence(wiring)
 
-    def _drive(self, lines: Sequence[Line], states: Sequence[bool]) -> None:
-        self._backend.request_outputs(lines, states).close()
+    @property
+    def is_dark(self) -> bool:
+        def is_on_pins(step: Step) -> bool:
+            return step.role in self._on_pins and (step.role in (ENABLE, SUPPLY) or self._on_pins[step.role] == step)
 
-    def _set(self, role: int, setting: Setting) -> bool:
-        lines, states = line_groups(self._wiring)[role], line_states(self._wiring, role, setting)
-        if role == SIGNAL and (channel := channel_signal(self._wiring)):
-            return self._attempt(partial(open_channel, self._backend, channel, setting.value))
-        if not lines or self._attempt(partial(self._drive, lines, states)):
+        return not self.failures or self._off.is_dark(is_on_pins)
+
+    def _attempt(self, claim: Callable[[], Port]) -> bool:
+        try:
+            claim().close()
+        except HardwareError as error:
+            self.failures[str(error)] = error
+        except OSError as error:
+            cause = f"cannot use {', '.join(pin.identity for pin in self._wiring.pins)}: {error.strerror}"
+            self.failures[cause] = HardwareError(cause)
+        else:
             return True
-        for line, state in zip(lines, states, strict=True) if lines[1:] else ():
-            self._attempt(partial(self._drive, [line], [state]))
         return False
 
+    def _write(self, step: Step) -> bool:
+        self._on_pins.pop(step.role, None)
+        if self._attempt(partial(open_port, self._backend, self._wiring, step)):
+            self._on_pins[step.role] = step
+        elif len(lines := lone_lines(self._wiring, step)) > 1 and self._low_is_dark:
+            # With the chip off, half a write lights nothing, and each line that falls is one less above the supply.
+            for line, state in lines:
+                self._attempt(partial(drive_lines, self._backend, [line], [state]))
+        return step.role in self._on_pins
+
+    @property
+    def _low_is_dark(self) -> bool:
+        return ENABLE in self._on_pins or SUPPLY in self._on_pins
+
+    def _make_inputs_safe(self) -> None:
+        for step in self._off.ground if self._wiring.supply and self._low_is_dark else self._off.dark:
+            self._write(step)
+
     def run(self) -> None:
-        wiring, inputs = self._wiring, [role for role in line_groups(self._wiring) if role != SUPPLY]
-        # Low may mean lit, so the inputs are grounded ahead of the supply only while everything works.
-        for role in inputs:
-            self._set(role, wiring.rest if self.failures or not wiring.enable else wiring.parked)
-        if wiring.supply:
-            is_cut = self._set(SUPPLY, wiring.parked)
-            for role in inputs if self.failures or not wiring.enable else ():
-                self._set(role, wiring.grounded if is_cut else wiring.rest)
+        if all(map(self._write, self._off.parked)):
+            return
+        # Something has failed, so each pin is tried whatever becomes of the others.
+        self._make_inputs_safe()
+        if self._wiring.supply:
+            self._write(Step(SUPPLY, self._wiring.grounded))
+            self._make_inputs_safe()
 
 
 def _park(wirings: Mapping[str, Wiring]) -> None:
@@ -69,7 +93,30 @@ def _park(wirings: Mapping[str, Wiring]) -> None:
 
 
 def park(board: Board) -> None:
+    """`ledctld --park`. Raises HardwareError with every pin that failed."""
     _park({name: spec.driver.wiring for name, spec in board.backlights.items()})
+
+
+def _holds(question: Callable[[], bool]) -> bool:
+    """False also for a pin that cannot be found."""
+    try:
+        return question()
+    except (HardwareError, OSError):
+        return False
+
+
+def park_if_driven(backend: Backend, wiring: Wiring, board_pins: Sequence[Pin]) -> bool:
+    """Turn off a light that the firmware or an earlier process may have left on. True if it is now known dark."""
+    if any(_holds(partial(backend.is_held_by_rival, pin)) for pin in board_pins if isinstance(pin, Line)):
+        return False
+    is_driven = _holds(lambda: running_value(backend, wiring) is not None) or any(
+        _holds(partial(backend.is_output, pin)) for pin in wiring.pins if isinstance(pin, Line)
+    )
+    if not is_driven:
+        return False
+    parker = _Parker(wiring, backend)
+    parker.run()
+    return parker.is_dark
 
 
 def _park_by_name(source: bytes, name: str) -> None:
@@ -77,7 +124,7 @@ def _park_by_name(source: bytes, name: str) -> None:
 
 
 async def park_orphans(board: Board, record: BootRecord) -> None:
-    """Lights that were left on by `on-stop: keep`, and that `board` no longer has."""
+    """Turn off the lights that `on-stop: keep` left on, and that `board` no longer has."""
     for name, (pins, source) in record.orphans(board.wirings).items():
         try:
             if source is None:

@@ -1,9 +1,11 @@
-"""The composition root: start, reload and stop."""
+"""The daemon as a whole: start, reload and stop."""
 
+import contextlib
 import gc
 import logging
+import os
 import signal
-import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,34 +17,43 @@ from ledctld.config import nodes
 from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink
 from ledctld.daemon.park import park_orphans
+from ledctld.daemon.running_backlight import Stores
 from ledctld.daemon.running_board import RunningBoard, StoppingError
-from ledctld.daemon.running_light import RunningLight, Stores
+from ledctld.daemon.starter import Starter
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.transaction import Transaction
-from ledctld.errors import AccessError, BusError, LedctldError, NoBoardError
+from ledctld.daemon.unit_status import UnitStatus
+from ledctld.errors import BusError, LedctldError, NoBoardError
 from ledctld.hw import _native
 from ledctld.hw.gate import Hardware
 from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
-from ledctld.loop import MainLoop
-from ledctld.loop.tasks import Future, detach, first_of, in_background, sleep, spawn
+from ledctld.loop import MainLoop, Timer, on_bug
+from ledctld.loop.tasks import Job, OneAtATime, first_of, in_background, spawn
 from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
 from ledctld.tracing.pin_changes import Observer, Probe
 
-# A reload that is stuck in a device may hold up the stop for this long. The lights are off by then.
-RELOAD_PATIENCE_SECONDS = 15.0
-# Early in the boot, udev may not have granted the devices yet.
-UDEV_PATIENCE_SECONDS = 10.0
-UDEV_POLL_SECONDS = 0.05
+# A start or reload that is stuck in a device may hold up the stop for this long. The lights are off by then.
+CHANGE_PATIENCE_SECONDS = 15.0
+# After a bug, the orderly stop may not work either. The unit then parks the pins.
+STOP_AFTER_BUG_SECONDS = 3.0
 
 log = logging.getLogger(__name__)
 
 
+class InternalError(LedctldError):
+    """A bug of our own. The lights can no longer be vouched for, so the daemon ends and the unit restarts it."""
+
+    exit_code = os.EX_SOFTWARE
+
+
 class Options(NamedTuple):
+    """The command line, and the directories that systemd has set."""
+
     config: Path
     bus: str
     state_dir: Path | None
@@ -54,6 +65,8 @@ class Options(NamedTuple):
 
 
 class Daemon:
+    """Puts every layer together and runs the main loop. The start and the reloads take turns, and a stop ends them."""
+
     def __init__(self, options: Options) -> None:
         self._options = options
         self._observers: list[Observer] = []
@@ -66,37 +79,47 @@ class Daemon:
 
             self.simulation = SimulatedBoard(self._probe)
             self._observers.append(self.simulation)
+        self._loop = MainLoop()
         self._link = BusLink(options.bus, options.wait_for_bus, self._on_bus_lost)
         self._entries = SysfsEntries()
-        self._bus_was_lost = self._is_ready = False
-        self._shown_faults: dict[RunningLight, str] = {}
-        # Ends when the newest start or reload has. Each waits for the one before.
-        self._last_change: Future[None] = Future()
+        self._status = UnitStatus(options.simulate)
+        self._changes = OneAtATime()
+        self._starter: Starter | None = None
+        self._is_ready = False
+        # What `run` ends with, if the daemon has stopped by itself.
+        self._failure: LedctldError | None = None
 
     def run(self) -> None:
         """Returns after SIGTERM or SIGINT. However it ends, the outputs are put away first."""
-        options, loop = self._options, MainLoop()
+        options, loop = self._options, self._loop
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.on_signal(number, self._begin_stop)
-        loop.on_signal(signal.SIGHUP, lambda: detach(self._reload_on_signal()))
+        loop.on_signal(signal.SIGHUP, partial(self._queue, self._reload))
         try:
             board = self._load_board()
         except NoBoardError as error:
-            if options.wait_for_bus and self._link.is_absent():
+            if self._is_early_boot():
                 return self._rest_until_described(error)
             raise
         hardware = Hardware(self.simulation or LinuxBackend(), TimingThreads(), self._probe)
         stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir))
-        self.running = RunningBoard(hardware, stores, self.simulation.fit if self.simulation else lambda _spec: None)
+        on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
+        self.running = RunningBoard(hardware, stores, on_new_pins, partial(self._queue, self._reclaim))
+        on_bug(self._on_bug)
         with ExitStack() as stack:
             self._start_trace(board, stack)
             life = spawn(self._live(board))
             life.when_done(loop.quit)
             loop.run()
-        life.result()
-        if self._bus_was_lost:
-            raise BusError("the connection to the bus was lost")
+        if not isinstance(self._failure, InternalError):
+            life.result()
+        if self._failure:
+            raise self._failure
         return None
+
+    def _is_early_boot(self) -> bool:
+        """The unit starts before the bus does, so a missing socket tells a boot from a start by hand."""
+        return self._options.wait_for_bus and self._link.is_absent()
 
     def _load_board(self) -> Board:
         config, cache = self._options.config, self._options.cache_dir
@@ -116,113 +139,115 @@ class Daemon:
             stack.callback(writer.close)
             stack.callback(self._probe.deliver)
 
+    @property
+    def _may_keep(self) -> bool:
+        """Whether `on-stop: keep` is obeyed. It is not after a failed start, or a bug."""
+        return self._is_ready and not isinstance(self._failure, InternalError)
+
     async def _live(self, board: Board) -> None:
         try:
-            await self._start(board)
+            await self._changes.run(partial(self._start, board))
             await self.running.stopping
             systemd.stopping()
         except StoppingError:
             pass
         finally:
             self._begin_stop()
-            await first_of(self._last_change, timeout=RELOAD_PATIENCE_SECONDS)
+            await first_of(spawn(self._finish_changes()), timeout=CHANGE_PATIENCE_SECONDS)
             self._entries.follow([])
-            await self.running.stop(may_keep=self._is_ready)
+            await self.running.stop(self._may_keep)
+
+    async def _finish_changes(self) -> None:
+        await self._changes.idle
+        if self._starter:
+            await self._starter.give_up()
 
     async def _start(self, board: Board) -> None:
-        started = self._last_change
+        running, boot = self.running, self.running.stores.boot
         try:
-            await self._link.require_bus()
+            await running.unless_stopping(spawn(self._link.require_bus()))
+            self._starter = Starter(running, board, at_boot=self._is_early_boot() or boot.was_waiting)
             if not self.simulation:
-                await park_orphans(board, self.running.stores.boot)
-            await self._first_transaction(board)
+                await running.unless_stopping(spawn(park_orphans(board, boot)))
+            await self._starter.start(self._publish)
             gc.freeze()
             gc.enable()
             await self._link.join(self, self._announce_ready)
-        finally:
-            started.resolve(None)
-
-    async def _first_transaction(self, board: Board) -> None:
-        is_early_boot = self._options.wait_for_bus and self._link.is_absent()
-        deadline = time.monotonic() + UDEV_PATIENCE_SECONDS * is_early_boot
-        while True:
-            try:
-                return await Transaction(self.running, board).run(self._publish)
-            except AccessError:
-                if time.monotonic() >= deadline or self.running.stopping.done:
-                    raise
-            await sleep(UDEV_POLL_SECONDS)
+        except Exception:
+            # Before a reload that waits for its turn can begin.
+            self._begin_stop()
+            raise
 
     async def _announce_ready(self) -> None:
         self._is_ready = True
-        systemd.Watchdog(self.running.hardware.timing.have_answered)
-        log.info("ready: %s", self._status())
-        systemd.ready(self._status())
+        systemd.Watchdog(self.running.threads_answer)
+        log.info("ready: %s", self._status.text())
+        self._status.announce_ready()
         await systemd.outbox.sent()
         await log_outbox.sent()
 
     def _publish(self) -> None:
+        """Show the board that is now in force on the bus, in sysfs and in the unit's status."""
         for warning in self.running.board.warnings:
             log.warning("%s", warning)
-        lights = self.running.lights.values()
+        backlights = self.running.backlights.values()
         if self.simulation:
             self.simulation.follow(self.running.board)
-        self._entries.follow([light.controls for light in lights])
+        self._entries.follow([backlight.controls for backlight in backlights])
         self._link.publish()
-        for light in set(lights) - self._shown_faults.keys():
-            light.backlight.listeners.append(partial(self._update_status, light))
-        self._shown_faults = {light: light.backlight.faults.worst for light in lights}
+        self._status.follow([backlight.policy for backlight in backlights])
 
-    def _status(self) -> str:
-        lights = self.running.lights
-        count = f"{len(lights)} {'simulated ' if self.simulation else ''}backlight{'s' * (len(lights) != 1)}"
-        faults = {name: light.backlight.faults.worst for name, light in lights.items()}
-        return "; ".join([count, *(f"{name}: {fault} fault" for name, fault in faults.items() if fault)])
-
-    def _update_status(self, light: RunningLight) -> None:
-        if self._shown_faults.get(light) != (fault := light.backlight.faults.worst):
-            self._shown_faults[light] = fault
-            if self._is_ready:
-                systemd.status(self._status())
+    def _queue(self, change: Job) -> None:
+        """For a change that nobody waits for. A reload logs its own failure, and a fault shows that of a reclaim."""
+        self._changes.run(change)
 
     async def reload(self) -> None:
-        earlier, self._last_change = self._last_change, Future()
-        own = self._last_change
-        try:
-            await earlier
-            self.running.require_no_stop()
-            await self._reload()
-        finally:
-            own.resolve(None)
+        await self._changes.run(self._reload)
 
     async def _reload(self) -> None:
+        self.running.require_no_stop()
         systemd.reloading()
-        outcome = "; the last reload failed"
+        remark = "the last reload failed"
         try:
-            loading = in_background(self._load_board)
-            await first_of(loading, self.running.stopping)
-            self.running.require_no_stop()
-            await Transaction(self.running, loading.result()).run(self._publish)
+            await self._move_to(await self.running.unless_stopping(in_background(self._load_board)), self._publish)
             log.info("reloaded %s", self._options.config)
-            outcome = ""
+            remark = ""
         except Exception as error:
             log.error("the board file was not reloaded, and the old one stays in force:\n%s", error)
             raise
         finally:
             if not self.running.stopping.done:
-                systemd.ready(self._status() + outcome)
+                self._status.announce_ready(remark)
             await log_outbox.sent()
 
-    async def _reload_on_signal(self) -> None:
+    async def _reclaim(self) -> None:
+        """Apply the board in force again, which requests anew the pins and lines of a device that had gone."""
+        self.running.require_no_stop()
+        await self._move_to(self.running.board, lambda: None)
+
+    async def _move_to(self, board: Board, on_commit: Callable[[], None]) -> None:
+        assert self._starter
+        await self._starter.pause()
         try:
-            await self.reload()
-        except LedctldError:
-            return
+            await Transaction(self.running, board).run(on_commit)
+        finally:
+            self._starter.resume()
 
     def _begin_stop(self) -> None:
-        self.running.begin_stop()
+        self.running.begin_stop(self._may_keep)
         self._link.close()
 
     def _on_bus_lost(self) -> None:
-        self._bus_was_lost = True
+        self._failure = self._failure or BusError("the connection to the bus was lost")
         self._begin_stop()
+
+    def _on_bug(self) -> None:
+        if isinstance(self._failure, InternalError):
+            return
+        self._failure = InternalError("an internal error has ended the daemon, so the lights have been turned off")
+        Timer(self._loop.quit).start(STOP_AFTER_BUG_SECONDS)
+        # The interlock needs none of the Python that has just failed.
+        for output in self.running.outputs.values():
+            output.gate.cut(drop_supply=True)
+        with contextlib.suppress(Exception):
+            self._begin_stop()

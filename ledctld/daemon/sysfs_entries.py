@@ -21,6 +21,8 @@ def _wanted(lights: Iterable[Controls]) -> Iterator[Key]:
 
 
 class SysfsEntries:
+    """The entries that exist now. One stays for as long as its name, range and scale do."""
+
     def __init__(self) -> None:
         self._entries: dict[Key, Entry] = {}
 

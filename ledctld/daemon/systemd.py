@@ -64,4 +64,4 @@ class Watchdog:
         if self._threads_alive():
             _tell("WATCHDOG=1")
         else:
-            log.error("a timing thread does not answer, so the watchdog is not fed")
+            log.error("a thread that drives or guards the lights does not answer, so the watchdog is not fed")

@@ -6,8 +6,10 @@ SIGNAL: int
 SELECT: int
 SUPPLY: int
 
-# fd or -1, path or b"", mask, read back, tag, value now, dark value, grounded value.
+# fd or -1, path or b"", mask, read back, checked ones, checked zeros, tag, value now; as in native/port.h.
 _Port = tuple[int, bytes, int, bool, int, int, int, int]
+# Each is a role and its value.
+_Steps = list[tuple[int, int]]
 
 def lock_memory() -> None: ...
 def start_recording() -> None: ...
@@ -15,24 +17,41 @@ def take_records() -> tuple[list[tuple[int, int, int]], int]:
     """The recorded (time, tag, value) writes, and how many found no room."""
 
 class Gate:
-    """A thread that makes one light's writes. The descriptors must stay open until it is stopped."""
+    """One backlight's writer and cutter threads. native/interlock.h has the protocol and the arguments' meanings.
 
-    def __new__(cls, ports: tuple[_Port | None, ...], lighting: int, lit: bool, /) -> Gate: ...
+    The ports' descriptors must stay open until it is stopped.
+    """
+
+    def __new__(
+        cls,
+        *,
+        ports: tuple[_Port | None, ...],
+        quick: _Steps,
+        dark: _Steps,
+        ground: _Steps,
+        power_down: _Steps,
+        lighting: int,
+        unlit: int,
+        lit: bool,
+        min_pulse: int = 0,
+        supply_rise: int = 0,
+        always_drops_supply: bool = False,
+    ) -> Gate: ...
     def stop(self) -> None: ...
     def fileno(self) -> int:
         """An eventfd that is readable when a write or a cut has ended."""
     def set_priority(self, for_writes: int, for_cuts: int, /) -> None: ...
-    def write(self, role: int, value: int, /) -> None: ...
+    def write(self, role: int, value: int, trip_seen: int, /) -> None: ...
     def outcome(self) -> int | None:
-        """None while the write is under way; then 0 or an errno, which is ECANCELED after a trip."""
+        """None while the write is under way; then 0 or an errno, which is ECANCELED while the gate is closed."""
     def value(self, role: int, /) -> int | None:
         """None after a failed write."""
-    def cut(self, drop_supply: bool, /) -> None: ...
+    def cut(self, *, drop_supply: bool) -> None: ...
     def trips(self) -> int: ...
-    def cut_outcome(self) -> int | None:
-        """None while the newest cut is under way. While it gives an errno, it is tried again and again."""
-    def allow(self, trip: int, /) -> None:
-        """Let later writes through, unless there has been a trip after this one."""
+    def cut_outcome(self, trip: int, /) -> int | None:
+        """None until a cut has been tried for that trip. While it gives an errno, the cut is tried again and again."""
+    def ping(self) -> bool:
+        """Whether both threads have answered the previous ping."""
 
 class Watch:
     """A thread that reads one line's events from a non-blocking descriptor."""
@@ -42,9 +61,11 @@ class Watch:
     def fileno(self) -> int:
         """An eventfd that is readable after each reading."""
     def set_priority(self, priority: int, /) -> None: ...
-    def read_again(self) -> None: ...
+    def read_again(self) -> int:
+        """Ask for a reading, also of a line that has failed. Returns a ticket for `has_read`."""
+    def has_read(self, ticket: int, /) -> bool: ...
     def state(self) -> tuple[bool, bool, int]:
-        """Whether the line is active, whether a reading is under way, and the errno that ended the watching."""
+        """Whether the line is active, whether it chatters, and the errno of the last reading."""
 
 class Guard:
     """Trips at once if the line is active. A negative `blanking` means that the line always counts."""
@@ -55,6 +76,8 @@ class Guard:
     def trips(self) -> int: ...
 
 class Engine:
+    """A timing thread: it makes the edges of PWM signals and pulse counts."""
+
     def fileno(self) -> int:
         """An eventfd that is readable when a request has ended or recorded writes wait."""
     def set_priority(self, priority: int, /) -> None: ...
@@ -80,7 +103,7 @@ class Engine:
         attempts: int,
     ) -> int: ...
     def remove(self, slot: int, /) -> None: ...
-    def play(self, slot: int, value: int, /) -> None: ...
+    def play(self, slot: int, value: int, trip_seen: int, /) -> None: ...
     def outcome(self, slot: int, /) -> int | None:
         """None while the newest request is under way; then 0, an errno or FAILURE_TIMING."""
     def statistics(self, slot: int, /) -> dict[str, int]: ...

@@ -2,13 +2,26 @@
 
 from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ledctld.board.specs import Board
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
 
 # Where each pin of a board file really is: equal for any two ways of naming one pin.
-Places = dict[Pin, Hashable]
+Addresses = dict[Pin, Hashable]
+
+
+class Traits(NamedTuple):
+    """How the device behind a pin behaves."""
+
+    # It is behind I2C, SPI or USB, so a write can take any time.
+    is_slow: bool = False
+    # A read must follow each write, to push it through or to learn that it was lost.
+    needs_read_back: bool = False
+    # The levels, low as False, that the pin is sure to show in that read.
+    checked_levels: tuple[bool, ...] = ()
+    # It still gives a sliver of a pulse at a duty of 0.
+    leaks: bool = False
 
 
 class OutputLines(Protocol):
@@ -16,7 +29,6 @@ class OutputLines(Protocol):
 
     # -1 when there is no real request.
     fd: int
-    needs_read_back: bool
     chip: str
     offsets: Sequence[int]
 
@@ -26,7 +38,7 @@ class OutputLines(Protocol):
 
 
 class InputLine(Protocol):
-    """Its descriptor does not block, and gives the kernel's edge events."""
+    """A requested sensed line. Its descriptor does not block, and gives the kernel's edge events."""
 
     has_level: bool
 
@@ -50,18 +62,30 @@ class ValueSink(Protocol):
 
 
 class Backend(Protocol):
-    """Any of these may wait for a device, so none is for the main thread."""
+    """A board's pins. Any of these calls may wait for a device, so none is for the main thread."""
 
-    def survey(self, board: Board) -> Places:
-        """Raise HardwareError unless every pin exists, is free or ours, and has one job."""
+    def scan(self) -> None:
+        """Look afresh at which GPIO chips there are."""
 
-    def is_output(self, line: Line) -> bool: ...
+    def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> Hashable:
+        """The pin's address. Raises HardwareError unless it exists, and is free or ours."""
+
+    def survey(self, board: Board) -> Addresses:
+        """Scan, and locate every pin. Raises HardwareError also if one has two jobs."""
+
+    def traits(self, pin: Pin) -> Traits: ...
+
+    def is_held_by_rival(self, line: Line) -> bool:
+        """Whether another ledctld has the line."""
+
+    def is_output(self, line: Line) -> bool:
+        """A mainline kernel goes on saying so of a released line, until it has been requested again."""
 
     def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> int | None:
         """What an earlier process left on the channel; None if that is not this signal."""
 
     def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> OutputLines:
-        """With no states, the lines are outputs already and stay as they are."""
+        """With no states, the lines stay as they are."""
 
     def request_input(self, sensed: SenseLine) -> InputLine: ...
 

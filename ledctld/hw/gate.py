@@ -1,6 +1,5 @@
 """A backlight's claimed pins behind the interlock's gate. No call here waits for a device."""
 
-import contextlib
 import os
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,50 +7,71 @@ from typing import NamedTuple
 from ledctld.hw import _native
 from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
 from ledctld.hw.backend import Backend
-from ledctld.hw.ports import ChannelPort, LinePort, Port, Ports, to_bits
+from ledctld.hw.off_sequence import Step, Steps
+from ledctld.hw.ports import ChannelPort, LinePort, Ports
 from ledctld.hw.timing import TimedSignal, TimingThreads
 from ledctld.loop import FdWatch, reset_eventfd
 from ledctld.loop.tasks import in_background
 from ledctld.tracing.pin_changes import Probe
-from ledctld.wiring import AnalogSignal, Setting
+from ledctld.wiring import AnalogSignal, PwmSignal, Setting
 
 
 class Hardware(NamedTuple):
+    """What all backlights share. The probe records their writes, under --trace and --simulate."""
+
     backend: Backend
     timing: TimingThreads
     probe: Probe | None = None
 
 
 class Gate:
-    """`found` is the light that the pins are to go on showing."""
+    """Sets up the native gate for some ports. `found` is the light that the pins are to go on showing."""
 
     def __init__(self, name: str, ports: Ports, hardware: Hardware, found: Setting | None) -> None:
         self.ports = ports
-        self.on_news: Callable[[], None] = lambda: None
         self._hardware = hardware
-        wiring, probe = ports.wiring, hardware.probe
+        self._listeners: list[Callable[[], None]] = []
+        probe = hardware.probe
         self._tags = {
             role: probe.add_port(name, port.decode, port.first) if probe else 0 for role, port in ports.by_role.items()
         }
-        lighting = ENABLE if wiring.enable and not (wiring.enable_first and wiring.signal) else SIGNAL
-        descriptions = tuple(self._describe(role) for role in (ENABLE, SIGNAL, SELECT, SUPPLY))
-        self.native = _native.Gate(descriptions, lighting, found is not None)
+        self.native = self._start_threads(is_lit=found is not None)
         try:
             self.timed = self._start_timing(found.value if found else 0)
         except BaseException:
             self.native.stop()
             raise
-        self._news = FdWatch(self.native.fileno(), self._on_own_news)
+        self._events = FdWatch(self.native.fileno(), self._on_own_event)
         self.follow_priority()
 
     def _describe(self, role: int) -> "_native._Port | None":
-        port, signal = self.ports.by_role.get(role), self.ports.wiring.signal
-        if port is None:
+        if (port := self.ports.by_role.get(role)) is None:
             return None
-        off = (0, 0)
-        if role == SIGNAL and signal:
-            off = (self.signal_numbers(signal.dark)[0], self.signal_numbers(signal.grounded)[0])
-        return (*_device(port), self._tags[role], port.first, *off)
+        if isinstance(port, ChannelPort):
+            return -1, os.fsencode(port.sink.attribute or ""), 0, False, 0, 0, self._tags[role], port.first
+        read_back = port.traits.needs_read_back, port.checked_bits(True), port.checked_bits(False)
+        return port.request.fd, b"", (1 << len(port.lines)) - 1, *read_back, self._tags[role], port.first
+
+    def _start_threads(self, is_lit: bool) -> _native.Gate:
+        wiring, off = self.ports.wiring, self.ports.off
+        lighting = ENABLE if wiring.enable and not (wiring.enable_first and wiring.signal) else SIGNAL
+
+        def writes(steps: Steps) -> list[tuple[int, int]]:
+            return [(step.role, self.ports.numbers_for(step)[0]) for step in steps]
+
+        return _native.Gate(
+            ports=tuple(self._describe(role) for role in (ENABLE, SIGNAL, SELECT, SUPPLY)),
+            quick=writes(off.quick),
+            dark=writes(off.dark),
+            ground=writes(off.ground),
+            power_down=writes(off.power_down),
+            lighting=lighting,
+            unlit=dict(writes(off.dark))[lighting],
+            lit=is_lit,
+            min_pulse=wiring.signal.min_pulse if isinstance(wiring.signal, PwmSignal) else 0,
+            supply_rise=wiring.supply.rise_time if wiring.supply else 0,
+            always_drops_supply=off.needs_power_down,
+        )
 
     def _start_timing(self, value: int) -> TimedSignal | None:
         port, signal = self.ports.by_role.get(SIGNAL), self.ports.wiring.signal
@@ -59,48 +79,46 @@ class Gate:
             return None
         assert signal
         assert not isinstance(signal, AnalogSignal)
-        timed = self._hardware.timing.add(port.request.chip, signal, self.native, value)
-        timed.on_news = self._on_news
-        return timed
+        return self._hardware.timing.add(port.request.chip, signal, self.native, value, self._tell_listeners)
 
     def follow_priority(self) -> None:
         timing = self._hardware.timing
-        # The timing thread has already warned if real time is refused.
-        with contextlib.suppress(PermissionError):
+        with timing.warning_if_refused():
             self.native.set_priority(timing.write_priority, timing.cut_priority)
 
-    def _on_own_news(self) -> None:
-        reset_eventfd(self.native.fileno())
-        self._on_news()
+    def listen(self, listener: Callable[[], None]) -> None:
+        """It is called whenever a write or a cut has ended."""
+        self._listeners.append(listener)
 
-    def _on_news(self) -> None:
+    def _on_own_event(self) -> None:
+        reset_eventfd(self.native.fileno())
+        self._tell_listeners()
+
+    def _tell_listeners(self) -> None:
         if self._hardware.probe:
             self._hardware.probe.deliver()
-        self.on_news()
+        for listener in self._listeners:
+            listener()
 
-    def signal_numbers(self, value: int) -> list[int]:
-        """What holds the signal at a static value, followed by what to try if that is refused."""
-        port = self.ports.by_role[SIGNAL]
-        if isinstance(port, ChannelPort):
-            return port.sink.numbers_for(value)
-        return [to_bits(self.ports.wiring.signal_states(value))]
+    def cut(self, *, drop_supply: bool) -> None:
+        """Trip the gate, as a sensed line would."""
+        self.native.cut(drop_supply=drop_supply)
 
     def holds(self, role: int, number: int) -> bool:
+        """Whether the port is known to show this number."""
         return role in self.ports.by_role and self.native.value(role) == number
+
+    def _is_on_pins(self, step: Step) -> bool:
+        return self.holds(step.role, self.ports.numbers_for(step)[0])
 
     @property
     def is_surely_dark(self) -> bool:
-        wiring = self.ports.wiring
-        by_signal = (
-            wiring.signal is not None
-            and wiring.signal_darkens
-            and self.holds(SIGNAL, self.signal_numbers(wiring.signal.dark)[0])
-        )
-        return by_signal or self.holds(ENABLE, 0) or self.holds(SUPPLY, 0)
+        return self.ports.off.is_dark(self._is_on_pins)
 
     async def close(self) -> None:
         """Release the pins as they are."""
-        self._news.close()
+        self._events.close()
+        self._listeners.clear()
         if self.timed:
             self.timed.mute()
         await in_background(self._release)
@@ -112,9 +130,3 @@ class Gate:
             self.timed.close()
         self.native.stop()
         self.ports.close()
-
-
-def _device(port: Port) -> tuple[int, bytes, int, bool]:
-    if isinstance(port, ChannelPort):
-        return -1, os.fsencode(port.sink.attribute or ""), 0, False
-    return port.request.fd, b"", (1 << len(port.lines)) - 1, port.request.needs_read_back

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from ledctld.config.problems import did_you_mean, quoted
 from ledctld.errors import AccessError, HardwareError
+from ledctld.hw import sysfs
+from ledctld.hw.backend import Traits
 from ledctld.wiring import Line, SenseLine, is_header_chip
 
 CONSUMER = "ledctld"
@@ -18,6 +20,10 @@ CONSUMER = "ledctld"
 REFUSALS = (OSError, ValueError)
 # Where the Debian 12 package keeps its own gpiod 2, since that release has 1.6.
 PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
+# The Pi 5's GPIO block, whose writes cross PCIe.
+POSTED_WRITE_LABEL = "pinctrl-rp1"
+# The PCF8574 and its kin only pull a pin up weakly, so a load can make a high one read as low.
+WEAK_HIGH_LABELS = ("pcf857", "pca857", "pca967", "max732")
 
 
 def import_gpiod() -> ModuleType:
@@ -34,6 +40,8 @@ def import_gpiod() -> ModuleType:
 
 
 class ChipInfo(NamedTuple):
+    """One /dev/gpiochipN."""
+
     path: str
     label: str
     line_names: tuple[str | None, ...]
@@ -41,8 +49,23 @@ class ChipInfo(NamedTuple):
     def __str__(self) -> str:
         return f"{self.path} ({self.label})"
 
+    def traits(self) -> Traits:
+        """The kernel's expander drivers report success for a write that the bus lost; only a read fails.
+
+        So a chip is trusted only if it is known to be part of the SoC.
+        """
+        if is_header_chip(self.label):
+            return Traits(needs_read_back=self.label == POSTED_WRITE_LABEL)
+        device = sysfs.SYSFS / "bus/gpio/devices" / os.path.basename(self.path)
+        if device.exists() and not sysfs.is_behind_slow_bus(device):
+            return Traits()
+        checked = (False,) if self.label.startswith(WEAK_HIGH_LABELS) else (False, True)
+        return Traits(is_slow=True, needs_read_back=True, checked_levels=checked)
+
 
 class FoundLine(NamedTuple):
+    """Where a line of the board file really is."""
+
     chip: ChipInfo
     offset: int
 
@@ -54,7 +77,7 @@ def _no_permission(paths: list[str]) -> AccessError:
 
 
 class GpioChips:
-    """The chips as they were when this was made."""
+    """The machine's GPIO chips, as they were when this was made."""
 
     def __init__(self) -> None:
         self._gpiod = import_gpiod()

@@ -11,8 +11,6 @@ from ledctld.hw.gpio_chips import CONSUMER, REFUSALS, FoundLine, refusal
 from ledctld.wiring import Line, SenseLine
 
 BIASES = {"pull-up": Bias.PULL_UP, "pull-down": Bias.PULL_DOWN, "disabled": Bias.DISABLED, "as-is": Bias.AS_IS}
-# The Pi 5's GPIO block, whose writes cross PCIe.
-POSTED_WRITE_LABEL = "pinctrl-rp1"
 
 
 def _value(state: bool) -> Value:
@@ -44,6 +42,8 @@ def _input_settings(sensed: SenseLine) -> gpiod.LineSettings:
 
 
 class GpioOutputs:
+    """Output lines of one request. With no states, their direction and levels are left as they are."""
+
     def __init__(
         self,
         found: Sequence[FoundLine],
@@ -57,7 +57,6 @@ class GpioOutputs:
         self.fd = self._request.fd
         self.chip = found[0].chip.path
         self.offsets: Sequence[int] = [line.offset for line in found]
-        self.needs_read_back = found[0].chip.label == POSTED_WRITE_LABEL
 
     def read(self) -> list[bool]:
         return [value is Value.ACTIVE for value in self._request.get_values()]
@@ -68,6 +67,8 @@ class GpioOutputs:
 
 
 class GpioInput:
+    """A sensed line, requested with events for both edges."""
+
     has_level = True
 
     def __init__(self, found: FoundLine, sensed: SenseLine, on_close: Callable[[], None]) -> None:

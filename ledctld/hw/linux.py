@@ -6,14 +6,15 @@ from contextlib import contextmanager
 
 from ledctld.board.specs import Board
 from ledctld.errors import HardwareError
-from ledctld.hw import dac, kernel_pwm, pwm_devices
-from ledctld.hw.backend import InputLine, OutputLines, Places, ValueSink
-from ledctld.hw.gpio_chips import REFUSALS, FoundLine, GpioChips, busy, refusal
+from ledctld.hw import dac, kernel_pwm, pwm_devices, sysfs
+from ledctld.hw.backend import Addresses, InputLine, OutputLines, Traits, ValueSink
+from ledctld.hw.gpio_chips import CONSUMER, REFUSALS, FoundLine, GpioChips, busy, refusal
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
 
 
 @contextmanager
 def _blaming(pin: Pin) -> Iterator[None]:
+    """Gives an error the pin's line in the board file."""
     try:
         yield
     except HardwareError as error:
@@ -22,11 +23,19 @@ def _blaming(pin: Pin) -> Iterator[None]:
 
 
 class LinuxBackend:
+    """GPIO through gpiod, and kernel PWM and DACs through sysfs. Backend describes each call."""
+
     def __init__(self) -> None:
         self._held: set[FoundLine] = set()
+        self._scanned: GpioChips | None = None
 
     def scan(self) -> None:
-        self._chips = GpioChips()
+        self._scanned = GpioChips()
+
+    @property
+    def _chips(self) -> GpioChips:
+        self._scanned = self._scanned or GpioChips()
+        return self._scanned
 
     def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> Hashable:
         if isinstance(pin, PwmChannel):
@@ -34,7 +43,8 @@ class LinuxBackend:
         if isinstance(pin, DacChannel):
             return dac.find_dac(pin)
         found = self._chips.find(pin)
-        if found not in self._held and (holder := self._chips.holder(found)):
+        # In this order, since another thread of ours may be requesting it just now.
+        if (holder := self._chips.holder(found)) and found not in self._held:
             raise busy(pin, holder)
         return found
 
@@ -45,42 +55,55 @@ class LinuxBackend:
             raise HardwareError(f"{names} must switch in one write, so they must be on one GPIO chip")
         return found
 
-    def survey(self, board: Board) -> Places:
+    def survey(self, board: Board) -> Addresses:
         try:
             return self._survey(board)
         except OSError as error:
             raise HardwareError(f"cannot look at {error.filename or 'the GPIO chips'}: {error.strerror}") from error
 
-    def _survey(self, board: Board) -> Places:
+    def _survey(self, board: Board) -> Addresses:
         self.scan()
-        places: Places = {}
+        addresses: Addresses = {}
         users: dict[Hashable, Pin] = {}
         pins = board.pins
         for pin in pins:
             with _blaming(pin):
-                places[pin] = self.locate(pin, pins)
-                if (first := users.setdefault(places[pin], pin)) is not pin:
+                addresses[pin] = self.locate(pin, pins)
+                if (first := users.setdefault(addresses[pin], pin)) is not pin:
                     raise HardwareError(
                         f"{first.identity} and {pin.identity} are the same pin; it may have only one job"
                     )
         for together in (lines for wiring in board.wirings for lines in (wiring.select, wiring.signal_lines) if lines):
             with _blaming(together[0]):
                 self._find_together(together)
-        return places
+        return addresses
 
     @contextmanager
     def _requesting(
         self, lines: Sequence[Line], sensed: SenseLine | None = None
     ) -> Iterator[tuple[list[FoundLine], Callable[[], None]]]:
+        """Gives the lines' addresses, and what to call once they are released. Explains a refusal."""
         found = self._find_together(lines)
+        new = set(found) - self._held
+        self._held |= new
         try:
-            yield found, lambda: self._held.difference_update(found)
+            yield found, lambda: self._held.difference_update(new)
         except REFUSALS as error:
-            for line, place in zip(lines, found, strict=True):
-                if getattr(error, "errno", None) == errno.EBUSY and (holder := self._chips.holder(place)):
+            self._held -= new
+            for line, address in zip(lines, found, strict=True):
+                if getattr(error, "errno", None) == errno.EBUSY and (holder := self._chips.holder(address)):
                     raise busy(line, holder) from error
             raise refusal(error, lines[0], found[0], sensed) from error
-        self._held.update(found)
+
+    def traits(self, pin: Pin) -> Traits:
+        if isinstance(pin, PwmChannel):
+            path = pwm_devices.find_channel(pin)
+            return Traits(is_slow=sysfs.is_behind_slow_bus(path.parent), leaks=pwm_devices.leaks(path))
+        return Traits(is_slow=True) if isinstance(pin, DacChannel) else self._chips.find(pin).chip.traits()
+
+    def is_held_by_rival(self, line: Line) -> bool:
+        found = self._chips.find(line)
+        return self._chips.holder(found) == CONSUMER and found not in self._held
 
     def is_output(self, line: Line) -> bool:
         return self._chips.is_output(self._chips.find(line))

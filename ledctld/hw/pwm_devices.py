@@ -96,6 +96,11 @@ def device_of(path: Path) -> str:
     return _all_chips()[path.parent]
 
 
+def leaks(path: Path) -> bool:
+    """pwm-pio raises its pin for about 10 ns in each period, even at a duty of 0."""
+    return device_of(path).startswith("pwm_pio")
+
+
 def block_pins(channel: PwmChannel, path: Path) -> list[int]:
     """The GPIOs on which the Pi's PWM block puts this channel, as far as is known."""
     pins = _routed_pins(path.parent) if channel.gpio is None else [channel.gpio]

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from pathlib import Path
 
 SYSFS = Path("/sys")
@@ -37,3 +38,8 @@ def write(path: Path, value: object) -> None:
         os.write(fd, str(value).encode())
     finally:
         os.close(fd)
+
+
+def is_behind_slow_bus(device: Path) -> bool:
+    """Whether the device hangs on I2C, SPI or USB, where one write can take any time."""
+    return re.search(r"/(i2c-|spi|usb)\d+/", os.path.realpath(device)) is not None

@@ -3,7 +3,8 @@
 import errno
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 
 from ledctld.board.specs import TimingSpec
@@ -22,15 +23,17 @@ log = logging.getLogger(__name__)
 class TimedSignal:
     """One channel of a timing thread."""
 
-    def __init__(self, engine: _native.Engine, slot: int, open_signals: list["TimedSignal"]) -> None:
+    def __init__(
+        self, engine: _native.Engine, slot: int, open_signals: list["TimedSignal"], on_progress: Callable[[], None]
+    ) -> None:
         self._engine = engine
         self._slot = slot
         self._open_signals = open_signals
-        self.on_news: Callable[[], None] = lambda: None
+        self.on_progress = on_progress
         open_signals.append(self)
 
-    def play(self, value: int) -> None:
-        self._engine.play(self._slot, value)
+    def play(self, value: int, trip_seen: int) -> None:
+        self._engine.play(self._slot, value, trip_seen)
 
     def outcome(self) -> int | None:
         return self._engine.outcome(self._slot)
@@ -39,6 +42,7 @@ class TimedSignal:
         return self._engine.statistics(self._slot)
 
     def mute(self) -> None:
+        """Stop calling `on_progress`."""
         self._open_signals.remove(self)
 
     def close(self) -> None:
@@ -47,11 +51,16 @@ class TimedSignal:
 
 
 class TimingThreads:
-    """Real time is asked for; when it is refused, the threads run on without."""
+    """Starts the timing threads and sets every native thread's priority.
+
+    Real time is asked for; when it is refused, the threads run on without.
+    """
 
     def __init__(self) -> None:
         self.spec = TimingSpec(priority=0)
         self.realtime = False
+        # For the threads that watch and cut: above the timing threads, if the process may go that high.
+        self.cut_priority = 0
         self._all_cpus = sorted(os.sched_getaffinity(0))
         self._threads: dict[_native.Engine, list[TimedSignal]] = {}
         self._by_chip: dict[str, _native.Engine] = {}
@@ -63,26 +72,25 @@ class TimingThreads:
         """For a write that may be a little late, and must not delay an edge."""
         return max(self.spec.priority - 1, 1) if self.realtime else 0
 
-    @property
-    def cut_priority(self) -> int:
-        return min(self.spec.priority + 1, TOP_PRIORITY) if self.realtime else 0
-
     def _start_thread(self) -> _native.Engine:
         engine = _native.Engine()
         self._threads[engine] = []
-        FdWatch(engine.fileno(), partial(self._on_news, engine))
+        FdWatch(engine.fileno(), partial(self._on_event, engine))
         self._apply(engine, self.spec)
         return engine
 
-    def _warn_once(self, refused: str, limit: str, error: OSError) -> None:
+    def _warn_once(self, refused: str, error: OSError, outcome: str) -> None:
         if refused not in self._refused:
             self._refused.add(refused)
-            log.warning(
-                "%s was refused (%s), so the light may flicker under load; raise RLIMIT_%s",
-                refused,
-                error.strerror,
-                limit,
-            )
+            log.warning("%s was refused (%s), so %s", refused, error.strerror, outcome)
+
+    @contextmanager
+    def warning_if_refused(self) -> Iterator[None]:
+        """Around giving one of the interlock's threads its priority."""
+        try:
+            yield
+        except OSError as error:
+            self._warn_once("real time for the fault cut", error, "load can delay a cut; raise RLIMIT_RTPRIO")
 
     def _apply(self, engine: _native.Engine, spec: TimingSpec) -> None:
         try:
@@ -98,7 +106,20 @@ class TimingThreads:
             self.realtime = spec.priority > 0
         except OSError as error:
             self.realtime = False
-            self._warn_once("real-time scheduling", "RTPRIO", error)
+            self._warn_once("real-time scheduling", error, "the light may flicker under load; raise RLIMIT_RTPRIO")
+        self.cut_priority = self._highest_for_cuts(engine, spec.priority) if self.realtime else 0
+
+    def _highest_for_cuts(self, engine: _native.Engine, priority: int) -> int:
+        """Tried out on the engine's thread, since limits, capabilities and cgroups all have a say."""
+        above = min(priority + 1, TOP_PRIORITY)
+        try:
+            engine.set_priority(above)
+        except OSError as error:
+            outcome = f"faults are cut at the timing thread's own priority; raise RLIMIT_RTPRIO to {above}"
+            self._warn_once(f"priority {above}", error, outcome)
+            return priority
+        engine.set_priority(priority)
+        return above
 
     def configure(self, spec: TimingSpec) -> None:
         if spec != self.spec:
@@ -112,9 +133,16 @@ class TimingThreads:
             if self.realtime:
                 _native.lock_memory()
         except OSError as error:
-            self._warn_once("locked memory", "MEMLOCK", error)
+            self._warn_once("locked memory", error, "the light may flicker under load; raise RLIMIT_MEMLOCK")
 
-    def add(self, chip: str, signal: PwmSignal | PulseSignal, gate: _native.Gate, value: int) -> TimedSignal:
+    def add(
+        self,
+        chip: str,
+        signal: PwmSignal | PulseSignal,
+        gate: _native.Gate,
+        value: int,
+        on_progress: Callable[[], None],
+    ) -> TimedSignal:
         """Drive the gate's signal lines, which now show `value`."""
         if chip not in self._by_chip:
             self._by_chip[chip] = self._start_thread() if self._by_chip else next(iter(self._threads))
@@ -142,12 +170,12 @@ class TimingThreads:
                 wake_limit=signal.wake_limit,
                 attempts=BURST_ATTEMPTS,
             )
-        return TimedSignal(engine, slot, self._threads[engine])
+        return TimedSignal(engine, slot, self._threads[engine], on_progress)
 
-    def _on_news(self, engine: _native.Engine) -> None:
+    def _on_event(self, engine: _native.Engine) -> None:
         reset_eventfd(engine.fileno())
         for signal in list(self._threads[engine]):
-            signal.on_news()
+            signal.on_progress()
 
     def have_answered(self) -> bool:
         """Whether every thread has run since this was last asked."""

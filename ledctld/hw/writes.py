@@ -1,4 +1,4 @@
-"""Single writes through a gate, as steps that wait for their outcome."""
+"""Single writes through a gate, as generators that wait for their outcome."""
 
 import errno
 import math
@@ -10,18 +10,20 @@ from dataclasses import dataclass
 from ledctld.hw import sysfs
 from ledctld.hw._native import FAILURE_TIMING, SELECT, SIGNAL
 from ledctld.hw.gate import Gate
-from ledctld.hw.ports import to_bits
+from ledctld.hw.off_sequence import Step
 from ledctld.hw.timing import BURST_ATTEMPTS
 
-# A step yields the most seconds to wait before it is resumed. Any news resumes it sooner.
-Steps = Generator[float, None, None]
-UNTIL_NEWS = math.inf
+# Work that waits: it yields the most seconds to wait, and is resumed sooner whenever a write or a cut has ended.
+Waits = Generator[float, None, None]
+UNTIL_WOKEN = math.inf
 # Only a dead thread or device takes this long over one value.
 WRITE_TIMEOUT_SECONDS = 5.0
 
 
 @dataclass(eq=False)
 class WriteError(Exception):
+    """The pins did not take a value. `kind` is the fault that this makes: io or timing."""
+
     kind: str
     cause: str
     # The device has been removed, so only claiming its pins anew can help.
@@ -34,59 +36,61 @@ class WriteError(Exception):
         return cls("io", f"writing to the pins failed: {os.strerror(outcome)}", outcome in (errno.ENODEV, errno.ENOENT))
 
 
-def wait_until(deadline: float, or_until: Callable[[], bool]) -> Steps:
+def wait_until(deadline: float, or_until: Callable[[], bool]) -> Waits:
     while not or_until() and (left := deadline - time.monotonic()) > 0:
         yield left
 
 
-def _outcome_of(outcome: Callable[[], int | None], silence: WriteError) -> Generator[float, None, int]:
-    # A write that a trip has cancelled never ends: the trip replaces the whole sequence.
+def _outcome_of(outcome: Callable[[], int | None], kind: str, silence: str) -> Generator[float, None, int]:
+    # A write that a trip has cancelled never ends: following the cut replaces whatever waited for it.
     deadline = time.monotonic() + WRITE_TIMEOUT_SECONDS
     while (result := outcome()) is None or result == errno.ECANCELED:
         if (left := deadline - time.monotonic()) <= 0:
-            raise silence
+            raise WriteError(kind, silence)
         yield left
     return result
 
 
 class Writer:
+    """Makes one ordinary write at a time, and raises WriteError if it fails."""
+
     def __init__(self, gate: Gate) -> None:
         self._gate = gate
+        self._trip_seen = 0
         self._has_played = False
         self._distrusted: set[int] = set()
 
+    def resume_after(self, trip: int) -> None:
+        """The cut for `trip` has succeeded and the policy knows of it, so later writes may pass the gate."""
+        self._trip_seen, self._has_played = trip, False
+
     def distrust_ports(self) -> None:
+        """Make the next writes even if the pins seem to have their values."""
         self._distrusted = {SIGNAL, SELECT}
 
-    def port(self, role: int, *numbers: int) -> Steps:
+    def port(self, role: int, *numbers: int) -> Waits:
         """Later numbers stand in for one that is refused. A port that is not there takes anything."""
         gate = self._gate
         if role not in gate.ports.by_role or (gate.holds(role, numbers[0]) and role not in self._distrusted):
             return
         self._distrusted.discard(role)
         for number in numbers:
-            gate.native.write(role, number)
-            outcome = yield from _outcome_of(gate.native.outcome, WriteError("io", "the pins do not answer"))
+            gate.native.write(role, number, self._trip_seen)
+            outcome = yield from _outcome_of(gate.native.outcome, "io", "the pins do not answer")
             if outcome not in sysfs.OUT_OF_RANGE:
                 break
         if outcome:
             raise WriteError.from_outcome(outcome)
 
-    def select(self, states: tuple[bool, ...]) -> Steps:
-        return self.port(SELECT, to_bits(states))
-
-    def signal(self, value: int) -> Steps:
-        if timed := self._gate.timed:
+    def step(self, step: Step) -> Waits:
+        """A signal on GPIO lines goes through the timing thread, which keeps the chip's times."""
+        if step.role == SIGNAL and (timed := self._gate.timed):
             self._has_played = True
-            timed.play(value)
-            outcome = yield from _outcome_of(timed.outcome, WriteError("timing", "the timing thread does not answer"))
-            if outcome:
+            timed.play(step.setting.value, self._trip_seen)
+            if outcome := (yield from _outcome_of(timed.outcome, "timing", "the timing thread does not answer")):
                 raise WriteError.from_outcome(outcome)
-        elif SIGNAL in self._gate.ports.by_role:
-            yield from self.port(SIGNAL, *self._gate.signal_numbers(value))
-
-    def forget_waveform(self) -> None:
-        self._has_played = False
+        elif step.role in self._gate.ports.by_role:
+            yield from self.port(step.role, *self._gate.ports.numbers_for(step))
 
     def check_waveform(self) -> None:
         """A running waveform can fail with no request under way."""

@@ -17,21 +17,32 @@ Callback = Callable[[], None]
 log = logging.getLogger(__name__)
 
 
+_bug_listeners: list[Callback] = []
+
+
+def on_bug(listener: Callback) -> None:
+    """Have `listener` called whenever a callback on the main loop has raised."""
+    _bug_listeners.append(listener)
+
+
 def guarded(callback: Callback) -> None:
-    """One callback's bug must not end the loop, and with it every light's policy."""
+    """An exception must not end the loop, which is still needed to turn the lights off."""
     try:
         callback()
     except Exception:
         log.exception("internal error")
+        for listener in _bug_listeners:
+            listener()
 
 
 def reset_eventfd(fd: int) -> None:
+    """Make it unreadable until it is next written."""
     with contextlib.suppress(BlockingIOError):
         os.eventfd_read(fd)
 
 
 class _Dispatcher:
-    """Under GLib it is a single source: PyGObject 3.42 leaks on each new one."""
+    """Runs all timers and descriptor callbacks. Under GLib it is one source, as PyGObject 3.42 leaks on each."""
 
     def __init__(self) -> None:
         self.deadlines: dict[Timer, float] = {}
@@ -147,6 +158,8 @@ class Mailbox:
 
 
 class MainLoop:
+    """Runs callbacks, those for signals included, until `quit`."""
+
     def __init__(self) -> None:
         self._running = True
         self._on_signal: dict[int, Callback] = {}

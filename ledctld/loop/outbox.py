@@ -1,17 +1,21 @@
 """Writes that may block, such as to a pipe or a disk, made in order on a thread of their own."""
 
+import logging
 import threading
 from collections import deque
+from functools import partial
 
-from ledctld.loop.events import Callback, guarded
-from ledctld.loop.tasks import until
+from ledctld.loop.events import Callback, Mailbox
+from ledctld.loop.tasks import Future, first_of
 
 # How long anybody waits for a reader or a disk that may be stuck.
 PATIENCE_SECONDS = 1.0
 
+log = logging.getLogger(__name__)
+
 
 class Outbox:
-    """When it is full the oldest write is dropped, so the newest always arrives."""
+    """A queue of such writes. When it is full the oldest write is dropped, so the newest always arrives."""
 
     def __init__(self, capacity: int | None = None) -> None:
         self._writes: deque[Callback] = deque(maxlen=capacity)
@@ -19,6 +23,7 @@ class Outbox:
         self._thread: threading.Thread | None = None
         self._is_empty = True
         self._dropped = 0
+        self._when_empty: list[Callback] = []
 
     def put(self, write: Callback) -> None:
         with self._changed:
@@ -31,6 +36,7 @@ class Outbox:
                 self._thread.start()
 
     def take_dropped(self) -> int:
+        """How many writes have been dropped since this was last asked."""
         with self._changed:
             dropped, self._dropped = self._dropped, 0
         return dropped
@@ -39,13 +45,29 @@ class Outbox:
         while True:
             with self._changed:
                 self._is_empty = not self._writes
+                while self._is_empty and self._when_empty:
+                    self._when_empty.pop()()
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: self._writes)
                 write = self._writes.popleft()
-            guarded(write)
+            try:
+                write()
+            except Exception:
+                log.exception("internal error")
+
+    def emptied(self) -> Future[None]:
+        """Done once every write so far has been made, however long that takes."""
+        future: Future[None] = Future()
+        with self._changed:
+            if self._is_empty:
+                future.resolve(None)
+            else:
+                self._when_empty.append(partial(Mailbox().post, partial(future.resolve, None)))
+        return future
 
     async def sent(self) -> None:
-        await until(lambda: self._is_empty, PATIENCE_SECONDS)
+        """Like `emptied`, for writes that are not worth a long wait."""
+        await first_of(self.emptied(), timeout=PATIENCE_SECONDS)
 
     def drain(self, timeout: float = PATIENCE_SECONDS) -> None:
         """Like `sent`, but it blocks."""

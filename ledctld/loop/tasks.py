@@ -14,6 +14,8 @@ T = TypeVar("T")
 
 
 class Future(Generic[T]):
+    """A value or an error that comes later. Await it, or ask to be called back. Only for the main thread."""
+
     def __init__(self) -> None:
         self.done = False
         self._error: Exception | None = None
@@ -76,7 +78,7 @@ def spawn(coroutine: Coroutine[Any, Any, T]) -> Future[T]:
 
 
 def detach(coroutine: Coroutine[Any, Any, object]) -> None:
-    """For a task that nobody waits for: its failure goes to the log."""
+    """For a task that nobody waits for: its failure counts as a bug."""
     outcome = spawn(coroutine)
 
     def check() -> None:
@@ -101,6 +103,7 @@ def in_background(work: Callable[..., T], *arguments: Any) -> Future[T]:
 
 
 async def first_of(*futures: Future[Any], timeout: float | None = None) -> None:
+    """Ends when any of them is done, or the time is up. The caller looks which it was."""
     woken: Future[None] = Future()
     wake = partial(woken.resolve, None)
     timer = Timer(wake)
@@ -118,11 +121,12 @@ async def sleep(seconds: float) -> None:
     await first_of(timeout=seconds)
 
 
-async def until(condition: Callable[[], bool], timeout: float) -> None:
-    """For what another thread is about to finish. Returns quietly once the time is up."""
+async def until(condition: Callable[[], bool], timeout: float) -> bool:
+    """For what another thread is about to finish. False if the time was up first."""
     deadline = time.monotonic() + timeout
-    while not condition() and time.monotonic() < deadline:
+    while not (is_met := condition()) and time.monotonic() < deadline:
         await sleep(POLL_SECONDS)
+    return is_met
 
 
 async def all_of(*coroutines: Coroutine[Any, Any, object]) -> None:
@@ -132,3 +136,35 @@ async def all_of(*coroutines: Coroutine[Any, Any, object]) -> None:
         await first_of(outcome)
     for outcome in outcomes:
         outcome.result()
+
+
+Job = Callable[[], Coroutine[Any, Any, None]]
+
+
+class OneAtATime:
+    """Runs jobs in turn. However often a job is asked for while it waits, it runs once for them all."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[Job, Future[None]] = {}
+        # Done whenever no job runs or waits.
+        self.idle: Future[None] = Future()
+        self.idle.resolve(None)
+
+    def run(self, job: Job) -> Future[None]:
+        outcome = self._waiting.setdefault(job, Future())
+        if self.idle.done:
+            self.idle = Future()
+            detach(self._work())
+        return outcome
+
+    async def _work(self) -> None:
+        while self._waiting:
+            job = next(iter(self._waiting))
+            outcome = self._waiting.pop(job)
+            try:
+                await job()
+            except Exception as error:
+                outcome.fail(error)
+            else:
+                outcome.resolve(None)
+        self.idle.resolve(None)

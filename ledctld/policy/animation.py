@@ -1,12 +1,11 @@
 """Fades and patterns: the level as a function of time. No I/O."""
 
-import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ledctld.errors import InvalidRequestError
 from ledctld.levels import Levels, lightness, share_at_lightness
-from ledctld.loop import Timer
+from ledctld.loop.clock import Clock
 
 FRAME_SECONDS = 0.008
 FOREVER = -1
@@ -16,6 +15,8 @@ MIN_STEP_MS = 20
 
 
 class Ramp(NamedTuple):
+    """A move from one level to another."""
+
     start: float
     end: float
     seconds: float
@@ -34,6 +35,8 @@ class Ramp(NamedTuple):
 
 
 class Animation(NamedTuple):
+    """Ramps, played one after another. `kind` is fade or pattern."""
+
     kind: str
     ramps: tuple[Ramp, ...]
     repeat: int = 1
@@ -70,21 +73,22 @@ def pattern(steps: Sequence[tuple[int, int]], repeat: int) -> Animation:
 
 
 class Player:
-    """Follows the clock and not a count of frames, so a late frame does not lengthen a fade."""
+    """Plays one animation. It follows the clock and not a count of frames, so a late frame lengthens nothing."""
 
-    def __init__(self, on_frame: Callable[[], None]) -> None:
+    def __init__(self, clock: Clock, on_frame: Callable[[], None]) -> None:
+        self._clock = clock
         self.animation: Animation | None = None
         self._started = 0.0
-        self._timer = Timer(on_frame)
+        self._timer = clock.timer(on_frame)
 
     def play(self, animation: Animation | None) -> None:
         self.animation = animation
-        self._started = time.monotonic()
+        self._started = self._clock.now()
         self._timer.cancel()
 
     def frame(self, levels: Levels) -> float | None:
         """The level now, or None when nothing plays. Also schedules the next frame."""
-        frame = self.animation.at(time.monotonic() - self._started, levels) if self.animation else None
+        frame = self.animation.at(self._clock.now() - self._started, levels) if self.animation else None
         if frame is None:
             self.animation = None
             return None

@@ -4,31 +4,38 @@ import logging
 from collections.abc import Callable, Sequence
 
 from ledctld.board.specs import BacklightSpec
-from ledctld.hw.output import Output
 from ledctld.levels import TOLERANCE, Levels
 from ledctld.log import BacklightLog
+from ledctld.loop.clock import Clock
 from ledctld.policy import animation
 from ledctld.policy.choice import Choice
 from ledctld.policy.faults import Faults
+from ledctld.policy.hardware import NoOutput, Output
 from ledctld.policy.rule import Conditions
 from ledctld.store.saved_levels import Saved
 
+AWAITING = frozenset({"awaiting-sensor", "awaiting-device"})
+
 
 class Backlight:
-    """Whoever changes a condition calls `refresh`, `move` or `drift`. Nothing is shown until `resume`."""
+    """Holds the conditions, which the rest of the policy sets. Nothing is shown until `resume`.
 
-    def __init__(self, spec: BacklightSpec, output: Output, saved: Saved | None, latched: Sequence[str]) -> None:
-        self.spec, self.output = spec, output
-        self.log = BacklightLog(spec.name)
+    Whoever changes a condition calls `refresh`, `move` or `drift`. The listeners then hear of it.
+    """
+
+    def __init__(self, spec: BacklightSpec, clock: Clock, saved: Saved | None, latched: Sequence[str]) -> None:
+        self.spec, self.clock = spec, clock
+        self.output: Output = NoOutput()
+        self.log = BacklightLog(spec.name, clock)
         self.choice = Choice(spec, saved)
-        self.faults = Faults(self.log, latched, self.refresh)
+        self.faults = Faults(self.log, clock, latched, self.refresh)
         self.limit: int | None = None
         self.derating = ""
         self.idle_level: int | None = None
         self.display_is_off = False
-        self.awaits_sensor = False
+        self._awaited_sensor = self._awaited_device = ""
         self.listeners: list[Callable[[], None]] = []
-        self._player = animation.Player(self.refresh)
+        self._player = animation.Player(clock, self.refresh)
         self._position = 0.0
         self._is_paused = True
         self._was_stuck = False
@@ -41,7 +48,7 @@ class Backlight:
             output.renumber(spec.driver.levels)
         self.choice.follow(spec)
         self.spec, self.output = spec, output
-        output.on_change = self._on_output_change
+        output.listen(self._on_output_change)
 
     def resume(self) -> None:
         self._is_paused = False
@@ -72,8 +79,24 @@ class Backlight:
             has_fault=bool(self.faults.kinds),
             display_is_off=self.display_is_off,
             idle_level=self.idle_level,
-            limit=None if self.awaits_sensor else self.limit,
+            limit=None if self._awaited_sensor else self.limit,
+            awaits_device=bool(self._awaited_device),
         )
+
+    @property
+    def waiting_for(self) -> str:
+        """What keeps it from starting, in words; empty if nothing does."""
+        return self._awaited_device or self._awaited_sensor
+
+    def await_device(self, what: str) -> None:
+        """Stay dark until this is called with an empty text."""
+        self._awaited_device = what
+        self.refresh()
+
+    def await_sensor(self, what: str) -> None:
+        """The same, for a sensor's first answer."""
+        self._awaited_sensor = what
+        self.refresh()
 
     def play(self, effect: animation.Animation | None) -> None:
         self._player.play(effect)
@@ -103,12 +126,13 @@ class Backlight:
         self._position = conditions.level(self._player.frame(self.levels))
         light, highest = self.levels.light(self._position), self.levels.count if self.limit is None else self.limit
         cap = self.levels.share(highest) if highest else 0.0
-        # A light that was found on waits for its sensor as it is.
-        found = self.output.shown
-        if conditions.dark_reasons() == ["awaiting-sensor"] and found and found.share <= cap + TOLERANCE:
+        # A light that was found on waits as it is.
+        found, reasons = self.output.shown, conditions.dark_reasons()
+        if reasons and AWAITING.issuperset(reasons) and found and found.share <= cap + TOLERANCE:
             light = found
         # A boost converter feeds a short through its diode even when it is shut down.
-        self.output.show(light, supplied="short" not in self.faults.kinds, cap=cap)
+        supplied = "short" not in self.faults.kinds and (light is not None or not conditions.awaits_device)
+        self.output.show(light, supplied, cap)
 
     def _on_output_change(self) -> None:
         was_stuck, self._was_stuck = self._was_stuck, self.output.stuck

@@ -1,7 +1,7 @@
 """What a user may ask of a backlight, from the bus or through sysfs. A refused request changes nothing."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ledctld.board.specs import LATCHING_KINDS
 from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError
@@ -18,7 +18,11 @@ AUTO_ENDED = (
 
 
 class Controls:
-    def __init__(self, backlight: Backlight, guards: Guards, idle: IdleDimmer) -> None:
+    """Checks each request, notes it in the backlight's Choice, and sets the light moving."""
+
+    def __init__(self, backlight: Backlight, guards: Guards, idle: IdleDimmer, retry: Callable[[], None]) -> None:
+        """`retry` tries failed pins and lines again."""
+        self._retry = retry
         self.backlight = backlight
         self.guards = guards
         self.idle = idle
@@ -31,7 +35,7 @@ class Controls:
     def _carry_out(self, seconds: float) -> None:
         self.idle.restart()
         # Unlike a sensed fault, a failed write is worth another try.
-        self.backlight.output.retry()
+        self._retry()
         self.backlight.move(seconds)
 
     def set_brightness(self, level: int, seconds: float | None = None) -> None:
@@ -59,6 +63,7 @@ class Controls:
             self._carry_out(seconds)
         elif powered:
             self.idle.wake()
+            self._retry()
 
     def set_auto(self, auto: bool) -> None:
         if auto and self.backlight.spec.auto is None:
@@ -97,7 +102,7 @@ class Controls:
         light.faults.require_no_cause()
         if driver.latches_until_power_cycle and light.faults.latched & set(LATCHING_KINDS):
             if driver.wiring.supply:
-                light.output.must_cycle_supply = True
+                light.output.cycle_supply()
             elif not power_was_cycled:
                 raise PowerCycleNeededError(
                     "the chip stays off until its power is restarted, and there is no 'supply' line to do it with; "

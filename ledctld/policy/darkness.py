@@ -19,6 +19,11 @@ REASONS = {
         "let it cool, or mend the sensor; 'backlightctl status' shows the reading",
     ),
     "awaiting-sensor": ("awaiting its sensor", "one of its sensors has not answered yet", "wait 5 seconds"),
+    "awaiting-device": (
+        "awaiting a device",
+        "one of its pins or sensed lines cannot be had yet",
+        "see what it waits for in 'backlightctl status', and why in 'journalctl -u ledctld'",
+    ),
 }
 
 

@@ -1,16 +1,15 @@
 """Which faults stand on a backlight: tripping, recovering, backing off and latching."""
 
 import logging
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.config.quantities import SECONDS
 from ledctld.errors import FaultActiveError
-from ledctld.hw.writes import WriteError
 from ledctld.log import BacklightLog
-from ledctld.loop import Timer
+from ledctld.loop.clock import Clock, OneShot
+from ledctld.policy.hardware import Failure
 
 # Most serious first.
 FAULT_KINDS = (*SENSE_KINDS, "io", "timing")
@@ -22,13 +21,15 @@ Cause = tuple[str, str]
 
 
 class _History:
-    def __init__(self, on_held_off: Callable[[], None]) -> None:
+    """One cause's present state and recent trips. Its timer ends the hold-off."""
+
+    def __init__(self, timer: OneShot) -> None:
         self.specs: Sequence[SenseSpec] = ()
         self.active = False
         self.tripped = False
         self.trips = 0
         self.recovered_at = 0.0
-        self.timer = Timer(on_held_off)
+        self.timer = timer
 
     @property
     def hold_off(self) -> float:
@@ -36,13 +37,19 @@ class _History:
 
 
 class Faults:
-    def __init__(self, log: BacklightLog, latched: Iterable[str], on_change: Callable[[], None]) -> None:
+    """One backlight's faults. A sensed one either latches, or ends once its line has been clear for the hold-off.
+
+    An `io` or `timing` fault simply mirrors the state of the pins and lines. `on_change` hears of every change.
+    """
+
+    def __init__(self, log: BacklightLog, clock: Clock, latched: Iterable[str], on_change: Callable[[], None]) -> None:
+        self._clock = clock
         self.latched = set(latched)
         self.counts: Counter[str] = Counter()
         self._log = log
         self._on_change = on_change
         self._histories: dict[Cause, _History] = {}
-        self._write_failure: WriteError | None = None
+        self._write_failure: Failure | None = None
         self._loss: str | None = None
         for kind in sorted(self.latched):
             log.write(logging.WARNING, f"{kind} fault still latched; call ClearFault", fault=kind, event="latched")
@@ -70,7 +77,7 @@ class Faults:
             history.timer.cancel()
 
     def _new_history(self, cause: Cause) -> _History:
-        return _History(lambda: self._recover(cause))
+        return _History(self._clock.timer(lambda: self._recover(cause)))
 
     def sensed(self, cause: Cause, has_tripped: bool, is_active: bool) -> None:
         """`has_tripped` covers the time since the last call, so a pulse that is over still counts."""
@@ -86,7 +93,7 @@ class Faults:
     def _trip(self, cause: Cause, history: _History) -> None:
         kind, line = cause
         self.counts[kind] += 1
-        history.trips = 1 if time.monotonic() - history.recovered_at > FORGET_TRIPS_SECONDS else history.trips + 1
+        history.trips = 1 if self._clock.now() - history.recovered_at > FORGET_TRIPS_SECONDS else history.trips + 1
         if kind in LATCHING_KINDS or history.trips >= min(spec.max_trips for spec in history.specs):
             self.latched.add(kind)
             outlook, event = "latched until ClearFault", "latched"
@@ -99,7 +106,7 @@ class Faults:
 
     def _recover(self, cause: Cause) -> None:
         (kind, line), history = cause, self._histories[cause]
-        history.tripped, history.recovered_at = False, time.monotonic()
+        history.tripped, history.recovered_at = False, self._clock.now()
         self._log.write(logging.INFO, f"{kind} fault on {line} is over", fault=kind, event="recovered", line=line)
         self._on_change()
 
@@ -107,7 +114,7 @@ class Faults:
         self.counts[kind] += 1
         self._log.write(logging.ERROR, f"{kind} fault: {cause}", fault=kind, event="tripped")
 
-    def set_write_failure(self, failure: WriteError | None) -> None:
+    def set_write_failure(self, failure: Failure | None) -> None:
         if failure is not self._write_failure:
             self._write_failure = failure
             if failure:
@@ -123,11 +130,12 @@ class Faults:
             self._on_change()
 
     def require_no_cause(self) -> None:
+        """Raises FaultActiveError while clearing would be pointless."""
         for (kind, line), history in self._histories.items():
             if history.active:
                 raise FaultActiveError(f"the {kind} line, {line}, is still active")
         if self._loss:
-            raise FaultActiveError(f"{self._loss}; call Reload once it is back")
+            raise FaultActiveError(f"{self._loss}; it is tried again by itself, or at once by Reload")
 
     def clear(self) -> None:
         for kind in sorted(self.kinds.intersection(SENSE_KINDS)):

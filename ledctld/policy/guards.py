@@ -1,113 +1,117 @@
-"""Sets the interlock's guards on a backlight, and turns their trips into faults."""
+"""Turns what a backlight's guards have done into faults. The cut itself has happened by then."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 from ledctld.board.specs import SenseSpec
-from ledctld.hw import _native
-from ledctld.hw.output import Output
-from ledctld.hw.sensed_line import SensedLine
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.faults import Cause
-from ledctld.wiring import SenseLine
-
-ALWAYS = -1
+from ledctld.policy.hardware import Guard, WatchedLine
 
 
-class _Guard:
-    def __init__(self, spec: SenseSpec, line: SensedLine, output: Output) -> None:
-        self.spec, self.line = spec, line
-        blanking = ALWAYS if spec.blanking is None else round(spec.blanking * 1e9)
-        self.native = _native.Guard(line.native, output.gate.native, blanking, spec.kind == "short")
-        self.is_set = True
+class _Tally:
+    """What has been made of one guard so far."""
+
+    def __init__(self, guard: Guard) -> None:
+        self.guard = guard
+        self.is_standing = True
         self._trips_seen = 0
         self._suspect_seconds = 0.0
 
     @property
     def cause(self) -> Cause:
-        return self.spec.kind, self.line.label
+        return self.guard.spec.kind, self.guard.line.label
+
+    @property
+    def holds_dark(self) -> bool:
+        """A `while-on` line means nothing once the light is off."""
+        return self.is_standing and self.guard.spec.blanking is None and self.guard.line.active
 
     def take_trips(self) -> bool:
-        seen, self._trips_seen = self._trips_seen, self.native.trips()
+        """Whether it has tripped since this was last asked."""
+        seen, self._trips_seen = self._trips_seen, self.guard.trips()
         return seen != self._trips_seen
 
     def end_flash(self, seconds: float) -> None:
-        """Flashes that each end within the blanking time, with the line still active, add up."""
-        if self.spec.blanking is not None:
-            self._suspect_seconds = self._suspect_seconds + seconds if self.line.active else 0.0
-            if self._suspect_seconds > self.spec.blanking:
+        """A blinking light may never outlast the blanking time, so flashes that end with the line active add up."""
+        if (blanking := self.guard.spec.blanking) is not None:
+            self._suspect_seconds = self._suspect_seconds + seconds if self.guard.line.active else 0.0
+            if self._suspect_seconds > blanking:
                 self._suspect_seconds = 0.0
-                self.native.trip()
+                self.guard.trip()
 
     def lift(self) -> None:
-        self.is_set = False
-        self.native.close()
+        self.is_standing = False
+        self.guard.close()
 
 
 class Guards:
+    """Keeps one backlight's Faults up to date with its sensed lines: their trips, levels and errors."""
+
     def __init__(self, backlight: Backlight) -> None:
         self._backlight = backlight
-        self._guards: list[_Guard] = []
+        self._tallies: list[_Tally] = []
         self._missing: str | None = None
 
     @property
-    def lines(self) -> list[SensedLine]:
-        return list(dict.fromkeys(guard.line for guard in self._guards))
+    def lines(self) -> list[WatchedLine]:
+        return list(dict.fromkeys(tally.guard.line for tally in self._tallies))
 
-    def kinds_on(self, line: SensedLine) -> list[str]:
-        return sorted({guard.spec.kind for guard in self._guards if guard.line is line})
+    def kinds_on(self, line: WatchedLine) -> list[str]:
+        return sorted({tally.guard.spec.kind for tally in self._tallies if tally.guard.line is line})
 
-    def set(self, lines: Mapping[SenseLine, SensedLine]) -> None:
-        """Guard the backlight's pins as its spec says. The new guards stand before the old ones go."""
-        specs, output = self._backlight.spec.sense, self._backlight.output
-        guards = [_Guard(spec, lines[spec.input], output) for spec in specs if spec.input in lines]
+    def replace(self, guards: Sequence[Guard], missing: str | None = None) -> None:
+        """`guards` stand already, so the light is never unguarded. `missing` says what could not be had."""
         self.close()
-        self._guards = guards
-        lost = [spec.input.line.identity for spec in specs if spec.input not in lines]
-        self._missing = f"{lost[0]} is not watched" if lost else "its pins are lost" if output.closed else None
+        self._tallies, self._missing = [_Tally(guard) for guard in guards], missing
         causes: defaultdict[Cause, list[SenseSpec]] = defaultdict(list)
-        for guard in guards:
-            causes[guard.cause].append(guard.spec)
+        for tally in self._tallies:
+            causes[tally.cause].append(tally.guard.spec)
         self._backlight.faults.configure(causes)
         for line in self.lines:
             line.listeners.append(self.review)
-        output.on_trip, output.before_dark = self.review, self._end_flash
+        self._backlight.output.listen_for_darkness(self.review, self._end_flash)
         self.review()
 
-    def lift(self, line: SensedLine) -> None:
-        """For a line that is about to change. The light must be held dark until the next `set`."""
+    def lift(self, line: WatchedLine) -> None:
+        """For a line that is about to change. The light must be held dark until the next `replace`."""
         self.review()
-        for guard in self._guards:
-            if guard.line is line:
-                guard.lift()
+        for tally in self._tallies:
+            if tally.guard.line is line:
+                tally.lift()
         self.review()
 
     def review(self) -> None:
-        news: dict[Cause, tuple[bool, bool]] = {}
-        for guard in self._guards:
-            # Read after the trips, so that a line which has just tripped is not taken for clear.
-            tripped, (others_tripped, others_active) = guard.take_trips(), news.get(guard.cause, (False, False))
-            active = guard.is_set and guard.spec.blanking is None and guard.line.active
-            if guard.is_set or tripped:
-                news[guard.cause] = (tripped or others_tripped, active or others_active)
-        broken = (f"{line.label} cannot be read: {line.error}" for line in self.lines if line.error)
+        """Tell Faults what has happened since the last time."""
+        # The trips come first, so that a line which has just tripped is not taken for clear.
+        tripped = {tally.cause for tally in self._tallies if tally.take_trips()}
+        active = {tally.cause for tally in self._tallies if tally.holds_dark}
+        causes = [tally.cause for tally in self._tallies if tally.is_standing or tally.cause in tripped]
+        broken = (f"{line.label} cannot be read: {error}" for line in self.lines if (error := line.error))
         self._backlight.faults.set_loss(next(broken, self._missing))
-        for cause, (tripped, active) in news.items():
-            self._backlight.faults.sensed(cause, tripped, active)
+        for cause in dict.fromkeys(causes):
+            self._backlight.faults.sensed(cause, cause in tripped, cause in active)
+
+    def retry(self) -> None:
+        """Read again any line that could not be read."""
+        for line in self.lines:
+            if line.error:
+                line.retry()
 
     async def catch_up(self) -> None:
+        """Ends once Faults knows of all that the lines have done so far."""
         for line in self.lines:
-            await line.reading_done()
+            await line.catch_up()
         self.review()
 
     def _end_flash(self, seconds: float) -> None:
-        for guard in self._guards:
-            guard.end_flash(seconds)
+        for tally in self._tallies:
+            tally.end_flash(seconds)
 
     def close(self) -> None:
-        for guard in self._guards:
-            guard.native.close()
+        for tally in self._tallies:
+            tally.guard.close()
         self.review()
         for line in self.lines:
             line.listeners.remove(self.review)
-        self._guards = []
+        self._tallies = []

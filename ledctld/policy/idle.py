@@ -1,9 +1,7 @@
 """Dimming, and then going dark, after a time without activity."""
 
 import logging
-import time
 
-from ledctld.loop import Timer
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.input_devices import InputDevices
 
@@ -15,13 +13,13 @@ class IdleDimmer:
         self._backlight = backlight
         self._devices: InputDevices | None = None
         self.is_inhibited = False
-        self._active_at = time.monotonic()
-        self._timer = Timer(self._review)
+        self._active_at = self._backlight.clock.now()
+        self._timer = backlight.clock.timer(self._review)
         backlight.listeners.append(self._swallow_while_dark)
 
     def follow_spec(self, devices: InputDevices | None) -> None:
         if devices and not self._devices:
-            self._active_at = time.monotonic()
+            self._active_at = self._backlight.clock.now()
         if devices and devices is not self._devices:
             devices.on_activity = self.wake
             if complaint := devices.complaint():
@@ -31,7 +29,7 @@ class IdleDimmer:
 
     def _review(self) -> None:
         light, spec = self._backlight, self._backlight.spec.idle
-        level, quiet = None, time.monotonic() - self._active_at
+        level, quiet = None, self._backlight.clock.now() - self._active_at
         self._timer.cancel()
         # With no device, nothing could ever bring the light back.
         if spec and self._devices and self._devices.any_open and not self.is_inhibited:
@@ -46,11 +44,11 @@ class IdleDimmer:
 
     def restart(self) -> None:
         """Note activity, and leave it to the caller to move the light."""
-        self._active_at, self._backlight.idle_level = time.monotonic(), None
+        self._active_at, self._backlight.idle_level = self._backlight.clock.now(), None
         self._review()
 
     def wake(self) -> None:
-        self._active_at = time.monotonic()
+        self._active_at = self._backlight.clock.now()
         self._review()
 
     def set_inhibited(self, inhibited: bool) -> None:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Conditions(NamedTuple):
+    """All that bears on one backlight at one moment."""
+
     brightness: int
     powered: bool
     has_fault: bool
@@ -12,6 +14,7 @@ class Conditions(NamedTuple):
     idle_level: int | None
     # The level that the temperature allows; None until the light's sensors have answered.
     limit: int | None
+    awaits_device: bool = False
 
     def dark_reasons(self) -> list[str]:
         reasons = {
@@ -22,12 +25,13 @@ class Conditions(NamedTuple):
             "idle": self.idle_level == 0,
             "derated": self.limit == 0,
             "awaiting-sensor": self.limit is None,
+            "awaiting-device": self.awaits_device,
         }
         return [reason for reason, applies in reasons.items() if applies]
 
     @property
     def allow_animation(self) -> bool:
-        return not self.has_fault and not self.display_is_off and self.limit is not None
+        return not (self.has_fault or self.display_is_off or self.limit is None or self.awaits_device)
 
     @property
     def resting_level(self) -> int:

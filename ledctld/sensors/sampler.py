@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -12,12 +13,17 @@ from ledctld.loop.tasks import Future
 # A sensor that takes longer than this over a reading, with all its attempts, no longer answers.
 READ_TIMEOUT_SECONDS = 5.0
 RETRY_SECONDS = 0.05
+# At boot its driver may be late. This ends just before the timeout, so that the real cause is what gets reported.
+DRIVER_PATIENCE_SECONDS = 4.5
+# A sensor that has failed is read at least this often, however long its interval.
+FAILED_INTERVAL_SECONDS = 2.0
 
 # The value, or why there is none.
 Reading = float | str
 
 
 def sample(read: Callable[[], float]) -> Reading:
+    """One reading. It raises nothing."""
     try:
         value = read()
     except OSError as error:
@@ -31,7 +37,15 @@ def sample(read: Callable[[], float]) -> Reading:
 
 
 class Sampler:
-    def __init__(self, read: Callable[[], float], interval: float, attempts: int = 1) -> None:
+    """Reads on a thread of its own, and calls `on_reading` on the main loop.
+
+    With `may_be_late`, failures in the first few seconds are not reported, and only tried again.
+    """
+
+    def __init__(
+        self, read: Callable[[], float], interval: float, attempts: int = 1, may_be_late: bool = False
+    ) -> None:
+        self._patient_until = time.monotonic() + DRIVER_PATIENCE_SECONDS if may_be_late else 0.0
         self.reading: Reading | None = None
         self.has_answered: Future[None] = Future()
         self.on_reading: Callable[[Reading], None] = lambda _reading: None
@@ -50,8 +64,13 @@ class Sampler:
 
     def _run(self) -> None:
         while not self._stopped.is_set():
-            self._mailbox.post(partial(self._deliver, self._sample()))
-            self._stopped.wait(self._interval)
+            has_failed = isinstance(reading := self._sample(), str)
+            if has_failed and time.monotonic() < self._patient_until:
+                self._stopped.wait(RETRY_SECONDS)
+                continue
+            self._patient_until = 0.0
+            self._mailbox.post(partial(self._deliver, reading))
+            self._stopped.wait(min(self._interval, FAILED_INTERVAL_SECONDS) if has_failed else self._interval)
 
     def _deliver(self, reading: Reading) -> None:
         if not self._stopped.is_set():

@@ -56,24 +56,50 @@ def find_sensors(sensor: str) -> list[Path]:
     return files
 
 
-def _read_w1_slave(path: Path) -> float:
-    match = re.search(r"YES\n.*t=(-?\d+)", sysfs.read(path))
+def _read_w1_slave(path: Path) -> int:
+    text = sysfs.read(path)
+    # A data line that is shorted low reads as nine zero bytes, whose checksum happens to be right.
+    if text.startswith("00 " * 9):
+        raise OSError(errno.EIO, "it gives only zero bytes, so its data line is shorted to ground")
+    match = re.search(r"YES\n.*t=(-?\d+)", text)
     if not match:
         raise OSError(errno.EIO, "its checksum is wrong")
     return int(match[1])
 
 
-def read_file(path: Path) -> float:
+def _one_wire_device(path: Path) -> Path | None:
+    """The 1-Wire device that a file belongs to, also by way of hwmon."""
+    parents = Path(os.path.realpath(path)).parents
+    return next((parent for parent in parents if re.fullmatch(r"[0-9a-f]{2}-[0-9a-f]{12}", parent.name)), None)
+
+
+def _read_millidegrees(path: Path) -> float:
     if path.name == "w1_slave":
-        millidegrees = _read_w1_slave(path)
-    else:
-        millidegrees = read_channel(path) if path.name.startswith("in_") else int(sysfs.read(path))
-    celsius = millidegrees / 1000
+        return _read_w1_slave(path)
+    millidegrees = read_channel(path) if path.name.startswith("in_") else int(sysfs.read(path))
+    # Only the raw bytes tell a true 0 C from a shorted line.
+    if millidegrees == 0 and (device := _one_wire_device(path)):
+        return _read_w1_slave(device / "w1_slave")
+    return millidegrees
+
+
+def read_file(path: Path) -> float:
+    """Degrees Celsius. Raises OSError for a value that a broken sensor is known to give."""
+    celsius = _read_millidegrees(path) / 1000
     if not PLAUSIBLE_CELSIUS[0] <= celsius <= PLAUSIBLE_CELSIUS[1]:
         raise OSError(errno.ERANGE, f"it gives {celsius:g} C, which cannot be right")
-    if celsius == DS18B20_POWER_ON_CELSIUS and re.search(r"/[0-9a-f]{2}-[0-9a-f]{12}/", os.path.realpath(path)):
+    if celsius == DS18B20_POWER_ON_CELSIUS and _one_wire_device(path):
         raise OSError(errno.EIO, f"it gives {celsius:g} C, its value after a loss of power")
+    _require_no_fault_flag(path)
     return celsius
+
+
+def _require_no_fault_flag(path: Path) -> None:
+    """hwmon drivers flag an open or shorted probe in a file of its own, and go on giving some number."""
+    if re.fullmatch(r"temp\d+_input", path.name):
+        flag = path.with_name(path.name.replace("_input", "_fault"))
+        if sysfs.read_if_present(flag) == "1":
+            raise OSError(errno.EIO, f"its driver reports a broken probe in {flag.name}")
 
 
 def read_celsius(sensor: str) -> float:
@@ -82,6 +108,7 @@ def read_celsius(sensor: str) -> float:
 
 
 def ambiguity(sensor: str) -> str | None:
+    """A warning, if more than one sensor answers to the name."""
     try:
         files = find_sensors(sensor)
     except OSError:

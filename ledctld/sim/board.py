@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from ledctld.board.specs import SENSE_KINDS, BacklightSpec, Board
 from ledctld.config.problems import quoted
 from ledctld.errors import InvalidRequestError
-from ledctld.hw.backend import Places
+from ledctld.hw.backend import Addresses, Traits
 from ledctld.sim.catalog import make_model
 from ledctld.sim.model import Model
 from ledctld.tracing.pin_changes import PinState, Probe
-from ledctld.wiring import DacChannel, Line, PwmChannel, PwmSignal, SenseLine
+from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
 
 # struct gpio_v2_line_event, of which only the id is filled in.
 EDGE_EVENT = struct.Struct("8xI36x")
@@ -25,7 +25,6 @@ class _Unwired:
     """An output that goes nowhere: the models see its changes through the probe."""
 
     fd = -1
-    needs_read_back = False
     chip = ""
     offsets: Sequence[int] = ()
     attribute = None
@@ -99,7 +98,7 @@ class SimulatedBoard:
     def inspect(self, name: str) -> Inspection:
         model = self._models[name]
         microamps = round(model.microamps(self.probe.deliver()))
-        lost = [f"{self.probe.lost_edges} edges were not seen"] if self._probe.lost_edges else []
+        lost = [f"{self.probe.lost_edges} edges were not seen"] if self.probe.lost_edges else []
         return Inspection(microamps, model.latched, model.violation_count + len(lost), [*model.violations, *lost])
 
     def inject_fault(self, name: str, kind: str, active: bool) -> None:
@@ -126,10 +125,22 @@ class SimulatedBoard:
             for sense in spec.sense
         )
 
-    def survey(self, board: Board) -> Places:
+    def scan(self) -> None:
+        """No chip comes or goes here."""
+
+    def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> str:
+        return pin.identity
+
+    def traits(self, pin: Pin) -> Traits:
+        return Traits()
+
+    def survey(self, board: Board) -> Addresses:
         """Every pin exists here."""
         self._boards = [*self._boards[:1], board]
         return {pin: pin.identity for pin in board.pins}
+
+    def is_held_by_rival(self, line: Line) -> bool:
+        return False
 
     def is_output(self, line: Line) -> bool:
         return False

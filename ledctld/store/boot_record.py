@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from ledctld.board.specs import SENSE_KINDS
 from ledctld.levels import Light
 from ledctld.loop.outbox import Outbox
+from ledctld.loop.tasks import Future
 from ledctld.store.atomic_file import write_atomically
 from ledctld.wiring import Setting, Wiring
 
@@ -32,6 +33,8 @@ def _describe(wiring: Wiring) -> list[str]:
 
 
 class _Kept(NamedTuple):
+    """A light that `on-stop: keep` left on."""
+
     wiring: list[str]
     level: int
     microamps: int
@@ -44,7 +47,7 @@ class _Kept(NamedTuple):
 
 
 class BootRecord:
-    """Latched faults, and lights left on by `on-stop: keep`."""
+    """Latched faults, lights left on by `on-stop: keep`, and what to park after a crash."""
 
     def __init__(self, directory: Path | None) -> None:
         self._directory = directory
@@ -53,6 +56,8 @@ class BootRecord:
         self._kept: dict[str, _Kept] = {}
         self._kept_board: bytes | None = None
         self._running_board: bytes | None = None
+        # The last run was still waiting for a device when it died, so this one may wait too.
+        self.was_waiting = False
         self._outbox = Outbox()
         self._has_warned = False
         # The last run ended without putting its pins away, so what they show means nothing.
@@ -69,6 +74,7 @@ class BootRecord:
                 name: [kind for kind in kinds if kind in SENSE_KINDS] for name, kinds in record["latched"].items()
             }
             self._kept = {name: _Kept.decode(kept) for name, kept in record["kept"].items()}
+            self.was_waiting = record.get("waiting") is True
             self._kept_board = base64.b64decode(record.get("kept-board", "")) or None
         except (FileNotFoundError, NotADirectoryError):
             pass
@@ -92,15 +98,23 @@ class BootRecord:
         if self._directory:
             self._outbox.put(partial(self._write_now, self._directory, name, data))
 
-    async def written(self) -> None:
-        await self._outbox.sent()
+    def written(self) -> Future[None]:
+        """Done once the files say all that has been noted so far, or have failed to."""
+        return self._outbox.emptied()
 
     def _save(self) -> None:
         kept = {name: light._asdict() | {"setting": light.setting._asdict()} for name, light in self._kept.items()}
         record = {"version": FORMAT_VERSION, "boot-id": self._boot_id, "latched": self._latched, "kept": kept}
+        if self.was_waiting:
+            record["waiting"] = True
         if kept and self._kept_board:
             record["kept-board"] = base64.b64encode(self._kept_board).decode()
         self._write(FILE_NAME, json.dumps(record).encode())
+
+    def set_waiting(self, is_waiting: bool) -> None:
+        if is_waiting != self.was_waiting:
+            self.was_waiting = is_waiting
+            self._save()
 
     def latched(self, name: str) -> list[str]:
         return self._latched.get(name, [])
@@ -133,9 +147,11 @@ class BootRecord:
             self._save()
 
     def set_running_board(self, source: bytes | None, parking_steps: Iterable[str] = ()) -> None:
-        self._running_board = source
-        # No list may stand beside another board file, even for a moment.
-        self._write(PARK_LIST, None)
-        self._write(RUNNING_BOARD, source)
+        """What to park after a crash: a board file, and each of its backlights' writes. None for nothing."""
+        if source is None or source != self._running_board:
+            self._running_board = source
+            # No list may stand beside another board file, even for a moment.
+            self._write(PARK_LIST, None)
+            self._write(RUNNING_BOARD, source)
         if source:
             self._write(PARK_LIST, os.fsencode("\n\n".join(parking_steps)))

@@ -46,6 +46,23 @@ static inline void join_thread(pthread_t thread)
 	Py_END_ALLOW_THREADS
 }
 
+/* For counters, which wrap round. */
+static inline bool has_reached(uint32_t counter, uint32_t number)
+{
+	return (int32_t)(counter - number) >= 0;
+}
+
+/* Whether the thread has answered the previous ping. */
+static inline bool ping_worker(struct worker *worker)
+{
+	bool answered = worker->pong == worker->ping;
+
+	if (answered)
+		worker->ping++;
+	sem_post(&worker->wake);
+	return answered;
+}
+
 static inline void free_object(PyObject *self)
 {
 	PyTypeObject *type = Py_TYPE(self);

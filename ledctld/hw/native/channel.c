@@ -6,8 +6,8 @@
 
 static void announce(struct channel *channel)
 {
-	if (!channel->engine->news_since)
-		channel->engine->news_since = now_ns();
+	if (!channel->engine->unannounced_since)
+		channel->engine->unannounced_since = now_ns();
 }
 
 /* Start from the line as it stands, with a pulse counter holding `count`. */
@@ -32,7 +32,7 @@ bool channel_write(struct channel *channel, bool high)
 	uint32_t bits = high ? (uint32_t)channel->gate->ports[SIGNAL].mask : 0;
 
 	channel->before_edge = now_ns();
-	int error = gate_timed_write(channel->gate, channel->trip_seen, bits);
+	int error = gate_write(channel->gate, SIGNAL, channel->trip_seen, bits);
 
 	channel->after_edge = now_ns();
 

@@ -113,7 +113,7 @@ static ns_t spin_margin(struct engine *engine, ns_t now)
 
 static void sleep_until(struct engine *engine, ns_t deadline, bool learn)
 {
-	if (!wait_for_post(&engine->wake, deadline) || !learn)
+	if (!wait_for_post(&engine->worker.wake, deadline) || !learn)
 		return;
 	if (now_ns() - deadline > engine->wake_latency)
 		engine->wake_latency = min_ns(engine->wake_latency + LATENCY_RISE, engine->max_spin);
@@ -122,12 +122,12 @@ static void sleep_until(struct engine *engine, ns_t deadline, bool learn)
 }
 
 /* Waking the main thread takes time, so it is done well clear of exact edges. */
-static bool announce_news(struct engine *engine, const struct channel *exact, ns_t now)
+static bool tell_python(struct engine *engine, const struct channel *exact, ns_t now)
 {
-	if (!engine->news_since ||
-	    (exact && exact->plan.due - now < ANNOUNCE_COST && now - engine->news_since < PATIENCE))
+	if (!engine->unannounced_since ||
+	    (exact && exact->plan.due - now < ANNOUNCE_COST && now - engine->unannounced_since < PATIENCE))
 		return false;
-	engine->news_since = 0;
+	engine->unannounced_since = 0;
 	eventfd_write(engine->event_fd, 1);
 	return true;
 }
@@ -150,7 +150,7 @@ static void run_once(struct engine *engine)
 	ns_t loose_wake = agenda.loose ? agenda.loose->plan.due : NEVER;
 	ns_t wake = min_ns(exact_wake, loose_wake);
 
-	if (announce_news(engine, agenda.exact, now))
+	if (tell_python(engine, agenda.exact, now))
 		return;
 	if (wake - now > MIN_SLEEP) {
 		sleep_until(engine, wake, wake == exact_wake);
@@ -175,7 +175,7 @@ void *engine_run(void *argument)
 	/* Without real time, the kernel would add 50 us of slack to every sleep. */
 	prctl(PR_SET_TIMERSLACK, 1UL);
 	for (;;) {
-		engine->pong = engine->ping;
+		engine->worker.pong = engine->worker.ping;
 		run_once(engine);
 	}
 	return NULL;

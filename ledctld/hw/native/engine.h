@@ -41,7 +41,7 @@ struct plan {
 };
 
 struct channel {
-	shared_t state;
+	shared_t state; /* the thread reads the rest only while this is SLOT_OPEN */
 	struct engine *engine;
 	struct gate *gate; /* whose signal port this drives */
 	bool is_burst;
@@ -67,13 +67,12 @@ struct channel {
 };
 
 struct engine {
-	pthread_t thread;
-	sem_t wake;
+	struct worker worker;
 	int event_fd;
-	shared_t ping, pong, slots_used, max_spin;
+	shared_t slots_used, max_spin;
 
 	/* The thread's own. */
-	ns_t news_since; /* 0 while there is nothing to announce */
+	ns_t unannounced_since; /* 0 while there is nothing to announce */
 	ns_t wake_latency, spin_credit, credited_at;
 	bool active[MAX_CHANNELS]; /* open when the current agenda was made */
 

@@ -2,6 +2,7 @@
 #include "interlock.h"
 
 #include <sys/eventfd.h>
+#include <unistd.h>
 
 /* Never held over a device's I/O. It inherits priority, since Python takes it too. */
 static pthread_mutex_t lock;
@@ -19,6 +20,7 @@ void guards_init(void)
 	pthread_mutexattr_destroy(&attributes);
 }
 
+/* From when on an active line trips this guard. */
 static ns_t counts_from(const struct guard *guard)
 {
 	const struct gate *gate = guard->gate;
@@ -82,6 +84,17 @@ void guards_cut_unwatched(struct watch *watch)
 	pthread_mutex_unlock(&lock);
 }
 
+bool guards_need_each_edge(struct watch *watch)
+{
+	bool needed = false;
+
+	pthread_mutex_lock(&lock);
+	FOR_EACH_GUARD(guard)
+		needed |= guard->watch == watch && guard->blanking >= 0 && guard->gate->lit_serial & 1;
+	pthread_mutex_unlock(&lock);
+	return needed;
+}
+
 ns_t guards_end_blanking(struct watch *watch)
 {
 	ns_t next = NEVER, now = now_ns();
@@ -103,7 +116,7 @@ void guards_start_blanking(struct gate *gate)
 {
 	uint32_t serial = gate->lit_serial;
 
-	/* Only the gate's own thread stamps, so it may look without the lock. */
+	/* Only the cutter stamps, so it may look without the lock. */
 	if (!(serial & 1) || serial == gate->stamped_serial)
 		return;
 	pthread_mutex_lock(&lock);
@@ -112,5 +125,13 @@ void guards_start_blanking(struct gate *gate)
 	FOR_EACH_GUARD(guard)
 		if (guard->gate == gate && guard->blanking >= 0)
 			eventfd_write(guard->watch->wake_fd, 1);
+	pthread_mutex_unlock(&lock);
+}
+
+void guards_close_wake_fd(struct watch *watch)
+{
+	pthread_mutex_lock(&lock);
+	close(watch->wake_fd);
+	watch->wake_fd = -1;
 	pthread_mutex_unlock(&lock);
 }

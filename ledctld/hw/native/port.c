@@ -14,10 +14,12 @@ static int write_lines(const struct port *port, uint32_t bits)
 
 	if (ioctl(port->fd, GPIO_V2_LINE_SET_VALUES_IOCTL, &values) < 0)
 		return errno;
-	/* A write across PCIe is posted; it has reached the pin once a read returns. */
-	if (port->read_back && ioctl(port->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0)
+	if (!port->read_back)
+		return 0;
+	/* A write across PCIe has reached the pin once a read returns. An expander's may have been lost unreported. */
+	if (ioctl(port->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0)
 		return errno;
-	return 0;
+	return (values.bits ^ bits) & ((bits & port->checked_ones) | (~bits & port->checked_zeros)) ? EIO : 0;
 }
 
 /* Opened each time, so that a channel that was exported again is found again. */
@@ -39,6 +41,7 @@ int port_write(struct port *port, uint32_t value)
 {
 	int error = port->path ? write_attribute(port->path, value) : port->fd >= 0 ? write_lines(port, value) : 0;
 
+	port->changed_at = now_ns();
 	atomic_store_explicit(&port->value, error ? VALUE_UNKNOWN : value, memory_order_release);
 	if (!error)
 		recorder_add(port->tag, value);

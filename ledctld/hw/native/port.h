@@ -11,12 +11,14 @@ struct port {
 	int fd;         /* a line request, or -1 */
 	char *path;     /* an attribute, or NULL; with neither, writes are only recorded */
 	uint64_t mask;
+	/* Whether a read follows each write, and which lines must then show a 1 or a 0 that was written. */
 	bool read_back;
+	uint32_t checked_ones, checked_zeros;
 	uint32_t tag;   /* names the port in the record */
-	uint32_t dark, grounded;
 
 	shared_t value; /* VALUE_UNKNOWN after a failed write */
-	shared_t in_timed_write;
+	shared_t in_write; /* the mark of interlock.h */
+	ns_t changed_at; /* the end of the last write; the mark guards it */
 };
 
 /* port.c: 0 or an errno. */

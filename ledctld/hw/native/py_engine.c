@@ -1,6 +1,8 @@
 /* _native.Engine: Python's handle on a timing thread, which runs until the process ends. */
 #include "binding.h"
 
+#include <stddef.h>
+#include <string.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -42,9 +44,10 @@ static PyObject *engine_new(PyTypeObject *type, PyObject *Py_UNUSED(args), PyObj
 		Py_XDECREF(self);
 		return PyErr_NoMemory();
 	}
-	sem_init(&engine->wake, 0, 0);
+	sem_init(&engine->worker.wake, 0, 0);
 	engine->event_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-	int error = engine->event_fd < 0 ? errno : start_thread(&engine->thread, "ledctld-timing", engine_run, engine);
+	int error = engine->event_fd < 0 ? errno :
+		    start_thread(&engine->worker.thread, "ledctld-timing", engine_run, engine);
 
 	if (error) {
 		close(engine->event_fd);
@@ -67,7 +70,7 @@ static PyObject *engine_set_priority(PyObject *self, PyObject *args)
 
 	if (!PyArg_ParseTuple(args, "i", &priority))
 		return NULL;
-	return none_or_os_error(set_thread_priority(engine_of(self)->thread, priority));
+	return none_or_os_error(set_thread_priority(engine_of(self)->worker.thread, priority));
 }
 
 static PyObject *engine_set_cpus(PyObject *self, PyObject *args)
@@ -85,7 +88,7 @@ static PyObject *engine_set_cpus(PyObject *self, PyObject *args)
 			return NULL;
 		CPU_SET(cpu, &cpus);
 	}
-	return none_or_os_error(pthread_setaffinity_np(engine_of(self)->thread, sizeof(cpus), &cpus));
+	return none_or_os_error(pthread_setaffinity_np(engine_of(self)->worker.thread, sizeof(cpus), &cpus));
 }
 
 static PyObject *engine_set_max_spin(PyObject *self, PyObject *args)
@@ -113,7 +116,10 @@ static PyObject *add_channel(PyObject *self, struct channel *prepared, PyObject 
 	prepared->engine = engine;
 	prepared->gate = &((GateObject *)gate)->gate;
 	channel_adopt(prepared, count);
-	engine->channels[slot] = *prepared;
+	/* All but the state, which the thread may be reading. */
+	size_t start = offsetof(struct channel, engine);
+
+	memcpy((char *)&engine->channels[slot] + start, (char *)prepared + start, sizeof(*prepared) - start);
 	engine->channels[slot].state = SLOT_OPEN;
 	if (slot >= engine->slots_used)
 		engine->slots_used = slot + 1;
@@ -163,7 +169,7 @@ static PyObject *engine_remove(PyObject *self, PyObject *args)
 	if (!channel)
 		return NULL;
 	channel->state = SLOT_CLOSING;
-	sem_post(&channel->engine->wake);
+	sem_post(&channel->engine->worker.wake);
 	Py_BEGIN_ALLOW_THREADS
 	while (channel->state != SLOT_FREE)
 		usleep(CLOSE_POLL_US);
@@ -175,14 +181,14 @@ static PyObject *engine_remove(PyObject *self, PyObject *args)
 static PyObject *engine_play(PyObject *self, PyObject *args)
 {
 	struct channel *channel;
-	unsigned int slot, value;
+	unsigned int slot, value, trip_seen;
 
-	if (!PyArg_ParseTuple(args, "II", &slot, &value) || !(channel = open_channel(self, slot)))
+	if (!PyArg_ParseTuple(args, "III", &slot, &value, &trip_seen) || !(channel = open_channel(self, slot)))
 		return NULL;
 	channel->request = value;
-	channel->request_trip = channel->gate->trips_allowed;
+	channel->request_trip = trip_seen;
 	channel->request_serial++;
-	sem_post(&channel->engine->wake);
+	sem_post(&channel->engine->worker.wake);
 	Py_RETURN_NONE;
 }
 
@@ -212,13 +218,7 @@ static PyObject *engine_statistics(PyObject *self, PyObject *args)
 
 static PyObject *engine_ping(PyObject *self, PyObject *Py_UNUSED(args))
 {
-	struct engine *engine = engine_of(self);
-	bool answered = engine->pong == engine->ping;
-
-	if (answered)
-		engine->ping++;
-	sem_post(&engine->wake);
-	return PyBool_FromLong(answered);
+	return PyBool_FromLong(ping_worker(&engine_of(self)->worker));
 }
 
 static PyMethodDef engine_methods[] = {

@@ -1,4 +1,4 @@
-/* _native.Gate: Python's handle on one light's ports. */
+/* _native.Gate: Python's handle on one backlight's ports. */
 #include "binding.h"
 
 #include <stdlib.h>
@@ -11,6 +11,13 @@ static struct gate *gate_of(PyObject *self)
 	return &((GateObject *)self)->gate;
 }
 
+static bool is_role(unsigned int role)
+{
+	if (role >= ROLES)
+		PyErr_SetString(PyExc_ValueError, "no such port");
+	return role < ROLES;
+}
+
 static bool read_port(PyObject *description, struct port *port)
 {
 	unsigned long long mask;
@@ -20,56 +27,98 @@ static bool read_port(PyObject *description, struct port *port)
 
 	if (description == Py_None)
 		return true;
-	if (!PyArg_ParseTuple(description, "iyKpIIII", &port->fd, &path, &mask, &read_back, &port->tag, &value,
-			      &port->dark, &port->grounded))
+	if (!PyArg_ParseTuple(description, "iyKpIIII", &port->fd, &path, &mask, &read_back, &port->checked_ones,
+			      &port->checked_zeros, &port->tag, &value))
 		return false;
 	port->present = true;
 	port->mask = mask;
 	port->read_back = read_back;
 	port->value = value;
+	/* Long ago, however lately the machine has booted. */
+	port->changed_at = -NEVER / 2;
 	if (*path && !(port->path = strdup(path)))
 		PyErr_NoMemory();
 	return !PyErr_Occurred();
 }
 
-static bool is_role(unsigned int role)
+static bool read_steps(PyObject *list, struct steps *steps)
 {
-	if (role >= ROLES)
-		PyErr_SetString(PyExc_ValueError, "no such port");
-	return role < ROLES;
+	Py_ssize_t count = PyList_Size(list);
+	unsigned int role;
+
+	if (count > ROLES)
+		PyErr_SetString(PyExc_ValueError, "more steps than ports");
+	for (; !PyErr_Occurred() && (Py_ssize_t)steps->count < count; steps->count++)
+		if (PyArg_ParseTuple(PyList_GetItem(list, (Py_ssize_t)steps->count), "II", &role,
+				     &steps->step[steps->count].value) && is_role(role))
+			steps->step[steps->count].role = role;
+	return !PyErr_Occurred();
 }
 
-static bool start_gate(struct gate *gate, PyObject *args)
+static bool read_arguments(struct gate *gate, PyObject *args, PyObject *keywords)
 {
-	PyObject *ports[ROLES];
+	static char *names[] = { "ports", "quick", "dark", "ground", "power_down", "lighting", "unlit", "lit",
+				 "min_pulse", "supply_rise", "always_drops_supply", NULL };
+	PyObject *ports[ROLES], *off[LISTS];
+	long long min_pulse = 0, supply_rise = 0;
+	int lit, always_drops_supply = false;
 	unsigned int lighting;
-	int lit;
 
-	gate->news_fd = -1;
-	if (!PyArg_ParseTuple(args, "(OOOO)Ip", &ports[ENABLE], &ports[SIGNAL], &ports[SELECT], &ports[SUPPLY],
-			      &lighting, &lit) || !is_role(lighting))
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "(OOOO)OOOOIIp|LLp", names, &ports[ENABLE], &ports[SIGNAL],
+					 &ports[SELECT], &ports[SUPPLY], &off[QUICK], &off[DARK], &off[GROUND],
+					 &off[POWER_DOWN], &lighting, &gate->unlit, &lit, &min_pulse, &supply_rise,
+					 &always_drops_supply) || !is_role(lighting))
 		return false;
 	for (int role = 0; role < ROLES; role++)
 		if (!read_port(ports[role], &gate->ports[role]))
 			return false;
+	for (int list = 0; list < LISTS; list++)
+		if (!read_steps(off[list], &gate->off[list]))
+			return false;
 	gate->lighting = lighting;
 	gate->lit_serial = (uint32_t)lit;
-	sem_init(&gate->wake, 0, 0);
-	gate->news_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-	int error = gate->news_fd < 0 ? errno : start_thread(&gate->thread, "ledctld-gate", gate_run, gate);
-
-	if (error)
-		os_error(error);
-	return !error;
+	gate->min_pulse = min_pulse;
+	gate->supply_rise = supply_rise;
+	gate->always_drops_supply = always_drops_supply;
+	return true;
 }
 
-static PyObject *gate_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
+static void stop_worker(struct gate *gate, struct worker *worker)
+{
+	gate->stopping = 1;
+	sem_post(&worker->wake);
+	join_thread(worker->thread);
+}
+
+static int start_threads(struct gate *gate)
+{
+	sem_init(&gate->writer.wake, 0, 0);
+	sem_init(&gate->cutter.wake, 0, 0);
+	gate->event_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+	if (gate->event_fd < 0)
+		return errno;
+	int error = start_thread(&gate->cutter.thread, "ledctld-cut", gate_run_cutter, gate);
+
+	if (!error && (error = start_thread(&gate->writer.thread, "ledctld-gate", gate_run_writer, gate)))
+		stop_worker(gate, &gate->cutter);
+	if (error)
+		close(gate->event_fd);
+	return error;
+}
+
+static PyObject *gate_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
 	PyObject *self = PyType_GenericAlloc(type, 0);
 
-	if (!self || !start_gate(gate_of(self), args)) {
+	if (!self || !read_arguments(gate_of(self), args, keywords)) {
 		Py_XDECREF(self);
 		return NULL;
+	}
+	int error = start_threads(gate_of(self));
+
+	if (error) {
+		Py_DECREF(self);
+		return os_error(error);
 	}
 	((GateObject *)self)->running = true;
 	return Py_NewRef(self);
@@ -77,12 +126,8 @@ static PyObject *gate_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSE
 
 static void gate_dealloc(PyObject *self)
 {
-	struct gate *gate = gate_of(self);
-
 	for (int role = 0; role < ROLES; role++)
-		free(gate->ports[role].path);
-	if (gate->news_fd >= 0)
-		close(gate->news_fd);
+		free(gate_of(self)->ports[role].path);
 	free_object(self);
 }
 
@@ -92,10 +137,10 @@ static PyObject *gate_stop(PyObject *self, PyObject *Py_UNUSED(args))
 
 	if (((GateObject *)self)->running) {
 		((GateObject *)self)->running = false;
-		gate->cut_priority = 0;
-		gate->stopping = 1;
-		sem_post(&gate->wake);
-		join_thread(gate->thread);
+		stop_worker(gate, &gate->writer);
+		stop_worker(gate, &gate->cutter);
+		close(gate->event_fd);
+		gate->event_fd = -1;
 		Py_DECREF(self);
 	}
 	Py_RETURN_NONE;
@@ -103,37 +148,37 @@ static PyObject *gate_stop(PyObject *self, PyObject *Py_UNUSED(args))
 
 static PyObject *gate_fileno(PyObject *self, PyObject *Py_UNUSED(args))
 {
-	return PyLong_FromLong(gate_of(self)->news_fd);
+	return PyLong_FromLong(gate_of(self)->event_fd);
 }
 
 static PyObject *gate_set_priority(PyObject *self, PyObject *args)
 {
 	struct gate *gate = gate_of(self);
-	int priority, cut_priority;
+	int for_writes, for_cuts;
 
-	if (!PyArg_ParseTuple(args, "ii", &priority, &cut_priority))
+	if (!PyArg_ParseTuple(args, "ii", &for_writes, &for_cuts))
 		return NULL;
 	if (!((GateObject *)self)->running)
 		Py_RETURN_NONE;
-	gate->priority = priority;
-	gate->cut_priority = cut_priority;
-	return none_or_os_error(set_thread_priority(gate->thread, priority));
+	int error = set_thread_priority(gate->cutter.thread, for_cuts);
+
+	return none_or_os_error(error ? error : set_thread_priority(gate->writer.thread, for_writes));
 }
 
-static PyObject *gate_write(PyObject *self, PyObject *args)
+static PyObject *gate_request_write(PyObject *self, PyObject *args)
 {
 	struct gate *gate = gate_of(self);
-	unsigned int role, value;
+	unsigned int role, value, trip_seen;
 
-	if (!PyArg_ParseTuple(args, "II", &role, &value) || !is_role(role))
+	if (!PyArg_ParseTuple(args, "III", &role, &value, &trip_seen) || !is_role(role))
 		return NULL;
 	if (gate->request_serial != gate->done_serial)
 		return os_error(EBUSY);
 	gate->request_role = role;
 	gate->request_value = value;
-	gate->request_trip = gate->trips_allowed;
+	gate->request_trip = trip_seen;
 	gate->request_serial++;
-	sem_post(&gate->wake);
+	sem_post(&gate->writer.wake);
 	Py_RETURN_NONE;
 }
 
@@ -157,11 +202,12 @@ static PyObject *gate_value(PyObject *self, PyObject *args)
 	return value == VALUE_UNKNOWN ? Py_NewRef(Py_None) : PyLong_FromUnsignedLong(value);
 }
 
-static PyObject *gate_cut(PyObject *self, PyObject *args)
+static PyObject *gate_cut(PyObject *self, PyObject *args, PyObject *keywords)
 {
+	static char *names[] = { "drop_supply", NULL };
 	int drop_supply;
 
-	if (!PyArg_ParseTuple(args, "p", &drop_supply))
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "$p", names, &drop_supply))
 		return NULL;
 	gate_trip(gate_of(self), drop_supply);
 	Py_RETURN_NONE;
@@ -172,36 +218,36 @@ static PyObject *gate_trips(PyObject *self, PyObject *Py_UNUSED(args))
 	return PyLong_FromUnsignedLong(gate_of(self)->trips);
 }
 
-static PyObject *gate_cut_outcome(PyObject *self, PyObject *Py_UNUSED(args))
+static PyObject *gate_cut_outcome(PyObject *self, PyObject *args)
 {
 	struct gate *gate = gate_of(self);
-
-	if (gate->trips_cut != gate->trips)
-		Py_RETURN_NONE;
-	return PyLong_FromLong(gate->cut_error);
-}
-
-static PyObject *gate_allow(PyObject *self, PyObject *args)
-{
 	unsigned int trip;
 
 	if (!PyArg_ParseTuple(args, "I", &trip))
 		return NULL;
-	gate_of(self)->trips_allowed = trip;
-	Py_RETURN_NONE;
+	if (!has_reached(gate->trips_cut, trip))
+		Py_RETURN_NONE;
+	return PyLong_FromLong(gate->cut_error);
+}
+
+static PyObject *gate_ping(PyObject *self, PyObject *Py_UNUSED(args))
+{
+	bool writer_answered = ping_worker(&gate_of(self)->writer);
+
+	return PyBool_FromLong(ping_worker(&gate_of(self)->cutter) && writer_answered);
 }
 
 static PyMethodDef gate_methods[] = {
 	{ "stop", gate_stop, METH_NOARGS, NULL },
 	{ "fileno", gate_fileno, METH_NOARGS, NULL },
 	{ "set_priority", gate_set_priority, METH_VARARGS, NULL },
-	{ "write", gate_write, METH_VARARGS, NULL },
+	{ "write", gate_request_write, METH_VARARGS, NULL },
 	{ "outcome", gate_outcome, METH_NOARGS, NULL },
 	{ "value", gate_value, METH_VARARGS, NULL },
-	{ "cut", gate_cut, METH_VARARGS, NULL },
+	{ "cut", WITH_KEYWORDS(gate_cut), NULL },
 	{ "trips", gate_trips, METH_NOARGS, NULL },
-	{ "cut_outcome", gate_cut_outcome, METH_NOARGS, NULL },
-	{ "allow", gate_allow, METH_VARARGS, NULL },
+	{ "cut_outcome", gate_cut_outcome, METH_VARARGS, NULL },
+	{ "ping", gate_ping, METH_NOARGS, NULL },
 	{ NULL, NULL, 0, NULL },
 };
 

@@ -24,24 +24,19 @@ static PyObject *watch_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUS
 	watch->fd = fd;
 	watch->has_level = has_level;
 	watch->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-	watch->news_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-	if (watch->wake_fd < 0 || watch->news_fd < 0)
+	watch->event_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+	if (watch->wake_fd < 0 || watch->event_fd < 0)
 		error = errno;
 	else
 		error = start_thread(&watch->thread, "ledctld-watch", watch_run, watch);
 	if (error) {
+		close(watch->wake_fd);
+		close(watch->event_fd);
 		Py_DECREF(self);
 		return os_error(error);
 	}
 	((WatchObject *)self)->running = true;
 	return Py_NewRef(self);
-}
-
-static void watch_dealloc(PyObject *self)
-{
-	close(watch_of(self)->wake_fd);
-	close(watch_of(self)->news_fd);
-	free_object(self);
 }
 
 static PyObject *watch_stop(PyObject *self, PyObject *Py_UNUSED(args))
@@ -53,6 +48,9 @@ static PyObject *watch_stop(PyObject *self, PyObject *Py_UNUSED(args))
 		watch->stopping = 1;
 		eventfd_write(watch->wake_fd, 1);
 		join_thread(watch->thread);
+		guards_close_wake_fd(watch);
+		close(watch->event_fd);
+		watch->event_fd = -1;
 		Py_DECREF(self);
 	}
 	Py_RETURN_NONE;
@@ -60,7 +58,7 @@ static PyObject *watch_stop(PyObject *self, PyObject *Py_UNUSED(args))
 
 static PyObject *watch_fileno(PyObject *self, PyObject *Py_UNUSED(args))
 {
-	return PyLong_FromLong(watch_of(self)->news_fd);
+	return PyLong_FromLong(watch_of(self)->event_fd);
 }
 
 static PyObject *watch_set_priority(PyObject *self, PyObject *args)
@@ -76,20 +74,29 @@ static PyObject *watch_set_priority(PyObject *self, PyObject *args)
 
 static PyObject *watch_read_again(PyObject *self, PyObject *Py_UNUSED(args))
 {
-	watch_of(self)->readings_asked++;
-	eventfd_write(watch_of(self)->wake_fd, 1);
-	Py_RETURN_NONE;
+	uint32_t ticket = ++watch_of(self)->readings_asked;
+
+	if (((WatchObject *)self)->running)
+		eventfd_write(watch_of(self)->wake_fd, 1);
+	return PyLong_FromUnsignedLong(ticket);
+}
+
+static PyObject *watch_has_read(PyObject *self, PyObject *args)
+{
+	unsigned int ticket;
+
+	if (!PyArg_ParseTuple(args, "I", &ticket))
+		return NULL;
+	return PyBool_FromLong(has_reached(watch_of(self)->readings_done, ticket));
 }
 
 static PyObject *watch_state(PyObject *self, PyObject *Py_UNUSED(args))
 {
 	struct watch *watch = watch_of(self);
-	uint32_t done = watch->readings_done;
-	bool active = watch->active;
+	/* The thread clears the error last, so a line that has recovered is not taken for clear. */
 	int error = watch->error;
 
-	return Py_BuildValue("(NNi)", PyBool_FromLong(active),
-			     PyBool_FromLong(done != watch->readings_asked && !error), error);
+	return Py_BuildValue("(NNi)", PyBool_FromLong(watch->active), PyBool_FromLong(watch->chattering), error);
 }
 
 static PyMethodDef watch_methods[] = {
@@ -97,13 +104,14 @@ static PyMethodDef watch_methods[] = {
 	{ "fileno", watch_fileno, METH_NOARGS, NULL },
 	{ "set_priority", watch_set_priority, METH_VARARGS, NULL },
 	{ "read_again", watch_read_again, METH_NOARGS, NULL },
+	{ "has_read", watch_has_read, METH_VARARGS, NULL },
 	{ "state", watch_state, METH_NOARGS, NULL },
 	{ NULL, NULL, 0, NULL },
 };
 
 static PyType_Slot watch_slots[] = {
 	{ Py_tp_new, watch_new },
-	{ Py_tp_dealloc, watch_dealloc },
+	{ Py_tp_dealloc, free_object },
 	{ Py_tp_methods, watch_methods },
 	{ 0, NULL },
 };

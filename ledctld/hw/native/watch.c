@@ -8,9 +8,16 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#define EVENTS_PER_READ 64
-/* After each round of events, so that a chattering line cannot take a whole core. */
+#define EVENTS_PER_READ 256
+/* After each round of events, so that no line can take a whole core. */
 #define REST_US 500
+/* A line chatters after this many rounds of events, each within the gap of the one before. */
+#define CHATTER_ROUNDS 8
+#define CHATTER_GAP (20 * MS)
+
+struct events {
+	bool any, trip;
+};
 
 static void trip(struct watch *watch)
 {
@@ -22,7 +29,7 @@ static void trip(struct watch *watch)
  * The kernel labels an event by reading the pin later, so a brief pulse can arrive as the
  * inactive edge alone. Any event on a line last known inactive is therefore a trip.
  */
-static int take_events(struct watch *watch, bool *active, bool *tripped)
+static int take_events(struct watch *watch, struct events *found)
 {
 	struct gpio_v2_line_event events[EVENTS_PER_READ];
 	ssize_t size = read(watch->fd, events, sizeof(events));
@@ -34,13 +41,14 @@ static int take_events(struct watch *watch, bool *active, bool *tripped)
 	for (size_t i = 0; i < (size_t)size / sizeof(*events); i++) {
 		bool rose = events[i].id == GPIO_V2_LINE_EVENT_RISING_EDGE;
 
-		*tripped |= rose || !*active;
-		*active = rose;
+		found->any = true;
+		found->trip |= rose || !watch->level;
+		watch->level = rose;
 	}
 	return 0;
 }
 
-static int read_level(const struct watch *watch, bool *active)
+static int read_level(struct watch *watch)
 {
 	struct gpio_v2_line_values values = { .mask = 1 };
 
@@ -48,30 +56,62 @@ static int read_level(const struct watch *watch, bool *active)
 		return 0;
 	if (ioctl(watch->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0)
 		return errno;
-	*active = values.bits & 1;
+	watch->level = values.bits & 1;
 	return 0;
 }
 
-static void read_line(struct watch *watch)
+/* A chattering line is held active, and read only once in each gap: its lights are dark anyway. */
+static bool is_chattering(struct watch *watch, bool had_events)
 {
-	uint32_t asked = ++watch->readings_asked;
-	bool active = watch->active, tripped = false;
-	int error = take_events(watch, &active, &tripped);
+	ns_t now = now_ns();
 
-	if (tripped)
+	if (now - watch->last_event_at >= CHATTER_GAP && !(had_events && watch->chattering))
+		watch->quick_rounds = 0;
+	if (had_events) {
+		watch->last_event_at = now;
+		if (watch->quick_rounds < CHATTER_ROUNDS)
+			watch->quick_rounds++;
+	}
+	return watch->quick_rounds == CHATTER_ROUNDS && !guards_need_each_edge(watch);
+}
+
+/* Returns whether Python has anything to learn. */
+static bool read_line(struct watch *watch)
+{
+	struct events events = { false, false };
+	int error = take_events(watch, &events);
+	bool chatters = is_chattering(watch, events.any);
+
+	if (!error && chatters && watch->chattering)
+		return false;
+	if (events.trip || chatters)
 		trip(watch);
 	/* The kernel drops old events silently, so the level has the last word. */
 	if (!error)
-		error = read_level(watch, &active);
-	if (error) {
-		watch->error = error;
-		guards_cut_unwatched(watch);
-	} else if (active && !watch->active) {
+		error = read_level(watch);
+	if (!error && watch->level && !watch->active)
 		trip(watch);
-	}
-	watch->active = active && !error;
-	watch->readings_done = asked;
-	eventfd_write(watch->news_fd, 1);
+	watch->active = !error && (watch->level || chatters);
+	watch->chattering = !error && chatters;
+	if (!atomic_exchange(&watch->error, error) && error)
+		guards_cut_unwatched(watch);
+	return true;
+}
+
+/* Returns whether the line has events. One that has failed is read again only when Python asks. */
+static bool wait_for_work(struct watch *watch)
+{
+	struct pollfd waits[] = { { .fd = watch->error || watch->chattering ? -1 : watch->fd, .events = POLLIN },
+				  { .fd = watch->wake_fd, .events = POLLIN } };
+	ns_t deadline = min_ns(watch->active ? guards_end_blanking(watch) : NEVER,
+			       watch->chattering ? watch->last_event_at + CHATTER_GAP : NEVER);
+	struct timespec timeout = to_timespec(max_ns(deadline - now_ns(), 0));
+	eventfd_t wakes;
+
+	ppoll(waits, 2, deadline == NEVER ? NULL : &timeout, NULL);
+	if (waits[1].revents)
+		eventfd_read(watch->wake_fd, &wakes);
+	return waits[0].revents;
 }
 
 void *watch_run(void *argument)
@@ -79,18 +119,15 @@ void *watch_run(void *argument)
 	struct watch *watch = argument;
 
 	while (!watch->stopping) {
-		struct pollfd waits[] = { { .fd = watch->error ? -1 : watch->fd, .events = POLLIN },
-					  { .fd = watch->wake_fd, .events = POLLIN } };
-		ns_t deadline = watch->active ? guards_end_blanking(watch) : NEVER;
-		struct timespec timeout = to_timespec(max_ns(deadline - now_ns(), 0));
-		eventfd_t wakes;
+		bool has_events = wait_for_work(watch);
+		uint32_t asked = watch->readings_asked;
+		bool was_asked = asked != watch->readings_done;
+		bool has_changed = (has_events || was_asked || watch->chattering) && read_line(watch);
 
-		ppoll(waits, 2, deadline == NEVER ? NULL : &timeout, NULL);
-		if (waits[1].revents)
-			eventfd_read(watch->wake_fd, &wakes);
-		if (!watch->error && (waits[0].revents || watch->readings_asked != watch->readings_done))
-			read_line(watch);
-		if (waits[0].revents)
+		watch->readings_done = asked;
+		if (has_changed || was_asked)
+			eventfd_write(watch->event_fd, 1);
+		if (has_events)
 			usleep(REST_US);
 	}
 	return NULL;

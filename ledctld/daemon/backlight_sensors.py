@@ -1,10 +1,11 @@
-"""The sensors that one backlight's spec names."""
+"""The sensors and input devices that one backlight's spec names."""
 
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, TypeVar
 
 from ledctld.board.specs import BacklightSpec
+from ledctld.config.problems import quoted
 from ledctld.loop.tasks import Future
 from ledctld.sensors import display, temperature
 from ledctld.sensors.input_devices import InputDevices
@@ -14,12 +15,14 @@ from ledctld.sensors.sampler import Reading, Sampler
 Sensor = TypeVar("Sensor", Sampler, InputDevices)
 
 
-class LightSensors:
+class BacklightSensors:
     """Those that `running` has open are shared with it, so a reload loses no reading."""
 
-    def __init__(self, running: "LightSensors | None" = None) -> None:
+    def __init__(self, running: "BacklightSensors | None" = None) -> None:
         self._shared: dict[Hashable, Any] = dict(running._open) if running else {}
         self._open: dict[Hashable, Any] = {}
+        # Each sampler's first answer, by the sensor's name.
+        self.first_answers: dict[str, Future[None]] = {}
         self.temperature: Sampler | None = None
         self.light: Sampler | None = None
         self.display: Sampler | None = None
@@ -30,24 +33,34 @@ class LightSensors:
         self._open[key] = sensor
         return sensor
 
-    def _sampler(self, read: Callable[[str], float], name: str, interval: float, attempts: int = 1) -> Sampler:
-        return self._get((read, name, interval), partial(Sampler, partial(read, name), interval, attempts))
+    def _sampler(self, kind: str, read: Callable[[str], float], name: str, interval: float, **options: Any) -> Sampler:
+        sampler = self._get((read, name, interval), partial(Sampler, partial(read, name), interval, **options))
+        self.first_answers[f"the {kind} {quoted(name)}"] = sampler.has_answered
+        return sampler
 
-    def open(self, spec: BacklightSpec) -> None:
+    def open(self, spec: BacklightSpec, at_boot: bool = False) -> None:
+        """At boot, a temperature sensor is given time for its driver to load before it counts as hot."""
         if derate := spec.derate:
-            read = temperature.read_celsius
-            self.temperature = self._sampler(read, derate.sensor, derate.interval, temperature.ATTEMPTS)
+            self.temperature = self._sampler(
+                "temperature sensor",
+                temperature.read_celsius,
+                derate.sensor,
+                derate.interval,
+                attempts=temperature.ATTEMPTS,
+                may_be_late=at_boot,
+            )
         if spec.auto:
-            self.light = self._sampler(read_lux, spec.auto.sensor, spec.auto.interval)
+            self.light = self._sampler("light sensor", read_lux, spec.auto.sensor, spec.auto.interval)
         if spec.follow_display:
-            self.display = self._sampler(display.read_display, spec.follow_display, display.POLL_SECONDS)
+            self.display = self._sampler("connector", display.read_display, spec.follow_display, display.POLL_SECONDS)
         if spec.idle:
             self.input = self._get(spec.idle.devices, partial(InputDevices, spec.idle.devices))
         self._shared = {}
 
     @property
-    def first_answers(self) -> list[Future[None]]:
-        return [sampler.has_answered for sampler in (self.temperature, self.light, self.display) if sampler]
+    def awaited(self) -> str:
+        """One that has not answered yet, in words; empty if all have."""
+        return next((name for name, answer in self.first_answers.items() if not answer.done), "")
 
     def readings(self) -> dict[str, Reading]:
         samplers = {"temperature": self.temperature, "light": self.light, "display": self.display}
@@ -57,7 +70,7 @@ class LightSensors:
             if sampler
         }
 
-    def close(self, sparing: "LightSensors | None" = None) -> None:
+    def close(self, sparing: "BacklightSensors | None" = None) -> None:
         for key, sensor in self._open.items():
             if not sparing or sparing._open.get(key) is not sensor:
                 sensor.close()

@@ -1,0 +1,152 @@
+"""One backlight joined to its pins, its sensors and its saved state."""
+
+import logging
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from ledctld.board.specs import BacklightSpec
+from ledctld.config.problems import quoted
+from ledctld.daemon.backlight_sensors import BacklightSensors
+from ledctld.hw.output import Output
+from ledctld.hw.sensed_line import LineGuard, SensedLine
+from ledctld.loop.clock import SystemClock
+from ledctld.loop.tasks import detach, in_background, until
+from ledctld.policy.ambient import AmbientFollower
+from ledctld.policy.backlight import Backlight
+from ledctld.policy.controls import Controls
+from ledctld.policy.derating import Derater
+from ledctld.policy.display import DisplayFollower
+from ledctld.policy.guards import Guards
+from ledctld.policy.idle import IdleDimmer
+from ledctld.policy.retries import Retries
+from ledctld.sensors import temperature
+from ledctld.store.boot_record import BootRecord
+from ledctld.store.saved_levels import SavedState
+from ledctld.wiring import SenseLine
+
+# How long a pin that refuses to go off is tried before it is given up.
+STUCK_PATIENCE_SECONDS = 1.0
+
+
+class Stores(NamedTuple):
+    """What outlasts the process: the levels for good, and the rest until the next boot."""
+
+    levels: SavedState
+    boot: BootRecord
+
+
+async def go_dark(output: Output) -> None:
+    """Ends once the pins are parked, or have had their chance. `output.cut_has_failed` says which."""
+    output.park()
+    await output.settled()
+    await until(lambda: not output.cut_has_failed, STUCK_PATIENCE_SECONDS)
+
+
+class RunningBacklight:
+    """Builds one backlight's policy, and wires the hardware to it. It lasts as long as its name is in the file.
+
+    `reclaim` is called when only requesting its pins or lines anew can end a fault.
+    """
+
+    def __init__(self, spec: BacklightSpec, stores: Stores, reclaim: Callable[[], None]) -> None:
+        policy = Backlight(spec, SystemClock(), stores.levels.get(spec.name), stores.boot.latched(spec.name))
+        self.policy = policy
+        # None while it waits for a device, at boot.
+        self.output: Output | None = None
+        self.lines: list[SensedLine] = []
+        self.sensors = BacklightSensors()
+        self.controls = Controls(policy, Guards(policy), IdleDimmer(policy), self._retry)
+        self._stores, self._reclaim = stores, reclaim
+        self._lacks_a_line = False
+        self._retries = Retries(policy, self._retry)
+        self._derater, self._ambient = Derater(policy), AmbientFollower(policy)
+        self._display = DisplayFollower(policy)
+        policy.listeners.append(self._remember)
+
+    @property
+    def spec(self) -> BacklightSpec:
+        return self.policy.spec
+
+    def readings(self) -> dict[str, float | str]:
+        return self.sensors.readings()
+
+    def _remember(self) -> None:
+        self._stores.boot.set_latched(self.spec.name, self.policy.faults.latched)
+        if self.policy.choice.is_worth_saving:
+            self._stores.levels.put(self.spec.name, self.policy.choice.saved)
+
+    @property
+    def _has_lost_pins(self) -> bool:
+        output = self.output
+        return output is not None and (output.closed or bool(output.failure and output.failure.device_is_gone))
+
+    def _retry(self) -> None:
+        if self._has_lost_pins or self._lacks_a_line or any(line.is_gone for line in self.lines):
+            self._reclaim()
+        else:
+            self.controls.guards.retry()
+            self.policy.output.retry()
+
+    def can_keep_pins(self, spec: BacklightSpec | None) -> bool:
+        """Whether the pins that it has will do for `spec`, just as they are."""
+        old = self.spec.driver
+        is_same = spec is not None and (spec.driver.wiring, spec.driver.parts) == (old.wiring, old.parts)
+        return is_same and self.output is not None and not self._has_lost_pins
+
+    def connect(self, spec: BacklightSpec, output: Output, lines: Mapping[SenseLine, SensedLine]) -> None:
+        """Guard these pins at once, and drive them as `spec` says once the policy resumes. Nothing here waits."""
+        self.output = output
+        self.policy.pause(spec, output)
+        guards = [LineGuard(sense, lines[sense.input], output.gate) for sense in spec.sense if sense.input in lines]
+        lost = [f"{sense.input.line.identity} is not watched" for sense in spec.sense if sense.input not in lines]
+        self.lines, self._lacks_a_line = [guard.line for guard in guards], bool(lost)
+        self.controls.guards.replace(guards, lost[0] if lost else "its pins are lost" if output.closed else None)
+
+    def connect_sensors(self, sensors: BacklightSensors) -> None:
+        """Follow these from now on, and close any earlier ones that they do not share."""
+        previous, self.sensors = self.sensors, sensors
+        heat, light, display = sensors.temperature, sensors.light, sensors.display
+        for sampler, follower in ((heat, self._derater), (light, self._ambient), (display, self._display)):
+            if sampler:
+                sampler.on_reading = follower.on_reading
+        self._derater.on_reading(heat.reading if heat else None)
+        self._ambient.follow_spec(light.reading if light else None)
+        self._display.on_reading(display.reading if display else None)
+        self.controls.idle.follow_spec(sensors.input)
+        if (derate := self.spec.derate) and heat is not previous.temperature:
+            detach(self._warn_if_ambiguous(derate.sensor))
+        previous.close(sparing=sensors)
+        for answer in sensors.first_answers.values():
+            answer.when_done(self._note_answers)
+        self._note_answers()
+
+    def _note_answers(self) -> None:
+        self.policy.await_sensor(self.sensors.awaited)
+
+    async def _warn_if_ambiguous(self, sensor: str) -> None:
+        if ambiguity := await in_background(temperature.ambiguity, sensor):
+            self.policy.log.write(logging.WARNING, f"for {quoted(sensor)}, {ambiguity}", event="derating")
+
+    async def leave_on(self) -> bool:
+        """End any fade, pattern or dimming by idle or display. False if the light cannot outlast the process."""
+        policy, wiring = self.policy, self.spec.driver.wiring
+        self.controls.idle.follow_spec(None)
+        if self.sensors.display:
+            self.sensors.display.close()
+        self._display.on_reading(None)
+        policy.move(0)
+        await policy.output.settled()
+        shown = policy.output.shown
+        if not shown or policy.faults.kinds or not wiring.outlives_process(shown.setting):
+            return False
+        self._stores.boot.keep(self.spec.name, wiring, shown)
+        return True
+
+    def close(self) -> None:
+        """After its pins have been released."""
+        self._retries.close()
+        self.controls.guards.close()
+        self.controls.idle.follow_spec(None)
+        self.sensors.close()
+        self.policy.faults.configure({})
+        self.policy.play(None)

@@ -1,0 +1,204 @@
+"""The states of a backlight's pins, and the writes that lead from each to the next."""
+
+import errno
+import math
+import time
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
+from ledctld.hw.gate import Gate
+from ledctld.hw.off_sequence import Step
+from ledctld.hw.writes import UNTIL_WOKEN, WRITE_TIMEOUT_SECONDS, Waits, WriteError, Writer, wait_until
+from ledctld.levels import TOLERANCE, Light
+
+# A supply that is found low fell no later than this, since only one process at a time can hold its line.
+PROCESS_STARTED = time.monotonic()
+# While a cut waits for a slow pin, this often it is checked whether another has darkened the light.
+SLOW_CUT_POLL_SECONDS = 0.05
+
+
+class State(Enum):
+    """Where the pins stand.
+
+    UNPOWERED -> SUPPLY_RISING -> DARK <-> CHANGING <-> LIT. A trip leads from any state to CUTTING,
+    and on to DARK or UNPOWERED, by way of CUT_FAILED for as long as a pin refuses.
+    """
+
+    # The supply line is low, and so is every input.
+    UNPOWERED = auto()
+    # The supply line is high, and the inputs are still low.
+    SUPPLY_RISING = auto()
+    DARK = auto()
+    # Somewhere between DARK and LIT, with no light.
+    CHANGING = auto()
+    LIT = auto()
+    # The interlock has the pins.
+    CUTTING = auto()
+    # The last cut failed on some pin, though another pin may have darkened the light. The interlock keeps trying.
+    CUT_FAILED = auto()
+
+
+class Goal(NamedTuple):
+    """What the pins are to show. `cap` is the highest share of the full current that may reach the LEDs."""
+
+    light: Light | None
+    supplied: bool
+    cap: float = math.inf
+
+
+class Sequencer:
+    """Knows the order and the waits that a chip needs. It never waits itself: Output runs what it gives."""
+
+    def __init__(self, gate: Gate, found: Light | None, before_dark: Callable[[float], None]) -> None:
+        ports = gate.ports
+        self._gate, self._wiring, self._off = gate, ports.wiring, ports.off
+        self._write = Writer(gate)
+        self._before_dark = before_dark
+        self._goal = Goal(found, supplied=found is not None)
+        self._must_cycle_supply = False
+        self.shown = found
+        self.failure: WriteError | None = None
+        self.state = State.LIT if found else self._state_at_rest()
+        self._lit_since = time.monotonic()
+        self._supply_is_up = gate.holds(SUPPLY, 1)
+        self._supply_changed_at = -math.inf
+        if ports.supply_may_have_been_on:
+            self._supply_changed_at = PROCESS_STARTED if ports.are_as_found else time.monotonic()
+
+    def aim_at(self, goal: Goal) -> None:
+        self._goal = goal
+
+    def renumber(self, shown: Light) -> None:
+        """The same light, under another board file's level."""
+        self.shown = shown
+
+    def cycle_supply(self) -> None:
+        self._must_cycle_supply = True
+
+    def note_failure(self, failure: WriteError | None) -> None:
+        """While there is one, the pins go only towards darkness."""
+        self.failure = failure
+
+    def distrust_ports(self) -> None:
+        self._write.distrust_ports()
+
+    @property
+    def is_lit_as_wanted(self) -> bool:
+        """It is lit and is to stay so, though perhaps at another level."""
+        return self.state is State.LIT and self._goal.light is not None
+
+    def _state_at_rest(self) -> State:
+        return State.UNPOWERED if self._wiring.supply and not self._gate.holds(SUPPLY, 1) else State.DARK
+
+    def _wants_supply(self) -> bool:
+        # Power alone would give light on these, so they get it only when they are to be lit anyway.
+        lights_by_itself = self._off.needs_power_down or (self._off.low_is_lit and self.state is State.UNPOWERED)
+        return self._goal.supplied and (self._goal.light is not None or not lights_by_itself)
+
+    def next_move(self) -> Waits | None:
+        """What brings the pins nearer to the goal; None once they are there, or cannot get there."""
+        light, state = self._goal.light, self.state
+        supply_must_fall = self._wiring.supply and (self._must_cycle_supply or not self._wants_supply())
+        if state in (State.LIT, State.CHANGING) and (supply_must_fall or not light):
+            return self._darken()
+        if state is not State.UNPOWERED and supply_must_fall:
+            return self._lower_supply()
+        if self.failure:
+            return None
+        if state is State.UNPOWERED:
+            return self._raise_supply() if self._wants_supply() else None
+        if state is State.SUPPLY_RISING:
+            return self._set_inputs()
+        if light and light != self.shown:
+            return self._change(light) if self.shown else self._light(light)
+        self._write.check_waveform()
+        return None
+
+    def follow_cut(self, trip: int) -> Waits:
+        """Wait for the interlock, which tries again by itself for as long as a write fails."""
+        native, began = self._gate.native, time.monotonic()
+        if self.state is not State.CUT_FAILED:
+            self.state = State.CUTTING
+        while True:
+            # Asked once a round: a second answer could be about a later trip.
+            error = None if native.outcome() is None else native.cut_outcome(trip)
+            waited = time.monotonic() - began
+            if error == 0:
+                break
+            if error is None and waited < WRITE_TIMEOUT_SECONDS:
+                if waited >= SLOW_CUT_POLL_SECONDS and self._gate.is_surely_dark:
+                    self.shown = None
+                yield SLOW_CUT_POLL_SECONDS
+            else:
+                self._note_failed_cut(WriteError.from_outcome(error or errno.ETIMEDOUT))
+                yield UNTIL_WOKEN
+        self._note_cut(self._state_at_rest())
+        self._write.resume_after(trip)
+
+    def _note_failed_cut(self, failure: WriteError) -> None:
+        self._note_cut(State.CUT_FAILED)
+        if not self.failure or (failure.device_is_gone and not self.failure.device_is_gone):
+            self.failure = failure
+
+    def _note_cut(self, state: State) -> None:
+        self.shown, self.state = None, state
+        if self._supply_is_up and state is State.UNPOWERED:
+            self._supply_is_up, self._supply_changed_at = False, time.monotonic()
+
+    def _change(self, light: Light) -> Waits:
+        yield from self._write.step(Step(SELECT, light.setting))
+        yield from self._write.step(Step(SIGNAL, light.setting))
+        self.shown = light
+
+    def _light(self, light: Light) -> Waits:
+        def is_called_off() -> bool:
+            return not self._goal.light or light.share > self._goal.cap + TOLERANCE
+
+        wiring, self.state = self._wiring, State.CHANGING
+        yield from self._write.step(Step(SELECT, light.setting))
+        if wiring.enable_first and not is_called_off():
+            yield from self._write.port(ENABLE, 1)
+        if is_called_off():
+            return
+        yield from self._write.step(Step(SIGNAL, light.setting))
+        if wiring.enable and not wiring.enable_first:
+            yield from wait_until(time.monotonic() + wiring.enable_delay / 1e9, is_called_off)
+            if is_called_off():
+                return
+            yield from self._write.port(ENABLE, 1)
+        self.shown, self.state, self._lit_since = light, State.LIT, time.monotonic()
+
+    def _darken(self) -> Waits:
+        was_lit = self.state is State.LIT
+        if was_lit:
+            self._before_dark(time.monotonic() - self._lit_since)
+        for step in self._off.dark:
+            yield from self._write.step(step)
+            if step.role == ENABLE:
+                self.shown, self.state = None, State.CHANGING
+            if was_lit:
+                yield from wait_until(time.monotonic() + step.pause / 1e9, lambda: False)
+        self.shown, self.state = None, State.DARK
+
+    def _lower_supply(self) -> Waits:
+        self._gate.cut(drop_supply=True)
+        yield UNTIL_WOKEN
+
+    def _raise_supply(self) -> Waits:
+        assert self._wiring.supply
+        off_until = self._supply_changed_at + self._wiring.supply.off_time / 1e9
+        yield from wait_until(off_until, lambda: not self._wants_supply())
+        if self._wants_supply():
+            # Noted before the write, which may land even if a trip ends this move.
+            self._must_cycle_supply, self._supply_is_up = False, True
+            yield from self._write.port(SUPPLY, 1)
+            self.state, self._supply_changed_at = State.SUPPLY_RISING, time.monotonic()
+
+    def _set_inputs(self) -> Waits:
+        assert self._wiring.supply
+        risen_at = self._supply_changed_at + self._wiring.supply.rise_time / 1e9
+        yield from wait_until(risen_at, lambda: not self._wants_supply())
+        if self._wants_supply():
+            yield from self._darken()

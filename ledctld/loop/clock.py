@@ -1,0 +1,35 @@
+"""Time as the policy sees it, so that a test can put its own in place."""
+
+import time
+from typing import Protocol
+
+from ledctld.loop.events import Callback, Timer
+
+
+class OneShot(Protocol):
+    """A timer that calls back once for each `start`."""
+
+    @property
+    def running(self) -> bool: ...
+
+    def start(self, seconds: float) -> None: ...
+
+    def cancel(self) -> None: ...
+
+
+class Clock(Protocol):
+    """Seconds that never go back, and timers on them."""
+
+    def now(self) -> float: ...
+
+    def timer(self, callback: Callback) -> OneShot: ...
+
+
+class SystemClock:
+    """The real one: CLOCK_MONOTONIC and the main loop's timers."""
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def timer(self, callback: Callback) -> Timer:
+        return Timer(callback)

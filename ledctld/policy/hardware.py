@@ -1,0 +1,108 @@
+"""What the policy needs of pins and sensed lines. hw/ provides the real ones, and a test can provide its own."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from ledctld.board.specs import SenseSpec
+from ledctld.levels import Levels, Light
+
+
+class Failure(Protocol):
+    """Why the pins did not take a value. `kind` is the fault that this makes: io or timing."""
+
+    kind: str
+    cause: str
+
+
+class Output(Protocol):
+    """One backlight's pins. hw/output.py says what each member does."""
+
+    @property
+    def shown(self) -> Light | None: ...
+
+    @property
+    def failure(self) -> Failure | None: ...
+
+    @property
+    def stuck(self) -> bool: ...
+
+    def listen(self, on_change: Callable[[], None]) -> None: ...
+
+    def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None: ...
+
+    def show(self, light: Light | None, supplied: bool, cap: float) -> None: ...
+
+    def renumber(self, levels: Levels) -> None: ...
+
+    def cycle_supply(self) -> None: ...
+
+    def retry(self) -> None: ...
+
+    def start_over(self) -> None: ...
+
+    def statistics(self) -> dict[str, int]: ...
+
+    async def settled(self) -> None: ...
+
+
+class NoOutput:
+    """The Output of a backlight whose pins cannot be had yet. It takes every request, and shows nothing."""
+
+    shown: Light | None = None
+    failure: Failure | None = None
+    stuck = False
+
+    def listen(self, on_change: Callable[[], None]) -> None: ...
+
+    def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None: ...
+
+    def show(self, light: Light | None, supplied: bool, cap: float) -> None: ...
+
+    def renumber(self, levels: Levels) -> None: ...
+
+    def cycle_supply(self) -> None: ...
+
+    def retry(self) -> None: ...
+
+    def start_over(self) -> None: ...
+
+    def statistics(self) -> dict[str, int]:
+        return {}
+
+    async def settled(self) -> None: ...
+
+
+class WatchedLine(Protocol):
+    """A sensed line. hw/sensed_line.py says what each member does."""
+
+    label: str
+    listeners: list[Callable[[], None]]
+
+    @property
+    def active(self) -> bool: ...
+
+    @property
+    def error(self) -> str | None: ...
+
+    @property
+    def raw_level(self) -> str: ...
+
+    def retry(self) -> None: ...
+
+    async def catch_up(self) -> None: ...
+
+
+class Guard(Protocol):
+    """Cuts one backlight by itself whenever one line is active, and counts how often it has."""
+
+    @property
+    def spec(self) -> SenseSpec: ...
+
+    @property
+    def line(self) -> WatchedLine: ...
+
+    def trips(self) -> int: ...
+
+    def trip(self) -> None: ...
+
+    def close(self) -> None: ...

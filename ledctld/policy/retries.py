@@ -1,0 +1,38 @@
+"""Trying again after an `io` or `timing` fault, since nobody can ask for that on a dark screen."""
+
+from collections.abc import Callable
+
+from ledctld.policy.backlight import Backlight
+
+FIRST_WAIT_SECONDS = 1.0
+LONGEST_WAIT_SECONDS = 60.0
+RETRIED_KINDS = frozenset({"io", "timing"})
+
+
+class Retries:
+    """Calls `attempt` while such a fault stands, and waits twice as long each time."""
+
+    def __init__(self, backlight: Backlight, attempt: Callable[[], None]) -> None:
+        self._backlight, self._attempt = backlight, attempt
+        self._wait = FIRST_WAIT_SECONDS
+        self._tried_at = 0.0
+        self._timer = backlight.clock.timer(self._try_again)
+        backlight.listeners.append(self._review)
+
+    def _review(self) -> None:
+        if RETRIED_KINDS.isdisjoint(self._backlight.faults.kinds):
+            self._timer.cancel()
+        elif not self._timer.running:
+            # A fault that is back within moments is the same trouble. One after a good while is new.
+            if self._backlight.clock.now() - self._tried_at > LONGEST_WAIT_SECONDS:
+                self._wait = FIRST_WAIT_SECONDS
+            self._timer.start(self._wait)
+
+    def _try_again(self) -> None:
+        self._wait, self._tried_at = min(2 * self._wait, LONGEST_WAIT_SECONDS), self._backlight.clock.now()
+        self._attempt()
+        self._review()
+
+    def close(self) -> None:
+        self._backlight.listeners.remove(self._review)
+        self._timer.cancel()
