@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.bench_top import board
 from tests.support.bus import RemoteError, eventually, try_to_clear
+from tests.support.fake_gpio import DAC, PERIOD
 from tests.support.history import History, dac, kernel_pwm, switched, zled
 
 OPEN, OLD_LINE, RETUNED, NEW_LINE = 0, 1, 6, 7
@@ -47,7 +48,9 @@ def assert_shows(top, history, methods, microamps, latched):
         def agrees(name=name, method=method):
             now = top.light(name).all()
             history.judge()
-            is_lit = bool(method.is_lit({index: top.gpio.value(index) for index in (*range(8), *range(200, 204))}))
+            is_lit = bool(
+                method.is_lit({index: top.gpio.value(index) for index in (*range(8), *range(PERIOD, DAC + 1))})
+            )
             if latched or now["Fault"]:
                 return now["Fault"] == ("open" if latched else "io") and not is_lit and not now["ActualBrightness"]
             return (is_lit and now["CurrentMicroamps"] == microamps[name]) or now

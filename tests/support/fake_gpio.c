@@ -1,7 +1,8 @@
 /*
  * A preloaded stand-in for the kernel's GPIO character devices, and an observer of them.
  * Real gpiod, lgpio and the timing thread run on it unchanged. Its state is a file that
- * fake_gpio.py shares, so pins keep their level when a process dies, as on a Pi.
+ * fake_gpio.py shares, so pins keep their level when a process dies, as on a Pi's own kernel,
+ * unless their chip `forgets_outputs`, as mainline's does.
  * It also observes a few files that stand for sysfs, and can upset the Nth call.
  */
 #define _GNU_SOURCE
@@ -25,27 +26,30 @@
 #include <time.h>
 #include <unistd.h>
 
-#define CHIPS 2
+#define CHIPS 8
+#define CHANNELS 64
 #define LINES 64
 #define RECORDS 65536
 #define CHIP_PREFIX "/dev/gpiochip"
 #define EDGES (GPIO_V2_LINE_FLAG_EDGE_RISING | GPIO_V2_LINE_FLAG_EDGE_FALLING)
 
 /* Records that are not a line's level. Each is added to a line's or an attribute's number. */
-enum { ATTRIBUTE = 200, WATCHED = 1000, SEEN = 2000 };
-enum { PERIOD, DUTY, ENABLE, DAC, POLARITY, ATTRIBUTES };
+enum { ATTRIBUTE = 600, WATCHED = 1000, SEEN = 2000 };
+enum { PERIOD, DUTY, ENABLE, DAC, POLARITY, PER_CHANNEL, ATTRIBUTES = CHANNELS * PER_CHANNEL };
 
 struct line {
 	uint64_t inode, flags; /* each line has a FIFO, which is the descriptor of its request */
 	int32_t level, leader, debounce_us, broken;
 	int32_t stall_in, stall_always, stall_us, member_count;
+	int32_t floats, reads; /* a floating line is an input, whatever its flags say */
+	int32_t loses_writes; /* while reads still work */
 	uint8_t members[8];
 	char name[32], consumer[32], foreign[32];
 };
 
 struct chip {
 	uint64_t inode;
-	int32_t line_count, denied, can_sleep, lacks_interrupt;
+	int32_t line_count, denied, can_sleep, lacks_interrupt, forgets_outputs;
 	char label[32];
 };
 
@@ -57,7 +61,8 @@ struct record {
 
 struct attribute {
 	uint64_t inode;
-	uint32_t value, broken;
+	uint32_t value;
+	int32_t broken, stall_us, stalls;
 };
 
 static struct {
@@ -197,8 +202,32 @@ static void note(long what, uint32_t value, int64_t time)
 	record->number = (uint32_t)index + 1;
 }
 
+static const struct chip *chip_of(const struct line *line)
+{
+	return &shared->chips[(line - shared->lines) / LINES];
+}
+
+/* bcm2835_pmx_free() makes the pin an input, and leaves the line's flags alone. The board pulls it low. */
+static void release(struct line *line)
+{
+	if (chip_of(line)->forgets_outputs && line->flags & GPIO_V2_LINE_FLAG_OUTPUT && !line->floats) {
+		line->floats = 1;
+		line->level = 0;
+		note(line - shared->lines, 0, now());
+	}
+}
+
+/* The test can end a long one early, by setting its time to 0. */
+static void stall(volatile int32_t *microseconds)
+{
+	for (int64_t began = now(), left; (left = *microseconds - (now() - began) / 1000) > 0;)
+		usleep((useconds_t)(left < 1000 ? left : 1000));
+}
+
 static void drive(struct line *line, int value, int64_t time)
 {
+	if (line->loses_writes)
+		return;
 	line->level = value ^ inverts(line);
 	note(line - shared->lines, (uint32_t)line->level, time);
 }
@@ -251,11 +280,15 @@ static int configure(struct line *line, const struct gpio_v2_line_config *config
 			line->debounce_us = (int32_t)attribute->debounce_period_us;
 	}
 	uint64_t directions = GPIO_V2_LINE_FLAG_INPUT | GPIO_V2_LINE_FLAG_OUTPUT;
-	line->flags = flags & directions ? flags : flags | (line->flags & directions);
+	/* A request reads the pin's real direction. */
+	uint64_t direction = line->floats ? GPIO_V2_LINE_FLAG_INPUT : line->flags & directions;
+
+	line->flags = flags & directions ? flags : flags | direction;
+	line->floats = 0;
 	if (flags & GPIO_V2_LINE_FLAG_OUTPUT)
 		drive(line, value, time);
 
-	const struct chip *chip = &shared->chips[(line - shared->lines) / LINES];
+	const struct chip *chip = chip_of(line);
 	int error = chip->can_sleep && line->debounce_us ? EINVAL : chip->lacks_interrupt && flags & EDGES ? ENXIO : 0;
 
 	if (error)
@@ -276,10 +309,15 @@ static int request_lines(int chip, struct gpio_v2_line_request *request)
 			return fail(EBUSY);
 		if (lines[request->offsets[i]].broken)
 			return fail(EIO);
+		/* Its last holder may have been killed, with no chance to close it here. */
+		if (lines[request->offsets[i]].leader >= 0)
+			release(&lines[request->offsets[i]]);
 	}
 	for (int i = 0; i < LINES; i++)
-		if (lines[i].leader == leader)
+		if (lines[i].leader == leader) {
+			release(&lines[i]);
 			lines[i].leader = -1;
+		}
 	request->fd = open_at_home("/line", leader, O_RDWR | O_CLOEXEC | O_NONBLOCK);
 	flock(request->fd, LOCK_EX);
 	while (read(request->fd, stale, sizeof(stale)) > 0)
@@ -329,14 +367,18 @@ static int line_ioctl(struct line *leader, unsigned long command, struct gpio_v2
 {
 	int setting = command == GPIO_V2_LINE_SET_VALUES_IOCTL;
 
+	/* pca953x_gpio_set_multiple() and its kin return nothing, so only a read shows a dead bus. */
+	if (is_upset() || (leader->broken && command != GPIO_V2_LINE_SET_CONFIG_IOCTL))
+		return setting && chip_of(leader)->can_sleep ? 0 : fail(EIO);
 	if (command == GPIO_V2_LINE_SET_CONFIG_IOCTL)
 		return configure(leader, (void *)values, 0, now());
 	if (!setting && command != GPIO_V2_LINE_GET_VALUES_IOCTL)
 		return fail(EINVAL);
-	if (leader->broken)
-		return fail(EIO);
-	if (setting && (leader->stall_always || (leader->stall_in && !--leader->stall_in)))
-		usleep((useconds_t)leader->stall_us);
+	if (setting && !(leader->flags & GPIO_V2_LINE_FLAG_OUTPUT))
+		return fail(EPERM);
+	leader->reads += !setting;
+	if ((setting || leader->flags & EDGES) && (leader->stall_always || (leader->stall_in && !--leader->stall_in)))
+		stall(&leader->stall_us);
 
 	int64_t time = now();
 	uint64_t bits = 0;
@@ -370,7 +412,7 @@ int ioctl(int fd, unsigned long command, ...)
 				return is_upset() ? fail(EIO) : chip_ioctl(chip, (uint32_t)command, argument);
 		for (int line = 0; line < CHIPS * LINES; line++)
 			if (shared->lines[line].inode == status.st_ino)
-				return is_upset() ? fail(EIO) : line_ioctl(&shared->lines[line], (uint32_t)command, argument);
+				return line_ioctl(&shared->lines[line], (uint32_t)command, argument);
 	}
 	return (int)syscall(SYS_ioctl, fd, command, argument);
 }
@@ -391,18 +433,27 @@ int close(int fd)
 	struct stat64 status;
 
 	if (shared && !fstat64(fd, &status) && S_ISFIFO(status.st_mode))
-		for (int line = 0; line < CHIPS * LINES; line++)
-			if (shared->lines[line].inode == status.st_ino && shared->lines[line].flags & EDGES)
+		for (int line = 0; line < CHIPS * LINES; line++) {
+			struct line *leader = &shared->lines[line];
+
+			if (leader->inode != status.st_ino)
+				continue;
+			if (leader->flags & EDGES)
 				note(WATCHED + line, 0, now());
+			for (int i = 0; i < leader->member_count; i++)
+				release(&shared->lines[leader->members[i]]);
+		}
 	return (int)syscall(SYS_close, fd);
 }
 
 /* The PWM core refuses a duty above the period, and a period of 0. This driver has one polarity. */
 static ssize_t store(int fd, int index, const char *text, size_t length)
 {
-	struct attribute *attributes = shared->attributes;
+	int first = index - index % PER_CHANNEL;
+	struct attribute *attributes = &shared->attributes[first];
 	char digits[16] = "";
 
+	index -= first;
 	memcpy(digits, text, length < sizeof(digits) ? length : sizeof(digits) - 1);
 	uint32_t value = (uint32_t)strtoul(digits, NULL, 10);
 	uint32_t period = index == PERIOD ? value : attributes[PERIOD].value;
@@ -411,8 +462,10 @@ static ssize_t store(int fd, int index, const char *text, size_t length)
 		return fail(EIO);
 	if (index != DAC && (index == POLARITY || !period || (index == DUTY ? value : attributes[DUTY].value) > period))
 		return fail(EINVAL);
+	attributes[index].stalls += attributes[index].stall_us > 0;
+	stall(&attributes[index].stall_us);
 	attributes[index].value = value;
-	note(ATTRIBUTE + index, value, now());
+	note(ATTRIBUTE + first + index, value, now());
 	return ftruncate(fd, 0) ? -1 : syscall(SYS_write, fd, text, length);
 }
 
@@ -421,7 +474,7 @@ ssize_t write(int fd, const void *data, size_t length)
 	struct stat64 status;
 
 	if (shared && shared->attributes[0].inode && !fstat64(fd, &status) && S_ISREG(status.st_mode))
-		for (int index = 0; index < ATTRIBUTES; index++)
+		for (int index = 0; index < ATTRIBUTES && shared->attributes[index].inode; index++)
 			if (shared->attributes[index].inode == status.st_ino)
 				return store(fd, index, data, length);
 	return syscall(SYS_write, fd, data, length);

@@ -12,12 +12,14 @@ from ctypes import c_char, c_int32, c_int64, c_uint8, c_uint32, c_uint64
 from functools import cache
 from pathlib import Path
 
-LINES = 64
+CHIPS, LINES = 8, 64
+# Each channel has a PWM's four attributes and a DAC's one.
+CHANNELS, PER_CHANNEL = 64, 5
 RECORDS = 65536
 ACTIVE_LOW, INPUT, OUTPUT, PULL_UP = 1 << 1, 1 << 2, 1 << 3, 1 << 8
 RISING, FALLING = 1, 2
 # In the history, beside the lines' own numbers.
-PERIOD, DUTY, ENABLE, DAC = range(200, 204)
+PERIOD, DUTY, ENABLE, DAC = range(600, 604)
 WATCHED, SEEN = 1000, 2000
 EDGE_EVENT = struct.Struct("QIIII24x")
 
@@ -30,6 +32,7 @@ class Line(ctypes.Structure):
     _fields_ = (
         *_fields(c_uint64, "inode flags"),
         *_fields(c_int32, "level leader debounce_us broken stall_in stall_always stall_us member_count"),
+        *_fields(c_int32, "floats reads loses_writes"),
         ("members", c_uint8 * 8),
         *_fields(c_char * 32, "name consumer foreign"),
     )
@@ -38,7 +41,7 @@ class Line(ctypes.Structure):
 class Chip(ctypes.Structure):
     _fields_ = (
         ("inode", c_uint64),
-        *_fields(c_int32, "line_count denied can_sleep lacks_interrupt"),
+        *_fields(c_int32, "line_count denied can_sleep lacks_interrupt forgets_outputs"),
         ("label", c_char * 32),
     )
 
@@ -48,14 +51,14 @@ class Record(ctypes.Structure):
 
 
 class Attribute(ctypes.Structure):
-    _fields_ = (("inode", c_uint64), *_fields(c_uint32, "value broken"))
+    _fields_ = (("inode", c_uint64), ("value", c_uint32), *_fields(c_int32, "broken stall_us stalls"))
 
 
 class Shared(ctypes.Structure):
     _fields_ = (
-        ("chips", Chip * 2),
-        ("lines", Line * (2 * LINES)),
-        ("attributes", Attribute * 5),
+        ("chips", Chip * CHIPS),
+        ("lines", Line * (CHIPS * LINES)),
+        ("attributes", Attribute * (CHANNELS * PER_CHANNEL)),
         *_fields(c_int32, "countdown pulsed_line"),
         ("written", c_uint64),
         ("records", Record * RECORDS),
@@ -84,15 +87,17 @@ class FakeGpio:
         self._taken = 0
         # Like the writes, with the attributes, the watching of lines and the test's own inputs; None if not kept.
         self.history = None
-        for number, (label, prefix, count) in enumerate(
-            [(b"pinctrl-bcm2711", "GPIO", 58), (b"expander", "EXP", LINES)]
-        ):
-            (device := home / f"dev/gpiochip{number}").touch()
-            self.chips[number] = Chip(device.stat().st_ino, count, label=label, can_sleep=number)
-            for offset in range(count):
-                index = number * LINES + offset
-                os.mkfifo(fifo := home / f"line{index}")
-                self.lines[index] = Line(fifo.stat().st_ino, INPUT, leader=-1, name=f"{prefix}{offset}".encode())
+        self.add_chip(0, b"pinctrl-bcm2711", "GPIO", 58)
+        self.add_chip(1, b"expander", "EXP")
+
+    def add_chip(self, number, label, prefix, count=LINES):
+        """Its lines are number * LINES and up. Any but the SoC's is an expander on I2C."""
+        (device := self.home / f"dev/gpiochip{number}").touch()
+        self.chips[number] = Chip(device.stat().st_ino, count, label=label, can_sleep=not label.startswith(b"pinctrl"))
+        for offset in range(count):
+            index = number * LINES + offset
+            os.mkfifo(fifo := self.home / f"line{index}")
+            self.lines[index] = Line(fifo.stat().st_ino, INPUT, leader=-1, name=f"{prefix}{offset}".encode())
 
     @property
     def environment(self):
@@ -119,23 +124,28 @@ class FakeGpio:
             return now
         return None
 
-    def add_sysfs(self):
-        """An exported PWM channel, pwmchip0 channel 0, and a DAC named dac with 1 mV a count."""
-        chip, dac = self.home / "sys/class/pwm/pwmchip0", self.home / "sys/bus/iio/devices/iio:device0"
+    def add_sysfs(self, number=0):
+        """An exported PWM channel, pwmchipN channel 0, and a DAC, iio:deviceN, with 1 mV a count. The first is dac."""
+        chip, dac = self.home / f"sys/class/pwm/pwmchip{number}", self.home / f"sys/bus/iio/devices/iio:device{number}"
         observed = [*(chip / "pwm0" / name for name in ("period", "duty_cycle", "enable")), dac / "out_voltage0_raw"]
         observed.append(chip / "pwm0/polarity")
-        others = {chip / "npwm": 1, chip / "pwm0/polarity": "normal", dac / "name": "dac", dac / "out_voltage_scale": 1}
+        others = {chip / "npwm": 1, chip / "pwm0/polarity": "normal", dac / "out_voltage_scale": 1}
+        others[dac / "name"] = f"dac{number or ''}"
         for path, value in (dict.fromkeys(observed, 0) | others).items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(str(value))
-        for attribute, path in zip(self._shared.attributes, observed, strict=True):
-            attribute.inode = path.stat().st_ino
+        for index, path in enumerate(observed, PERIOD + number * PER_CHANNEL):
+            self.pin(index).inode = path.stat().st_ino
+
+    def pin(self, index):
+        """A line or an attribute."""
+        return self._shared.attributes[index - PERIOD] if index >= PERIOD else self.lines[index]
 
     def value(self, index):
-        return self._shared.attributes[index - PERIOD].value if index >= PERIOD else self.lines[index].level
+        return self.pin(index).value if index >= PERIOD else self.pin(index).level
 
     def set_broken(self, index, broken):
-        (self._shared.attributes[index - PERIOD] if index >= PERIOD else self.lines[index]).broken = broken
+        self.pin(index).broken = broken
 
     def upset(self, call, pulsed_line=-1):
         """Fail the `call`-th GPIO or sysfs call from now, or have a line pulse at it."""
@@ -151,7 +161,7 @@ class FakeGpio:
         self.set_input(index, 0)
 
     def stall(self, index, write, microseconds):
-        """Hold up the `write`-th write from now, just before the pin changes."""
+        """Hold up the `write`-th write from now, just before the pin changes; or a sensed line's reading."""
         self.lines[index].stall_us = microseconds
         self.lines[index].stall_in = write
 
