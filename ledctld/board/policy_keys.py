@@ -1,9 +1,9 @@
-"""Keys that move or cap the level: levels themselves, `derate`, `auto` and `idle`."""
+"""Keys that move or cap the level: levels themselves, `derate`, `auto`, `idle` and `schedule`."""
 
 from itertools import pairwise
 
 from ledctld.board.specs import AutoSpec, DerateSpec, IdleSpec
-from ledctld.config import values
+from ledctld.config import time_of_day, values
 from ledctld.config.nodes import Node
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import AMPS, CELSIUS, LUX, PERCENT, SECONDS
@@ -72,14 +72,29 @@ def read_auto(keys: Section, levels: Levels) -> AutoSpec:
     return spec
 
 
+def read_schedule(keys: Section, levels: Levels) -> tuple[tuple[int, int], ...]:
+    """The `schedule` key among a backlight's `keys`."""
+
+    def limit(node: Node) -> int:
+        # As on the command line, `none` lifts the limit and `off` is dark.
+        words = {"none": levels.count, "off": 0}
+        word = values.text(node).lower()
+        return words[word] if word in words else level(levels)(node)
+
+    entries = values.curve(lambda node: time_of_day.parse(values.text(node)), limit, "{22:00: 20%, 07:00: 100%}")
+    return keys.optional("schedule", values.or_nothing(entries), None) or ()
+
+
 def read_idle(keys: Section, levels: Levels) -> IdleSpec:
     quiet_time = values.quantity(SECONDS, 0.1, 86400)
+    devices = keys.optional("devices", values.or_nothing(values.list_of(values.text, 1, 32)), ())
     spec = IdleSpec(
         after=keys.required("after", quiet_time, 1.0, "the time without input, such as 60s"),
         level=keys.optional("brightness", level(levels), 1),
         off_after=keys.optional("off-after", quiet_time, None),
         swallow_wake=keys.optional("swallow-wake", values.boolean, False),
-        devices=keys.optional("devices", values.list_of(values.text, 1, 32), ()),
+        devices=devices or (),
+        needs_device=devices is not None,
     )
     if spec.off_after and spec.off_after <= spec.after and keys.sound("after"):
         keys.reject("off-after", "it must be longer than 'after'; both count from the last activity")

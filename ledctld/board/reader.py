@@ -79,6 +79,7 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
         derate=policy_keys.read_derate(derate, levels) if derate else None,
         auto=policy_keys.read_auto(auto, levels) if auto else None,
         idle=policy_keys.read_idle(idle, levels) if idle else None,
+        schedule=policy_keys.read_schedule(keys, levels),
     )
     warn_of_hazards(spec, keys)
     keys.close()

@@ -47,6 +47,8 @@ class IdleSpec(NamedTuple):
     devices: tuple[str, ...]
     off_after: float | None = None
     swallow_wake: bool = False
+    # False for `devices: none`: no input device is read, and only requests count as activity.
+    needs_device: bool = True
 
     @property
     def stages(self) -> list[tuple[float, int]]:
@@ -69,6 +71,8 @@ class BacklightSpec(NamedTuple):
     idle: IdleSpec | None
     sysfs_backlight: bool = False
     follow_display: str | None = None
+    # (seconds after local midnight, the highest level from then on), earliest first.
+    schedule: tuple[tuple[int, int], ...] = ()
 
 
 class TimingSpec(NamedTuple):

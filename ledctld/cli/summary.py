@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ledctld.board.specs import BacklightSpec, Board, SenseSpec
-from ledctld.config import header
+from ledctld.config import header, time_of_day
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
 from ledctld.names import backlight_path
 from ledctld.sysfs.naming import sysfs_name
@@ -50,7 +50,11 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
             f"by {spec.auto.sensor}: " + ", ".join(f"level {level} at {lux:g} lx" for lux, level in spec.auto.curve),
         )
     if spec.idle:
-        yield "idle", ", ".join(f"level {level} after {SECONDS.format(after)}" for after, level in spec.idle.stages)
+        stages = ", ".join(f"level {level} after {SECONDS.format(after)}" for after, level in spec.idle.stages)
+        yield "idle", stages if spec.idle.needs_device else f"{stages}; no input device is read"
+    if spec.schedule:
+        entries = (f"level {level} from {time_of_day.as_text(start)}" for start, level in spec.schedule)
+        yield "schedule", f"at most {', '.join(entries)}"
     if spec.follow_display:
         yield "display", spec.follow_display
     if spec.sysfs_backlight:

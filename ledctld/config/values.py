@@ -10,6 +10,7 @@ from ledctld.config.quantities import SECONDS, Unit
 from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
 
 T = TypeVar("T")
+X = TypeVar("X", int, float)
 Parser = Callable[[Node], T]
 
 
@@ -93,13 +94,17 @@ def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ..
     return parse
 
 
-def curve(parse_x: Parser[float], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[float, T], ...]]:
-    def parse(node: Node) -> tuple[tuple[float, T], ...]:
+def curve(parse_x: Parser[X], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[X, T], ...]]:
+    """A mapping of points, sorted by x."""
+
+    def parse(node: Node) -> tuple[tuple[X, T], ...]:
         if not isinstance(node, Mapping) or not node.pairs:
             raise InvalidValueError(f"give points like {example}")
-        points = {parse_x(x): parse_y(y) for x, y in node.pairs}
-        if len(points) < len(node.pairs):
-            raise InvalidValueError("a point is given twice; each may appear once")
+        points: dict[X, T] = {}
+        for x_node, y_node in node.pairs:
+            if (x := parse_x(x_node)) in points:
+                raise InvalidValueError(f"the point {quoted(x_node.text)} is given twice; each may appear once")
+            points[x] = parse_y(y_node)
         return tuple(sorted(points.items()))
 
     return parse
