@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ledctld.wiring import UNKNOWN_COUNT, Setting
@@ -15,6 +15,8 @@ Curve = tuple[tuple[float, float], ...]
 TOLERANCE = 1e-9
 # How far a device's own steps may take a level below its share.
 ROUNDING = 0.1
+# A current this close above another is the same figure, rounded as resistor values are.
+SAME_CURRENT = 0.01
 
 
 def lightness(share: float) -> float:
@@ -23,6 +25,7 @@ def lightness(share: float) -> float:
 
 
 def share_at_lightness(value: float) -> float:
+    """The inverse of `lightness`."""
     return ((value + 16) / 116) ** 3 if value > 8 else value * (3 / 29) ** 3
 
 
@@ -36,6 +39,8 @@ def interpolate(curve: Sequence[tuple[float, float]], x: float) -> float:
 
 
 class Light(NamedTuple):
+    """What the LEDs give at one moment, and the setting of the pins that makes it."""
+
     level: int
     microamps: int
     setting: Setting
@@ -43,31 +48,37 @@ class Light(NamedTuple):
 
 
 class Levels(ABC):
-    """Levels 1 to `count`. A fade also asks for the fractions between them."""
+    """Levels 1 to `count`. A fade also asks for the fractions between them.
+
+    A "share" is a fraction of the chip's full current, from 0 to 1.
+    """
 
     count: int
     scale: str
     # The current at a share of 1; 0 when the board file does not give it.
     full_microamps: float
+    # Each level's share in release 0.2.0, where that was different. Saved levels are carried over by it.
+    former_shares: tuple[float, ...] = ()
 
     @abstractmethod
     def share(self, level: float) -> float:
-        """The part of the full current that `level` gives."""
+        """The fraction of the full current that `level` gives."""
 
     @abstractmethod
-    def setting(self, level: float) -> Setting: ...
+    def setting(self, level: float) -> Setting:
+        """What the pins must do to show `level`."""
 
     @abstractmethod
     def share_of(self, setting: Setting) -> float | None:
         """What pins found at `setting` give; None if that is no valid light."""
 
     def light(self, position: float) -> Light | None:
-        """None for off."""
+        """The light at a level, or between two during a fade; None for off."""
         level = nearest(position)
         return Light(level, self.microamps(level), self.setting(position), self.share(position)) if level else None
 
     def light_found(self, setting: Setting, share: float) -> Light:
-        """A light that these levels did not make, under the nearest one's number."""
+        """Describes pins that something else has set, such as the firmware, by the nearest level's number."""
         return Light(nearest(self.level_at(share)), round(share * self.full_microamps), setting, share)
 
     def microamps(self, level: int) -> int:
@@ -90,6 +101,7 @@ class Levels(ABC):
 
 
 def nearest(level: float) -> int:
+    """Halves go up, which `round` does not promise."""
     return math.floor(level + 0.5)
 
 
@@ -183,6 +195,7 @@ class TableLevels(Levels):
     full_microamps: float
     period: int
     scale: str = "table"
+    former_shares: tuple[float, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "count", len(self.shares))

@@ -1,18 +1,25 @@
-"""What release 0.1.0 offered still works: its import paths, board files and saved state."""
+"""What each release offered still works: its import paths, board files and saved state."""
 
 import importlib
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from ledctld.board.reader import load_board
 from ledctld.store.boot_record import BOOT_ID
+from tests.support.bench_top import REPOSITORY
 from tests.support.fake_gpio import OUTPUT
 from tests.support.judge import edges
 
-FIXTURES = Path(__file__).with_name("fixtures") / "release-0.1.0"
+FIXTURES = Path(__file__).with_name("fixtures")
+RELEASES = sorted(FIXTURES.glob("release-*"))
+MODULES = sorted({module for release in RELEASES for module in (release / "modules").read_text().split()})
+# What the daemon of 0.2.0 reported for "capped" when it wrote its state.json, at level 204.
+CAPPED_MICROAMPS = 3514
 NAMES = {
     "config.board": "parse_board load_board",
     "state": "Saved SavedState",
@@ -25,28 +32,64 @@ NAMES = {
 }
 
 
-@pytest.mark.parametrize("module", (FIXTURES / "modules").read_text().split())
+@pytest.mark.parametrize("module", MODULES)
 def test_every_module_path_imports(module):
     imported = importlib.import_module(module)
     assert all(hasattr(imported, name) for name in NAMES.get(module.removeprefix("ledctld."), "").split())
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("boards/*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/boards/*.yaml")), ids=lambda path: f"{path.parts[-3]}-{path.stem}"
+)
 def test_its_board_files_give_the_same_levels(path):
-    expected = json.loads((FIXTURES / "levels.json").read_text())[path.stem]
+    expected = json.loads((path.parents[1] / "levels.json").read_text())[path.stem]
     for name, spec in load_board(path).backlights.items():
         levels = spec.driver.levels
         assert [levels.count, sum(map(levels.microamps, range(levels.count + 1)))] == expected.pop(name)
     assert expected == {}
 
 
-def test_its_saved_levels_latch_and_kept_light_are_taken_over(top):
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_its_saved_levels_latch_and_kept_light_are_taken_over(top, release):
     top.state_dir.mkdir()
-    shutil.copy(FIXTURES / "state.json", top.state_dir)
-    record = json.loads((FIXTURES / "this-boot.json").read_text()) | {"boot-id": BOOT_ID.read_text().strip()}
+    shutil.copy(release / "state.json", top.state_dir)
+    record = json.loads((release / "this-boot.json").read_text()) | {"boot-id": BOOT_ID.read_text().strip()}
     (top.state_dir / "this-boot.json").write_text(json.dumps(record))
     top.gpio.lines[17].level, top.gpio.lines[17].flags = 1, OUTPUT
-    top.start((FIXTURES / "running.yaml").read_text())
+    top.start((release / "running.yaml").read_text())
     top.light("panel").becomes(ActualBrightness=11, CurrentMicroamps=12_000)
     top.light("display").becomes(Brightness=200, Fault="ovp")
     assert edges(top.writes(), 17) == []
+
+
+def test_a_level_saved_on_a_capped_table_keeps_its_current_and_is_carried_over_once(top):
+    top.state_dir.mkdir()
+    shutil.copy(FIXTURES / "release-0.2.0/state.json", top.state_dir)
+    text, capped = (FIXTURES / "release-0.2.0/running.yaml").read_text(), top.light("capped")
+    for _ in range(2):
+        top.start(text)
+        # Within half a level.
+        assert capped["CurrentMicroamps"] == pytest.approx(CAPPED_MICROAMPS, abs=22)
+        level = capped["Brightness"]
+        top.stop()
+        saved = json.loads((top.state_dir / "state.json").read_text())
+        assert (saved["version"], saved["backlights"]["capped"]["brightness"]) == (1, level)
+    top.start(text)
+    capped.show(255)
+    top.stop()
+    top.start(text)
+    assert capped["CurrentMicroamps"] == 19_000
+
+
+@pytest.mark.parametrize("files", [("running.yaml", "park.list"), ("running.yaml",)], ids=["list", "board"])
+def test_what_a_crash_of_0_2_0_left_is_enough_to_park(top, files):
+    top.state_dir.mkdir()
+    for name in files:
+        shutil.copy(FIXTURES / "release-0.2.0" / name, top.state_dir)
+    for offset in (pins := (16, 17, 18, 22)):
+        top.gpio.lines[offset].level, top.gpio.lines[offset].flags = 1, OUTPUT
+    # With no command to fall back on, only the list can have parked the pins.
+    path = "" if "park.list" in files else f"{sys.prefix}/bin:/usr/bin:/bin"
+    command = [sys.executable, "-IS", REPOSITORY / "systemd/park-pins", top.state_dir]
+    subprocess.run(command, env=top.environment | {"PATH": path}, check=True)
+    assert top.gpio.levels(*pins) == [0, 0, 0, 0]

@@ -8,7 +8,7 @@ from ledctld.config.nodes import Node
 from ledctld.config.problems import InvalidValueError
 from ledctld.config.quantities import AMPS, HERTZ
 from ledctld.config.section import Section
-from ledctld.levels import TOLERANCE, SmoothLevels, SteppedLevels
+from ledctld.levels import SAME_CURRENT, TOLERANCE, SmoothLevels, SteppedLevels
 from ledctld.wiring import (
     MAX_SOFTWARE_HZ,
     MIN_SOFTWARE_PULSE_NS,
@@ -27,8 +27,8 @@ AUDIBLE_ABOVE_HZ = 1_500
 AUDIBLE_BELOW_HZ = 20_000
 # Latch and shutdown times are held this much longer than the data sheet's minimum.
 HOLD_MARGIN = 1.5
-# A limit this close above the full current is the same figure, rounded.
-ROUNDING_OF_PARTS = 0.01
+# Messages round to five digits, and a figure that is copied from one has to pass.
+PRINTED_ROUNDING = 1e-4
 
 current = values.quantity(AMPS, 1e-6, 100)
 
@@ -66,25 +66,25 @@ def read_period(
     return round(1e9 / hertz)
 
 
-def read_max_share(keys: Section, full_amps: float, lowest: float) -> float:
-    """The `max-current` key as a share of the full current."""
+def read_max_share(keys: Section, full_amps: float, lowest: float, highest: float = 1.0) -> float:
+    """The `max-current` key as a share of the full current. Without it, levels span `lowest` to `highest`."""
     limit = keys.optional("max-current", values.or_nothing(current), None)
     if limit is None or not keys.sound("rset", "rfb", "current", "currents", "frequency"):
         return 1.0
     if not full_amps:
         keys.reject("max-current", "the full current is not known; give it as 'current'")
-    elif limit / full_amps + TOLERANCE < lowest:
+    elif limit / full_amps < lowest * (1 - PRINTED_ROUNDING):
         keys.reject(
             "max-current",
             f"{AMPS.format(limit)} is below the dimmest level; {AMPS.format(lowest * full_amps)} or more is allowed",
         )
-    elif limit > full_amps * (1 + ROUNDING_OF_PARTS):
-        full = AMPS.format(full_amps)
+    elif limit > highest * full_amps * (1 + SAME_CURRENT):
+        top = AMPS.format(highest * full_amps)
         keys.warn(
-            "max-current", f"{AMPS.format(limit)} caps nothing, since the top level gives {full}; is the unit right?"
+            "max-current", f"{AMPS.format(limit)} caps nothing, since the top level gives {top}; is the unit right?"
         )
     else:
-        return limit / full_amps
+        return max(limit / full_amps, lowest)
     return 1.0
 
 
@@ -121,7 +121,7 @@ def read_smooth_levels(
 ) -> SmoothLevels:
     """`shares` are the lowest and highest valid; `signal_values` give shares of 0 and 1."""
     lowest, highest = shares
-    highest = max(min(highest, read_max_share(keys, full_amps, lowest)), lowest)
+    highest = max(min(highest, read_max_share(keys, full_amps, lowest, highest)), lowest)
     if highest > 1 - top_gap and highest < 1:
         highest = max(1 - top_gap, lowest)
     scale = keys.optional("scale", values.choice(("perceptual", "linear")), "perceptual")

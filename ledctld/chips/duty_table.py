@@ -8,12 +8,14 @@ from ledctld.config import values
 from ledctld.config.nodes import Node, Sequence, Text
 from ledctld.config.problems import InvalidValueError
 from ledctld.config.quantities import PERCENT
-from ledctld.levels import TOLERANCE
+from ledctld.levels import TOLERANCE, interpolate
 
 MAX_ENTRIES = 4096
 
 
 class DutyTable(NamedTuple):
+    """A list of duties from the board file, and the rule that spreads levels along it."""
+
     # Rising, out of `scale`. A falling table has been turned over.
     entries: tuple[float, ...]
     scale: float
@@ -22,6 +24,7 @@ class DutyTable(NamedTuple):
 
     @classmethod
     def parse(cls, node: Node) -> "DutyTable":
+        """A YAML list, or a device tree's <0 16 255>."""
         if isinstance(node, Text) and (cells := re.fullmatch(r"<(.*)>;?", node.text)):
             node = Sequence(node.line, tuple(Text(node.line, word) for word in cells[1].split()))
         words = values.list_of(values.text, 2, MAX_ENTRIES)(node)
@@ -45,12 +48,30 @@ class DutyTable(NamedTuple):
         return [entry / self.scale for entry in self.entries if entry]
 
     def shares(self, count: int | None, cap: float) -> list[float]:
-        """For levels 1 to `count`, which is by default one for each entry. No entry above `cap` is used."""
+        """The duties of levels 1 to `count`, spread along the table up to where it reaches `cap`.
+
+        With no `count`, each entry is one level, and there is nothing between them.
+        """
+        duties = [entry / self.scale for entry in self.entries]
+        within = sum(duty <= cap + TOLERANCE for duty in duties)
+        if not count or within == len(duties) or duties[within - 1] >= cap - TOLERANCE:
+            return self.shares_to_last_entry(count, cap)
+        if count == 1:
+            return [cap]
+        below, above = duties[within - 1], duties[within]
+        end = within - 1 + (cap - below) / (above - below)
+        # A dark first entry is level 0, and a lit one is level 1.
+        first = 1 if duties[0] else 0
+        curve = list(enumerate(duties))
+        return [interpolate(curve, end * (level - first) / (count - first)) for level in range(1, count + 1)]
+
+    def shares_to_last_entry(self, count: int | None, cap: float) -> list[float]:
+        """Like `shares`, but ending at the last entry within `cap`, as release 0.2.0 always did."""
         entries = [entry for entry in self.entries if entry / self.scale <= cap + TOLERANCE]
         if not any(entries):
             entries.append(cap * self.scale)
         stretches, starts_dark = len(entries) - 1, not entries[0]
-        count = count or len(entries) - starts_dark
+        count = count or (stretches if starts_dark else len(entries))
         if count == 1 or not stretches:
             return [entries[-1] / self.scale] * count
         # The kernel's level 0 is the first entry, and it has a whole number of levels to each stretch.

@@ -7,7 +7,7 @@ from ledctld.chips.driver import Driver
 from ledctld.chips.duty_table import DutyTable
 from ledctld.config import values
 from ledctld.config.pins import Pins
-from ledctld.config.quantities import PERCENT
+from ledctld.config.quantities import AMPS, PERCENT
 from ledctld.config.section import Section
 from ledctld.levels import TOLERANCE, TableLevels
 from ledctld.wiring import MIN_SOFTWARE_PULSE_NS, PwmSignal, Wiring
@@ -15,23 +15,38 @@ from ledctld.wiring import MIN_SOFTWARE_PULSE_NS, PwmSignal, Wiring
 PWM_HZ = (50, 1_000_000)
 DEFAULT_HZ = 1_000
 DEFAULT_MIN_DUTY = 0.01
+# A top level under this much of `max-current` is unlikely to be what was meant.
+FAR_BELOW_CAP = 0.75
 
 _duty = values.quantity(PERCENT, 0, 1)
 _delay = values.nanoseconds(0, 2)
 
 
+def _makeable(shares: list[float], signal: PwmSignal) -> tuple[float, ...]:
+    """Moves each share so that it gives light, and needs no phase that is too short to make."""
+    least, gap = signal.min_lit / signal.period, top_gap_of(signal)
+    first_lit = min(filter(None, shares))
+    lit = (max(share, first_lit, least) for share in shares)
+    return tuple(share if share >= 1 else max(min(share, 1 - gap), least) for share in lit)
+
+
 def _table_levels(keys: Section, table: DutyTable, signal: PwmSignal, full_amps: float) -> TableLevels:
     count = keys.optional("max-brightness", values.integer(1, MAX_LEVELS), None)
-    least, gap = signal.min_lit / signal.period, top_gap_of(signal)
+    least = signal.min_lit / signal.period
     dimmest = least if count and not table.entries[0] else max(table.lit_shares[0], least)
-    shares = table.shares(count, read_max_share(keys, full_amps, dimmest))
-    first_lit = min(filter(None, shares))
-    if first_lit < least - TOLERANCE:
+    cap = read_max_share(keys, full_amps, dimmest, table.lit_shares[-1])
+    shares = table.shares(count, cap)
+    if min(filter(None, shares)) < least - TOLERANCE:
         keys.warn("levels", f"duties under {PERCENT.format(least)} cannot be made here, and are raised to that")
-    # Every level gives light, and none needs a phase that is too short to make.
-    lit = (max(share, first_lit, least) for share in shares)
-    made = (share if share >= 1 else max(min(share, 1 - gap), least) for share in lit)
-    return TableLevels(tuple(made), full_amps * 1e6, signal.period)
+    if shares[-1] < min(cap, table.lit_shares[-1]) * FAR_BELOW_CAP:
+        keys.warn(
+            "max-current",
+            f"the top level gives only {AMPS.format(shares[-1] * full_amps)}, since the next entry of 'levels' is "
+            "above 'max-current'; add an entry, or give 'max-brightness' for levels between the entries",
+        )
+    made = _makeable(shares, signal)
+    former = _makeable(table.shares_to_last_entry(count, cap), signal) if cap < 1 else made
+    return TableLevels(made, full_amps * 1e6, signal.period, former_shares=former if former != made else ())
 
 
 def read(keys: Section, pins: Pins) -> Driver:

@@ -17,7 +17,8 @@ class Choice:
         self.brightness = self._by_hand
         self.powered = True
         # A default that nobody chose is not saved, so that a new default takes effect.
-        self.is_worth_saving = False
+        # A level that was carried over from an older release is, so that this happens only once.
+        self.is_worth_saving = saved is not None and saved.is_outdated_on(spec.driver.levels)
 
     def follow(self, spec: BacklightSpec) -> None:
         if spec.driver.levels != self._spec.driver.levels:

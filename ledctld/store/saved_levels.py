@@ -18,6 +18,8 @@ from ledctld.store.atomic_file import write_atomically
 
 FILE_NAME = "state.json"
 FORMAT_VERSION = 1
+# Goes up when a release makes a level's number mean another current. Entries from before 0.3.0 have none, and are 1.
+NUMBERING = 2
 MAX_BYTES = 1024 * 1024
 # SD cards wear, so changes are gathered, and for longer once there have been many.
 SAVE_DELAY_SECONDS = 1.0
@@ -31,22 +33,31 @@ log = logging.getLogger(__name__)
 
 
 class Saved(NamedTuple):
+    """One backlight's entry in state.json."""
+
     level: int
     max_level: int
     auto: bool = True
     # How far the `auto` curve has been moved, as a share of max_level.
     auto_shift: float = 0.0
+    numbering: int = NUMBERING
+
+    def is_outdated_on(self, levels: Levels) -> bool:
+        """Whether an older release saved this, and gave these levels other currents."""
+        return self.numbering < NUMBERING and bool(levels.former_shares)
 
     def level_on(self, levels: Levels) -> int:
-        """The same light on a backlight whose levels may have been changed since."""
+        """The level that stands for the saved one, though the board file or the release may have changed since."""
         if levels.scale == "stepped" or not self.level:
             return min(self.level, levels.count)
-        return max(nearest(self.level * levels.count / self.max_level), 1)
+        level = max(nearest(self.level * levels.count / self.max_level), 1)
+        return nearest(levels.level_at(levels.former_shares[level - 1])) if self.is_outdated_on(levels) else level
 
 
 def _decode_entry(entry: Any) -> Saved:
-    saved = Saved(entry["brightness"], entry["max-brightness"], entry["auto"], entry.get("auto-shift", 0.0))
-    if (type(saved.level), type(saved.max_level), type(saved.auto)) != (int, int, bool):
+    shift, numbering = entry.get("auto-shift", 0.0), entry.get("numbering", 1)
+    saved = Saved(entry["brightness"], entry["max-brightness"], entry["auto"], shift, numbering)
+    if (type(saved.level), type(saved.max_level), type(saved.auto), type(numbering)) != (int, int, bool, int):
         raise ValueError("a value has the wrong type")
     if not (0 <= saved.level <= saved.max_level < 2**32 and -1 <= saved.auto_shift <= 1):
         raise ValueError("a level is out of range")
@@ -68,18 +79,23 @@ def encode(levels: dict[str, Saved]) -> bytes:
     backlights = {
         name: {"brightness": saved.level, "max-brightness": saved.max_level, "auto": saved.auto}
         | ({"auto-shift": saved.auto_shift} if saved.auto_shift else {})
+        | {"numbering": saved.numbering}
         for name, saved in levels.items()
     }
     return json.dumps({"version": FORMAT_VERSION, "backlights": backlights}, indent=2).encode() + b"\n"
 
 
 def _set_aside(path: Path) -> Path:
+    """Renames a file that cannot be used, to a name that is still free."""
     aside = next(name for n in count(1) if not os.path.lexists(name := path.with_name(f"{path.name}.bad{n}")))
     return path.rename(aside)
 
 
 class SavedState:
-    """Entries for backlights that the board file no longer has are kept."""
+    """state.json: read once at start, and written in the background shortly after a change.
+
+    Entries for backlights that the board file no longer has are kept.
+    """
 
     def __init__(self, directory: Path | None) -> None:
         self._path = directory / FILE_NAME if directory else None
@@ -151,7 +167,7 @@ class SavedState:
             self._last_error = error.errno
 
     def flush(self) -> None:
-        """Waits for the disk."""
+        """Writes any change now, and waits for the disk."""
         self._timer.cancel()
         self._save(dict(self._levels))
 
