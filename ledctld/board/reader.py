@@ -4,10 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ledctld import chips
-from ledctld.board import policy_keys
+from ledctld.board import linux_keys, policy_keys
 from ledctld.board.hazards import warn_of_hazards
 from ledctld.board.sense_keys import read_sense
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
+from ledctld.board.surprises import warn_of_surprises
 from ledctld.chips.driver import Driver
 from ledctld.config import nodes, values
 from ledctld.config.nodes import Text
@@ -15,6 +16,7 @@ from ledctld.config.pins import PinClaims, Pins
 from ledctld.config.problems import Problems, quoted
 from ledctld.config.quantities import HERTZ, SECONDS
 from ledctld.config.section import Section, UndecidedError
+from ledctld.config.spelling import WORDS_FOR_NOTHING
 from ledctld.errors import NoBoardError
 from ledctld.names import escaped
 from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, PwmSignal, Supply
@@ -37,8 +39,11 @@ TreeParser = Callable[[bytes, Problems], nodes.Node | None]
 
 def _read_supply(keys: Section, pins: Pins) -> Supply | None:
     line = pins.optional_line("supply")
-    rise_time = keys.optional("supply-delay", values.nanoseconds(0, 2), 10_000_000)
+    rise_time = keys.optional("supply-delay", values.or_zero(values.nanoseconds(0, 2)), 10_000_000)
     off_time = keys.optional("supply-off-time", values.nanoseconds(0.001, 10), 200_000_000)
+    for key in ("supply-delay", "supply-off-time"):
+        if key in keys and not line:
+            keys.warn(key, f"'{key}' has no effect without a 'supply' line; add one or remove this key")
     return Supply(line, rise_time, off_time) if line else None
 
 
@@ -62,19 +67,20 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
 
     levels = driver.levels
     derate, auto, idle = (keys.feature(key) for key in ("derate", "auto", "idle"))
+    level, on_stop = policy_keys.level(levels), values.choice(("off", "keep"), dict.fromkeys(WORDS_FOR_NOTHING, "off"))
+    sysfs_backlight, sysfs_name = linux_keys.read_sysfs_backlight(keys)
     spec = BacklightSpec(
         name=name,
         chip=chip,
         driver=driver,
-        default_level=keys.optional(
-            "default-brightness", policy_keys.level(levels), levels.from_percent(DEFAULT_PERCENT)
-        ),
-        floor=keys.optional("min-brightness", policy_keys.level(levels), 1),
-        transition=keys.optional("transition", values.quantity(SECONDS, 0, 60), 0.0),
-        keep_on_stop=keys.optional("on-stop", values.choice(("off", "keep")), "off") == "keep",
+        default_level=keys.optional("default-brightness", level, levels.from_percent(DEFAULT_PERCENT)),
+        floor=keys.optional("min-brightness", values.or_zero(level), 1),
+        transition=keys.optional("transition", values.or_zero(values.quantity(SECONDS, 0, 60)), 0.0),
+        keep_on_stop=keys.optional("on-stop", on_stop, "off") == "keep",
         sysfs_led=keys.optional("sysfs-led", values.boolean, False),
-        sysfs_backlight=keys.optional("sysfs-backlight", values.boolean, False),
-        follow_display=keys.optional("follow-display", values.or_nothing(values.text), None),
+        sysfs_backlight=sysfs_backlight,
+        sysfs_name=sysfs_name,
+        follow_display=linux_keys.read_display(keys),
         sense=sense,
         derate=policy_keys.read_derate(derate, levels) if derate else None,
         auto=policy_keys.read_auto(auto, levels) if auto else None,
@@ -82,6 +88,9 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
         schedule=policy_keys.read_schedule(keys, levels),
     )
     warn_of_hazards(spec, keys)
+    # After an error, some values are only stand-ins.
+    if not keys.problems.errors:
+        warn_of_surprises(spec, keys)
     keys.close()
     return spec
 
@@ -97,6 +106,7 @@ def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightS
     problems = listed.problems
     backlights: dict[str, BacklightSpec] = {}
     paths: dict[str, str] = {}
+    entries: dict[str, str] = {}
     if len(listed.entries()) > MAX_BACKLIGHTS:
         raise problems.fatal(listed.line, f"{len(listed.entries())} backlights; {MAX_BACKLIGHTS} are allowed")
     for name, node in listed.entries():
@@ -105,6 +115,8 @@ def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightS
         keys = Section(node, f"backlight {quoted(name.text)}", problems, name.line)
         if spec := _read_backlight(name.text, keys, claims):
             backlights[name.text] = spec
+            if (entry := spec.sysfs_entry) and (owner := entries.setdefault(entry, spec.name)) != spec.name:
+                keys.reject("sysfs-backlight", f"{quoted(owner)} already has the entry {quoted(entry)}; name another")
 
     signals = [spec.driver.wiring.signal for spec in backlights.values()]
     total = sum(1e9 / signal.period for signal in signals if isinstance(signal, PwmSignal) and signal.in_software)
@@ -119,10 +131,11 @@ def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightS
 
 def _read_timing(keys: Section) -> TimingSpec:
     usual = TimingSpec()
+    cpus = values.or_words(values.list_of(values.integer(0, 1023), 1, 1024), dict.fromkeys(("all", "any"), usual.cpus))
     timing = TimingSpec(
-        priority=keys.optional("priority", values.integer(0, 90), usual.priority),
-        cpus=keys.optional("cpus", values.list_of(values.integer(0, 1023), 1, 1024), usual.cpus),
-        max_spin=keys.optional("max-spin", values.quantity(SECONDS, 0, 0.001), usual.max_spin),
+        priority=keys.optional("priority", values.or_zero(values.integer(0, 90)), usual.priority),
+        cpus=keys.optional("cpus", cpus, usual.cpus),
+        max_spin=keys.optional("max-spin", values.or_zero(values.quantity(SECONDS, 0, 0.001)), usual.max_spin),
     )
     keys.close()
     return timing
@@ -152,14 +165,16 @@ def parse_board(
             top.line_of("version"), f"format {version} needs a newer ledctld; this one reads {FORMAT_VERSION}"
         )
     listed = _list_of_backlights(top)
-    backlights = _read_backlights(listed, PinClaims(is_real_name))
+    claims = PinClaims(is_real_name)
+    backlights = _read_backlights(listed, claims)
     timing = _read_timing(top.child("timing"))
-    top.close()
+    # As in Compose files, x- keys are the user's own, and a home for anchors.
+    top.close(ignoring="x-")
     if problems.errors:
         raise problems.failure()
     if not backlights:
         raise NoBoardError(problems.fatal(listed.line, NOTHING_DESCRIBED))
-    return Board(backlights, timing, tuple(problems.located_warnings()), data)
+    return Board(backlights, timing, tuple(problems.located_warnings()), data, frozenset(claims.doubted))
 
 
 def load_board(

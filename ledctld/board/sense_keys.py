@@ -30,6 +30,7 @@ DEFAULT_MAX_TRIPS = 5
 
 
 def _read_input(keys: Section, claims: PinClaims) -> SenseLine:
+    """The keys that say how the line is read. Entries that share a line must agree on them."""
     line = keys.required("line", lambda node: Pins(keys, claims).parse_line("sense", node), NO_LINE, LINE_HINT)
     active = keys.optional("active", values.choice(("high", "low"), {"active-high": "high", "active-low": "low"}), None)
     if active == "high" and line.active_low:
@@ -37,20 +38,21 @@ def _read_input(keys: Section, claims: PinClaims) -> SenseLine:
     sensed = SenseLine(
         replace(line, active_low=line.active_low or active == "low"),
         keys.optional("bias", values.choice(BIASES, BIAS_ALIASES), "as-is"),
-        keys.optional("debounce", values.quantity(SECONDS, 0, 1), 0.0),
+        keys.optional("debounce", values.or_zero(values.quantity(SECONDS, 0, 1)), 0.0),
     )
     line = claims.claim(keys, "line", sensed.line, shared_as=(sensed.line.active_low, sensed.bias, sensed.debounce))
     return claims.first_spelling(sensed._replace(line=line))
 
 
 def read_sense(keys: Section, claims: PinClaims) -> SenseSpec:
+    """One entry of the list."""
     kind = keys.required(
         "kind", values.choice(SENSE_KINDS, KIND_ALIASES), "thermal", f"one of {', '.join(SENSE_KINDS)}"
     )
     sensed = _read_input(keys, claims)
     while_on = keys.optional("valid", values.choice(("always", "while-on")), "always") == "while-on"
-    blanking = keys.optional("blanking", values.quantity(SECONDS, 0, 10), DEFAULT_BLANKING)
-    if "blanking" in keys and not while_on and keys.sound("valid"):
+    blanking = keys.optional("blanking", values.or_zero(values.quantity(SECONDS, 0, 10)), DEFAULT_BLANKING)
+    if "blanking" in keys and blanking and not while_on and keys.sound("valid"):
         keys.reject("blanking", "it is allowed only with 'valid: while-on'")
     if while_on and blanking < sensed.debounce:
         keys.reject("blanking", f"it may not be shorter than 'debounce', {SECONDS.format(sensed.debounce)}")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ledctld.board.linux_keys import default_entry_name
 from ledctld.chips.driver import Driver
 from ledctld.levels import Curve
 from ledctld.wiring import Pin, SenseLine, Wiring
@@ -13,6 +14,8 @@ SENSE_KINDS = (*LATCHING_KINDS, *RECOVERING_KINDS)
 
 
 class SenseSpec(NamedTuple):
+    """One entry of `sense`: a line that reports a fault."""
+
     kind: str
     input: SenseLine
     # How long after lighting the line begins to mean something; None when it always does.
@@ -22,6 +25,8 @@ class SenseSpec(NamedTuple):
 
 
 class DerateSpec(NamedTuple):
+    """`derate`: less current as the temperature rises."""
+
     sensor: str
     # Degrees Celsius to the highest share of the full current.
     curve: Curve
@@ -30,6 +35,8 @@ class DerateSpec(NamedTuple):
 
 
 class AutoSpec(NamedTuple):
+    """`auto`: a level that follows a light sensor."""
+
     sensor: str
     # Lux to level.
     curve: Curve
@@ -41,6 +48,8 @@ class AutoSpec(NamedTuple):
 
 
 class IdleSpec(NamedTuple):
+    """`idle`: dimming after a time without activity."""
+
     after: float
     level: int
     # Empty for every device that a person touches.
@@ -57,10 +66,13 @@ class IdleSpec(NamedTuple):
 
 
 class BacklightSpec(NamedTuple):
+    """One entry under `backlights`."""
+
     name: str
     chip: str
     driver: Driver
     default_level: int
+    # `min-brightness`.
     floor: int
     transition: float
     keep_on_stop: bool
@@ -73,20 +85,34 @@ class BacklightSpec(NamedTuple):
     follow_display: str | None = None
     # (seconds after local midnight, the highest level from then on), earliest first.
     schedule: tuple[tuple[int, int], ...] = ()
+    # The name that `sysfs-backlight` gives its entry; None if it says only true or false.
+    sysfs_name: str | None = None
+
+    @property
+    def sysfs_entry(self) -> str | None:
+        """The name under /sys/class/backlight, or None if there is to be no entry."""
+        return (self.sysfs_name or default_entry_name(self.name)) if self.sysfs_backlight else None
 
 
 class TimingSpec(NamedTuple):
+    """The top-level `timing`: how the thread that makes PWM and pulses is run."""
+
     priority: int = 80
+    # Empty for all of them.
     cpus: tuple[int, ...] = ()
     max_spin: float = 60e-6
 
 
 @dataclass(frozen=True)
 class Board:
+    """A board file that has passed every check. Two are equal if they describe the same thing."""
+
     backlights: dict[str, BacklightSpec]
     timing: TimingSpec
     warnings: tuple[str, ...] = field(compare=False)
     source: bytes = field(compare=False, repr=False)
+    # The identities of kernel PWM channels that `warnings` calls a likely mistake.
+    doubted_channels: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property
     def wirings(self) -> list[Wiring]:

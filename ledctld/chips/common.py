@@ -33,6 +33,11 @@ PRINTED_ROUNDING = 1e-4
 current = values.quantity(AMPS, 1e-6, 100)
 
 
+def read_full_current(keys: Section) -> float:
+    """The `current` key in amps, or 0 if it is not known."""
+    return keys.optional("current", values.or_words(values.or_nothing(current), {"unknown": None}), None) or 0.0
+
+
 def read_period(
     keys: Section,
     source: tuple[Line, ...] | PwmChannel,
@@ -129,6 +134,8 @@ def read_smooth_levels(
     levels = SmoothLevels(
         count, scale, full_amps * 1e6, lowest, highest, *signal_values, select, top_gap if highest == 1 else 0
     )
+    if "scale" in keys and count <= 2:
+        keys.warn("scale", "'scale' has no effect, since there is no level between the dimmest and the top")
     if count == 1:
         return replace(levels, lowest=highest)
     if _all_differ(levels):
@@ -140,6 +147,8 @@ def read_smooth_levels(
         fits, too_many = (middle, too_many) if _all_differ(replace(levels, count=middle)) else (fits, middle)
     if "max-brightness" in keys and keys.sound():
         keys.reject("max-brightness", f"{count} levels would not all differ in current; up to {fits} is allowed here")
+    elif fits == 1 and keys.sound():
+        keys.warn("chip", "these settings leave only one level, so the backlight cannot be dimmed")
     return replace(levels, count=fits) if fits > 1 else replace(levels, count=1, lowest=highest)
 
 

@@ -1,6 +1,6 @@
 """Any light that one line switches on and off."""
 
-from ledctld.chips.common import current
+from ledctld.chips.common import read_full_current
 from ledctld.chips.driver import Driver
 from ledctld.config.pins import Pins
 from ledctld.config.section import Section
@@ -9,6 +9,6 @@ from ledctld.wiring import Setting, Wiring
 
 
 def read(keys: Section, pins: Pins) -> Driver:
-    amps = keys.optional("current", current, 0.0)
+    amps = read_full_current(keys)
     levels = SteppedLevels(((1.0, Setting()),), amps * 1e6)
     return Driver("on-off", Wiring(enable=pins.line("en")), levels, {"current": amps})

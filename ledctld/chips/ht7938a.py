@@ -47,7 +47,9 @@ class _FeedbackNetwork(NamedTuple):
         series = keys.required("fb-series", resistor, 10e3, "the resistor between FB and RFB, such as 10k")
         control = keys.required("fb-control", resistor, 100e3, "the resistance from the control signal to FB")
         volts = keys.optional("fb-voltage", values.quantity(VOLTS, 1, MAX_FB_VOLTS), 3.3)
-        return cls(control / series, volts, keys.optional("fb-settle", values.nanoseconds(0, 2), 50_000_000))
+        return cls(
+            control / series, volts, keys.optional("fb-settle", values.or_zero(values.nanoseconds(0, 2)), 50_000_000)
+        )
 
     def volts_for(self, share: float) -> float:
         return FEEDBACK_VOLTS * (1 + self.ratio * (1 - share))
@@ -83,9 +85,9 @@ def _fb_dac(keys: Section, pins: Pins, full_amps: float) -> Driver:
 
 
 def _check_drive_tables(keys: Section) -> None:
-    series = keys.optional("series", values.integer(1, 100), None)
-    parallel = keys.optional("parallel", values.integer(1, 100), 1)
-    vin = keys.optional("vin", values.quantity(VOLTS, 0.1, 100), VIN_VOLTS[0])
+    series = keys.optional("series", values.or_nothing(values.integer(1, 100)), None)
+    parallel = keys.optional("parallel", values.or_nothing(values.integer(1, 100)), None) or 1
+    vin = keys.optional("vin", values.or_nothing(values.quantity(VOLTS, 0.1, 100)), None) or VIN_VOLTS[0]
     if not VIN_VOLTS[0] <= vin <= VIN_VOLTS[1]:
         keys.warn("vin", f"{VOLTS.format(vin)} is outside the HT7938A-3's {VIN_VOLTS[0]} to {VIN_VOLTS[1]} V")
     table = MAX_PARALLEL_AT_HIGH_VIN if vin >= HIGH_VIN_VOLTS else MAX_PARALLEL

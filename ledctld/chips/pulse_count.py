@@ -19,16 +19,18 @@ _width = values.nanoseconds(0, 0.1)
 
 
 def _read_window(timing: Section, phase: str, has_limit: bool) -> tuple[int, int]:
-    shortest = timing.optional(f"min-{phase}", _width, 0)
+    """The shortest and longest time of a pulse's "low" or "high" phase. A longest of 0 is no limit."""
+    shortest = timing.optional(f"min-{phase}", values.or_zero(_width), 0)
     key = f"max-{phase}"
+    longest: int | None
     if has_limit:
         longest = timing.required(key, _width, 0, f"the longest {phase} time within a burst")
     else:
-        longest = timing.optional(key, _width, 0)
+        longest = timing.optional(key, values.or_nothing(_width), None)
     needed = max(shortest, MIN_SOFTWARE_PULSE_NS) + MIN_WINDOW_NS
-    if key in timing and timing.sound(key) and longest < needed:
+    if longest is not None and timing.sound(key) and longest < needed:
         timing.reject(key, f"the timing thread cannot keep to this; {SECONDS.format(needed / 1e9)} or more is allowed")
-    return shortest, longest
+    return shortest, longest or 0
 
 
 def read(keys: Section, pins: Pins) -> Driver:

@@ -2,13 +2,14 @@
 
 import math
 
-from ledctld.chips.common import MAX_LEVELS, current, read_max_share, read_period, read_pwm_levels, top_gap_of
+from ledctld.chips.common import MAX_LEVELS, read_full_current, read_max_share, read_period, read_pwm_levels, top_gap_of
 from ledctld.chips.driver import Driver
 from ledctld.chips.duty_table import DutyTable
 from ledctld.config import values
 from ledctld.config.pins import Pins
 from ledctld.config.quantities import AMPS, PERCENT
 from ledctld.config.section import Section
+from ledctld.config.spelling import WORDS_FOR_NOTHING
 from ledctld.levels import TOLERANCE, TableLevels
 from ledctld.wiring import MIN_SOFTWARE_PULSE_NS, PwmSignal, Wiring
 
@@ -19,7 +20,7 @@ DEFAULT_MIN_DUTY = 0.01
 FAR_BELOW_CAP = 0.75
 
 _duty = values.quantity(PERCENT, 0, 1)
-_delay = values.nanoseconds(0, 2)
+_delay = values.or_zero(values.nanoseconds(0, 2))
 
 
 def _makeable(shares: list[float], signal: PwmSignal) -> tuple[float, ...]:
@@ -55,14 +56,15 @@ def read(keys: Section, pins: Pins) -> Driver:
     inverted = (
         keys.optional("polarity", values.choice(("normal", "inverted"), {"inversed": "inverted"}), "") == "inverted"
     )
-    full_amps = keys.optional("current", current, 0.0)
-    table = keys.optional("levels", DutyTable.parse, None)
-    inverted ^= bool(table and table.was_falling)
-    min_duty = keys.optional("min-duty", _duty, 0.0 if table else DEFAULT_MIN_DUTY)
-    highest = keys.optional("max-duty", _duty, 1.0)
+    full_amps = read_full_current(keys)
+    table = keys.optional("levels", values.or_nothing(DutyTable.parse), None)
+    if table and table.was_falling:
+        inverted = not inverted
+    min_duty = keys.optional("min-duty", values.or_zero(_duty), 0.0 if table else DEFAULT_MIN_DUTY)
+    highest = keys.optional("max-duty", values.or_words(_duty, dict.fromkeys(WORDS_FOR_NOTHING, 1.0)), 1.0)
     min_lit = max(
         math.ceil(period * min_duty - TOLERANCE),
-        keys.optional("min-pulse", values.nanoseconds(0, 0.01), 0),
+        keys.optional("min-pulse", values.or_zero(values.nanoseconds(0, 0.01)), 0),
         MIN_SOFTWARE_PULSE_NS if isinstance(source, tuple) else 1,
     )
     lowest = min_lit / period
@@ -76,8 +78,9 @@ def read(keys: Section, pins: Pins) -> Driver:
     signal = PwmSignal(source, period, inverted, min_lit)
     delays = {key: keys.optional(key, _delay, 0) for key in ("enable-delay", "disable-delay")}
     for key in delays:
-        if key in keys and not enable:
-            keys.reject(key, "it has no effect without an 'enable' line; add one or remove this key")
+        if delays[key] and not enable:
+            keys.warn(key, f"'{key}' has no effect without an 'enable' line; add one or remove this key")
+            delays[key] = 0
     wiring = Wiring(signal, enable=enable, enable_delay=delays["enable-delay"], disable_delay=delays["disable-delay"])
     levels = (
         _table_levels(keys, table, signal, full_amps) if table else read_pwm_levels(keys, signal, full_amps, highest)

@@ -51,7 +51,7 @@ def _rset(node: Node) -> float:
 
 def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
     enable = pins.line_or_tie("en")
-    if not enable and "supply" in pins.section and not pins.is_tied("supply"):
+    if not enable and not pins.is_left_out("supply") and not pins.is_tied("supply"):
         pins.section.reject("en", "tied high, the LEDs would light whenever the supply rises; give a line")
     source: tuple[Line, ...] | PwmChannel
     held: tuple[Line, ...] = ()

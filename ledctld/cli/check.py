@@ -14,8 +14,9 @@ from ledctld.wiring import PwmChannel
 
 
 def _missing_overlays(board: Board) -> Iterator[str]:
+    """A warning, with the line for config.txt, for each pin that has no kernel PWM on this machine."""
     for pin in board.pins:
-        if isinstance(pin, PwmChannel) and pin.gpio is not None:
+        if isinstance(pin, PwmChannel) and pin.gpio is not None and pin.identity not in board.doubted_channels:
             try:
                 find_channel(pin, board.pins)
             except HardwareError as error:
@@ -23,6 +24,7 @@ def _missing_overlays(board: Board) -> Iterator[str]:
 
 
 def check(path: Path) -> None:
+    """Prints the warnings and a summary. Raises BoardError for a bad file."""
     board = load_board(path, LineNames())
     for warning in (*board.warnings, *_missing_overlays(board)):
         print(warning, file=sys.stderr)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from ledctld.board.specs import BacklightSpec, Board, SenseSpec
 from ledctld.config import header, time_of_day
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
+from ledctld.levels import Curve, Levels
 from ledctld.names import backlight_path
-from ledctld.sysfs.naming import sysfs_name
 from ledctld.wiring import Pin, PwmSignal
 
 
@@ -26,7 +26,16 @@ def _sense(sense: SenseSpec) -> str:
     return ", ".join(details)
 
 
+def _derating(curve: Curve, levels: Levels) -> str:
+    """The curve is flat beyond its ends, which is easily overlooked."""
+    points = [f"level {levels.highest_within(share)} at {celsius:g} C" for celsius, share in curve]
+    points[0] += " and below"
+    points[-1] += " and above"
+    return ", ".join(points)
+
+
 def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
+    """(label, text) for each thing that the backlight will really do, with the floor and the caps applied."""
     wiring, levels = spec.driver.wiring, spec.driver.levels
     yield "path", backlight_path(spec.name)
     for pin in wiring.pins:
@@ -34,7 +43,8 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     if isinstance(signal := wiring.signal, PwmSignal):
         source = "the timing thread" if signal.in_software else "kernel PWM"
         yield "frequency", f"{HERTZ.format(1e9 / signal.period)} from {source}"
-    yield "levels", f"0 to {levels.count}, {levels.scale}; default {spec.default_level}, floor {spec.floor}"
+    start = max(spec.default_level, spec.floor)
+    yield "levels", f"0 to {levels.count}, {levels.scale}; default {start}, floor {spec.floor}"
     if levels.full_microamps:
         yield "current", " to ".join(AMPS.format(levels.microamps(level) / 1e6) for level in (1, levels.count))
     else:
@@ -42,13 +52,10 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     for sense in spec.sense:
         yield "sense", _sense(sense)
     if spec.derate:
-        limits = (f"level {levels.highest_within(share)} at {celsius:g} C" for celsius, share in spec.derate.curve)
-        yield "derate", f"by {spec.derate.sensor}: {', '.join(limits)}"
+        yield "derate", f"by {spec.derate.sensor}: {_derating(spec.derate.curve, levels)}"
     if spec.auto:
-        yield (
-            "auto",
-            f"by {spec.auto.sensor}: " + ", ".join(f"level {level} at {lux:g} lx" for lux, level in spec.auto.curve),
-        )
+        points = (f"level {max(level, spec.floor)} at {lux:g} lx" for lux, level in spec.auto.curve)
+        yield "auto", f"by {spec.auto.sensor}: {', '.join(points)}"
     if spec.idle:
         stages = ", ".join(f"level {level} after {SECONDS.format(after)}" for after, level in spec.idle.stages)
         yield "idle", stages if spec.idle.needs_device else f"{stages}; no input device is read"
@@ -57,8 +64,8 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         yield "schedule", f"at most {', '.join(entries)}"
     if spec.follow_display:
         yield "display", spec.follow_display
-    if spec.sysfs_backlight:
-        yield "sysfs", f"/sys/class/backlight/{sysfs_name(spec.name)}"
+    if spec.sysfs_entry:
+        yield "sysfs", f"/sys/class/backlight/{spec.sysfs_entry}"
 
 
 def summary(board: Board) -> str:

@@ -11,9 +11,10 @@ PINS: tuple[int | str, ...] = (
     *(9, 25, 11, 8, "ground", 7, 0, 1, 5, "ground"),
     *(6, 12, 13, "ground", 19, 16, 26, 20, "ground", 21),
 )
+# GPIO0 up to this one are pulled up at boot, and the rest down.
 LAST_PULLED_UP = 8
 
-_BCM = r"(?:bcm[ -]?(?:gpio|pin)?|gpio|gp|io)[ -]?([0-9]{1,3})"
+_BCM = r"(?:bcm[ -]?(?:gpio|pin)?|gpio|gp|io)[ _-]?([0-9]{1,3})"
 _PHYSICAL = r"(?:(?:physical|phys|header|board)[ -]?(?:pin)?|pin|j8[:.-]|p1[:.-])[ #-]*([0-9]{1,3})"
 
 
@@ -32,4 +33,5 @@ def bcm_number(word: str) -> int | None:
 
 
 def pin_number(bcm: int | None) -> int | None:
+    """The header pin that carries this GPIO, if any does."""
     return PINS.index(bcm) + 1 if bcm is not None and bcm in PINS else None

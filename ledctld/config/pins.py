@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from ledctld.config import header, values
+from ledctld.config import header, pin_doubts, values
 from ledctld.config.nodes import Mapping, Node, Text
-from ledctld.config.problems import InvalidValueError, did_you_mean, quoted
+from ledctld.config.problems import AlreadyReportedError, InvalidValueError, quoted
 from ledctld.config.quantities import VOLTS
 from ledctld.config.section import Section
 from ledctld.config.spelling import folded
@@ -21,10 +21,15 @@ P = TypeVar("P", bound=Pin)
 
 
 class PinClaims:
-    """Who uses each pin in the file. `is_real_name` says whether a chip of this machine has a line so named."""
+    """Which pins the file has used so far, so that a second use can be refused.
+
+    `is_real_name` says whether a GPIO chip of this machine has a line of some name.
+    """
 
     def __init__(self, is_real_name: Callable[[str], bool]) -> None:
         self.is_real_name = is_real_name
+        # The identities of kernel PWM channels that were warned of as probably not what was meant.
+        self.doubted: set[str] = set()
         self._claims: dict[str, tuple[int, object]] = {}
         self._sensed: dict[str, SenseLine] = {}
 
@@ -33,7 +38,7 @@ class PinClaims:
         return self._sensed.setdefault(sensed.line.identity, sensed)
 
     def claim(self, section: Section, key: str, pin: P, shared_as: object = None) -> P:
-        """A pin may be claimed again only with an equal `shared_as`. Returns it with its place in the file."""
+        """A pin may be claimed again only with an equal `shared_as`. Returns it with its FILE:LINE."""
         if not section.sound(key):
             return pin
         identity = pin.identity if pin.gpio is None else f"GPIO{pin.gpio}"
@@ -58,6 +63,7 @@ def _has_key(node: Node, key: str) -> bool:
 
 
 def _tie(node: Node) -> bool | None:
+    """True for tied-high, False for tied-low, and None for anything else."""
     return TIES.get(folded(node.text)) if isinstance(node, Text) else None
 
 
@@ -69,9 +75,10 @@ def _device_name(node: Node) -> str:
 
 
 def _finished(details: Section, pin: P) -> P:
+    """Returns `pin` if the mapping that describes it had no error."""
     details.close()
     if not details.sound():
-        raise InvalidValueError("")
+        raise AlreadyReportedError
     return pin
 
 
@@ -82,21 +89,30 @@ class Pins:
         self.section = section
         self.claims = claims
 
-    def _with_header_number(self, line: Line, node: Node) -> Line:
+    def _warn(self, node: Node, doubt: str | None) -> None:
+        if doubt:
+            self.section.problems.warnings.append((node.line, doubt))
+
+    def _on_header(self, line: Line, node: Node, tie: bool | None) -> Line:
+        """Adds the BCM number that a name stands for, and warns of a line that the header does not seem to have."""
         name = line.name
-        if name is None or (line.chip is not None and not is_header_chip(line.chip)):
+        if line.chip is not None and not is_header_chip(line.chip):
+            self._warn(node, pin_doubts.about_chip(line.chip))
+            return line
+        if name is None:
+            # Under `offset:`, a small number can be nothing else.
+            if line.offset is not None and (isinstance(node, Text) or line.offset > pin_doubts.LAST_OFFSET):
+                self._warn(node, pin_doubts.about_number(line.offset, tie))
             return line
         is_plain = name.removeprefix("GPIO").isdecimal() and name.startswith("GPIO")
         if not is_plain and self.claims.is_real_name(name):
             return line
-        number = header.bcm_number(name)
-        if header.pin_number(number) is None and not self.claims.is_real_name(name):
-            guess = did_you_mean(name, (f"GPIO{bcm}" for bcm in header.PINS if isinstance(bcm, int))) * (not number)
-            doubt = f"{quoted(name)} is no header pin's name{guess}; some GPIO chip must have such a line"
-            self.section.problems.warnings.append((node.line, doubt))
-        return replace(line, bcm=number)
+        if (doubt := pin_doubts.about_name(name, tie)) and not self.claims.is_real_name(name):
+            self._warn(node, doubt)
+        return replace(line, bcm=header.bcm_number(name))
 
-    def parse_line(self, role: str, node: Node) -> Line:
+    def parse_line(self, role: str, node: Node, tie: bool | None = None) -> Line:
+        """`tie` is the level at which this pin could have been strapped instead, for the advice in a warning."""
         if _has_key(node, "pwm") or _has_key(node, "dac"):
             raise InvalidValueError(f"only {LINE_HINT} is allowed here; a channel cannot do this pin's job")
         if _tie(node) is not None:
@@ -104,8 +120,8 @@ class Pins:
         if not isinstance(node, Mapping):
             word = values.text(node)
             if values.is_whole_number(word):
-                return Line(role, offset=values.integer(0, MAX_OFFSET)(node))
-            return self._with_header_number(Line(role, name=word), node)
+                return self._on_header(Line(role, offset=values.integer(0, MAX_OFFSET)(node)), node, tie)
+            return self._on_header(Line(role, name=word), node, tie)
 
         details = Section(node, f"'{role}'", self.section.problems)
         line = Line(
@@ -117,28 +133,36 @@ class Pins:
         )
         if ("offset" in details) == ("name" in details):
             details.reject("offset", "a line needs either 'offset' or 'name'")
-        return self._with_header_number(_finished(details, line), node)
+        return self._on_header(_finished(details, line), node, tie)
 
-    def line(self, key: str, role: str | None = None) -> Line:
-        line = self.section.required(key, lambda node: self.parse_line(role or key, node), NO_LINE, LINE_HINT)
+    def line(self, key: str, role: str | None = None, tie: bool | None = None) -> Line:
+        """A line that must be given."""
+        line = self.section.required(key, lambda node: self.parse_line(role or key, node, tie), NO_LINE, LINE_HINT)
         return self.claims.claim(self.section, key, line)
 
     def is_tied(self, key: str) -> bool:
         return self.section.optional(key, _tie, None) is not None
 
+    def is_left_out(self, key: str) -> bool:
+        """Whether the key is missing, or says `none` or the like and no line is really so named."""
+
+        def says_none(node: Node) -> bool:
+            return values.says_nothing(node) and not self.claims.is_real_name(values.text(node))
+
+        return self.section.optional(key, says_none, True)
+
     def line_or_tie(self, key: str, works_high: bool = True, reason: str = "") -> Line | None:
         """None for a pin that the board ties to the one level at which it works."""
         if (tie := self.section.optional(key, _tie, None)) is None:
-            return self.line(key)
+            return self.line(key, tie=works_high)
         if tie != works_high:
-            level = "tied-high" if works_high else "tied-low"
+            level = pin_doubts.tie_word(works_high)
             self.section.reject(key, f"this tie cannot work{reason}; give '{level}' or {LINE_HINT}")
         return None
 
     def optional_line(self, key: str, works_high: bool = True, reason: str = "") -> Line | None:
-        if key in self.section:
-            return self.line_or_tie(key, works_high, reason)
-        return self.section.optional(key, lambda _: None, None)
+        """Like `line_or_tie`, and also None for a pin that is left out."""
+        return None if self.is_left_out(key) else self.line_or_tie(key, works_high, reason)
 
     def _parse_pwm(self, key: str, node: Node) -> PwmChannel:
         details = Section(node, f"'{key}'", self.section.problems)
@@ -151,8 +175,15 @@ class Pins:
         name, gpio = details.required("pwm", device, stand_in, "a pin such as GPIO18, or the device's name")
         channel = details.optional("channel", values.integer(0, 255), 0)
         if gpio is not None and "channel" in details:
-            details.reject("channel", "it follows from the pin; remove it")
-        return _finished(details, PwmChannel(key, name if gpio is None else f"GPIO{gpio}", channel, gpio))
+            cure = "remove it, or name a device such as pwmchip0"
+            details.reject(
+                "channel", f"{quoted(name)} is read as GPIO{gpio}, and the channel follows from the pin; {cure}"
+            )
+        pin = _finished(details, PwmChannel(key, name if gpio is None else f"GPIO{gpio}", channel, gpio))
+        if doubt := pin_doubts.about_pwm(name, gpio):
+            self._warn(node, doubt)
+            self.claims.doubted.add(pin.identity)
+        return pin
 
     def pwm_source(self, key: str) -> tuple[Line, ...] | PwmChannel:
         """A line for the timing thread, or a kernel PWM channel."""
@@ -174,6 +205,8 @@ class Pins:
                 raise InvalidValueError(f"only {hint} is allowed here")
             details = Section(node, f"'{key}'", self.section.problems)
             device = details.required("dac", _device_name, "", "the device's name")
+            if device.isdecimal():
+                self._warn(node, f"no DAC is named {quoted(device)}; by number, write iio:device{device}")
             channel = details.optional("channel", values.integer(0, 255), 0)
             step = details.optional("step", values.quantity(VOLTS, 1e-6, 0.1), None)
             return _finished(details, DacChannel(key, device, channel, step))

@@ -12,8 +12,14 @@ class InvalidValueError(Exception):
     """Raised by a value's parser; the reader adds the key and the line."""
 
 
+class AlreadyReportedError(Exception):
+    """Raised by the parser of a nested mapping, which has added its own errors."""
+
+
 @dataclass
 class Problems:
+    """The errors and warnings found so far in one file, each as (line, text)."""
+
     file: str
     errors: list[tuple[int, str]] = field(default_factory=list)
     warnings: list[tuple[int, str]] = field(default_factory=list)
@@ -26,10 +32,12 @@ class Problems:
         return self._located([(line, f"warning: {text}") for line, text in self.warnings])
 
     def fatal(self, line: int, text: str) -> BoardError:
+        """Adds an error after which reading cannot go on, and returns the exception to raise."""
         self.errors.append((line, text))
         return self.failure()
 
     def failure(self) -> BoardError:
+        """The exception that lists every error, in the order of the file."""
         return BoardError("\n".join(self._located(self.errors)))
 
 
@@ -39,6 +47,7 @@ def quoted(text: str) -> str:
 
 
 def did_you_mean(word: str, options: Iterable[str]) -> str:
+    """A remark that names the most similar of some names, or "". For keys, see `spelling.likely_meant`."""
     from difflib import get_close_matches
 
     by_folded = {option.lower(): option for option in options}
@@ -47,6 +56,7 @@ def did_you_mean(word: str, options: Iterable[str]) -> str:
 
 
 def choose_backlight(names: Collection[str], name: str | None) -> str:
+    """The backlight that a request means. It may leave the name out if there is only one."""
     if name is None and len(names) == 1:
         return next(iter(names))
     if name is None:

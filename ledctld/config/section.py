@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.problems import InvalidValueError, Problems, did_you_mean, quoted
+from ledctld.config.problems import AlreadyReportedError, InvalidValueError, Problems, did_you_mean, quoted
 from ledctld.config.spelling import folded_key, missing_space
 from ledctld.config.values import Parser, says_nothing
 
@@ -69,7 +69,9 @@ class Section:
             return parse(self._entries[self._fold(key)][1])
         except InvalidValueError as error:
             self.reject(key, str(error))
-            return default
+        except AlreadyReportedError:
+            self._failed.add(key)
+        return default
 
     def required(self, key: str, parse: Parser[T], stand_in: T, hint: str) -> T:
         if key not in self:
@@ -110,19 +112,17 @@ class Section:
         return self._failed.isdisjoint(keys) if keys else not self._failed
 
     def reject(self, key: str, cause: str) -> None:
-        """An empty cause means that a nested section has already given it."""
         self._failed.add(key)
-        if cause:
-            self.problems.errors.append((self.line_of(key), f"{key}: {cause}"))
+        self.problems.errors.append((self.line_of(key), f"{key}: {cause}"))
 
     def warn(self, key: str, cause: str) -> None:
         self.problems.warnings.append((self.line_of(key), cause))
 
-    def close(self) -> None:
-        """Report the keys that nobody asked for."""
+    def close(self, ignoring: str | None = None) -> None:
+        """Reports the keys that nobody asked for, except those that begin with `ignoring`."""
         allowed = set(map(self._fold, self._allowed))
         for folded, (key, value) in self._entries.items():
-            if folded not in allowed:
+            if folded not in allowed and not (ignoring and key.text.lower().startswith(ignoring)):
                 self.problems.errors.append((key.line, self._why_unknown(key.text, value)))
 
     def _why_unknown(self, key: str, value: Node) -> str:

@@ -5,16 +5,19 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.problems import InvalidValueError, did_you_mean, quoted
+from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import SECONDS, Unit
-from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
+from ledctld.config.spelling import WORDS_FOR_NOTHING, WORDS_FOR_YES, folded, likely_meant
 
 T = TypeVar("T")
 X = TypeVar("X", int, float)
 Parser = Callable[[Node], T]
 
+BOOLEANS = dict.fromkeys(WORDS_FOR_YES, "true") | dict.fromkeys(WORDS_FOR_NOTHING, "false")
+
 
 def text(node: Node) -> str:
+    """A single printable value, as it was typed."""
     if not isinstance(node, Text):
         found = "a mapping" if isinstance(node, Mapping) else "a list"
         raise InvalidValueError(f"{found} is not allowed here; give a single value")
@@ -26,31 +29,46 @@ def text(node: Node) -> str:
 
 
 def choice(options: Collection[str], aliases: dict[str, str] | None = None) -> Parser[str]:
+    """One of `options`, in any spelling. `aliases` are other words for them, which messages do not list."""
     meanings = {folded(word): word for word in options} | {folded(word): to for word, to in (aliases or {}).items()}
 
     def parse(node: Node) -> str:
         word = text(node)
         if folded(word) not in meanings:
-            raise InvalidValueError(
-                f"{quoted(word)} is not known{did_you_mean(word, options)}; allowed: {', '.join(options)}"
-            )
+            guess = f" (did you mean {quoted(meant)}?)" if (meant := likely_meant(word, options)) else ""
+            raise InvalidValueError(f"{quoted(word)} is not known{guess}; allowed: {', '.join(options)}")
         return meanings[folded(word)]
 
     return parse
 
 
 def boolean(node: Node) -> bool:
-    aliases = dict.fromkeys(("yes", "on", "enabled"), "true") | dict.fromkeys(WORDS_FOR_NOTHING, "false")
-    return choice(("true", "false"), aliases)(node) == "true"
+    return choice(("true", "false"), BOOLEANS)(node) == "true"
 
 
 def says_nothing(node: Node) -> bool:
-    """Such as `auto: off`."""
+    """Whether the value turns its key off, as in `auto: off` or `off-after: never`."""
     return isinstance(node, Text) and node.text.lower() in WORDS_FOR_NOTHING
 
 
 def or_nothing(parse: Parser[T]) -> Parser[T | None]:
+    """Also takes `off`, `none` and the like, as None."""
     return lambda node: None if says_nothing(node) else parse(node)
+
+
+def or_zero(parse: Parser[X]) -> Parser[X]:
+    """Also takes `off`, `none` and the like, for a key that 0 turns off."""
+    return lambda node: parse(Text(node.line, "0") if says_nothing(node) else node)
+
+
+def or_words(parse: Parser[T], words: dict[str, T]) -> Parser[T]:
+    """Also takes these lower-case words, each for its value."""
+
+    def parse_either(node: Node) -> T:
+        word = node.text.lower() if isinstance(node, Text) else ""
+        return words[word] if word in words else parse(node)
+
+    return parse_either
 
 
 def is_whole_number(word: str) -> bool:
@@ -80,11 +98,14 @@ def quantity(unit: Unit, low: float, high: float) -> Parser[float]:
 
 
 def nanoseconds(low_seconds: float, high_seconds: float) -> Parser[int]:
+    """A time, as whole nanoseconds."""
     seconds = quantity(SECONDS, low_seconds, high_seconds)
     return lambda node: round(seconds(node) * 1e9)
 
 
 def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ...]]:
+    """A single item needs no brackets."""
+
     def parse(node: Node) -> tuple[T, ...]:
         items = node.items if isinstance(node, Sequence) else (node,)
         if not fewest <= len(items) <= most:

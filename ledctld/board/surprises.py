@@ -1,0 +1,96 @@
+"""Warnings about levels that are allowed, but have no effect or an unlikely one. Each says what will happen."""
+
+from collections.abc import Iterator
+
+from ledctld.board.specs import BacklightSpec
+from ledctld.config.quantities import CELSIUS, LUX
+from ledctld.config.section import Section
+
+# No LED, and no usual sensor, works above this.
+HOTTEST_LIKELY_CELSIUS = 125
+ROOM_CELSIUS = 25
+
+# The key to point at, and the warning.
+Surprises = Iterator[tuple[str, str]]
+
+
+def _of_levels(spec: BacklightSpec, keys: Section) -> Surprises:
+    top = spec.driver.levels.count
+    if "default-brightness" in keys and spec.default_level < spec.floor:
+        yield (
+            "default-brightness",
+            f"the backlight starts at level {spec.floor}, not {spec.default_level}, since it never starts below "
+            f"'min-brightness'; write 'min-brightness: {spec.default_level}' to allow that",
+        )
+    if spec.floor == top > 1:
+        yield "min-brightness", f"'min-brightness' is the top level, {top}, so a step down or 'auto' can never dim"
+    if spec.transition and top == 1:
+        yield "transition", "there is only one level, so 'transition' cannot fade and only delays switching"
+
+
+def _of_derate(spec: BacklightSpec) -> Surprises:
+    if not spec.derate:
+        return
+    levels, curve = spec.driver.levels, spec.derate.curve
+    limits = [levels.highest_within(share) for _, share in curve]
+    coolest, hottest = curve[0][0], curve[-1][0]
+    if limits[-1] == levels.count:
+        yield "derate", "'derate' never limits anything, since every point of its curve allows the top level"
+    elif limits[0] < levels.count:
+        yield (
+            "derate",
+            f"'derate' holds the backlight at level {limits[0]} of {levels.count} or lower however cool it is, since "
+            f"the curve is flat below its first point; add a cooler one, such as '{coolest - 15:g}C: 100%'",
+        )
+    elif hottest <= ROOM_CELSIUS:
+        yield "derate", f"'derate' holds the backlight at level {limits[-1]} or lower even at room temperature"
+    elif hottest > HOTTEST_LIKELY_CELSIUS:
+        yield "derate", f"'derate' has its full effect only at {CELSIUS.format(hottest)}; for Fahrenheit, write an F"
+    dark = [celsius for (celsius, share), limit in zip(curve, limits, strict=True) if share and not limit]
+    if dark:
+        yield (
+            "derate",
+            f"'derate' turns the backlight off at {CELSIUS.format(dark[0])}, since that point allows less than "
+            "level 1 needs; write 0% if that is meant",
+        )
+
+
+def _of_auto(spec: BacklightSpec) -> Surprises:
+    if not spec.auto:
+        return
+    reached = {max(int(level), spec.floor) for _, level in spec.auto.curve}
+    too_low = [(lux, level) for lux, level in spec.auto.curve if level < spec.floor]
+    if too_low:
+        lux, level = too_low[0]
+        yield (
+            "auto",
+            f"'auto' gives level {spec.floor}, not {level}, at {LUX.format(lux)}, since it never goes below "
+            f"'min-brightness'; write 'min-brightness: {level}' to allow that",
+        )
+    elif len(reached) == 1:
+        yield "auto", f"'auto' gives level {min(reached)} in any light; its curve needs two different levels"
+
+
+def _of_idle(spec: BacklightSpec) -> Surprises:
+    if not (idle := spec.idle):
+        return
+    if idle.level == spec.driver.levels.count and not idle.off_after:
+        yield "idle", f"'idle' never dims, since level {idle.level} is the top; lower its 'brightness', or make it 0"
+    if idle.off_after and not idle.level:
+        yield "idle", "'off-after' has no effect, since 'brightness: 0' has made the backlight dark by then"
+    if idle.swallow_wake and not idle.needs_device:
+        yield "idle", "'swallow-wake' has no effect with 'devices: none', since no touch is read"
+    elif idle.swallow_wake and idle.level and not idle.off_after:
+        yield "idle", "'swallow-wake' has no effect: idle never makes this dark; add 'off-after' or 'brightness: 0'"
+
+
+def _of_schedule(spec: BacklightSpec) -> Surprises:
+    limits = {level for _, level in spec.schedule}
+    if len(limits) == 1:
+        yield "schedule", f"'schedule' allows level {min(limits)} all day, since an entry lasts until a different one"
+
+
+def warn_of_surprises(spec: BacklightSpec, keys: Section) -> None:
+    for surprises in (_of_levels(spec, keys), _of_derate(spec), _of_auto(spec), _of_idle(spec), _of_schedule(spec)):
+        for key, warning in surprises:
+            keys.warn(key, warning)

@@ -1,0 +1,91 @@
+"""Pins that are well formed but probably not what was meant. Each function gives a warning, or None."""
+
+import re
+
+from ledctld.config import header
+from ledctld.config.problems import did_you_mean, quoted
+from ledctld.config.spelling import folded
+
+# The Pi 4's header chip has 58 lines, and the others 54.
+LAST_OFFSET = 57
+# Where /sys/class/gpio numbers the header's first line from Linux 6.6 on, up to the Pi 4.
+SYSFS_BASE = 512
+# The Pi's PWM block has two channels, or four on a Pi 5.
+LAST_PWM_CHANNEL = 3
+
+_STRAPS = {
+    True: r"1|high|hi|h|true|on|yes|v(cc|dd|in|bat)|\+?[0-9.,]+v[0-9]*|pull(ed)?up|tie(d|dto)?(hi|high|vcc|vdd)",
+    False: r"0|low|lo|l|false|off|no|[ad]?gnd|ground|vss|0v|pull(ed)?down|tie(d|dto)?(lo|low|gnd|ground)",
+}
+
+
+def _strap_level(word: str) -> bool | None:
+    """True for a word such as VCC, False for one such as GND, and None for any other."""
+    return next((level for level in (False, True) if re.fullmatch(_STRAPS[level], folded(word))), None)
+
+
+def tie_word(level: bool) -> str:
+    return "tied-high" if level else "tied-low"
+
+
+def _strap_advice(level: bool, tie: bool | None) -> str:
+    if tie is None:
+        return "this pin cannot be strapped as 'tied-high' or 'tied-low'"
+    if tie != level:
+        return f"strapped {'high' if level else 'low'} this pin cannot work; only '{tie_word(tie)}' can"
+    return f"for a pin that the board straps, write '{tie_word(tie)}'"
+
+
+def _sysfs_advice(number: int) -> str:
+    guess = number - SYSFS_BASE
+    hint = f" (up to the Pi 4, {number} is GPIO{guess})" if header.pin_number(guess) else ""
+    return f"numbers from /sys/class/gpio do not work here, so give the BCM number{hint}"
+
+
+def about_number(number: int, tie: bool | None) -> str | None:
+    """For a line given as a bare number. `tie` is the level at which the pin may be strapped, if it may."""
+    if (level := _strap_level(str(number))) is not None:
+        return (
+            f"{number} is read as GPIO{number}, header pin {header.pin_number(number)}, and not as a level; "
+            f"{_strap_advice(level, tie)}. If that pin is meant, write GPIO{number}"
+        )
+    if number > LAST_OFFSET:
+        return f"no Raspberry Pi has a GPIO{number}; {_sysfs_advice(number)}"
+    if not header.pin_number(number):
+        other = f"; for the header's pin {number}, write 'pin {number}'" if number <= len(header.PINS) else ""
+        return f"{number} is read as GPIO{number}, which is not on the 40-pin header{other}"
+    return None
+
+
+def about_name(name: str, tie: bool | None) -> str | None:
+    """For a line's name that no GPIO chip of this machine has."""
+    number, opening = header.bcm_number(name), f"{quoted(name)} is no header pin's name"
+    if header.pin_number(number):
+        return None
+    if (level := _strap_level(name)) is not None:
+        return f"{opening}, and is not read as a level; {_strap_advice(level, tie)}"
+    if number and number > LAST_OFFSET:
+        return f"{opening}; {_sysfs_advice(number)}"
+    known = [*(f"GPIO{bcm}" for bcm in header.PINS if isinstance(bcm, int)), *([] if tie is None else [tie_word(tie)])]
+    return f"{opening}{'' if number else did_you_mean(name, known)}; some GPIO chip must have such a line"
+
+
+def about_chip(chip: str) -> str | None:
+    return f"no GPIO chip is labelled {quoted(chip)}; by number, write gpiochip{chip}" if chip.isdecimal() else None
+
+
+def about_pwm(word: str, gpio: int | None) -> str | None:
+    """For the word in {pwm: WORD}, which has been read as the pin `gpio`, or else as a device's name."""
+    cure = "name the pin, as in {pwm: GPIO18}, or the device, as in {pwm: pwmchip0, channel: 0}"
+    if gpio is None:
+        is_channel = re.fullmatch(r"pwm[0-9]?", folded(word)) or _strap_level(word) is not None
+        return (
+            f"{quoted(word)} is read as the name of a PWM device, and is unlikely to be one; {cure}"
+            if is_channel
+            else None
+        )
+    if word.isdecimal() and gpio <= LAST_PWM_CHANNEL:
+        return f"{{pwm: {word}}} is read as the pin GPIO{gpio}, and not as channel {gpio}; {cure}"
+    return (
+        None if header.pin_number(gpio) else f"{quoted(word)} is read as GPIO{gpio}, which is not on the 40-pin header"
+    )
