@@ -7,7 +7,7 @@ from ledctld.wiring import Line, PwmSignal, Wiring
 
 
 def _lighting_lines(wiring: Wiring) -> list[Line]:
-    """Those that turn something on when the Pi's pin is high."""
+    """The lines that turn something on when the Pi's pin is high."""
     inverted = isinstance(wiring.signal, PwmSignal) and wiring.signal.inverted
     lines = [wiring.enable] if wiring.enable else [] if inverted else list(wiring.signal_lines)
     return [line for line in (*lines, *([wiring.supply.line] if wiring.supply else [])) if not line.active_low]

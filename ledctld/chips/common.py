@@ -45,7 +45,10 @@ def read_period(
     *bands: tuple[float, float],
     reaches_leds: bool = True,
 ) -> int:
-    """The `frequency` key as a period in nanoseconds."""
+    """The `frequency` key as a period in nanoseconds.
+
+    `bands` are the chip's ranges in hertz. `reaches_leds` is false for PWM that the board filters to a voltage.
+    """
 
     def parse(node: Node) -> float:
         hertz = HERTZ.parse(values.text(node))
@@ -94,7 +97,10 @@ def read_max_share(keys: Section, full_amps: float, lowest: float, highest: floa
 
 
 def read_stepped_levels(keys: Section, steps: Iterable[tuple[float, Setting]]) -> SteppedLevels:
-    """Steps are (amps, setting). Of two with the same current, the first is kept."""
+    """A chip's fixed steps, each (amps, setting), as levels within `max-current`.
+
+    Of two with the same current, the first is kept.
+    """
     by_microamps: dict[int, tuple[float, Setting]] = {}
     for amps, setting in steps:
         if amps:
@@ -108,7 +114,7 @@ def read_stepped_levels(keys: Section, steps: Iterable[tuple[float, Setting]]) -
 
 
 def _all_differ(levels: SmoothLevels) -> bool:
-    """On these scales the smallest step is the first or the last."""
+    """Whether neighbouring levels can be told apart. On these scales the smallest step is the first or the last."""
     smallest = min(levels.share(low + 1) - levels.share(low) for low in (1, levels.count - 1))
     in_signal = smallest * abs(levels.value_at_full - levels.value_at_zero)
     # Level 1 rounds up and the rest round down, hence two units of the signal.
@@ -124,7 +130,11 @@ def read_smooth_levels(
     select: tuple[bool, ...] = (),
     top_gap: float = 0.0,
 ) -> SmoothLevels:
-    """`shares` are the lowest and highest valid; `signal_values` give shares of 0 and 1."""
+    """Reads `scale`, `max-brightness` and `max-current` for a backlight that dims smoothly.
+
+    `shares` are the least and most of the full current that the chip allows. `signal_values` are the signal's
+    values for no current and for the full current. `select` and `top_gap` are as in `SmoothLevels`.
+    """
     lowest, highest = shares
     highest = max(min(highest, read_max_share(keys, full_amps, lowest, highest)), lowest)
     if highest > 1 - top_gap and highest < 1:
@@ -141,6 +151,7 @@ def read_smooth_levels(
     if _all_differ(levels):
         return levels
 
+    # Bisects for the most levels that do differ.
     fits, too_many = 1, count
     while too_many - fits > 1:
         middle = (fits + too_many) // 2

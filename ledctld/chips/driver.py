@@ -7,10 +7,12 @@ from ledctld.wiring import Wiring
 
 
 class Driver(NamedTuple):
+    """How one backlight's chip is driven: by which method, on which pins, and with which levels."""
+
     dimming: str
     wiring: Wiring
     levels: Levels
-    # The board's own parts and figures, such as resistors, from which a model is built.
+    # The board's own figures, such as resistor values, from which the simulator builds its model of the chip.
     parts: dict[str, Any]
     # The chip's own protection stays tripped until its supply is restarted.
     latches_until_power_cycle: bool = False

@@ -1,4 +1,4 @@
-"""Any light that one line switches on and off."""
+"""Any backlight that one line switches on and off."""
 
 from ledctld.chips.common import read_full_current
 from ledctld.chips.driver import Driver

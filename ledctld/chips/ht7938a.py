@@ -28,6 +28,7 @@ MAX_FB_DUTY = 0.98
 
 
 def _en_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
+    """PWM on the EN pin."""
     source = pins.pwm_source("en")
     period = read_period(keys, source, DEFAULT_HZ, PWM_HZ)
     signal = PwmSignal(source, period, min_lit=math.ceil(period * MIN_DUTY))
@@ -35,8 +36,9 @@ def _en_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
 
 
 class _FeedbackNetwork(NamedTuple):
-    """The control voltage pushes current into FB, so more voltage is less light."""
+    """The two resistors through which a control voltage pushes current into FB. More voltage is less light."""
 
+    # fb-control over fb-series.
     ratio: float
     max_volts: float
     settle_ns: int
@@ -52,9 +54,11 @@ class _FeedbackNetwork(NamedTuple):
         )
 
     def volts_for(self, share: float) -> float:
+        """The control voltage that gives this share of the full current."""
         return FEEDBACK_VOLTS * (1 + self.ratio * (1 - share))
 
     def shares_up_to(self, volts: float) -> tuple[float, float]:
+        """The least and most of the full current that control voltages up to `volts` give."""
         return max(1 - (volts / FEEDBACK_VOLTS - 1) / self.ratio, MIN_DUTY), 1.0
 
     def wiring(self, signal: PwmSignal | AnalogSignal, enable: Line) -> Wiring:
@@ -66,6 +70,7 @@ class _FeedbackNetwork(NamedTuple):
 
 
 def _fb_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
+    """PWM that the board filters into a control voltage for FB."""
     enable, source, network = pins.line("en"), pins.pwm_source("fb"), _FeedbackNetwork.read(keys)
     period = read_period(keys, source, DEFAULT_HZ, PWM_HZ, reaches_leds=False)
     at_zero, at_full = (period * (1 - network.volts_for(share) / network.max_volts) for share in (0, 1))
@@ -77,6 +82,7 @@ def _fb_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
 
 
 def _fb_dac(keys: Section, pins: Pins, full_amps: float) -> Driver:
+    """A DAC's voltage as the control voltage for FB."""
     enable, dac, network = pins.line("en"), pins.dac("fb"), _FeedbackNetwork.read(keys)
     microvolts = (network.volts_for(0) * 1e6, network.volts_for(1) * 1e6)
     levels = read_smooth_levels(keys, full_amps, network.shares_up_to(network.max_volts), microvolts)
@@ -85,6 +91,7 @@ def _fb_dac(keys: Section, pins: Pins, full_amps: float) -> Driver:
 
 
 def _check_drive_tables(keys: Section) -> None:
+    """Warns of an LED array that the data sheet does not promise to drive."""
     series = keys.optional("series", values.or_nothing(values.integer(1, 100)), None)
     parallel = keys.optional("parallel", values.or_nothing(values.integer(1, 100)), None) or 1
     vin = keys.optional("vin", values.or_nothing(values.quantity(VOLTS, 0.1, 100)), None) or VIN_VOLTS[0]

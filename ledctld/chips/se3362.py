@@ -31,6 +31,7 @@ GPIO_LIT_SHARES = (0.05, 0.70)
 
 
 def _over_limit(ohms: float) -> str | None:
+    """The complaint, if this RSET asks for more current than the chip may give."""
     if SET_VOLTS / ohms <= MAX_AMPS:
         return None
     return (
@@ -50,6 +51,7 @@ def _rset(node: Node) -> float:
 
 
 def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
+    """PWM on the CTRL pins, which light the LEDs while they are low."""
     enable = pins.line_or_tie("en")
     if not enable and not pins.is_left_out("supply") and not pins.is_tied("supply"):
         pins.section.reject("en", "tied high, the LEDs would light whenever the supply rises; give a line")
@@ -77,6 +79,7 @@ def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
 
 
 def _rset_ladder(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
+    """Resistors that are switched in parallel with RSET. Each combination is a steady level."""
     rungs = keys.children("ladder")
     if not 1 <= len(rungs) <= MAX_LADDER_RESISTORS:
         keys.reject("ladder", f"1 to {MAX_LADDER_RESISTORS} entries like {{line: GPIO6, resistor: 150k}} are needed")
@@ -108,6 +111,7 @@ def _rset_ladder(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
 
 
 def _gpio_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
+    """One pin, which pulses CTRL and holds EN up through a diode and an RC."""
     source = pins.pwm_source("en")
     period = read_period(keys, source, DEFAULT_GPIO_HZ, *GPIO_HZ)
     # Off is the pin held high: held low, it passes full current until the RC has run down.

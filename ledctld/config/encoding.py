@@ -16,6 +16,7 @@ MARKS = (
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 with its byte order, or None for an 8-bit file."""
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return encoding
