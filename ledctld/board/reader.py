@@ -16,8 +16,8 @@ from ledctld.config.pins import PinClaims, Pins
 from ledctld.config.problems import Problems, quoted
 from ledctld.config.quantities import HERTZ, SECONDS
 from ledctld.config.section import Section, UndecidedError
-from ledctld.config.spelling import WORDS_FOR_NOTHING
-from ledctld.errors import NoBoardError
+from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
+from ledctld.errors import BoardError, NoBoardError
 from ledctld.names import escaped
 from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, PwmSignal, Supply
 
@@ -48,6 +48,7 @@ def _read_supply(keys: Section, pins: Pins) -> Supply | None:
 
 
 def _read_driver(chip: str, keys: Section, claims: PinClaims) -> Driver | None:
+    """The chip's own keys and `lines`. None if an error leaves it open which keys those are."""
     pins = Pins(keys.child("lines"), claims)
     try:
         driver = chips.READERS[chip](keys, pins)
@@ -96,10 +97,22 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
 
 
 def _name_problem(name: str, taken: dict[str, str]) -> str | None:
+    """Why a backlight may not be so named. `taken` collects the names so far, by their form on the bus."""
     if not name or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         return f"the name {quoted(name)} is not allowed; use 1 to {MAX_NAME_LENGTH} printable characters"
     other = taken.setdefault(escaped(name), name)
     return f"{quoted(name)} would have the same bus path as {quoted(other)}; rename one" if other != name else None
+
+
+def _require_names(listed: Section) -> None:
+    """Where a backlight's name was forgotten, each of its keys would be taken for a backlight."""
+    if any(folded(name.text) == "chip" and isinstance(node, Text) for name, node in listed.entries()):
+        first = next(name for name, _ in listed.entries() if folded(name.text) in ("chip", "lines"))
+        raise listed.problems.fatal(
+            first.line,
+            f"{quoted(first.text)} stands where a backlight's name belongs; put a name such as 'panel:' above this "
+            "backlight's keys, and indent them under it",
+        )
 
 
 def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightSpec]:
@@ -109,10 +122,11 @@ def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightS
     entries: dict[str, str] = {}
     if len(listed.entries()) > MAX_BACKLIGHTS:
         raise problems.fatal(listed.line, f"{len(listed.entries())} backlights; {MAX_BACKLIGHTS} are allowed")
+    _require_names(listed)
     for name, node in listed.entries():
         if cause := _name_problem(name.text, paths):
             problems.errors.append((name.line, cause))
-        keys = Section(node, f"backlight {quoted(name.text)}", problems, name.line)
+        keys = Section(node, "backlight", f"backlight {quoted(name.text)}", problems, name.line)
         if spec := _read_backlight(name.text, keys, claims):
             backlights[name.text] = spec
             if (entry := spec.sysfs_entry) and (owner := entries.setdefault(entry, spec.name)) != spec.name:
@@ -146,40 +160,69 @@ def _list_of_backlights(top: Section) -> Section:
     if isinstance(node, nodes.Sequence) and node.items:
         raise top.problems.fatal(node.line, NOT_A_LIST)
     # Names are taken as they are written.
-    return Section(node, "'backlights'", top.problems, top.line_of("backlights"), fold=str)
+    return Section(node, "backlights", "'backlights'", top.problems, top.line_of("backlights"), fold=str)
 
 
 def _no_name_is_known(_name: str) -> bool:
     return False
 
 
-def parse_board(
-    data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser = nodes.parse
-) -> Board:
-    """Raises BoardError with every error found."""
-    problems = Problems(file)
-    top = Section(parse(data, problems) or Text(1, ""), "the file", problems)
-    version = top.optional("version", values.integer(1, 10**6), FORMAT_VERSION)
-    if version > FORMAT_VERSION:
-        raise problems.fatal(
-            top.line_of("version"), f"format {version} needs a newer ledctld; this one reads {FORMAT_VERSION}"
-        )
+def _parse_yaml(data: bytes, problems: Problems) -> nodes.Node | None:
+    # Late, because a start from the cache does without PyYAML.
+    from ledctld.config import yaml_parser
+
+    return yaml_parser.parse(data, problems)
+
+
+def _read_file(top: Section, claims: PinClaims, source: bytes) -> Board:
+    problems = top.problems
     listed = _list_of_backlights(top)
-    claims = PinClaims(is_real_name)
     backlights = _read_backlights(listed, claims)
     timing = _read_timing(top.child("timing"))
     # As in Compose files, x- keys are the user's own, and a home for anchors.
     top.close(ignoring="x-")
-    if problems.errors:
+    if problems.errors or problems.unknown_keys:
         raise problems.failure()
     if not backlights:
         raise NoBoardError(problems.fatal(listed.line, NOTHING_DESCRIBED))
-    return Board(backlights, timing, tuple(problems.located_warnings()), data, frozenset(claims.doubted))
+    return Board(backlights, timing, tuple(problems.located_warnings()), source, frozenset(claims.doubted))
+
+
+def _explained(data: bytes, problems: Problems) -> BoardError:
+    """A wrongly indented line is reported alone, since the other errors mostly follow from it."""
+    # Late, because a good file needs none of these.
+    from ledctld.board import indentation, unknown_keys
+    from ledctld.config.encoding import decode
+
+    if len(data) <= nodes.MAX_BYTES and (mistake := indentation.first_mistake(decode(data, problems).split("\n"))):
+        return Problems(problems.file).fatal(*mistake)
+    problems.errors += [(key.line, unknown_keys.explain(key)) for key in problems.unknown_keys]
+    return problems.failure()
+
+
+def parse_board(
+    data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser | None = None
+) -> Board:
+    """Raises BoardError with every error found. `parse` stands in for the YAML parser, to go through a cache."""
+    problems = Problems(file)
+    try:
+        top = Section((parse or _parse_yaml)(data, problems) or Text(1, ""), "file", "the file", problems)
+        version = top.optional("version", values.integer(1, 10**6), FORMAT_VERSION)
+        if version <= FORMAT_VERSION:
+            return _read_file(top, PinClaims(is_real_name), data)
+    except NoBoardError:
+        raise
+    except BoardError as error:
+        raise _explained(data, problems) from error
+    raise problems.fatal(
+        top.line_of("version"), f"format {version} needs a newer ledctld; this one reads {FORMAT_VERSION}"
+    )
 
 
 def load_board(
-    path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser = nodes.parse
+    path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser | None = None
 ) -> Board:
+    """`parse_board` of a file."""
     try:
         with path.open("rb") as file:
             data = file.read(nodes.MAX_BYTES + 1)

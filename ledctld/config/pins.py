@@ -123,7 +123,7 @@ class Pins:
                 return self._on_header(Line(role, offset=values.integer(0, MAX_OFFSET)(node)), node, tie)
             return self._on_header(Line(role, name=word), node, tie)
 
-        details = Section(node, f"'{role}'", self.section.problems)
+        details = Section(node, "pin", f"'{role}'", self.section.problems)
         line = Line(
             role,
             chip=details.optional("chip", values.text, None),
@@ -165,7 +165,7 @@ class Pins:
         return None if self.is_left_out(key) else self.line_or_tie(key, works_high, reason)
 
     def _parse_pwm(self, key: str, node: Node) -> PwmChannel:
-        details = Section(node, f"'{key}'", self.section.problems)
+        details = Section(node, "pin", f"'{key}'", self.section.problems)
 
         def device(name_node: Node) -> tuple[str, int | None]:
             name = _device_name(name_node)
@@ -203,7 +203,7 @@ class Pins:
         def parse(node: Node) -> DacChannel:
             if not _has_key(node, "dac"):
                 raise InvalidValueError(f"only {hint} is allowed here")
-            details = Section(node, f"'{key}'", self.section.problems)
+            details = Section(node, "pin", f"'{key}'", self.section.problems)
             device = details.required("dac", _device_name, "", "the device's name")
             if device.isdecimal():
                 self._warn(node, f"no DAC is named {quoted(device)}; by number, write iio:device{device}")

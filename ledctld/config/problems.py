@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ledctld.errors import BoardError, InvalidRequestError
 
@@ -16,6 +17,19 @@ class AlreadyReportedError(Exception):
     """Raised by the parser of a nested mapping, which has added its own errors."""
 
 
+class UnknownKey(NamedTuple):
+    """A key that its section does not take. Saying why needs to know all other keys, so that is left to board/."""
+
+    line: int
+    text: str
+    # Those of the `Section`.
+    kind: str
+    title: str
+    allowed: tuple[str, ...]
+    # The keys under it, which may tell what it was meant to be.
+    inner_keys: tuple[str, ...]
+
+
 @dataclass
 class Problems:
     """The errors and warnings found so far in one file, each as (line, text)."""
@@ -23,6 +37,7 @@ class Problems:
     file: str
     errors: list[tuple[int, str]] = field(default_factory=list)
     warnings: list[tuple[int, str]] = field(default_factory=list)
+    unknown_keys: list[UnknownKey] = field(default_factory=list)
 
     def _located(self, entries: list[tuple[int, str]]) -> list[str]:
         unique = sorted(dict.fromkeys(entries), key=lambda entry: entry[0])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.problems import AlreadyReportedError, InvalidValueError, Problems, did_you_mean, quoted
+from ledctld.config.problems import AlreadyReportedError, InvalidValueError, Problems, UnknownKey, quoted
 from ledctld.config.spelling import folded_key, missing_space
 from ledctld.config.values import Parser, says_nothing
 
@@ -16,21 +16,34 @@ def _is_empty(node: Node) -> bool:
     return isinstance(node, Text) and node.text in ("", "~", "null")
 
 
+def _slip_of_syntax(key: str, value: Node) -> str | None:
+    """The cure, if what YAML has read as a key was not meant as one."""
+    if key[:1].isdecimal() and _is_empty(value):
+        return f"{quoted(key)} stands alone, since a comma ends a value inside {{ }}; write a decimal point"
+    return missing_space(key)
+
+
 class UndecidedError(Exception):
     """A key that decides which other keys are allowed is wrong, and has been reported."""
 
 
 class Section:
-    """A bad value is reported and replaced by a stand-in, so that reading can go on."""
+    """One mapping of the file. Ask for each key that it may have, then `close` it to report any others.
+
+    A bad value is reported and replaced by a stand-in, so that reading can go on and find the other errors.
+    `kind` says which mapping it is, such as "backlight.idle", and `title` is its name in messages.
+    """
 
     def __init__(
         self,
         node: Node,
+        kind: str,
         title: str,
         problems: Problems,
         line: int | None = None,
         fold: Callable[[str], str] = folded_key,
     ) -> None:
+        self.kind = kind
         self.title = title
         self.problems = problems
         self.line = line or node.line
@@ -62,6 +75,7 @@ class Section:
         return self._entries[self._fold(key)][0].line if key in self else self.line
 
     def optional(self, key: str, parse: Parser[T], default: D) -> T | D:
+        """The key's value, or `default` if the key is missing or its value is bad."""
         self._allowed[key] = None
         if key not in self:
             return default
@@ -74,6 +88,7 @@ class Section:
         return default
 
     def required(self, key: str, parse: Parser[T], stand_in: T, hint: str) -> T:
+        """Like `optional`, but a missing key is an error too. `hint` says what to give."""
         if key not in self:
             self._failed.add(key)
             glued = (
@@ -92,10 +107,13 @@ class Section:
             raise UndecidedError
         return value
 
+    def _kind_under(self, key: str) -> str:
+        return key if self.kind == "file" else f"{self.kind}.{key}"
+
     def child(self, key: str) -> "Section":
         """The mapping under `key`; an empty one when there is none."""
         node = self.optional(key, lambda node: node, Text(self.line, ""))
-        return Section(node, f"'{key}'", self.problems, self.line_of(key))
+        return Section(node, self._kind_under(key), f"'{key}'", self.problems, self.line_of(key))
 
     def feature(self, key: str) -> "Section | None":
         """Like `child`, but None if the key is left out or turned off."""
@@ -105,7 +123,7 @@ class Section:
         """The mappings listed under `key`; a lone one needs no list."""
         node = self.optional(key, lambda node: node, Text(self.line, ""))
         items = node.items if isinstance(node, Sequence) else () if _is_empty(node) or says_nothing(node) else (node,)
-        return [Section(item, f"a '{key}' entry", self.problems) for item in items]
+        return [Section(item, self._kind_under(key), f"a '{key}' entry", self.problems) for item in items]
 
     def sound(self, *keys: str) -> bool:
         """Whether these keys, or all when none is named, gave real values and not stand-ins."""
@@ -122,13 +140,11 @@ class Section:
         """Reports the keys that nobody asked for, except those that begin with `ignoring`."""
         allowed = set(map(self._fold, self._allowed))
         for folded, (key, value) in self._entries.items():
-            if folded not in allowed and not (ignoring and key.text.lower().startswith(ignoring)):
-                self.problems.errors.append((key.line, self._why_unknown(key.text, value)))
-
-    def _why_unknown(self, key: str, value: Node) -> str:
-        if key[:1].isdecimal() and _is_empty(value):
-            return f"{quoted(key)} stands alone, since a comma ends a value inside {{ }}; write a decimal point"
-        return missing_space(key) or (
-            f"unknown key {quoted(key)} in {self.title}{did_you_mean(key, self._allowed)}; "
-            f"allowed: {', '.join(self._allowed)}"
-        )
+            if folded in allowed or (ignoring and key.text.lower().startswith(ignoring)):
+                continue
+            if cure := _slip_of_syntax(key.text, value):
+                self.problems.errors.append((key.line, cure))
+            else:
+                inner = tuple(name.text for name, _ in value.pairs) if isinstance(value, Mapping) else ()
+                unknown = UnknownKey(key.line, key.text, self.kind, self.title, tuple(self._allowed), inner)
+                self.problems.unknown_keys.append(unknown)

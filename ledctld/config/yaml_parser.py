@@ -1,6 +1,5 @@
 """From a board file's bytes to nodes."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,14 +8,11 @@ import yaml
 from ledctld.config.encoding import UNDECODABLE, decode
 from ledctld.config.nodes import MAX_BYTES, Mapping, Node, Sequence, Text
 from ledctld.config.problems import Problems, quoted
-from ledctld.config.spelling import missing_space
+from ledctld.config.syntax_errors import NOT_A_TAG, explain
 
 MAX_DEPTH = 16
 MAX_NODES = 20_000
 OWN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq", "merge")}
-NOT_A_TAG = (
-    "'!' begins a YAML tag, and tags mean nothing here; for an inverted line, write {name: GPIO5, active-low: true}"
-)
 
 
 class _Builder:
@@ -41,6 +37,7 @@ class _Builder:
         return root
 
     def _count(self, nodes: int, line: int) -> None:
+        """An alias counts as all that it stands for, or a small file could expand without bound."""
         self._expanded += nodes
         if self._expanded > MAX_NODES:
             raise self._problems.fatal(line, f"too many values once aliases are expanded; {MAX_NODES} are allowed")
@@ -63,7 +60,8 @@ class _Builder:
         before = self._expanded
         self._count(1, line)
         if isinstance(event, yaml.ScalarEvent):
-            node = self._text(event.value, line)
+            node = text = self._text(event.value, line)
+            self._warn_if_joined(event, text)
         elif isinstance(event, yaml.SequenceStartEvent):
             node = Sequence(line, tuple(self._children(depth)))
         else:
@@ -71,6 +69,12 @@ class _Builder:
         if event.anchor:
             self._anchors[event.anchor] = (node, self._expanded - before)
         return node
+
+    def _warn_if_joined(self, event: Any, node: Text) -> None:
+        """YAML reads a line that is indented too far as more of the value above. Only <0 16 255> is wrapped so."""
+        if node.text and not event.style and event.end_mark.line >= node.line and not node.text.startswith("<"):
+            doubt = f"the next line is indented further, so YAML joins it to this value: {quoted(node.text)}"
+            self._problems.warnings.append((node.line, doubt))
 
     def _children(self, depth: int) -> Iterator[Node]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
@@ -84,6 +88,7 @@ class _Builder:
         return Text(line, text.strip())
 
     def _mapping(self, children: list[Node], line: int) -> Mapping:
+        """`children` are keys and values in turn. What '<<' merges goes last."""
         pairs: list[tuple[Text, Node]] = []
         merged: list[Node] = []
         for key, value in zip(children[::2], children[1::2], strict=True):
@@ -103,26 +108,13 @@ class _Builder:
 
 
 def _without_tabs(line: str) -> str:
+    """Leaves the indentation as it is."""
     content = line.strip(" \t")
     return line[: line.index(content)] + content.replace("\t", " ")
 
 
-def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
-    line = error.problem_mark.line + 1 if error.problem_mark else 1
-    if "tag" in f"{error.context} {error.problem}".split():
-        return line, NOT_A_TAG
-    # A key with no space after its colon is plain text, and the parser stumbles only at the next key.
-    earlier = [number for number, text in enumerate(lines[: line - 1], 1) if not re.match(r"\s*(#|$)", text)]
-    for number in (line, *earlier[-1:]):
-        if number <= len(lines) and (cure := missing_space(lines[number - 1])):
-            return number, cure
-    cause = "a tab; use spaces" if "'\\t'" in str(error.problem) else error.problem
-    if error.context_mark and error.context_mark.line + 1 != line:
-        cause = f"{cause}, {error.context} from line {error.context_mark.line + 1}"
-    return line, f"not valid YAML: {cause}"
-
-
 def parse(data: bytes, problems: Problems) -> Node | None:
+    """The file's one document, or None when it has none."""
     if len(data) > MAX_BYTES:
         raise problems.fatal(1, f"the file is too large; {MAX_BYTES // 1024} KiB is allowed")
     text = decode(data, problems)
@@ -138,4 +130,4 @@ def parse(data: bytes, problems: Problems) -> Node | None:
         line = text.count("\n", 0, error.position) + 1
         raise problems.fatal(line, f"control character {error.character:#04x}; only text is allowed") from error
     except yaml.MarkedYAMLError as error:
-        raise problems.fatal(*_explain(error, lines)) from error
+        raise problems.fatal(*explain(error, lines)) from error

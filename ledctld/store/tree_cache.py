@@ -1,4 +1,7 @@
-"""The board file's parsed YAML, kept for the next start. Loading PyYAML takes a Pi as long as two Pythons."""
+"""The board file's parsed YAML, kept for the next start.
+
+On a Pi, importing PyYAML takes twice as long as starting Python.
+"""
 
 import contextlib
 import json
@@ -6,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from ledctld import __version__
-from ledctld.config import nodes
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
 from ledctld.config.problems import Problems
 from ledctld.store.atomic_file import write_atomically
@@ -25,13 +27,19 @@ def _decode(fields: Any) -> Node:
 
 
 def parse_through(directory: Path, data: bytes, problems: Problems) -> Node | None:
-    """Only the syntax is cached, and only for the very same bytes: every value is checked at each start."""
+    """Like `yaml_parser.parse`, through a cache in `directory`.
+
+    Only the syntax is cached, and only for the very same bytes: every value is checked at each start.
+    """
     path, key = directory / FILE_NAME, [__version__, data.decode("latin-1")]
     with contextlib.suppress(OSError, ValueError, TypeError, RecursionError):
         cached_key, fields = json.loads(path.read_bytes())
         if cached_key == key:
             return _decode(fields)
-    if tree := nodes.parse(data, problems):
+    # Late, because not loading PyYAML is the point.
+    from ledctld.config import yaml_parser
+
+    if tree := yaml_parser.parse(data, problems):
         with contextlib.suppress(OSError):
             write_atomically(path, json.dumps([key, tree]).encode(), durable=False)
     return tree

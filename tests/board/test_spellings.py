@@ -18,7 +18,19 @@ def pins(keys):
 
 @pytest.mark.parametrize(
     "word",
-    ["gpio17", "GPIO 17", "BCM17", "bcm 17", "BCM GPIO17", "pin 11", "PIN11", "physical pin 11", "BOARD11", "J8:11"],
+    [
+        "gpio17",
+        "GPIO_17",
+        "GPIO 17",
+        "BCM17",
+        "bcm 17",
+        "BCM GPIO17",
+        "pin 11",
+        "PIN11",
+        "physical pin 11",
+        "BOARD11",
+        "J8:11",
+    ],
 )
 def test_ways_to_write_gpio17(word):
     assert pins(f"chip: gpio, lines: {{en: '{word}'}}") == ["GPIO17"]
