@@ -2,22 +2,26 @@
 
 from typing import NamedTuple
 
-from ledctld.config.problems import Problems
-
 MAX_BYTES = 128 * 1024
 
 
 class Text(NamedTuple):
+    """A key or a single value, as it was typed. Empty for a value that is left out."""
+
     line: int
     text: str
 
 
 class Sequence(NamedTuple):
+    """A YAML list."""
+
     line: int
     items: tuple["Node", ...]
 
 
 class Mapping(NamedTuple):
+    """Keys and their values, in the order of the file and with any duplicates."""
+
     line: int
     pairs: tuple[tuple[Text, "Node"], ...]
     # How many of the last pairs came through '<<', and so give way to the others.
@@ -25,11 +29,3 @@ class Mapping(NamedTuple):
 
 
 Node = Text | Sequence | Mapping
-
-
-def parse(data: bytes, problems: Problems) -> Node | None:
-    """The file's one document, or None when it has none."""
-    # Late, because a start can often do without PyYAML.
-    from ledctld.config import yaml_parser
-
-    return yaml_parser.parse(data, problems)
