@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 from ledctld.board import key_map
@@ -19,10 +19,11 @@ from ledctld.config.time_of_day import NAMED_TIMES
 LIST_KINDS = ("backlight.sense", "backlight.ladder")
 # No backlight has more lines than this before its 'chip'.
 LOOKAHEAD = 200
-# Keeps the search short in a file that is nothing like a board file.
+# These keep the search short in a file that is nothing like a board file.
 MAX_DEPTH = 16
+MAX_ROWS = 2000
 
-_ROW = re.compile(r"( *)(- +)?(?:([^\s{\[#&*!|>][^{\[#]*?) *:(?: +|$))?(?:&\S+ *)?(.*)")
+_ROW = re.compile(r"( *)(- +)?(?:([^\s{\[#&*!|>][^{\[#]*?):(?: +|$))?(?:&\S+ *)?(.*)")
 _QUOTED_OR_COMMENT = re.compile(r"""(?<![^\s\[{,])(?:"[^"]*"|'[^']*'|#.*)""")
 
 
@@ -58,7 +59,7 @@ def _rows(lines: list[str]) -> Iterator[_Row]:
             match = _ROW.fullmatch(bare)
             if not match or not (match[2] or match[3]) or match[4].startswith(("|", ">")):
                 return
-            yield _Row(number, text, len(match[1]), len(match[2] or ""), match[3] or "", match[4])
+            yield _Row(number, text, len(match[1]), len(match[2] or ""), (match[3] or "").rstrip(), match[4])
         open_brackets += sum(map(bare.count, "{[")) - sum(map(bare.count, "}]"))
 
 
@@ -177,4 +178,4 @@ class _Outline:
 
 def first_mistake(lines: list[str]) -> tuple[int, str] | None:
     """The line's number and the message, or None if the indentation is not to blame."""
-    return _Outline(list(_rows(lines))).first_mistake()
+    return _Outline(list(islice(_rows(lines), MAX_ROWS))).first_mistake()

@@ -9,7 +9,7 @@ _SMOOTH = "for backlights that dim smoothly"
 # Real keys that only some chips, methods or pins take: {section: {keys: whom they are for}}.
 _ONLY_FOR = {
     "backlight": {
-        "max-brightness": f"the number of levels, {_SMOOTH}; with fixed steps, only 'max-current' lowers the top",
+        "max-brightness": f"{_SMOOTH}, and sets their number of levels; to leave out the top steps, use 'max-current'",
         "scale": f"{_SMOOTH} and have no 'levels' table",
         "frequency": "for backlights that are dimmed by PWM",
         "max-current": "for backlights with more than one level",
@@ -73,7 +73,7 @@ def _advice(key: str, unknown: UnknownKey) -> str | None:
             advice.append(f"here that is '{ours}', {how if usable else 'which is only ' + only_for[folded_key(ours)]}")
     if homes := key_map.homes_of(key):
         advice.append(f"{quoted(key)} belongs {', or '.join(map(key_map.location, homes))}")
-    return "; ".join(advice) or None
+    return "; otherwise ".join(advice) or None
 
 
 def explain(unknown: UnknownKey) -> str:

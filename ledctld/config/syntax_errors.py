@@ -4,6 +4,7 @@ import re
 
 import yaml
 
+from ledctld.config.encoding import UNDECODABLE
 from ledctld.config.problems import quoted
 from ledctld.config.spelling import missing_space
 
@@ -14,7 +15,7 @@ CLOSING = {"{": "}", "[": "]"}
 
 
 def _lacks_colon(line: str) -> bool:
-    return re.match(r"\s*[A-Za-z][^:,\]}]*(#.*)?$", line) is not None
+    return re.match(r"\s*[A-Za-z][^:,\]}#]*(#.*)?$", line) is not None
 
 
 def _cause(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
@@ -29,6 +30,11 @@ def _cause(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
     is_in_token = isinstance(error, yaml.scanner.ScannerError)
     if found == "\t":
         return here, "a tab; use spaces"
+    for index, line in enumerate(lines[: here + 1]):
+        if line.lstrip().startswith("```"):
+            return index, "a fence that was copied from a Markdown page; remove it"
+    if UNDECODABLE in lines[here].partition("#")[0]:
+        return here, "this is not UTF-8; save the file as UTF-8"
     if "!" in (found, opener):
         return here, NOT_A_TAG
     # A key with no colon, or no space after it, is plain text, and the parser stumbles only at the next key.
@@ -51,7 +57,7 @@ def _cause(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
     if found == ":" and ": " in before:
         return here, "a second colon; give each key its own line, or put them in { } with commas between"
     if found == ":" or not before.strip():
-        return here, "the indentation is wrong; keys of one mapping must line up, and only a key with no value has more"
+        return here, "the indentation is wrong; keys that belong together must line up under their heading"
     return here, f"{quoted(found)} cannot stand at column {len(before) + 1}; if it is part of a value, use quotes"
 
 

@@ -124,6 +124,9 @@ PANEL = "backlights:\n  panel:\n    chip: zled7012\n    lines: {en: GPIO17}\n"
         (PANEL.replace("{en: GPIO17}", "en: GPIO17"), r"4: .*a second colon.*the line is '    lines: en: GPIO17'"),
         (PANEL.replace("zled", "'zled"), r"3: .*quote ' is never closed"),
         (PANEL.replace("zled7012", '"z\\qled"'), r"3: .*backslash"),
+        (f"```yaml\n{PANEL}```\n", r"1: .*Markdown"),
+        (f"{PANEL}```\n", r"5: .*Markdown"),
+        (f'{PANEL}    follow-display: "表ゴ"\n'.encode("cp932"), r"5: .*not UTF-8"),
         (PANEL.replace("zled", "%zled"), r"3: .*'%' cannot stand at column 11"),
     ],
 )
