@@ -4,10 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ledctld import chips
-from ledctld.board import policy_keys
+from ledctld.board import linux_keys, policy_keys
 from ledctld.board.hazards import warn_of_hazards
 from ledctld.board.sense_keys import read_sense
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
+from ledctld.board.surprises import warn_of_surprises
 from ledctld.chips.driver import Driver
 from ledctld.config import nodes, values
 from ledctld.config.nodes import Text
@@ -15,7 +16,8 @@ from ledctld.config.pins import PinClaims, Pins
 from ledctld.config.problems import Problems, quoted
 from ledctld.config.quantities import HERTZ, SECONDS
 from ledctld.config.section import Section, UndecidedError
-from ledctld.errors import NoBoardError
+from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
+from ledctld.errors import BoardError, NoBoardError
 from ledctld.names import escaped
 from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, PwmSignal, Supply
 
@@ -37,12 +39,16 @@ TreeParser = Callable[[bytes, Problems], nodes.Node | None]
 
 def _read_supply(keys: Section, pins: Pins) -> Supply | None:
     line = pins.optional_line("supply")
-    rise_time = keys.optional("supply-delay", values.nanoseconds(0, 2), 10_000_000)
+    rise_time = keys.optional("supply-delay", values.or_zero(values.nanoseconds(0, 2)), 10_000_000)
     off_time = keys.optional("supply-off-time", values.nanoseconds(0.001, 10), 200_000_000)
+    for key in ("supply-delay", "supply-off-time"):
+        if key in keys and not line:
+            keys.warn(key, f"'{key}' has no effect without a 'supply' line; add one or remove this key")
     return Supply(line, rise_time, off_time) if line else None
 
 
 def _read_driver(chip: str, keys: Section, claims: PinClaims) -> Driver | None:
+    """The chip's own keys and `lines`. None if an error leaves it open which keys those are."""
     pins = Pins(keys.child("lines"), claims)
     try:
         driver = chips.READERS[chip](keys, pins)
@@ -62,48 +68,69 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
 
     levels = driver.levels
     derate, auto, idle = (keys.feature(key) for key in ("derate", "auto", "idle"))
+    level, on_stop = policy_keys.level(levels), values.choice(("off", "keep"), dict.fromkeys(WORDS_FOR_NOTHING, "off"))
+    sysfs_backlight, sysfs_name = linux_keys.read_sysfs_backlight(keys)
     spec = BacklightSpec(
         name=name,
         chip=chip,
         driver=driver,
-        default_level=keys.optional(
-            "default-brightness", policy_keys.level(levels), levels.from_percent(DEFAULT_PERCENT)
-        ),
-        floor=keys.optional("min-brightness", policy_keys.level(levels), 1),
-        transition=keys.optional("transition", values.quantity(SECONDS, 0, 60), 0.0),
-        keep_on_stop=keys.optional("on-stop", values.choice(("off", "keep")), "off") == "keep",
+        default_level=keys.optional("default-brightness", level, levels.from_percent(DEFAULT_PERCENT)),
+        floor=keys.optional("min-brightness", values.or_zero(level), 1),
+        transition=keys.optional("transition", values.or_zero(values.quantity(SECONDS, 0, 60)), 0.0),
+        keep_on_stop=keys.optional("on-stop", on_stop, "off") == "keep",
         sysfs_led=keys.optional("sysfs-led", values.boolean, False),
-        sysfs_backlight=keys.optional("sysfs-backlight", values.boolean, False),
-        follow_display=keys.optional("follow-display", values.or_nothing(values.text), None),
+        sysfs_backlight=sysfs_backlight,
+        sysfs_name=sysfs_name,
+        follow_display=linux_keys.read_display(keys),
         sense=sense,
         derate=policy_keys.read_derate(derate, levels) if derate else None,
         auto=policy_keys.read_auto(auto, levels) if auto else None,
         idle=policy_keys.read_idle(idle, levels) if idle else None,
+        schedule=policy_keys.read_schedule(keys, levels),
     )
     warn_of_hazards(spec, keys)
+    # After an error, some values are only stand-ins.
+    if not keys.problems.errors:
+        warn_of_surprises(spec, keys)
     keys.close()
     return spec
 
 
 def _name_problem(name: str, taken: dict[str, str]) -> str | None:
+    """Why a backlight may not be so named. `taken` collects the names so far, by their form on the bus."""
     if not name or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         return f"the name {quoted(name)} is not allowed; use 1 to {MAX_NAME_LENGTH} printable characters"
     other = taken.setdefault(escaped(name), name)
     return f"{quoted(name)} would have the same bus path as {quoted(other)}; rename one" if other != name else None
 
 
+def _require_names(listed: Section) -> None:
+    """Where a backlight's name was forgotten, each of its keys would be taken for a backlight."""
+    if any(folded(name.text) == "chip" and isinstance(node, Text) for name, node in listed.entries()):
+        first = next(name for name, _ in listed.entries() if folded(name.text) in ("chip", "lines"))
+        raise listed.problems.fatal(
+            first.line,
+            f"{quoted(first.text)} stands where a backlight's name belongs; put a name such as 'panel:' above this "
+            "backlight's keys, and indent them under it",
+        )
+
+
 def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightSpec]:
     problems = listed.problems
     backlights: dict[str, BacklightSpec] = {}
     paths: dict[str, str] = {}
+    entries: dict[str, str] = {}
     if len(listed.entries()) > MAX_BACKLIGHTS:
         raise problems.fatal(listed.line, f"{len(listed.entries())} backlights; {MAX_BACKLIGHTS} are allowed")
+    _require_names(listed)
     for name, node in listed.entries():
         if cause := _name_problem(name.text, paths):
             problems.errors.append((name.line, cause))
-        keys = Section(node, f"backlight {quoted(name.text)}", problems, name.line)
+        keys = Section(node, "backlight", f"backlight {quoted(name.text)}", problems, name.line)
         if spec := _read_backlight(name.text, keys, claims):
             backlights[name.text] = spec
+            if (entry := spec.sysfs_entry) and (owner := entries.setdefault(entry, spec.name)) != spec.name:
+                keys.reject("sysfs-backlight", f"{quoted(owner)} already has the entry {quoted(entry)}; name another")
 
     signals = [spec.driver.wiring.signal for spec in backlights.values()]
     total = sum(1e9 / signal.period for signal in signals if isinstance(signal, PwmSignal) and signal.in_software)
@@ -118,10 +145,11 @@ def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightS
 
 def _read_timing(keys: Section) -> TimingSpec:
     usual = TimingSpec()
+    cpus = values.or_words(values.list_of(values.integer(0, 1023), 1, 1024), dict.fromkeys(("all", "any"), usual.cpus))
     timing = TimingSpec(
-        priority=keys.optional("priority", values.integer(0, 90), usual.priority),
-        cpus=keys.optional("cpus", values.list_of(values.integer(0, 1023), 1, 1024), usual.cpus),
-        max_spin=keys.optional("max-spin", values.quantity(SECONDS, 0, 0.001), usual.max_spin),
+        priority=keys.optional("priority", values.or_zero(values.integer(0, 90)), usual.priority),
+        cpus=keys.optional("cpus", cpus, usual.cpus),
+        max_spin=keys.optional("max-spin", values.or_zero(values.quantity(SECONDS, 0, 0.001)), usual.max_spin),
     )
     keys.close()
     return timing
@@ -132,38 +160,69 @@ def _list_of_backlights(top: Section) -> Section:
     if isinstance(node, nodes.Sequence) and node.items:
         raise top.problems.fatal(node.line, NOT_A_LIST)
     # Names are taken as they are written.
-    return Section(node, "'backlights'", top.problems, top.line_of("backlights"), fold=str)
+    return Section(node, "backlights", "'backlights'", top.problems, top.line_of("backlights"), fold=str)
 
 
 def _no_name_is_known(_name: str) -> bool:
     return False
 
 
-def parse_board(
-    data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser = nodes.parse
-) -> Board:
-    """Raises BoardError with every error found."""
-    problems = Problems(file)
-    top = Section(parse(data, problems) or Text(1, ""), "the file", problems)
-    version = top.optional("version", values.integer(1, 10**6), FORMAT_VERSION)
-    if version > FORMAT_VERSION:
-        raise problems.fatal(
-            top.line_of("version"), f"format {version} needs a newer ledctld; this one reads {FORMAT_VERSION}"
-        )
+def _parse_yaml(data: bytes, problems: Problems) -> nodes.Node | None:
+    # Late, because a start from the cache does without PyYAML.
+    from ledctld.config import yaml_parser
+
+    return yaml_parser.parse(data, problems)
+
+
+def _read_file(top: Section, claims: PinClaims, source: bytes) -> Board:
+    problems = top.problems
     listed = _list_of_backlights(top)
-    backlights = _read_backlights(listed, PinClaims(is_real_name))
+    backlights = _read_backlights(listed, claims)
     timing = _read_timing(top.child("timing"))
-    top.close()
-    if problems.errors:
+    # As in Compose files, x- keys are the user's own, and a home for anchors.
+    top.close(ignoring="x-")
+    if problems.errors or problems.unknown_keys:
         raise problems.failure()
     if not backlights:
         raise NoBoardError(problems.fatal(listed.line, NOTHING_DESCRIBED))
-    return Board(backlights, timing, tuple(problems.located_warnings()), data)
+    return Board(backlights, timing, tuple(problems.located_warnings()), source, frozenset(claims.doubted))
+
+
+def _explained(data: bytes, problems: Problems) -> BoardError:
+    """A wrongly indented line is reported alone, since the other errors mostly follow from it."""
+    # Late, because a good file needs none of these.
+    from ledctld.board import indentation, unknown_keys
+    from ledctld.config.encoding import decode
+
+    if len(data) <= nodes.MAX_BYTES and (mistake := indentation.first_mistake(decode(data, problems).split("\n"))):
+        return Problems(problems.file).fatal(*mistake)
+    problems.errors += [(key.line, unknown_keys.explain(key)) for key in problems.unknown_keys]
+    return problems.failure()
+
+
+def parse_board(
+    data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser | None = None
+) -> Board:
+    """Raises BoardError with every error found. `parse` stands in for the YAML parser, to go through a cache."""
+    problems = Problems(file)
+    try:
+        top = Section((parse or _parse_yaml)(data, problems) or Text(1, ""), "file", "the file", problems)
+        version = top.optional("version", values.integer(1, 10**6), FORMAT_VERSION)
+        if version <= FORMAT_VERSION:
+            return _read_file(top, PinClaims(is_real_name), data)
+    except NoBoardError:
+        raise
+    except BoardError as error:
+        raise _explained(data, problems) from error
+    raise problems.fatal(
+        top.line_of("version"), f"format {version} needs a newer ledctld; this one reads {FORMAT_VERSION}"
+    )
 
 
 def load_board(
-    path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser = nodes.parse
+    path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser | None = None
 ) -> Board:
+    """`parse_board` of a file."""
     try:
         with path.open("rb") as file:
             data = file.read(nodes.MAX_BYTES + 1)

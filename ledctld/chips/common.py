@@ -8,7 +8,7 @@ from ledctld.config.nodes import Node
 from ledctld.config.problems import InvalidValueError
 from ledctld.config.quantities import AMPS, HERTZ
 from ledctld.config.section import Section
-from ledctld.levels import TOLERANCE, SmoothLevels, SteppedLevels
+from ledctld.levels import SAME_CURRENT, TOLERANCE, SmoothLevels, SteppedLevels
 from ledctld.wiring import (
     MAX_SOFTWARE_HZ,
     MIN_SOFTWARE_PULSE_NS,
@@ -27,10 +27,15 @@ AUDIBLE_ABOVE_HZ = 1_500
 AUDIBLE_BELOW_HZ = 20_000
 # Latch and shutdown times are held this much longer than the data sheet's minimum.
 HOLD_MARGIN = 1.5
-# A limit this close above the full current is the same figure, rounded.
-ROUNDING_OF_PARTS = 0.01
+# Messages round to five digits, and a figure that is copied from one has to pass.
+PRINTED_ROUNDING = 1e-4
 
 current = values.quantity(AMPS, 1e-6, 100)
+
+
+def read_full_current(keys: Section) -> float:
+    """The `current` key in amps, or 0 if it is not known."""
+    return keys.optional("current", values.or_words(values.or_nothing(current), {"unknown": None}), None) or 0.0
 
 
 def read_period(
@@ -40,7 +45,10 @@ def read_period(
     *bands: tuple[float, float],
     reaches_leds: bool = True,
 ) -> int:
-    """The `frequency` key as a period in nanoseconds."""
+    """The `frequency` key as a period in nanoseconds.
+
+    `bands` are the chip's ranges in hertz. `reaches_leds` is false for PWM that the board filters to a voltage.
+    """
 
     def parse(node: Node) -> float:
         hertz = HERTZ.parse(values.text(node))
@@ -66,30 +74,33 @@ def read_period(
     return round(1e9 / hertz)
 
 
-def read_max_share(keys: Section, full_amps: float, lowest: float) -> float:
-    """The `max-current` key as a share of the full current."""
+def read_max_share(keys: Section, full_amps: float, lowest: float, highest: float = 1.0) -> float:
+    """The `max-current` key as a share of the full current. Without it, levels span `lowest` to `highest`."""
     limit = keys.optional("max-current", values.or_nothing(current), None)
     if limit is None or not keys.sound("rset", "rfb", "current", "currents", "frequency"):
         return 1.0
     if not full_amps:
         keys.reject("max-current", "the full current is not known; give it as 'current'")
-    elif limit / full_amps + TOLERANCE < lowest:
+    elif limit / full_amps < lowest * (1 - PRINTED_ROUNDING):
         keys.reject(
             "max-current",
             f"{AMPS.format(limit)} is below the dimmest level; {AMPS.format(lowest * full_amps)} or more is allowed",
         )
-    elif limit > full_amps * (1 + ROUNDING_OF_PARTS):
-        full = AMPS.format(full_amps)
+    elif limit > highest * full_amps * (1 + SAME_CURRENT):
+        top = AMPS.format(highest * full_amps)
         keys.warn(
-            "max-current", f"{AMPS.format(limit)} caps nothing, since the top level gives {full}; is the unit right?"
+            "max-current", f"{AMPS.format(limit)} caps nothing, since the top level gives {top}; is the unit right?"
         )
     else:
-        return limit / full_amps
+        return max(limit / full_amps, lowest)
     return 1.0
 
 
 def read_stepped_levels(keys: Section, steps: Iterable[tuple[float, Setting]]) -> SteppedLevels:
-    """Steps are (amps, setting). Of two with the same current, the first is kept."""
+    """A chip's fixed steps, each (amps, setting), as levels within `max-current`.
+
+    Of two with the same current, the first is kept.
+    """
     by_microamps: dict[int, tuple[float, Setting]] = {}
     for amps, setting in steps:
         if amps:
@@ -103,7 +114,7 @@ def read_stepped_levels(keys: Section, steps: Iterable[tuple[float, Setting]]) -
 
 
 def _all_differ(levels: SmoothLevels) -> bool:
-    """On these scales the smallest step is the first or the last."""
+    """Whether neighbouring levels can be told apart. On these scales the smallest step is the first or the last."""
     smallest = min(levels.share(low + 1) - levels.share(low) for low in (1, levels.count - 1))
     in_signal = smallest * abs(levels.value_at_full - levels.value_at_zero)
     # Level 1 rounds up and the rest round down, hence two units of the signal.
@@ -119,9 +130,13 @@ def read_smooth_levels(
     select: tuple[bool, ...] = (),
     top_gap: float = 0.0,
 ) -> SmoothLevels:
-    """`shares` are the lowest and highest valid; `signal_values` give shares of 0 and 1."""
+    """Reads `scale`, `max-brightness` and `max-current` for a backlight that dims smoothly.
+
+    `shares` are the least and most of the full current that the chip allows. `signal_values` are the signal's
+    values for no current and for the full current. `select` and `top_gap` are as in `SmoothLevels`.
+    """
     lowest, highest = shares
-    highest = max(min(highest, read_max_share(keys, full_amps, lowest)), lowest)
+    highest = max(min(highest, read_max_share(keys, full_amps, lowest, highest)), lowest)
     if highest > 1 - top_gap and highest < 1:
         highest = max(1 - top_gap, lowest)
     scale = keys.optional("scale", values.choice(("perceptual", "linear")), "perceptual")
@@ -129,17 +144,22 @@ def read_smooth_levels(
     levels = SmoothLevels(
         count, scale, full_amps * 1e6, lowest, highest, *signal_values, select, top_gap if highest == 1 else 0
     )
+    if "scale" in keys and count <= 2:
+        keys.warn("scale", "'scale' has no effect, since there is no level between the dimmest and the top")
     if count == 1:
         return replace(levels, lowest=highest)
     if _all_differ(levels):
         return levels
 
+    # Bisects for the most levels that do differ.
     fits, too_many = 1, count
     while too_many - fits > 1:
         middle = (fits + too_many) // 2
         fits, too_many = (middle, too_many) if _all_differ(replace(levels, count=middle)) else (fits, middle)
     if "max-brightness" in keys and keys.sound():
         keys.reject("max-brightness", f"{count} levels would not all differ in current; up to {fits} is allowed here")
+    elif fits == 1 and keys.sound():
+        keys.warn("chip", "these settings leave only one level, so the backlight cannot be dimmed")
     return replace(levels, count=fits) if fits > 1 else replace(levels, count=1, lowest=highest)
 
 

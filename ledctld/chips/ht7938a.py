@@ -28,6 +28,7 @@ MAX_FB_DUTY = 0.98
 
 
 def _en_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
+    """PWM on the EN pin."""
     source = pins.pwm_source("en")
     period = read_period(keys, source, DEFAULT_HZ, PWM_HZ)
     signal = PwmSignal(source, period, min_lit=math.ceil(period * MIN_DUTY))
@@ -35,8 +36,9 @@ def _en_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
 
 
 class _FeedbackNetwork(NamedTuple):
-    """The control voltage pushes current into FB, so more voltage is less light."""
+    """The two resistors through which a control voltage pushes current into FB. More voltage is less light."""
 
+    # fb-control over fb-series.
     ratio: float
     max_volts: float
     settle_ns: int
@@ -47,12 +49,16 @@ class _FeedbackNetwork(NamedTuple):
         series = keys.required("fb-series", resistor, 10e3, "the resistor between FB and RFB, such as 10k")
         control = keys.required("fb-control", resistor, 100e3, "the resistance from the control signal to FB")
         volts = keys.optional("fb-voltage", values.quantity(VOLTS, 1, MAX_FB_VOLTS), 3.3)
-        return cls(control / series, volts, keys.optional("fb-settle", values.nanoseconds(0, 2), 50_000_000))
+        return cls(
+            control / series, volts, keys.optional("fb-settle", values.or_zero(values.nanoseconds(0, 2)), 50_000_000)
+        )
 
     def volts_for(self, share: float) -> float:
+        """The control voltage that gives this share of the full current."""
         return FEEDBACK_VOLTS * (1 + self.ratio * (1 - share))
 
     def shares_up_to(self, volts: float) -> tuple[float, float]:
+        """The least and most of the full current that control voltages up to `volts` give."""
         return max(1 - (volts / FEEDBACK_VOLTS - 1) / self.ratio, MIN_DUTY), 1.0
 
     def wiring(self, signal: PwmSignal | AnalogSignal, enable: Line) -> Wiring:
@@ -64,6 +70,7 @@ class _FeedbackNetwork(NamedTuple):
 
 
 def _fb_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
+    """PWM that the board filters into a control voltage for FB."""
     enable, source, network = pins.line("en"), pins.pwm_source("fb"), _FeedbackNetwork.read(keys)
     period = read_period(keys, source, DEFAULT_HZ, PWM_HZ, reaches_leds=False)
     at_zero, at_full = (period * (1 - network.volts_for(share) / network.max_volts) for share in (0, 1))
@@ -75,6 +82,7 @@ def _fb_pwm(keys: Section, pins: Pins, full_amps: float) -> Driver:
 
 
 def _fb_dac(keys: Section, pins: Pins, full_amps: float) -> Driver:
+    """A DAC's voltage as the control voltage for FB."""
     enable, dac, network = pins.line("en"), pins.dac("fb"), _FeedbackNetwork.read(keys)
     microvolts = (network.volts_for(0) * 1e6, network.volts_for(1) * 1e6)
     levels = read_smooth_levels(keys, full_amps, network.shares_up_to(network.max_volts), microvolts)
@@ -83,9 +91,10 @@ def _fb_dac(keys: Section, pins: Pins, full_amps: float) -> Driver:
 
 
 def _check_drive_tables(keys: Section) -> None:
-    series = keys.optional("series", values.integer(1, 100), None)
-    parallel = keys.optional("parallel", values.integer(1, 100), 1)
-    vin = keys.optional("vin", values.quantity(VOLTS, 0.1, 100), VIN_VOLTS[0])
+    """Warns of an LED array that the data sheet does not promise to drive."""
+    series = keys.optional("series", values.or_nothing(values.integer(1, 100)), None)
+    parallel = keys.optional("parallel", values.or_nothing(values.integer(1, 100)), None) or 1
+    vin = keys.optional("vin", values.or_nothing(values.quantity(VOLTS, 0.1, 100)), None) or VIN_VOLTS[0]
     if not VIN_VOLTS[0] <= vin <= VIN_VOLTS[1]:
         keys.warn("vin", f"{VOLTS.format(vin)} is outside the HT7938A-3's {VIN_VOLTS[0]} to {VIN_VOLTS[1]} V")
     table = MAX_PARALLEL_AT_HIGH_VIN if vin >= HIGH_VIN_VOLTS else MAX_PARALLEL
