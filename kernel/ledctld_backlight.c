@@ -13,9 +13,10 @@
 #include <linux/poll.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
+#include <linux/version.h>
 
 #define LBL_NAME		"ledctld-backlight"
-#define LBL_NAME_CHARS		"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-"
+#define LBL_NAME_CHARS		"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-:"
 #define LBL_MAX_BRIGHTNESS	65535
 #define LBL_BRIGHTNESS_CHANGED	BIT(0)
 #define LBL_POWER_CHANGED	BIT(1)
@@ -43,25 +44,29 @@ struct lbl {
 	/* Under bd->ops_lock, which the core holds around every callback. */
 	struct lbl_request request;
 	u32 actual_brightness;
+	int power;	/* bl_power as it was last seen */
 };
 
 static DEFINE_MUTEX(lbl_setup_lock);
 static struct device *lbl_parent;
 
-/* Framebuffer blanking calls this too, and changes neither value. */
+/*
+ * The core calls this for a write that changes bl_power, and for every write to brightness.
+ * Writing the present brightness is a request too: it wakes an idle screen.
+ */
 static int lbl_update_status(struct backlight_device *bd)
 {
 	struct lbl *lbl = bl_get_data(bd);
 	struct lbl_request *request = &lbl->request;
-	u32 powered = bd->props.power == LBL_POWER_ON;
 	u32 changed = request->changed;
 
-	if (request->brightness != bd->props.brightness)
-		changed |= LBL_BRIGHTNESS_CHANGED;
-	if (request->powered != powered)
+	if (lbl->power != bd->props.power)
 		changed |= LBL_POWER_CHANGED;
+	else
+		changed |= LBL_BRIGHTNESS_CHANGED;
+	lbl->power = bd->props.power;
 	request->brightness = bd->props.brightness;
-	request->powered = powered;
+	request->powered = lbl->power == LBL_POWER_ON;
 	WRITE_ONCE(request->changed, changed);
 	wake_up_interruptible(&lbl->readers);
 	return 0;
@@ -74,7 +79,20 @@ static int lbl_get_brightness(struct backlight_device *bd)
 	return lbl->actual_brightness;
 }
 
+/* A framebuffer's blanking would call lbl_update_status() too, and pass for a write. */
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 10, 0)
+#define LBL_FOLLOWS_DISPLAY controls_device
+static bool lbl_follows_display(struct backlight_device *bd, struct device *display)
+#else
+#define LBL_FOLLOWS_DISPLAY check_fb
+static int lbl_follows_display(struct backlight_device *bd, struct fb_info *display)
+#endif
+{
+	return false;
+}
+
 static const struct backlight_ops lbl_ops = {
+	.LBL_FOLLOWS_DISPLAY = lbl_follows_display,
 	.update_status = lbl_update_status,
 	.get_brightness = lbl_get_brightness,
 };
@@ -113,6 +131,7 @@ static int lbl_register(struct lbl *lbl, const struct lbl_setup *setup)
 	}
 	lbl->request.brightness = setup->state.brightness;
 	lbl->request.powered = setup->state.powered;
+	lbl->power = props.power;
 	lbl->actual_brightness = setup->state.actual_brightness;
 	bd = backlight_device_register(setup->name, lbl_parent, lbl, &lbl_ops, &props);
 	if (IS_ERR(bd))
@@ -164,14 +183,16 @@ static int lbl_write_state(struct lbl *lbl, const char __user *buffer, size_t co
 	differs = lbl->actual_brightness != state.actual_brightness;
 	lbl->actual_brightness = state.actual_brightness;
 	/* A request that has not been read yet is newer than this state. */
-	if (!(request->changed & LBL_BRIGHTNESS_CHANGED) && request->brightness != state.brightness) {
+	if (!(request->changed & LBL_BRIGHTNESS_CHANGED) &&
+	    request->brightness != state.brightness) {
 		request->brightness = state.brightness;
 		bd->props.brightness = state.brightness;
 		differs = true;
 	}
 	if (!(request->changed & LBL_POWER_CHANGED) && request->powered != state.powered) {
 		request->powered = state.powered;
-		bd->props.power = state.powered ? LBL_POWER_ON : LBL_POWER_OFF;
+		lbl->power = state.powered ? LBL_POWER_ON : LBL_POWER_OFF;
+		bd->props.power = lbl->power;
 		differs = true;
 	}
 	mutex_unlock(&bd->ops_lock);

@@ -28,8 +28,15 @@ def warn_of_hazards(spec: BacklightSpec, keys: Section) -> None:
             "a 'short' sense without 'supply' protects nothing where the supply feeds the short with the chip off, "
             "as in a boost converter; add a load switch",
         )
-    if spec.chip == "pwm" and wiring.supply and not wiring.enable and wiring.grounded != wiring.rest:
-        keys.warn("lines", "an inverted chip is lit while its supply rises, since its input is low; add 'enable'")
+    if wiring.supply and not wiring.enable and wiring.grounded != wiring.rest:
+        if spec.chip == "pwm":
+            keys.warn("lines", "an inverted chip is lit while its supply rises, since its input is low; add 'enable'")
+        elif wiring.supply.line.gpio is None:
+            keys.warn(
+                "lines",
+                "this chip is fully lit from when its input goes low until its supply has fallen, which an expander "
+                "can make long; put 'supply' on a header pin",
+            )
     if spec.keep_on_stop and not wiring.outlives_process(spec.driver.levels.setting(1)):
         keys.warn(
             "on-stop", "PWM from the timing thread ends with the daemon, so a dimmed light goes off; use kernel PWM"

@@ -17,7 +17,7 @@ def set_by_name(lights: Mapping[str, Controls], name: str, value: str, fade_ms: 
     light, seconds = controls.backlight, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
     try:
         amount = Amount.parse(value[:MAX_VALUE_LENGTH] + "..." * (len(value) > MAX_VALUE_LENGTH))
-        level = amount.level_on(light.levels)
+        level = amount.level_on(light.levels, light.spec.floor)
     except InvalidValueError as error:
         raise InvalidRequestError(str(error)) from error
     was_auto = light.choice.auto

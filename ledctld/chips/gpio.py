@@ -11,4 +11,4 @@ from ledctld.wiring import Setting, Wiring
 def read(keys: Section, pins: Pins) -> Driver:
     amps = read_full_current(keys)
     levels = SteppedLevels(((1.0, Setting()),), amps * 1e6)
-    return Driver("on-off", Wiring(enable=pins.line("en")), levels, {"current": amps})
+    return Driver("on-off", Wiring(enable=pins.line("en"), inputs_limited_to_supply=False), levels, {"current": amps})

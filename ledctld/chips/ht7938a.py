@@ -117,4 +117,5 @@ def read(keys: Section, pins: Pins) -> Driver:
     rfb = keys.required("rfb", values.quantity(OHMS, MIN_RFB_OHMS, 1000), 15.0, "the sense resistor, such as 15R")
     _check_drive_tables(keys)
     driver = METHODS[dimming](keys, pins, FEEDBACK_VOLTS / rfb)
-    return driver._replace(parts={**driver.parts, "rfb": rfb}, latches_until_power_cycle=True)
+    wiring = driver.wiring._replace(inputs_limited_to_supply=False)
+    return driver._replace(wiring=wiring, parts={**driver.parts, "rfb": rfb}, latches_until_power_cycle=True)

@@ -81,7 +81,13 @@ def read(keys: Section, pins: Pins) -> Driver:
         if delays[key] and not enable:
             keys.warn(key, f"'{key}' has no effect without an 'enable' line; add one or remove this key")
             delays[key] = 0
-    wiring = Wiring(signal, enable=enable, enable_delay=delays["enable-delay"], disable_delay=delays["disable-delay"])
+    wiring = Wiring(
+        signal,
+        enable=enable,
+        enable_delay=delays["enable-delay"],
+        disable_delay=delays["disable-delay"],
+        inputs_limited_to_supply=False,
+    )
     levels = (
         _table_levels(keys, table, signal, full_amps) if table else read_pwm_levels(keys, signal, full_amps, highest)
     )

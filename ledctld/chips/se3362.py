@@ -68,7 +68,9 @@ def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
         source, steady_line = pins.pwm_source(pulsed), pins.line_or_tie(steady, reason=": the LEDs could not go off")
         held = (steady_line,) if steady_line else ()
     period = read_period(keys, source, DEFAULT_CTRL_HZ, CTRL_HZ)
-    signal = PwmSignal(source, period, inverted=True, min_lit=MIN_LIT_NS, min_period=10**9 // CTRL_HZ[1])
+    signal = PwmSignal(
+        source, period, inverted=True, min_lit=MIN_LIT_NS, min_period=10**9 // CTRL_HZ[1], min_pulse=MIN_LIT_NS
+    )
     high = (True,) * len(held)
     wiring = Wiring(signal, select=held, select_at_rest=high, enable=enable, enable_first=True)
     levels = read_pwm_levels(keys, signal, SET_VOLTS / rset, select=high)

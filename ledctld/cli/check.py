@@ -9,7 +9,7 @@ from ledctld.board.specs import Board
 from ledctld.cli.summary import summary
 from ledctld.errors import HardwareError
 from ledctld.hw.gpio_chips import LineNames
-from ledctld.hw.pwm_devices import find_channel
+from ledctld.hw.pwm_devices import LEAKS, find_channel, would_leak
 from ledctld.wiring import PwmChannel
 
 
@@ -23,9 +23,18 @@ def _missing_overlays(board: Board) -> Iterator[str]:
                 yield f"{pin.where}: warning: {error}"
 
 
+def _leaking_channels(board: Board) -> Iterator[str]:
+    """A warning for each light that only a pwm-pio channel could turn off."""
+    for wiring in board.wirings:
+        # An enable line would come first.
+        pin = wiring.pins[0]
+        if isinstance(pin, PwmChannel) and not wiring.supply and would_leak(pin):
+            yield f"{pin.where}: warning: {LEAKS}"
+
+
 def check(path: Path) -> None:
     """Prints the warnings and a summary. Raises BoardError for a bad file."""
     board = load_board(path, LineNames())
-    for warning in (*board.warnings, *_missing_overlays(board)):
+    for warning in (*board.warnings, *_missing_overlays(board), *_leaking_channels(board)):
         print(warning, file=sys.stderr)
     print(summary(board))

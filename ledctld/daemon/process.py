@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
-from ledctld.config import nodes
 from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink
 from ledctld.daemon.park import park_orphans
@@ -123,7 +122,7 @@ class Daemon:
 
     def _load_board(self) -> Board:
         config, cache = self._options.config, self._options.cache_dir
-        return load_board(config, LineNames(), partial(tree_cache.parse_through, cache) if cache else nodes.parse)
+        return load_board(config, LineNames(), partial(tree_cache.parse_through, cache) if cache else None)
 
     def _rest_until_described(self, error: NoBoardError) -> None:
         """At boot, a package that nobody has set up yet is no failure. Started by hand, it is."""

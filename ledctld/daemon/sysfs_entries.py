@@ -7,17 +7,17 @@ from ledctld.sysfs.backlight_class import BacklightClassEntry
 from ledctld.sysfs.led_class import LedClassEntry
 
 Entry = BacklightClassEntry | LedClassEntry
-# An entry's range and scale are fixed when it is made.
-Key = tuple[type[Entry], Controls, int, str]
+# An entry's name, range and scale are fixed when it is made.
+Key = tuple[type[Entry], Controls, str, int, str]
 
 
-def _wanted(lights: Iterable[Controls]) -> Iterator[Key]:
-    for controls in lights:
+def _wanted(backlights: Iterable[Controls]) -> Iterator[Key]:
+    for controls in backlights:
         spec, levels = controls.backlight.spec, controls.backlight.levels
-        if spec.sysfs_backlight:
-            yield BacklightClassEntry, controls, levels.count, levels.scale
+        if spec.sysfs_entry:
+            yield BacklightClassEntry, controls, spec.sysfs_entry, levels.count, levels.scale
         if spec.sysfs_led:
-            yield LedClassEntry, controls, levels.count, levels.scale
+            yield LedClassEntry, controls, spec.name, levels.count, levels.scale
 
 
 class SysfsEntries:
@@ -26,9 +26,9 @@ class SysfsEntries:
     def __init__(self) -> None:
         self._entries: dict[Key, Entry] = {}
 
-    def follow(self, lights: Iterable[Controls]) -> None:
+    def follow(self, backlights: Iterable[Controls]) -> None:
         """One that could not be made is tried again, since its module may have been loaded since."""
-        wanted = list(_wanted(lights))
+        wanted = list(_wanted(backlights))
         for key, entry in list(self._entries.items()):
             if key not in wanted or not entry.exists:
                 self._entries.pop(key).close()

@@ -1,7 +1,7 @@
 """Line requests through gpiod 2. Import this only once import_gpiod() has passed."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 
 import gpiod
@@ -44,16 +44,9 @@ def _input_settings(sensed: SenseLine) -> gpiod.LineSettings:
 class GpioOutputs:
     """Output lines of one request. With no states, their direction and levels are left as they are."""
 
-    def __init__(
-        self,
-        found: Sequence[FoundLine],
-        lines: Sequence[Line],
-        states: Sequence[bool] | None,
-        on_close: Callable[[], None],
-    ) -> None:
+    def __init__(self, found: Sequence[FoundLine], lines: Sequence[Line], states: Sequence[bool] | None) -> None:
         wanted = [None] * len(lines) if states is None else states
         self._request = _request(found, list(map(_output_settings, lines, wanted)))
-        self._on_close = on_close
         self.fd = self._request.fd
         self.chip = found[0].chip.path
         self.offsets: Sequence[int] = [line.offset for line in found]
@@ -63,7 +56,6 @@ class GpioOutputs:
 
     def close(self) -> None:
         self._request.release()
-        self._on_close()
 
 
 class GpioInput:
@@ -71,11 +63,10 @@ class GpioInput:
 
     has_level = True
 
-    def __init__(self, found: FoundLine, sensed: SenseLine, on_close: Callable[[], None]) -> None:
+    def __init__(self, found: FoundLine, sensed: SenseLine) -> None:
         self._request = _request([found], [_input_settings(sensed)])
         os.set_blocking(self._request.fd, False)
         self._found = found
-        self._on_close = on_close
 
     def fileno(self) -> int:
         return self._request.fd
@@ -88,4 +79,3 @@ class GpioInput:
 
     def close(self) -> None:
         self._request.release()
-        self._on_close()

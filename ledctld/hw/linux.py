@@ -1,7 +1,7 @@
 """The real board."""
 
 import errno
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ledctld.board.specs import Board
@@ -26,7 +26,8 @@ class LinuxBackend:
     """GPIO through gpiod, and kernel PWM and DACs through sysfs. Backend describes each call."""
 
     def __init__(self) -> None:
-        self._held: set[FoundLine] = set()
+        # Every line that this process has had, or is just requesting. Its holder's name is that of any ledctld.
+        self._requested: set[FoundLine] = set()
         self._scanned: GpioChips | None = None
 
     def scan(self) -> None:
@@ -37,14 +38,17 @@ class LinuxBackend:
         self._scanned = self._scanned or GpioChips()
         return self._scanned
 
+    def _other_holder(self, found: FoundLine) -> str | None:
+        holder = self._chips.holder(found)
+        return None if holder == CONSUMER and found in self._requested else holder
+
     def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> Hashable:
         if isinstance(pin, PwmChannel):
             return pwm_devices.find_channel(pin, board_pins)
         if isinstance(pin, DacChannel):
             return dac.find_dac(pin)
         found = self._chips.find(pin)
-        # In this order, since another thread of ours may be requesting it just now.
-        if (holder := self._chips.holder(found)) and found not in self._held:
+        if holder := self._other_holder(found):
             raise busy(pin, holder)
         return found
 
@@ -79,17 +83,15 @@ class LinuxBackend:
         return addresses
 
     @contextmanager
-    def _requesting(
-        self, lines: Sequence[Line], sensed: SenseLine | None = None
-    ) -> Iterator[tuple[list[FoundLine], Callable[[], None]]]:
-        """Gives the lines' addresses, and what to call once they are released. Explains a refusal."""
+    def _requesting(self, lines: Sequence[Line], sensed: SenseLine | None = None) -> Iterator[list[FoundLine]]:
+        """Gives the lines' addresses, and explains a refusal."""
         found = self._find_together(lines)
-        new = set(found) - self._held
-        self._held |= new
+        new = set(found) - self._requested
+        self._requested |= new
         try:
-            yield found, lambda: self._held.difference_update(new)
+            yield found
         except REFUSALS as error:
-            self._held -= new
+            self._requested -= new
             for line, address in zip(lines, found, strict=True):
                 if getattr(error, "errno", None) == errno.EBUSY and (holder := self._chips.holder(address)):
                     raise busy(line, holder) from error
@@ -102,8 +104,7 @@ class LinuxBackend:
         return Traits(is_slow=True) if isinstance(pin, DacChannel) else self._chips.find(pin).chip.traits()
 
     def is_held_by_rival(self, line: Line) -> bool:
-        found = self._chips.find(line)
-        return self._chips.holder(found) == CONSUMER and found not in self._held
+        return self._other_holder(self._chips.find(line)) == CONSUMER
 
     def is_output(self, line: Line) -> bool:
         return self._chips.is_output(self._chips.find(line))
@@ -117,14 +118,14 @@ class LinuxBackend:
     def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> OutputLines:
         from ledctld.hw.gpio_lines import GpioOutputs
 
-        with _blaming(lines[0]), self._requesting(lines) as (found, forget):
-            return GpioOutputs(found, lines, states, forget)
+        with _blaming(lines[0]), self._requesting(lines) as found:
+            return GpioOutputs(found, lines, states)
 
     def request_input(self, sensed: SenseLine) -> InputLine:
         from ledctld.hw.gpio_lines import GpioInput
 
-        with _blaming(sensed.line), self._requesting([sensed.line], sensed) as (found, forget):
-            return GpioInput(found[0], sensed, forget)
+        with _blaming(sensed.line), self._requesting([sensed.line], sensed) as found:
+            return GpioInput(found[0], sensed)
 
     def open_pwm(self, channel: PwmChannel, signal: PwmSignal, value: int) -> ValueSink:
         with _blaming(channel):

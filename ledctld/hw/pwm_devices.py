@@ -1,8 +1,10 @@
 """Finding a kernel PWM channel: by its device, or by the Raspberry Pi pin that it drives."""
 
 import contextlib
+import re
 import struct
 from collections.abc import Iterable
+from itertools import zip_longest
 from pathlib import Path
 
 from ledctld.config.problems import quoted
@@ -16,6 +18,10 @@ PI_5_BLOCK, PI_5_FAN = "1f00098000.pwm", "1f0009c000.pwm"
 OLDER_BLOCK = "20c000.pwm"
 # By GPIO: the overlay's `func`, the channel up to the Pi 4, and the channel on a Pi 5.
 BLOCK_PINS = {12: (4, 0, 0), 13: (4, 1, 1), 18: (2, 0, 2), 19: (2, 1, 3)}
+LEAKS = (
+    "pwm-pio gives a pulse of about 10 ns in each period even at a duty of 0, so the chip may never shut down; "
+    "add an 'enable' or 'supply' line, or use GPIO12, 13, 18 or 19"
+)
 PIN_GROUPS = ("soc*/gpio@*/*/phandle", "axi/pcie@*/rp1/gpio@*/*/phandle")
 
 
@@ -30,16 +36,32 @@ def list_chips() -> dict[Path, str]:
 
 
 def _cells(path: Path) -> list[int]:
+    """A device-tree property's numbers; none if it is not there."""
     with contextlib.suppress(OSError, struct.error):
         return [cell for (cell,) in struct.iter_unpack(">I", path.read_bytes())]
     return []
 
 
-def _routed_pins(chip: Path) -> list[int]:
-    """The GPIOs that the overlay gave to the block; empty if the device tree does not say."""
-    handles, tree = _cells(chip / "device/of_node/pinctrl-0"), sysfs.SYSFS / "firmware/devicetree/base"
-    groups = (file.parent for pattern in PIN_GROUPS for file in tree.glob(pattern) if set(_cells(file)) & set(handles))
-    return [pin for group in groups for pin in _cells(group / "brcm,pins")] if handles else []
+def _routing(chip: Path) -> dict[int, int | None]:
+    """The GPIOs that the overlay gave to the block, each with its `func`. Empty if the device tree does not say."""
+    handles, tree = set(_cells(chip / "device/of_node/pinctrl-0")), sysfs.SYSFS / "firmware/devicetree/base"
+    routing: dict[int, int | None] = {}
+    for file in (file for pattern in PIN_GROUPS for file in tree.glob(pattern)) if handles else ():
+        if handles.intersection(_cells(file)):
+            pins, functions = _cells(file.with_name("brcm,pins")), _cells(file.with_name("brcm,function"))
+            # One function may stand for all of the group's pins.
+            routing |= zip_longest(pins, (functions * len(pins))[: len(pins)])
+    return routing
+
+
+def _require_pwm_function(chip: Path, gpios: list[int], board_pins: Iterable[Pin]) -> None:
+    """The overlay takes any `func`, and with a wrong one the channel works but reaches no pin."""
+    routing = _routing(chip)
+    if gpios and not any(routing.get(gpio) in (None, BLOCK_PINS[gpio][0]) for gpio in gpios):
+        raise HardwareError(
+            f"the overlay sets GPIO{gpios[0]} to func={routing[gpios[0]]}, which is not PWM on that pin; "
+            f"change its line in {CONFIG_TXT} to {overlay_line(gpios[0], board_pins)} and reboot"
+        )
 
 
 def _block_channel(device: str, gpio: int) -> int | None:
@@ -48,26 +70,49 @@ def _block_channel(device: str, gpio: int) -> int | None:
     return BLOCK_PINS[gpio][2 if device == PI_5_BLOCK else 1]
 
 
+def _is_made_for(device: Path, gpio: int) -> bool:
+    """Whether it is a pwm-gpio or pwm-pio device on this pin."""
+    names_the_pin = device.name in (f"pwm_gpio@{gpio:x}", f"pwm_pio@{gpio:x}")
+    return names_the_pin or _cells(device / "of_node/gpios")[1:2] == [gpio]
+
+
 def _find_by_pin(gpio: int) -> Path | None:
     chips = list_chips()
-    for chip, device in chips.items():
-        names_the_pin = device in (f"pwm_gpio@{gpio:x}", f"pwm_pio@{gpio:x}")
-        if names_the_pin or _cells(chip / "device/of_node/gpios")[1:2] == [gpio]:
+    for chip in chips:
+        if _is_made_for((chip / "device").resolve(), gpio):
             return chip / "pwm0"
     for chip, device in chips.items():
-        if (channel := _block_channel(device, gpio)) is not None and gpio in (_routed_pins(chip) or [gpio]):
+        if (channel := _block_channel(device, gpio)) is not None and gpio in (_routing(chip) or [gpio]):
             return chip / f"pwm{channel}"
     return None
 
 
+def _is_pi_5() -> bool:
+    """Or its kin with the same RP1: the Pi 500 and the Compute Module 5."""
+    model = sysfs.read_or_none(sysfs.SYSFS / "firmware/devicetree/base/model") or ""
+    return re.search(r"(Pi|Compute Module) 5", model) is not None
+
+
+def _awaits_its_driver(gpio: int) -> str | None:
+    """A device that the overlay has made for this pin, and that has no PWM chip yet."""
+    bound = set(_all_chips().values())
+    for device in sorted((sysfs.SYSFS / "bus/platform/devices").glob("*pwm*")):
+        is_for_pin = _is_made_for(device, gpio) or _block_channel(device.name, gpio) is not None
+        if is_for_pin and device.name not in bound:
+            return device.name
+    return None
+
+
 def overlay_line(gpio: int, board_pins: Iterable[Pin] = ()) -> str:
-    """The block has one overlay for all of its pins."""
-    is_pi_5 = "Pi 5" in (model := sysfs.read_or_none(sysfs.SYSFS / "firmware/devicetree/base/model") or "")
+    """The line for config.txt that puts kernel PWM on the pin. The block has one overlay for all of its pins."""
+    is_pi_5 = _is_pi_5()
     on_block = {pin.gpio for pin in board_pins if isinstance(pin, PwmChannel)} | {gpio}
-    by_channel = {BLOCK_PINS[pin][1 + is_pi_5]: pin for pin in sorted(BLOCK_PINS, reverse=True) if pin in on_block}
+    by_channel = {
+        BLOCK_PINS[pin][2 if is_pi_5 else 1]: pin for pin in sorted(BLOCK_PINS, reverse=True) if pin in on_block
+    }
     pins = [pin for _, pin in sorted(by_channel.items())][:2]
     if gpio not in pins:
-        return f"dtoverlay={'pwm-pio' if is_pi_5 or 'Module 5' in model else 'pwm-gpio'},gpio={gpio}"
+        return f"dtoverlay={'pwm-pio' if is_pi_5 else 'pwm-gpio'},gpio={gpio}"
     settings = [
         f"pin{suffix}={pin},func{suffix}={BLOCK_PINS[pin][0]}" for suffix, pin in zip(("", "2"), pins, strict=False)
     ]
@@ -76,11 +121,21 @@ def overlay_line(gpio: int, board_pins: Iterable[Pin] = ()) -> str:
 
 def find_channel(channel: PwmChannel, board_pins: Iterable[Pin] = ()) -> Path:
     """The channel's directory, which exists only once it is exported."""
-    if channel.gpio is not None:
-        if path := _find_by_pin(channel.gpio):
-            return path
-        line = overlay_line(channel.gpio, board_pins)
-        raise HardwareError(f"there is no kernel PWM on GPIO{channel.gpio}; add {line} to {CONFIG_TXT} and reboot")
+    path = _find_by_device(channel) if channel.gpio is None else _find_by_pin(channel.gpio)
+    if path:
+        _require_pwm_function(path.parent, block_pins(channel, path), board_pins)
+        return path
+    assert channel.gpio is not None
+    if device := _awaits_its_driver(channel.gpio):
+        raise HardwareError(
+            f"the overlay for kernel PWM on GPIO{channel.gpio} is there, but no driver has taken {device}; "
+            "wait for udev to load it, or look in 'dmesg' for why it has not"
+        )
+    line = overlay_line(channel.gpio, board_pins)
+    raise HardwareError(f"there is no kernel PWM on GPIO{channel.gpio}; add {line} to {CONFIG_TXT} and reboot")
+
+
+def _find_by_device(channel: PwmChannel) -> Path:
     matches = [chip for chip, device in _all_chips().items() if channel.device in (chip.name, device)]
     if not matches:
         present = ", ".join(f"{device} ({chip.name})" for chip, device in list_chips().items())
@@ -93,6 +148,7 @@ def find_channel(channel: PwmChannel, board_pins: Iterable[Pin] = ()) -> Path:
 
 
 def device_of(path: Path) -> str:
+    """The name of the device that a channel belongs to."""
     return _all_chips()[path.parent]
 
 
@@ -103,5 +159,14 @@ def leaks(path: Path) -> bool:
 
 def block_pins(channel: PwmChannel, path: Path) -> list[int]:
     """The GPIOs on which the Pi's PWM block puts this channel, as far as is known."""
-    pins = _routed_pins(path.parent) if channel.gpio is None else [channel.gpio]
+    pins = list(_routing(path.parent)) if channel.gpio is None else [channel.gpio]
     return [pin for pin in pins if f"pwm{_block_channel(device_of(path), pin)}" == path.name]
+
+
+def would_leak(channel: PwmChannel) -> bool:
+    """Like `leaks`, also for a channel that this machine lacks: by its name, or the overlay that we would advise."""
+    try:
+        return leaks(find_channel(channel))
+    except HardwareError:
+        by_pin = channel.gpio is not None and channel.gpio not in BLOCK_PINS and _is_pi_5()
+        return by_pin or channel.device.startswith("pwm_pio")

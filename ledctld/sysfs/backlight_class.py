@@ -3,13 +3,11 @@
 import logging
 import os
 import struct
-from pathlib import Path
 
 from ledctld.loop import FdWatch, Timer
 from ledctld.policy.controls import Controls
-from ledctld.sysfs.naming import sysfs_name
+from ledctld.sysfs.bridge_module import DEVICE, why_missing
 
-DEVICE = Path("/dev/ledctld-backlight")
 # The module's structs. Setup: name, max_brightness, scale and a first state.
 SETUP = struct.Struct("64sII")
 # brightness, powered, actual_brightness.
@@ -24,11 +22,10 @@ QUIET_SECONDS = 0.1
 # At boot, the module and its permissions can come after the daemon.
 RETRY_SECONDS = 0.5
 RETRIES = 60
-MISSING = f"there is no {DEVICE}, so there is no entry under /sys/class/backlight; install the package ledctld-dkms"
 
 
 class BacklightClassEntry:
-    """Without the module it warns and does nothing: the light matters more than the entry."""
+    """Passes writes to the entry on as requests, and reports the state back. Without the module, it only warns."""
 
     def __init__(self, controls: Controls) -> None:
         self._controls, self._backlight = controls, controls.backlight
@@ -48,7 +45,7 @@ class BacklightClassEntry:
     def _register(self) -> None:
         light, fd = self._backlight, None
         self._count = light.levels.count
-        name = sysfs_name(light.spec.name)
+        name = light.spec.sysfs_entry or ""
         self._reported = self._state()
         try:
             fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
@@ -65,7 +62,10 @@ class BacklightClassEntry:
 
     def _give_up_or_retry(self, error: OSError, name: str) -> None:
         if not self._attempts:
-            causes = {FileNotFoundError: MISSING, FileExistsError: f"/sys/class/backlight/{name} is another driver's"}
+            causes = {
+                FileNotFoundError: why_missing(),
+                FileExistsError: f"/sys/class/backlight/{name} is another driver's; remove that, or name another",
+            }
             message = causes.get(type(error), f"cannot use {DEVICE}: {error.strerror}")
             self._backlight.log.write(logging.WARNING, message, event="sysfs-backlight")
         self._attempts += 1

@@ -5,10 +5,10 @@ import os
 import struct
 from pathlib import Path
 
+from ledctld.board.linux_keys import default_entry_name
 from ledctld.hw import sysfs
 from ledctld.loop import FdWatch, Timer
 from ledctld.policy.controls import Controls
-from ledctld.sysfs.naming import sysfs_name
 
 DEVICE = Path("/dev/uleds")
 # struct uleds_user_dev: a name that ends in a NUL, and max_brightness.
@@ -24,11 +24,11 @@ MISSING = (
 
 
 def led_name(backlight: str) -> str:
-    return f"{sysfs_name(backlight)}::backlight"
+    return f"{default_entry_name(backlight)}::backlight"
 
 
 class LedClassEntry:
-    """Without /dev/uleds it warns and does nothing: the light matters more than the entry."""
+    """Passes writes to the entry on as requests, and mirrors the level back. Without /dev/uleds, it only warns."""
 
     def __init__(self, controls: Controls) -> None:
         self._controls = controls

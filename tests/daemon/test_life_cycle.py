@@ -1,9 +1,7 @@
 """Stopping, parking, reloading and what systemd is told."""
 
 import signal
-import socket
 import sys
-from contextlib import closing
 
 import pytest
 
@@ -150,25 +148,6 @@ def test_a_reload_that_fails_half_way_is_undone(top):
     assert [level for _, level in edges(top.writes(), 4)] == [0]
     with pytest.raises(RemoteError):
         top.light("new").all()
-
-
-@pytest.fixture
-def systemd(top):
-    """A function that returns every assignment sent to the notify socket so far."""
-    with closing(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)) as receiver:
-        receiver.bind(str(top.home / "notify"))
-        receiver.setblocking(False)
-        top.environment["NOTIFY_SOCKET"] = str(top.home / "notify")
-        told = []
-
-        def receive():
-            try:
-                while True:
-                    told.extend(receiver.recv(4096).decode().splitlines())
-            except BlockingIOError:
-                return told
-
-        yield receive
 
 
 def test_systemd_hears_of_each_stage(top, systemd):

@@ -1,6 +1,6 @@
 """Seeded runs in which trouble arrives in the middle of everything, judged by the pins' whole history.
 
-LEDCTLD_SEEDS=200 makes a long run.
+Each run draws one wiring of every dimming method. LEDCTLD_SEEDS=200 makes a long run.
 """
 
 import os
@@ -8,21 +8,25 @@ import random
 import signal
 import time
 from contextlib import contextmanager
+from functools import cache
 
 import pytest
 
+from ledctld.board.reader import parse_board
 from tests.support.bench_top import about, blocked, board, put
 from tests.support.bus import RemoteError, eventually, try_to_clear
-from tests.support.history import METHODS, History
-from tests.support.judge import Judge
+from tests.support.history import History
+from tests.support.wirings import Models, Pool, draw
 
 STEPS = 25
 HOT_CAP = 6_000
-THERMAL, OPEN, SPARE = 6, 21, 26
-# Half of the lights also have a line that latches.
-LINES = {name: (THERMAL, OPEN)[: 1 + index % 2] for index, name in enumerate(METHODS)}
-STEPS_OF = {"switch": [4_000], "ladder": [5_000, 19_970]}
-MODELLED = ("zled", "ctrl", "boost", "generic")
+THERMAL, OPEN, SPARE = 6, 7, 8
+CHANNELS = 8
+
+
+@cache
+def read(text):
+    return parse_board(text.encode(), "board")
 
 
 class Run:
@@ -34,17 +38,25 @@ class Run:
         self.hot = self.latched = self.was_killed = False
         self.highest_cap = self.cap
         self.sensor = top.home / "temp"
-        self.history = History(top, {name: (METHODS[name], LINES[name]) for name in METHODS})
+        self.wired = draw(seed, Pool([(0, "GPIO", range(9, 58))], [(1, "EXP", range(2, 64))], range(CHANNELS)))
+        # Half of the backlights also have a line that latches.
+        self.lines = {name: (THERMAL, OPEN)[: 1 + index % 2] for index, name in enumerate(self.wired)}
+        self.history = History(top, {name: (self.wired[name], self.lines[name]) for name in self.wired})
+        self.models = Models(self.wired)
+        self.history.listeners.append(self.models.feed)
+        self.takes_a_cap = {name for name, wired in self.wired.items() if wired.accepts(max_current="5mA")}
+        self.history.uncapped = self.wired.keys() - self.takes_a_cap
         put(self.sensor, 20_000)
         top.use_sysfs()
+        for number in range(1, CHANNELS):
+            top.gpio.add_sysfs(number)
         top.write_board(self.board(**self.file))
-        top.judge = Judge(board(**{name: METHODS[name].keys for name in MODELLED}))
         top.start()
         self.note_start()
 
     def note_start(self):
-        self.asked = {name: self.top.light(name)["Brightness"] for name in METHODS}
-        self.powered = dict.fromkeys(METHODS, True)
+        self.asked = {name: self.top.light(name)["Brightness"] for name in self.wired}
+        self.powered = dict.fromkeys(self.wired, True)
 
     @property
     def cap(self):
@@ -53,14 +65,14 @@ class Run:
     def board(self, max_current, interval, transition, spare, debounce):
         def keys(name):
             senses = [f"{{kind: thermal, line: {THERMAL}, debounce: {debounce}ms, hold-off: 10ms, max-trips: 1000}}"]
-            senses += [f"{{kind: open, line: {OPEN}}}"] * (OPEN in LINES[name])
+            senses += [f"{{kind: open, line: {OPEN}}}"] * (OPEN in self.lines[name])
             senses += [f"{{kind: uvlo, line: {SPARE}}}"] * spare
             derate = f"{{sensor: {self.sensor}, curve: {{60: 100%, 61: 6mA}}, interval: {interval}ms}}"
-            limit = f", max-current: {max_current}uA" * (name != "switch")
+            limit = f", max-current: {max_current}uA" * (name in self.takes_a_cap)
             common = f"transition: {transition}ms, min-brightness: 0, derate: {derate}, sense: [{', '.join(senses)}]"
-            return f"{METHODS[name].keys}, {common}{limit}"
+            return f"{self.wired[name].keys}, {common}{limit}"
 
-        return board(**{name: keys(name) for name in METHODS})
+        return board(**{name: keys(name) for name in self.wired})
 
     def pause(self):
         time.sleep(self.random.choice([0, 0.001, 0.005, 0.02]))
@@ -68,7 +80,7 @@ class Run:
     # What is going on. Each yields where the trouble arrives.
 
     def fades(self):
-        for name in self.random.sample(list(METHODS), 6):
+        for name in self.random.sample(list(self.wired), 6):
             light = self.top.light(name)
             highest = light["MaxBrightness"]
             self.asked[name] = self.random.choice([0, 1, self.random.randint(0, highest), highest, highest])
@@ -76,13 +88,13 @@ class Run:
         yield
 
     def blanking(self):
-        for name in self.random.sample(list(METHODS), 4):
+        for name in self.random.sample(list(self.wired), 4):
             self.powered[name] = self.random.random() < 0.7
             self.top.light(name).call("FadePowered", "bu", self.powered[name], self.random.choice([0, 40]))
         yield
 
     def patterns(self):
-        for name in METHODS:
+        for name in self.wired:
             try:
                 self.top.light(name).call(*self.random.choice([("Blink", "uui", 20, 20, 3), ("Breathe", "ui", 60, 2)]))
             except RemoteError as error:
@@ -94,7 +106,7 @@ class Run:
         choices |= {"spare": [False, True], "debounce": [0, 0, 1]}
         file = {key: self.random.choice(values) for key, values in choices.items()}
         text, is_refused = self.board(**file), self.random.random() < 0.3
-        before = {name: self.top.light(name)["MaxBrightness"] for name in METHODS}
+        before = {name: self.top.light(name)["MaxBrightness"] for name in self.wired}
         late = "  late: {chip: gpio, lines: {en: 3}, sense: {kind: ovp, line: EXP1, debounce: 20ms}}\n"
         with self.top.reloading(text + late * is_refused) as outcome:
             yield
@@ -102,7 +114,7 @@ class Run:
         if not outcome.exception():
             self.file = file
         self.top.write_board(self.board(**self.file))
-        for name in METHODS:
+        for name in self.wired:
             if self.top.light(name)["MaxBrightness"] != before[name]:
                 assert not outcome.exception()
                 self.asked[name] = min(self.asked[name], self.top.light(name)["MaxBrightness"])
@@ -147,19 +159,19 @@ class Run:
             time.sleep(0.1)
 
     def break_a_pin(self, _is_down):
-        pin = self.random.choice(self.random.choice(list(METHODS.values())).pins)
+        pin = self.random.choice(self.random.choice(list(self.wired.values())).pins)
         self.top.gpio.set_broken(pin, 1)
         time.sleep(0.03)
         self.top.gpio.set_broken(pin, 0)
 
     def is_faulty(self, name):
-        return self.top.gpio.value(THERMAL) or (self.latched and OPEN in LINES[name])
+        return self.top.gpio.value(THERMAL) or (self.latched and OPEN in self.lines[name])
 
     def check(self, name):
         light, is_faulty = self.top.light(name), self.is_faulty(name)
-        fault = "open" if self.latched and OPEN in LINES[name] else "thermal" if is_faulty else ""
-        limit = self.file["max_current"]
-        is_derated = self.hot and max(step for step in STEPS_OF.get(name, [limit]) if step <= limit) > HOT_CAP
+        fault = "open" if self.latched and OPEN in self.lines[name] else "thermal" if is_faulty else ""
+        levels = read(self.board(**self.file)).backlights[name].driver.levels
+        is_derated = self.hot and levels.microamps(levels.count) > HOT_CAP
 
         def seen():
             now = light.all()
@@ -173,9 +185,14 @@ class Run:
 
         eventually(seen, (fault, "hot" * is_derated, self.asked[name], True))
         claimed = light["CurrentMicroamps"]
-        assert claimed <= self.cap
-        if name in MODELLED:
-            self.top.shines(name, about(claimed))
+        assert claimed <= (self.cap if name in self.takes_a_cap or self.hot else levels.full_microamps)
+
+        def modelled():
+            now = time.monotonic_ns()
+            self.judge_history()
+            return self.models.microamps(name, now)
+
+        eventually(modelled, about(claimed, levels.full_microamps))
         if not claimed:
             eventually(lambda: self.judge_history() or self.history.is_lit(name), False)
 
@@ -184,7 +201,7 @@ class Run:
 
     def clear(self):
         if self.latched and not self.top.gpio.value(THERMAL) and self.random.random() < 0.6:
-            for name in METHODS:
+            for name in self.wired:
                 eventually(lambda name=name: self.top.light(name).call("ConfirmPowerCycle"), None)
             self.latched = False
 
@@ -200,7 +217,7 @@ class Run:
             self.pause()
             trouble(activity == self.restart)
         self.highest_cap = min(max(before, self.file["max_current"]), HOT_CAP if was_hot and self.hot else 20_000)
-        for name in METHODS:
+        for name in self.wired:
             self.check(name)
         self.judge_history()
         self.was_killed = False

@@ -1,9 +1,10 @@
 """Every wiring that the reader accepts goes dark by every path, as the chip models see it."""
 
 import random
+import re
 import signal
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 
 import pytest
 
@@ -21,8 +22,8 @@ MOST_BACKLIGHTS = 64
 DIMMED_SHARE = 0.15
 SOC_CHIPS = [(0, "GPIO", range(9, 58)), *((number, f"S{number}_", range(LINES)) for number in (2, 3, 4))]
 EXPANDERS = [(1, "EXP", range(LINES)), *((number, f"E{number}_", range(LINES)) for number in range(5, CHIPS))]
-# A stall of the machine in mid-burst is seen by the model, and then mended by the daemon. Other tests are about that.
-DISTURBED_BURST = ("EN low for", "EN high for")
+# What a stall of this machine does to a signal that the timing thread makes. Other tests are about timing.
+STALLS = re.compile("EN (low|high) for|RC runs down|Hz, outside|duty of")
 
 
 class Board:
@@ -67,12 +68,12 @@ class Board:
         if fault is not None:
             eventually(self.on_the_bus, {(False, fault, False)})
         eventually(lambda: (path, self.lit()), (path, set()))
-        violations = {
-            self.backlights[name].keys: found
-            for name, model in self.seen.models.items()
-            if (found := [text for text in model.violations if not text.startswith(DISTURBED_BURST)])
-        }
-        assert violations == {}, path
+        for name, wired in self.backlights.items():
+            # A pin that is held low looks dark to one model once its RC has run down.
+            assert not wired.is_lit(self.seen.values), (path, wired.keys)
+            can_stall = wired.spec.driver.wiring.signal_lines
+            violations = [text for text in self.seen.models[name].violations if not (can_stall and STALLS.search(text))]
+            assert violations == [], (path, wired.keys)
 
     def supplies_are_down(self):
         return not any(model.pins.get("supply") for model in self.seen.models.values())
@@ -104,11 +105,6 @@ class Board:
         self.top.stop(signal.SIGKILL)
         done = park()
         assert (done.returncode, done.stderr) == (0, "")
-        self.lit()
-        # The dead process may have left a pin low until now, which is no fault of the parking.
-        for model in self.seen.models.values():
-            with suppress(ValueError):
-                model.violations.remove("full current while the RC runs down")
         self.all_go_dark(path)
         assert self.supplies_are_down()
 

@@ -1,6 +1,7 @@
 """Kernel PWM by the pin's name, on each model."""
 
 import struct
+from contextlib import nullcontext
 
 import pytest
 
@@ -52,6 +53,8 @@ def test_the_channel_for_each_pin(root, devices, channels):
         ("Raspberry Pi 5", 12, [], "dtoverlay=pwm,pin=12,func=4"),
         ("Raspberry Pi 4", 13, [18], "dtoverlay=pwm-2chan,pin=18,func=2,pin2=13,func2=4"),
         ("Raspberry Pi 4", 18, [12], "dtoverlay=pwm-gpio,gpio=18"),
+        ("Raspberry Pi Compute Module 5 Rev 1.0", 18, [12], "dtoverlay=pwm-2chan,pin=12,func=4,pin2=18,func2=2"),
+        ("Raspberry Pi Compute Module 4 Rev 1.0", 18, [12], "dtoverlay=pwm-gpio,gpio=18"),
         ("Raspberry Pi 3", 17, [], "dtoverlay=pwm-gpio,gpio=17"),
         ("Raspberry Pi 5", 17, [], "dtoverlay=pwm-pio,gpio=17"),
     ],
@@ -76,3 +79,24 @@ def test_the_fans_device_is_never_offered(root):
     add_devices(root, FAN)
     with pytest.raises(HardwareError, match="there is none"):
         find_channel(PwmChannel("en", "other.pwm", 0))
+
+
+@pytest.mark.parametrize("channel", [on(12), PwmChannel("en", PI_4, 0)], ids=["by-pin", "by-device"])
+@pytest.mark.parametrize(
+    ("pins", "functions", "works"), [([12], [4], True), ([12], [2], False), ([19, 12], [2], False)]
+)
+def test_a_pin_with_the_wrong_func_has_no_pwm(root, channel, pins, functions, works):
+    add_devices(root, PI_4)
+    (group := root / "firmware/devicetree/base/soc/gpio@7e200000/pwm_pins").mkdir(parents=True)
+    cells = {group / "phandle": [9], group / "brcm,pins": pins, group / "brcm,function": functions}
+    for path, numbers in (cells | {root / PI_4 / "of_node/pinctrl-0": [9]}).items():
+        path.write_bytes(struct.pack(f">{len(numbers)}I", *numbers))
+    with nullcontext() if works else pytest.raises(HardwareError, match=r"func=2, which is not PWM.*pin=12,func=4"):
+        assert find_channel(channel).name == "pwm0"
+
+
+@pytest.mark.parametrize(("device", "gpio"), [(PI_4, 18), (PI_5, 12), ("pwm_gpio@11", 17)])
+def test_an_overlay_whose_driver_has_not_loaded_is_not_asked_for_again(root, device, gpio):
+    (root / "bus/platform/devices" / device).mkdir(parents=True)
+    with pytest.raises(HardwareError, match=f"is there, but no driver has taken {device}"):
+        find_channel(on(gpio))

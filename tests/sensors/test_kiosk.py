@@ -209,3 +209,21 @@ def test_a_slow_light_sensor_sets_the_first_level_and_delays_no_other_light(top)
         eventually(lambda: top.gpio.levels(17, 9), [0, 1])
     top.await_start()
     assert (top.light("panel")["Effect"], top.microamps("panel")) == ("", pytest.approx(3_000))
+
+
+@pytest.mark.parametrize("file", ["temperature", "hwmon/hwmon1/temp1_input", "w1_slave"])
+def test_a_ds18b20_whose_line_is_shorted_is_not_taken_for_0_c(root, file):
+    device = root / "bus/w1/devices/28-0316a2795cff"
+    put(device / file, 0)
+    put(device / "w1_slave", "00 00 4b 46 7f ff 10 10 2c : crc=2c YES\n00 00 4b 46 7f ff 10 10 2c t=0")
+    assert temperature.read_celsius(str(device / file)) == 0
+    put(device / "w1_slave", f"{'00 ' * 9}: crc=00 YES\n{'00 ' * 9}t=0")
+    with pytest.raises(OSError, match="shorted"):
+        temperature.read_celsius(str(device / file))
+
+
+def test_a_probe_that_its_driver_flags_as_broken_gives_no_reading(root):
+    for name, value in {"name": "tmp421", "temp1_input": 0, "temp1_fault": 1}.items():
+        put(root / "class/hwmon/hwmon1" / name, value)
+    with pytest.raises(OSError, match="broken probe"):
+        temperature.read_celsius("tmp421")

@@ -82,8 +82,9 @@ class PrivateBus(Client):
         return json.loads(output)["data"] if output else None
 
     def close(self):
-        self.process.terminate()
-        self.process.communicate()
+        if not self.process.stdout.closed:
+            self.process.terminate()
+            self.process.communicate()
 
 
 class Light:

@@ -43,7 +43,7 @@ struct line {
 	int32_t stall_in, stall_always, stall_us, member_count;
 	int32_t floats, reads; /* a floating line is an input, whatever its flags say */
 	int32_t loses_writes; /* while reads still work */
-	uint8_t members[8];
+	uint16_t members[8];
 	char name[32], consumer[32], foreign[32];
 };
 
@@ -329,7 +329,7 @@ static int request_lines(int chip, struct gpio_v2_line_request *request)
 	for (unsigned int i = 0; i < request->num_lines; i++) {
 		struct line *line = &lines[request->offsets[i]];
 
-		shared->lines[leader].members[i] = (uint8_t)(line - shared->lines);
+		shared->lines[leader].members[i] = (uint16_t)(line - shared->lines);
 		line->leader = leader;
 		memcpy(line->consumer, request->consumer, sizeof(line->consumer));
 		if (configure(line, &request->config, i, time) < 0) {

@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import time
 from contextlib import suppress
-from ctypes import c_char, c_int32, c_int64, c_uint8, c_uint32, c_uint64
+from ctypes import c_char, c_int32, c_int64, c_uint16, c_uint32, c_uint64
 from functools import cache
 from pathlib import Path
 
@@ -33,7 +33,7 @@ class Line(ctypes.Structure):
         *_fields(c_uint64, "inode flags"),
         *_fields(c_int32, "level leader debounce_us broken stall_in stall_always stall_us member_count"),
         *_fields(c_int32, "floats reads loses_writes"),
-        ("members", c_uint8 * 8),
+        ("members", c_uint16 * 8),
         *_fields(c_char * 32, "name consumer foreign"),
     )
 

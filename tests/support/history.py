@@ -11,12 +11,15 @@ COUNTER = "currents: [20mA, 10mA, 5mA], timing: {max-low: 5ms, off: 6ms}"
 
 @dataclass(frozen=True)
 class Method:
+    """A wiring written by hand, for a test that names its pins. wirings.Wired is the same for any wiring."""
+
     keys: str
     # The first is the one that a test may break.
     pins: tuple[int, ...]
     is_lit: Callable[[dict], bool]
     # Where the pins alone give the current, at any instant.
     microamps: Callable[[dict], float] | None = None
+    lit_while_the_supply_moves: bool = False
 
 
 def kernel_pwm(keys="", supply=16):
@@ -90,6 +93,10 @@ class History:
         # Lightings since a fault was seen, by light. One write may already have been under way.
         self._lightings = {}
         top.gpio.history = []
+        # Each is given every event.
+        self.listeners = []
+        # Those that can have no `max-current`.
+        self.uncapped = set()
 
     def is_lit(self, name):
         return bool(self.guarded[name][0].is_lit(self._pins))
@@ -98,10 +105,15 @@ class History:
         """What has happened since the last call. `cap` is the highest that was in force meanwhile."""
         self._top.writes() if self._top.judge else self._gpio.take_writes()
         events, self._gpio.history = sorted(self._gpio.history, key=lambda event: event[0]), []
-        pins = self._pins
+        for listener in self.listeners:
+            listener(events)
+        pins, before, is_mid_write = self._pins, {}, False
         for index, (_, what, value) in enumerate(events):
-            before = {name: self.is_lit(name) for name in self.guarded}
+            before = before if is_mid_write else {name: self.is_lit(name) for name in self.guarded}
             pins[what] = value
+            # The lines of one write change together.
+            if is_mid_write := index + 1 < len(events) and events[index + 1][0] == events[index][0]:
+                continue
             for name, (method, lines) in self.guarded.items():
                 is_faulty = any(pins[line] and pins[SEEN + line] for line in lines)
                 if not is_faulty:
@@ -110,10 +122,10 @@ class History:
                     continue
                 context = (name, [event[1:] for event in events[max(index - 25, 0) : index + 1]])
                 self._lightings[name] = self._lightings.get(name, 0) + (is_faulty and not before[name])
-                assert self._lightings[name] <= 1, ("lit during a fault", *context)
+                assert self._lightings[name] <= 1 + method.lit_while_the_supply_moves, ("lit during a fault", *context)
                 assert may_be_unwatched or all(pins[WATCHED + line] for line in lines), ("lit unwatched", *context)
                 if method.microamps and what in method.pins:
-                    assert method.microamps(pins) <= cap + 1, ("above the cap", *context)
+                    assert method.microamps(pins) <= cap + 1 or name in self.uncapped, ("above the cap", *context)
 
     def lit_now(self, **conditions):
         self.judge(**conditions)

@@ -21,7 +21,7 @@ from ledctld.config.section import Section
 from ledctld.errors import BoardError
 from ledctld.sim.catalog import make_model
 from ledctld.tracing.pin_changes import Carrier
-from ledctld.wiring import DacChannel, Line, PwmChannel, PwmSignal
+from ledctld.wiring import DacChannel, Line, PwmChannel
 from tests.support.bench_top import REPOSITORY
 from tests.support.fake_gpio import DAC, DUTY, ENABLE, LINES, PER_CHANNEL, PERIOD
 
@@ -287,11 +287,6 @@ class Wired:
         wiring = self.spec.driver.wiring
         return None if wiring.signal_lines or self.lit_while_the_supply_moves else self.static_microamps
 
-    @property
-    def has_software_pwm(self):
-        signal = self.spec.driver.wiring.signal
-        return isinstance(signal, PwmSignal) and signal.in_software
-
 
 def wire(wirings, pool):
     """As many of them as the pool has room for, taken off the front of the list."""
@@ -309,7 +304,7 @@ class Models:
     """The chip models of many backlights, fed from the stand-in's history."""
 
     def __init__(self, backlights):
-        self._values, self._now = {}, 0
+        self.values, self._now = {}, 0
         self.models = {name: wired.make_model() for name, wired in backlights.items()}
         self._owners = {}
         for name, wired in backlights.items():
@@ -322,10 +317,10 @@ class Models:
         for time, together in groupby(sorted(events, key=lambda event: event[0]), key=lambda event: event[0]):
             self._now, changes = max(self._now, time), defaultdict(dict)
             for _, source, value in together:
-                self._values[source] = value
+                self.values[source] = value
                 if source in self._owners:
                     name, wired, index = self._owners[source]
-                    role, state = wired.state_of(index, self._values.get)
+                    role, state = wired.state_of(index, self.values.get)
                     changes[name].update({} if state is None else {role: state})
             for name, pins in changes.items():
                 self.models[name].apply(self._now, pins)

@@ -1,0 +1,22 @@
+"""Which resistors hold a light dark while nothing drives its pins: at boot, and on some kernels after a stop."""
+
+from ledctld.config import header
+from ledctld.wiring import Line, PwmChannel, Wiring
+
+
+def _pull(pin: Line | PwmChannel, high_at_chip: bool) -> str:
+    is_up = high_at_chip != (isinstance(pin, Line) and pin.active_low)
+    name = pin.identity if pin.gpio is None else f"GPIO{pin.gpio}"
+    # The Pi's own pull is about 50 kohm, so one that opposes it has to be much stronger.
+    fights_the_pi = pin.gpio is not None and is_up != (pin.gpio <= header.LAST_PULLED_UP)
+    return f"{name} is pulled {'up' if is_up else 'down'} ({'10' if fights_the_pi else '100'} kohm)"
+
+
+def pulls_needed(wiring: Wiring) -> list[str]:
+    """All of these together keep the light off."""
+    if switch := wiring.supply.line if wiring.supply else wiring.enable:
+        return [_pull(switch, high_at_chip=False)]
+    assert wiring.signal
+    is_dark_when_high = wiring.signal.dark != wiring.signal.grounded
+    signal = [_pull(pin, is_dark_when_high) for pin in wiring.signal.pins if isinstance(pin, Line | PwmChannel)]
+    return [*signal, *map(_pull, wiring.select, wiring.select_at_rest)]
