@@ -3,6 +3,7 @@
 import time
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gi.repository import Gio
@@ -23,21 +24,23 @@ LEVELS_PER_CALL = 256
 
 @dataclass(frozen=True)
 class Exposed:
+    """What the bus may reach of one backlight."""
+
     controls: Controls
     # Each sensor's value, or why there is none.
     readings: Callable[[], Mapping[str, float | str]]
-    # Ends once a cleared latch would stay cleared after a crash.
+    # Ends once a limit or a cleared latch would outlast a crash.
     recorded: Callable[[], Awaitable[None]]
 
 
-def _statistics(light: Backlight) -> dict[str, Any]:
-    counts = dict.fromkeys(TIMING_STATISTICS, 0) | light.output.statistics()
-    counts |= {f"faults-{kind}": light.faults.counts[kind] for kind in FAULT_KINDS}
+def _statistics(backlight: Backlight) -> dict[str, Any]:
+    counts = dict.fromkeys(TIMING_STATISTICS, 0) | backlight.output.statistics()
+    counts |= {f"faults-{kind}": backlight.faults.counts[kind] for kind in FAULT_KINDS}
     return {name: Variant.new_uint64(count) for name, count in counts.items()}
 
 
-def _levels(light: Backlight, first: int) -> list[tuple[int, int, float, str]]:
-    levels, wiring = light.levels, light.spec.driver.wiring
+def _levels(backlight: Backlight, first: int) -> list[tuple[int, int, float, str]]:
+    levels, wiring = backlight.levels, backlight.spec.driver.wiring
     return [
         (level, levels.microamps(level), levels.share(level), wiring.describe(levels.setting(level)))
         for level in range(max(first, 1), levels.count + 1)[:LEVELS_PER_CALL]
@@ -77,10 +80,14 @@ class _Inhibitors:
 
 
 def _methods(exposed: Exposed, inhibitors: _Inhibitors) -> dict[str, Method]:
-    controls, light = exposed.controls, exposed.controls.backlight
+    controls, backlight = exposed.controls, exposed.controls.backlight
 
     async def clear(power_was_cycled: bool) -> None:
         await controls.clear_fault(power_was_cycled)
+        await exposed.recorded()
+
+    async def lasting(change: Callable[..., None], *arguments: Any) -> None:
+        change(*arguments)
         await exposed.recorded()
 
     return {
@@ -92,58 +99,66 @@ def _methods(exposed: Exposed, inhibitors: _Inhibitors) -> dict[str, Method]:
         "Breathe": Method(controls.breathe, {"period_ms": "u", "repeat": "i"}),
         "PlayPattern": Method(controls.play_pattern, {"steps": "a(uu)", "repeat": "i"}),
         "StopPattern": Method(controls.stop_pattern),
+        "TurnOn": Method(lambda ms: controls.turn_on(ms / 1000), {"ms": "u"}),
+        "Toggle": Method(lambda ms: controls.toggle(ms / 1000), {"ms": "u"}, "b"),
+        "SetLimit": Method(partial(lasting, controls.set_limit), {"key": "s", "level": "u"}),
+        "ClearLimit": Method(partial(lasting, controls.clear_limit), {"key": "s"}),
         "Wake": Method(controls.idle.wake),
+        "Sleep": Method(controls.idle.sleep),
         "InhibitIdle": Method(inhibitors.add, takes_sender=True),
         "AllowIdle": Method(inhibitors.remove, takes_sender=True),
         "ClearFault": Method(lambda: clear(power_was_cycled=False)),
         "ConfirmPowerCycle": Method(lambda: clear(power_was_cycled=True)),
         "Refresh": Method(controls.program_afresh),
-        "GetStatistics": Method(lambda: _statistics(light), gives="a{sv}"),
-        "GetLevels": Method(lambda first: _levels(light, first), {"first": "u"}, "a(uuds)"),
+        "GetStatistics": Method(lambda: _statistics(backlight), gives="a{sv}"),
+        "GetLevels": Method(lambda first: _levels(backlight, first), {"first": "u"}, "a(uuds)"),
         "GetSensedLines": Method(lambda: _sensed_lines(controls), gives="a(sassb)"),
         "GetReadings": Method(lambda: _readings(exposed), gives="a{sv}"),
     }
 
 
 def _properties(controls: Controls) -> dict[str, Property]:
-    light, choice = controls.backlight, controls.backlight.choice
+    backlight, choice = controls.backlight, controls.backlight.choice
     return {
         "Brightness": Property("u", lambda: choice.brightness, controls.set_brightness),
-        "MaxBrightness": Property("u", lambda: light.levels.count),
-        "MinBrightness": Property("u", lambda: light.spec.floor),
-        "ActualBrightness": Property("u", lambda: light.actual),
-        "Percent": Property("d", lambda: 100 * choice.brightness / light.levels.count, controls.set_percent),
+        "MaxBrightness": Property("u", lambda: backlight.levels.count),
+        "MinBrightness": Property("u", lambda: backlight.spec.floor),
+        "ActualBrightness": Property("u", lambda: backlight.actual),
+        "Percent": Property("d", lambda: 100 * choice.brightness / backlight.levels.count, controls.set_percent),
         "Powered": Property("b", lambda: choice.powered, controls.set_powered),
         "Auto": Property("b", lambda: choice.auto, controls.set_auto),
-        "CurrentMicroamps": Property("u", lambda: light.microamps),
-        "Fault": Property("s", lambda: light.faults.worst),
-        "Stuck": Property("b", lambda: light.output.stuck),
-        "DarkReasons": Property("as", lambda: light.conditions.dark_reasons()),
-        "WaitingFor": Property("s", lambda: light.waiting_for),
-        "BrightnessLimit": Property("u", lambda: light.limit or 0),
-        "Derating": Property("s", lambda: light.derating),
-        "Effect": Property("s", lambda: light.effect),
-        "Idle": Property("b", lambda: light.idle_level is not None),
+        "CurrentMicroamps": Property("u", lambda: backlight.microamps),
+        "Fault": Property("s", lambda: backlight.faults.worst),
+        "Stuck": Property("b", lambda: backlight.output.stuck),
+        "DarkReasons": Property("as", lambda: backlight.conditions.dark_reasons()),
+        "WaitingFor": Property("s", lambda: backlight.waiting_for),
+        "BrightnessLimit": Property("u", lambda: backlight.highest_allowed),
+        "Limits": Property("a{su}", lambda: backlight.limits.levels),
+        "Derating": Property("s", lambda: backlight.derating),
+        "Effect": Property("s", lambda: backlight.effect),
+        "Idle": Property("b", lambda: backlight.idle_level is not None),
         "IdleInhibited": Property("b", lambda: controls.idle.is_inhibited),
-        "Name": Property("s", lambda: light.spec.name),
-        "Chip": Property("s", lambda: light.spec.chip),
-        "Scale": Property("s", lambda: light.levels.scale),
+        "Name": Property("s", lambda: backlight.spec.name),
+        "Chip": Property("s", lambda: backlight.spec.chip),
+        "Scale": Property("s", lambda: backlight.levels.scale),
     }
 
 
 class BacklightObject:
+    """One backlight's object on the bus. It signals every change, but spaces the signals out during an animation."""
+
     def __init__(self, endpoint: Endpoint, exposed: Exposed) -> None:
-        light = self._backlight = exposed.controls.backlight
-        self.path = backlight_path(light.spec.name)
+        backlight = self._backlight = exposed.controls.backlight
+        self.path = backlight_path(backlight.spec.name)
         self._inhibitors = _Inhibitors(endpoint.connection, exposed.controls.idle)
         signals = {"FaultChanged": {"kind": "s", "active": "b"}}
         interface = Interface(BACKLIGHT, _methods(exposed, self._inhibitors), _properties(exposed.controls), signals)
         self.export = Export(endpoint, self.path, interface)
-        self._faults = light.faults.kinds
+        self._faults = backlight.faults.kinds
         self._quiet_until = 0.0
         self._was_animating = False
         self._timer = Timer(self._on_change)
-        light.listeners.append(self._on_change)
+        backlight.listeners.append(self._on_change)
 
     def _on_change(self) -> None:
         faults, previous = self._backlight.faults.kinds, self._faults

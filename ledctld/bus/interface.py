@@ -35,6 +35,7 @@ _PACK = {
     "b": Variant.new_boolean,
     "s": Variant.new_string,
     "as": Variant.new_strv,
+    "a{su}": partial(Variant, "a{su}"),
 }
 _UNPACK = {"u": Variant.get_uint32, "i": Variant.get_int32, "d": Variant.get_double, "b": Variant.get_boolean}
 _ENTRY_TYPE = GLib.VariantType("{sv}")

@@ -6,29 +6,31 @@ from ledctld.config.amount import Amount
 from ledctld.config.problems import InvalidValueError, choose_backlight
 from ledctld.errors import InvalidRequestError
 from ledctld.policy.controls import Controls
-from ledctld.policy.darkness import explain
+from ledctld.policy.darkness import dimming_limit, explain
 
 MAX_VALUE_LENGTH = 64
 
 
-def set_by_name(lights: Mapping[str, Controls], name: str, value: str, fade_ms: int) -> str:
+def set_by_name(backlights: Mapping[str, Controls], name: str, value: str, fade_ms: int) -> str:
     """Returns what the user should hear of the outcome, if anything."""
-    controls = lights[choose_backlight(lights, name or None)]
-    light, seconds = controls.backlight, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
+    controls = backlights[choose_backlight(backlights, name or None)]
+    backlight, seconds = controls.backlight, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
     try:
         amount = Amount.parse(value[:MAX_VALUE_LENGTH] + "..." * (len(value) > MAX_VALUE_LENGTH))
-        level = amount.level_on(light.levels, light.spec.floor)
+        level = amount.level_on(backlight.levels, backlight.spec.floor)
     except InvalidValueError as error:
         raise InvalidRequestError(str(error)) from error
-    was_auto = light.choice.auto
+    was_auto = backlight.choice.auto
     if amount.sign:
         controls.step(amount.sign * level, seconds)
     else:
         controls.set_brightness(level, seconds)
 
     notes = []
-    if reasons := [reason for reason in light.conditions.dark_reasons() if reason != "level-0"]:
-        notes.append(f"stays dark for now: {explain(reasons, light.faults.worst)}")
-    if was_auto and not light.choice.auto:
+    if reasons := [reason for reason in backlight.conditions.dark_reasons() if reason != "level-0"]:
+        notes.append(f"stays dark for now: {explain(reasons, backlight.faults.worst)}")
+    elif limit := dimming_limit(backlight.limits.levels, backlight.choice.brightness):
+        notes.append(f"is {limit.label} for now")
+    if was_auto and not backlight.choice.auto:
         notes.append("no longer follows its light sensor; 'backlightctl auto on' brings that back")
-    return f"{light.spec.name} {', and '.join(notes)}" if notes else ""
+    return f"{backlight.spec.name} {', and '.join(notes)}" if notes else ""

@@ -53,7 +53,7 @@ class BacklightSensors:
             self.light = self._sampler("light sensor", read_lux, spec.auto.sensor, spec.auto.interval)
         if spec.follow_display:
             self.display = self._sampler("connector", display.read_display, spec.follow_display, display.POLL_SECONDS)
-        if spec.idle:
+        if spec.idle and spec.idle.needs_device:
             self.input = self._get(spec.idle.devices, partial(InputDevices, spec.idle.devices))
         self._shared = {}
 

@@ -9,7 +9,7 @@ from ledctld.config.problems import quoted
 from ledctld.daemon.backlight_sensors import BacklightSensors
 from ledctld.hw.output import Output
 from ledctld.hw.sensed_line import LineGuard, SensedLine
-from ledctld.loop.clock import SystemClock
+from ledctld.loop.clock import SystemClock, WallClock
 from ledctld.loop.tasks import detach, in_background, until
 from ledctld.policy.ambient import AmbientFollower
 from ledctld.policy.backlight import Backlight
@@ -19,6 +19,7 @@ from ledctld.policy.display import DisplayFollower
 from ledctld.policy.guards import Guards
 from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.retries import Retries
+from ledctld.policy.schedule import Schedule
 from ledctld.sensors import temperature
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
@@ -42,6 +43,13 @@ async def go_dark(output: Output) -> None:
     await until(lambda: not output.cut_has_failed, STUCK_PATIENCE_SECONDS)
 
 
+def _make_wall_clock(callback: Callable[[], None]) -> WallClock:
+    # Late, because ctypes would delay the first light of a board that has no schedule.
+    from ledctld.loop.wall_clock import SystemWallClock
+
+    return SystemWallClock(callback)
+
+
 class RunningBacklight:
     """Builds one backlight's policy, and wires the hardware to it. It lasts as long as its name is in the file.
 
@@ -49,7 +57,8 @@ class RunningBacklight:
     """
 
     def __init__(self, spec: BacklightSpec, stores: Stores, reclaim: Callable[[], None]) -> None:
-        policy = Backlight(spec, SystemClock(), stores.levels.get(spec.name), stores.boot.latched(spec.name))
+        name, boot = spec.name, stores.boot
+        policy = Backlight(spec, SystemClock(), stores.levels.get(name), boot.latched(name), boot.limits(name))
         self.policy = policy
         # None while it waits for a device, at boot.
         self.output: Output | None = None
@@ -60,7 +69,9 @@ class RunningBacklight:
         self._lacks_a_line = False
         self._retries = Retries(policy, self._retry)
         self._derater, self._ambient = Derater(policy), AmbientFollower(policy)
-        self._display = DisplayFollower(policy)
+        self._display = DisplayFollower(policy, self.controls.idle.wake)
+        self._schedule = Schedule(policy, _make_wall_clock, boot.schedule_turn(name))
+        self._schedule.follow_spec()
         policy.listeners.append(self._remember)
 
     @property
@@ -72,6 +83,7 @@ class RunningBacklight:
 
     def _remember(self) -> None:
         self._stores.boot.set_latched(self.spec.name, self.policy.faults.latched)
+        self._stores.boot.set_limits(self.spec.name, self.policy.limits.saved, self._schedule.applied)
         if self.policy.choice.is_worth_saving:
             self._stores.levels.put(self.spec.name, self.policy.choice.saved)
 
@@ -102,6 +114,11 @@ class RunningBacklight:
         self.lines, self._lacks_a_line = [guard.line for guard in guards], bool(lost)
         self.controls.guards.replace(guards, lost[0] if lost else "its pins are lost" if output.closed else None)
 
+    def resume(self) -> None:
+        """Show the light again, after `connect`."""
+        self.policy.resume()
+        self._schedule.follow_spec()
+
     def connect_sensors(self, sensors: BacklightSensors) -> None:
         """Follow these from now on, and close any earlier ones that they do not share."""
         previous, self.sensors = self.sensors, sensors
@@ -130,7 +147,7 @@ class RunningBacklight:
     async def leave_on(self) -> bool:
         """End any fade, pattern or dimming by idle or display. False if the light cannot outlast the process."""
         policy, wiring = self.policy, self.spec.driver.wiring
-        self.controls.idle.follow_spec(None)
+        self.controls.idle.close()
         if self.sensors.display:
             self.sensors.display.close()
         self._display.on_reading(None)
@@ -145,8 +162,9 @@ class RunningBacklight:
     def close(self) -> None:
         """After its pins have been released."""
         self._retries.close()
+        self._schedule.close()
         self.controls.guards.close()
-        self.controls.idle.follow_spec(None)
+        self.controls.idle.close()
         self.sensors.close()
         self.policy.faults.configure({})
         self.policy.play(None)

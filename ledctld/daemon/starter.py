@@ -86,7 +86,7 @@ class Starter:
         sensors.open(spec, self._at_boot)
         backlight.connect_sensors(sensors)
         backlight.policy.await_device("its pins")
-        backlight.policy.resume()
+        backlight.resume()
         if self._at_boot and sensors.awaited:
             detach(self._mention_late_sensor(backlight))
         return backlight
@@ -212,7 +212,7 @@ class Starter:
             await in_background(ports.close)
             raise
         backlight.connect(spec, output, running.lines_by_spec())
-        backlight.policy.resume()
+        backlight.resume()
         backlight.policy.await_device("the record for --park to be written")
         if len(running.outputs) == len(running.backlights):
             running.stores.boot.forget_kept()

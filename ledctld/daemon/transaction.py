@@ -179,7 +179,7 @@ class Transaction:
             backlight.policy.await_device("")
         for name, backlight in running.backlights.items():
             outputs[name].unpark()
-            backlight.policy.resume()
+            backlight.resume()
             outputs[name].retry()
         for backlight in previous.values():
             backlight.close()
@@ -198,7 +198,7 @@ class Transaction:
             backlight.connect(backlight.spec, output, running.lines_by_spec())
             if not running.stopping.done:
                 output.unpark()
-            backlight.policy.resume()
+            backlight.resume()
         # Threads that were started meanwhile got the refused file's priority.
         running.follow_priority()
         await all_of(*(output.settled() for output in self._held_dark.values()))

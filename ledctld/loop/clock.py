@@ -25,6 +25,20 @@ class Clock(Protocol):
     def timer(self, callback: Callback) -> OneShot: ...
 
 
+class WallClock(Protocol):
+    """The time of day, which can be set. It calls back at its alarm, and whenever the time or the zone is set."""
+
+    def now(self) -> float:
+        """Seconds since 1970, in UTC."""
+
+    def utc_offset(self, instant: float, /) -> int:
+        """The seconds by which local time is then ahead of UTC."""
+
+    def ring_at(self, instant: int) -> None: ...
+
+    def close(self) -> None: ...
+
+
 class SystemClock:
     """The real one: CLOCK_MONOTONIC and the main loop's timers."""
 

@@ -17,6 +17,7 @@ async def _load() -> Any:
 
 @cache
 def gio_loaded() -> Future[Any]:
+    """The Gio module, once it has been imported in the background."""
     return spawn(_load())
 
 

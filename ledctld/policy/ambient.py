@@ -9,16 +9,17 @@ from ledctld.levels import interpolate
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.sampler import Reading
 
-FADE_SECONDS = 1.0
 # Nearer than this to the reading, the smoothed value has arrived.
 ARRIVED = 0.01
 # A change of one count is noise. Few sensors tell their count's size, so it is the smallest step seen.
 NOISE_COUNTS = 1.5
 MAX_NOISE_LUX = 2.0
+# But a count that is a good part of the whole curve is the signal itself, as from a sensor that gives only 0 or 1.
+MAX_NOISE_OF_CURVE = 0.1
 
 
 class AmbientFollower:
-    """Works in log(1 + lux), since the eye judges light by ratios."""
+    """Turns a light sensor's readings into levels. It works in log(1 + lux), since the eye judges by ratios."""
 
     def __init__(self, backlight: Backlight) -> None:
         self._backlight = backlight
@@ -34,6 +35,7 @@ class AmbientFollower:
         self._backlight.choice.curve_level = None
 
     def follow_spec(self, reading: Reading | None) -> None:
+        """After a start or reload, with the sensor's newest reading."""
         if self._backlight.spec.auto != self._spec:
             self._spec = self._backlight.spec.auto
             self._start_over()
@@ -46,7 +48,9 @@ class AmbientFollower:
         if step := abs(lux - self._last_lux):
             self._count_lux = min(self._count_lux, step)
         self._last_lux = lux
-        if abs(lux - self._steady_lux) > min(NOISE_COUNTS * self._count_lux, MAX_NOISE_LUX):
+        assert self._spec
+        span = self._spec.curve[-1][0] - self._spec.curve[0][0]
+        if abs(lux - self._steady_lux) > min(NOISE_COUNTS * self._count_lux, MAX_NOISE_LUX, MAX_NOISE_OF_CURVE * span):
             self._steady_lux = lux
         return self._steady_lux
 
@@ -75,9 +79,9 @@ class AmbientFollower:
 
     def _follow(self, value: float) -> None:
         assert self._spec
-        light, choice = self._backlight, self._backlight.choice
-        is_first = choice.curve_level is None and not light.actual
+        backlight, choice = self._backlight, self._backlight.choice
+        is_first = choice.curve_level is None and not backlight.actual
         choice.curve_level = interpolate([(math.log1p(lux), level) for lux, level in self._spec.curve], value)
         if choice.ambient_level != choice.brightness:
             choice.brightness = choice.ambient_level
-            light.drift(0 if is_first else light.spec.transition or FADE_SECONDS)
+            backlight.drift(at_once=is_first)

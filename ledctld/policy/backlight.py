@@ -1,7 +1,7 @@
 """One backlight: gathers the conditions, applies the rule and hands the result to the pins."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.levels import TOLERANCE, Levels
@@ -11,10 +11,14 @@ from ledctld.policy import animation
 from ledctld.policy.choice import Choice
 from ledctld.policy.faults import Faults
 from ledctld.policy.hardware import NoOutput, Output
+from ledctld.policy.limits import Limits
 from ledctld.policy.rule import Conditions
+from ledctld.store.boot_record import SavedLimit
 from ledctld.store.saved_levels import Saved
 
 AWAITING = frozenset({"awaiting-sensor", "awaiting-device"})
+# For a change that nobody asked for just now, where the board file gives no `transition`.
+DRIFT_SECONDS = 1.0
 
 
 class Backlight:
@@ -23,12 +27,21 @@ class Backlight:
     Whoever changes a condition calls `refresh`, `move` or `drift`. The listeners then hear of it.
     """
 
-    def __init__(self, spec: BacklightSpec, clock: Clock, saved: Saved | None, latched: Sequence[str]) -> None:
+    def __init__(
+        self,
+        spec: BacklightSpec,
+        clock: Clock,
+        saved: Saved | None = None,
+        latched: Sequence[str] = (),
+        limits: Mapping[str, SavedLimit] | None = None,
+    ) -> None:
         self.spec, self.clock = spec, clock
         self.output: Output = NoOutput()
         self.log = BacklightLog(spec.name, clock)
         self.choice = Choice(spec, saved)
         self.faults = Faults(self.log, clock, latched, self.refresh)
+        self.limits = Limits(spec.driver.levels, limits or {})
+        # The highest level that the temperature allows, and why that is below the top. None until it is known.
         self.limit: int | None = None
         self.derating = ""
         self.idle_level: int | None = None
@@ -46,6 +59,7 @@ class Backlight:
         if spec.driver.levels != self.levels:
             self._player.play(None)
             output.renumber(spec.driver.levels)
+            self.limits.renumber(spec.driver.levels)
         self.choice.follow(spec)
         self.spec, self.output = spec, output
         output.listen(self._on_output_change)
@@ -81,6 +95,7 @@ class Backlight:
             idle_level=self.idle_level,
             limit=None if self._awaited_sensor else self.limit,
             awaits_device=bool(self._awaited_device),
+            named_limits=self.limits.levels,
         )
 
     @property
@@ -98,7 +113,22 @@ class Backlight:
         self._awaited_sensor = what
         self.refresh()
 
+    @property
+    def highest_allowed(self) -> int:
+        """By the temperature and the named limits together."""
+        return min([self.limit or 0, *self.limits.levels.values()])
+
+    def set_limit(self, key: str, level: int | None) -> None:
+        """None lifts the limit. A fade that it does not bear on goes on undisturbed."""
+        before = self.conditions.resting_level
+        self.limits.set(key, level)
+        if self.conditions.resting_level != before or self._position > self.highest_allowed:
+            self.drift()
+        else:
+            self.refresh()
+
     def play(self, effect: animation.Animation | None) -> None:
+        """In place of whatever is playing; None for nothing."""
         self._player.play(effect)
         self.refresh()
 
@@ -108,14 +138,15 @@ class Backlight:
         fades = seconds > 0 and target != self._position and not self._is_paused
         self.play(animation.fade(self._position, target, seconds) if fades else None)
 
-    def drift(self, seconds: float) -> None:
+    def drift(self, at_once: bool = False) -> None:
         """Like `move`, for a change that nobody asked for just now: it interrupts no pattern or fade to off."""
         if self.effect == "pattern" or not self.choice.powered or self._is_paused:
             self.refresh()
         else:
-            self.move(seconds)
+            self.move(0 if at_once else self.spec.transition or DRIFT_SECONDS)
 
     def refresh(self) -> None:
+        """Apply the rule to the conditions as they are now."""
         if not self._is_paused:
             self._show(self.conditions)
             self._notify()
@@ -123,16 +154,21 @@ class Backlight:
     def _show(self, conditions: Conditions) -> None:
         if not conditions.allow_animation:
             self._player.play(None)
-        self._position = conditions.level(self._player.frame(self.levels))
+        self._position = conditions.level(self._player.frame(self.levels), is_fade=self.effect == "fade")
         light, highest = self.levels.light(self._position), self.levels.count if self.limit is None else self.limit
         cap = self.levels.share(highest) if highest else 0.0
-        # A light that was found on waits as it is.
-        found, reasons = self.output.shown, conditions.dark_reasons()
-        if reasons and AWAITING.issuperset(reasons) and found and found.share <= cap + TOLERANCE:
-            light = found
+        if not conditions.allow_animation and self._may_stay_as_found(conditions, highest):
+            light = self.output.shown
         # A boost converter feeds a short through its diode even when it is shut down.
         supplied = "short" not in self.faults.kinds and (light is not None or not conditions.awaits_device)
         self.output.show(light, supplied, cap)
+
+    def _may_stay_as_found(self, conditions: Conditions, highest: int) -> bool:
+        """A light that was found on waits for its sensors as it is, unless that is above a cap."""
+        found, highest = self.output.shown, min([highest, *self.limits.levels.values()])
+        if not found or not AWAITING.issuperset(conditions.dark_reasons()):
+            return False
+        return found.share <= self.levels.share(highest) + TOLERANCE
 
     def _on_output_change(self) -> None:
         was_stuck, self._was_stuck = self._was_stuck, self.output.stuck

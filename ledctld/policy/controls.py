@@ -33,7 +33,8 @@ class Controls:
             raise InvalidRequestError(f"level {level} is out of range; 0 to {count} is allowed")
 
     def _carry_out(self, seconds: float) -> None:
-        self.idle.restart()
+        """What follows every request that changes the Choice."""
+        self.idle.restart(seconds)
         # Unlike a sensed fault, a failed write is worth another try.
         self._retry()
         self.backlight.move(seconds)
@@ -52,8 +53,8 @@ class Controls:
         self.set_brightness(self.backlight.levels.from_percent(percent))
 
     def step(self, delta: int, seconds: float | None = None) -> int:
-        light = self.backlight
-        self.set_brightness(stepped(self._choice.brightness, delta, light.spec.floor, light.levels.count), seconds)
+        floor, top = self.backlight.spec.floor, self.backlight.levels.count
+        self.set_brightness(stepped(self._choice.brightness, delta, floor, top), seconds)
         return self._choice.brightness
 
     def set_powered(self, powered: bool, seconds: float = 0) -> None:
@@ -64,6 +65,32 @@ class Controls:
         elif powered:
             self.idle.wake()
             self._retry()
+
+    def turn_on(self, seconds: float) -> None:
+        """End all darkness that a request has caused: `Powered`, idle dimming and level 0."""
+        was_at_0 = not self._choice.brightness
+        self._choice.end_darkness()
+        if was_at_0 or self.idle.was_just_woken:
+            self._choice.powered = True
+            self._carry_out(seconds)
+        else:
+            self.set_powered(True, seconds)
+
+    def toggle(self, seconds: float) -> bool:
+        """Returns whether it is now on. A key that is bound to this has woken a dark screen before it gets here."""
+        is_dark = not (self._choice.powered and self._choice.brightness) or self.backlight.idle_level == 0
+        if turns_on := is_dark or self.idle.was_just_woken:
+            self.turn_on(seconds)
+        else:
+            self.set_powered(False, seconds)
+        return turns_on
+
+    def set_limit(self, key: str, level: int) -> None:
+        self._require_level(level)
+        self.backlight.set_limit(key, level)
+
+    def clear_limit(self, key: str) -> None:
+        self.backlight.set_limit(key, None)
 
     def set_auto(self, auto: bool) -> None:
         if auto and self.backlight.spec.auto is None:
@@ -97,21 +124,22 @@ class Controls:
         await self._require_working_pins()
 
     async def clear_fault(self, power_was_cycled: bool = False) -> None:
+        """Raises FaultActiveError while a cause remains, and PowerCycleNeededError for a chip that has latched."""
         await self.guards.catch_up()
-        light, driver = self.backlight, self.backlight.spec.driver
-        light.faults.require_no_cause()
-        if driver.latches_until_power_cycle and light.faults.latched & set(LATCHING_KINDS):
+        backlight, driver = self.backlight, self.backlight.spec.driver
+        backlight.faults.require_no_cause()
+        if driver.latches_until_power_cycle and backlight.faults.latched & set(LATCHING_KINDS):
             if driver.wiring.supply:
-                light.output.cycle_supply()
+                backlight.output.cycle_supply()
             elif not power_was_cycled:
                 raise PowerCycleNeededError(
                     "the chip stays off until its power is restarted, and there is no 'supply' line to do it with; "
                     "restart the chip's power, then call ConfirmPowerCycle"
                 )
-        had_failed = light.output.failure is not None
-        light.faults.clear()
+        had_failed = backlight.output.failure is not None
+        backlight.faults.clear()
         if had_failed:
-            light.output.retry()
+            backlight.output.retry()
             await self._require_working_pins()
 
     async def _require_working_pins(self) -> None:

@@ -8,10 +8,10 @@ from ledctld.levels import interpolate
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.sampler import Reading
 
-RISE_SECONDS = 1.0
-
 
 class Derater:
+    """Turns temperature readings into the backlight's `limit`. A sensor that cannot be read counts as hot."""
+
     def __init__(self, backlight: Backlight) -> None:
         self._backlight = backlight
         self._sensor = ""
@@ -20,30 +20,30 @@ class Derater:
 
     def on_reading(self, reading: Reading | None) -> None:
         """None while there is no sensor, or no answer yet."""
-        light, spec = self._backlight, self._backlight.spec.derate
+        backlight, spec = self._backlight, self._backlight.spec.derate
         if spec is None or reading is None:
-            self._sensor, light.derating, light.limit = "", "", None if spec else light.levels.count
+            self._sensor, backlight.derating, backlight.limit = "", "", None if spec else backlight.levels.count
             return
         if spec.sensor != self._sensor:
             self._sensor, self._held_celsius = spec.sensor, -math.inf
         if isinstance(reading, str):
-            limit, reason = light.levels.highest_within(spec.curve[-1][1]), "sensor-unreadable"
-            news = f"the sensor {quoted(spec.sensor)} cannot be read ({reading}), so it is treated as hot"
+            limit, reason = backlight.levels.highest_within(spec.curve[-1][1]), "sensor-unreadable"
+            message = f"the sensor {quoted(spec.sensor)} cannot be read ({reading}), so it is treated as hot"
         else:
             self._held_celsius = min(max(self._held_celsius, reading), reading + spec.hysteresis)
-            limit = light.levels.highest_within(interpolate(spec.curve, self._held_celsius))
-            reason = "hot" if limit < light.levels.count else ""
-            news = f"{'derating' if reason else 'no longer derating'} at {reading:g} C"
-        if reason != light.derating:
+            limit = backlight.levels.highest_within(interpolate(spec.curve, self._held_celsius))
+            reason = "hot" if limit < backlight.levels.count else ""
+            message = f"{'derating' if reason else 'no longer derating'} at {reading:g} C"
+        if reason != backlight.derating:
             severity = logging.WARNING if reason else logging.INFO
-            light.log.write(severity, f"{news}; the highest level is {limit}", event="derating", limit=limit)
-        if (limit, reason) != (light.limit, light.derating):
+            backlight.log.write(severity, f"{message}; the highest level is {limit}", event="derating", limit=limit)
+        if (limit, reason) != (backlight.limit, backlight.derating):
             self._set_limit(limit, reason)
 
     def _set_limit(self, limit: int, reason: str) -> None:
-        light, before = self._backlight, self._backlight.conditions
-        light.limit, light.derating = limit, reason
-        if before.limit is not None and light.conditions.resting_level > before.resting_level:
-            light.drift(light.spec.transition or RISE_SECONDS)
+        backlight, before = self._backlight, self._backlight.conditions
+        backlight.limit, backlight.derating = limit, reason
+        if before.limit is not None and backlight.conditions.resting_level > before.resting_level:
+            backlight.drift()
         else:
-            light.refresh()
+            backlight.refresh()

@@ -1,10 +1,11 @@
-"""What the policy needs of pins and sensed lines. hw/ provides the real ones, and a test can provide its own."""
+"""What the policy needs of pins, sensed lines and input devices. A test can provide its own."""
 
 from collections.abc import Callable
 from typing import Protocol
 
 from ledctld.board.specs import SenseSpec
 from ledctld.levels import Levels, Light
+from ledctld.sensors.gestures import Gesture
 
 
 class Failure(Protocol):
@@ -106,3 +107,19 @@ class Guard(Protocol):
     def trip(self) -> None: ...
 
     def close(self) -> None: ...
+
+
+class Inputs(Protocol):
+    """The input devices that count for one backlight. sensors/input_devices.py says what each member does."""
+
+    complaint: str | None
+
+    @property
+    def any_open(self) -> bool: ...
+
+    @property
+    def holds_a_key(self) -> bool: ...
+
+    def listen(self, on_gesture: Callable[[Gesture], None], on_change: Callable[[], None]) -> None: ...
+
+    def swallow(self, swallows: bool) -> None: ...

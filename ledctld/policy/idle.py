@@ -1,55 +1,137 @@
-"""Dimming, and then going dark, after a time without activity."""
+"""Dimming, and then going dark, after a time without activity; and going there at once on request."""
 
 import logging
+import math
 
+from ledctld.errors import NotSupportedError
 from ledctld.policy.backlight import Backlight
-from ledctld.sensors.input_devices import InputDevices
+from ledctld.policy.hardware import Inputs
+from ledctld.sensors.gestures import Gesture
 
-DIM_SECONDS = 1.0
+# Input this soon after `sleep` still belongs to the touch, key or click that asked for it.
+SLEEP_GRACE_SECONDS = 0.5
+# A `toggle` this soon after the press that woke a dark screen was started by that very press.
+SAME_PRESS_SECONDS = 2.0
+# With no input device nothing could wake the light, so it comes back. A device that only reconnects has this long.
+RECONNECT_SECONDS = 5.0
 
 
 class IdleDimmer:
+    """Keeps the time of the last activity, and sets the backlight's `idle_level` by it."""
+
     def __init__(self, backlight: Backlight) -> None:
-        self._backlight = backlight
-        self._devices: InputDevices | None = None
+        self._backlight, self._clock = backlight, backlight.clock
+        self._inputs: Inputs | None = None
+        self._is_running = self._has_complained = self._key_is_held = False
         self.is_inhibited = False
-        self._active_at = self._backlight.clock.now()
-        self._timer = backlight.clock.timer(self._review)
+        # Idle time counts from here, which during a fade lies ahead.
+        self._active_at = self._clock.now()
+        # Until when something is known to be able to wake the light.
+        self._wakeable_until = -math.inf
+        self._asleep_since: float | None = None
+        self._waking_press_at = -math.inf
+        self._timer = self._clock.timer(self._review)
         backlight.listeners.append(self._swallow_while_dark)
 
-    def follow_spec(self, devices: InputDevices | None) -> None:
-        if devices and not self._devices:
-            self._active_at = self._backlight.clock.now()
-        if devices and devices is not self._devices:
-            devices.on_activity = self.wake
-            if complaint := devices.complaint():
-                self._backlight.log.write(logging.WARNING, complaint, event="idle")
-        self._devices = devices
+    def follow_spec(self, inputs: Inputs | None) -> None:
+        """After a start or reload, with the input devices that the spec names."""
+        if inputs and inputs is not self._inputs:
+            self._has_complained = False
+            inputs.listen(self._on_gesture, self._review)
+        self._inputs, self._is_running = inputs, self._backlight.spec.idle is not None
         self._review()
+
+    def close(self) -> None:
+        """End any dimming, for good."""
+        self._inputs, self._is_running = None, False
+        self._review()
+
+    def _note_devices(self, now: float) -> None:
+        spec, inputs = self._backlight.spec.idle, self._inputs
+        if self._is_running and spec and (not spec.needs_device or (inputs and inputs.any_open)):
+            # The light has been on all the while, and its time begins only now.
+            if now >= self._wakeable_until:
+                self._active_at = max(self._active_at, now)
+            self._wakeable_until = math.inf
+        else:
+            self._wakeable_until = min(self._wakeable_until, now + RECONNECT_SECONDS if self._is_running else now)
+        # The time counts from the release, even if that comes as the loss of the device.
+        if self._key_is_held:
+            self._active_at = max(self._active_at, now)
+        self._key_is_held = bool(inputs and inputs.holds_a_key)
+        if inputs and inputs.complaint and not self._has_complained:
+            self._has_complained = True
+            self._backlight.log.write(logging.WARNING, inputs.complaint, event="idle")
+
+    def _level_at(self, now: float) -> tuple[int | None, float]:
+        """The level that idle allows, and when that will next change by itself."""
+        spec = self._backlight.spec.idle
+        if not self._is_running or not spec:
+            self._asleep_since = None
+            return None, math.inf
+        if self._asleep_since is not None:
+            return spec.stages[-1][1], math.inf
+        if self.is_inhibited or now >= self._wakeable_until or self._key_is_held:
+            return None, math.inf
+        stages = [(self._active_at + after, level) for after, level in spec.stages]
+        reached = [level for due, level in stages if due <= now]
+        return reached[-1] if reached else None, min([self._wakeable_until, *(due for due, _ in stages if due > now)])
+
+    def _update(self) -> bool:
+        """Whether `idle_level` has changed."""
+        now, before = self._clock.now(), self._backlight.idle_level
+        self._note_devices(now)
+        self._backlight.idle_level, next_change = self._level_at(now)
+        if next_change == math.inf:
+            self._timer.cancel()
+        else:
+            self._timer.start(next_change - now)
+        return self._backlight.idle_level != before
 
     def _review(self) -> None:
-        light, spec = self._backlight, self._backlight.spec.idle
-        level, quiet = None, self._backlight.clock.now() - self._active_at
-        self._timer.cancel()
-        # With no device, nothing could ever bring the light back.
-        if spec and self._devices and self._devices.any_open and not self.is_inhibited:
-            for after, stage_level in spec.stages:
-                if quiet < after:
-                    self._timer.start(after - quiet)
-                    break
-                level = stage_level
-        if level != light.idle_level:
-            light.idle_level = level
-            light.drift(0 if level is None else light.spec.transition or DIM_SECONDS)
+        if self._update():
+            self._backlight.drift(at_once=self._backlight.idle_level is None)
 
-    def restart(self) -> None:
-        """Note activity, and leave it to the caller to move the light."""
-        self._active_at, self._backlight.idle_level = self._backlight.clock.now(), None
-        self._review()
+    def restart(self, fade_seconds: float) -> None:
+        """Note a request, whose fade is to be seen to its end. The caller moves the light."""
+        self._active_at, self._asleep_since = self._clock.now() + fade_seconds, None
+        self._waking_press_at = -math.inf
+        self._update()
 
     def wake(self) -> None:
-        self._active_at = self._backlight.clock.now()
+        self._active_at, self._asleep_since = max(self._active_at, self._clock.now()), None
         self._review()
+
+    def sleep(self) -> None:
+        """Go to the darkest stage now, and stay there until the next activity, even if idle is inhibited."""
+        if not self._backlight.spec.idle:
+            raise NotSupportedError(
+                f"{self._backlight.spec.name} has no 'idle' in the board file, so nothing would wake it; "
+                "add that, or use 'backlightctl off'"
+            )
+        self._active_at = self._asleep_since = self._clock.now()
+        self._waking_press_at = -math.inf
+        self._update()
+        if self._backlight.choice.powered:
+            self._backlight.move(self._backlight.spec.transition)
+        else:
+            self._backlight.refresh()
+
+    def _on_gesture(self, gesture: Gesture) -> None:
+        now = self._clock.now()
+        since = self._asleep_since
+        if since is not None and (gesture is Gesture.GOES_ON or now < since + SLEEP_GRACE_SECONDS):
+            return
+        if self._backlight.idle_level == 0 or (gesture is Gesture.GOES_ON and self._waking_press_at > -math.inf):
+            self._waking_press_at = now
+        elif gesture is Gesture.PRESS:
+            self._waking_press_at = -math.inf
+        self.wake()
+
+    @property
+    def was_just_woken(self) -> bool:
+        """The newest press found the screen dark, and has only just ended."""
+        return self._clock.now() < self._waking_press_at + SAME_PRESS_SECONDS
 
     def set_inhibited(self, inhibited: bool) -> None:
         self.is_inhibited = inhibited
@@ -57,6 +139,8 @@ class IdleDimmer:
         self._backlight.refresh()
 
     def _swallow_while_dark(self) -> None:
-        light, spec = self._backlight, self._backlight.spec.idle
-        if spec and self._devices:
-            self._devices.swallow(spec.swallow_wake and light.idle_level == 0 and not light.actual)
+        backlight, spec = self._backlight, self._backlight.spec.idle
+        if spec and self._inputs:
+            # A compositor that has turned the display off must see the touch, or the picture would not come back.
+            is_dark_by_idle = backlight.idle_level == 0 and not backlight.actual and not backlight.display_is_off
+            self._inputs.swallow(spec.swallow_wake and is_dark_by_idle)

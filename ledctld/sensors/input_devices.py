@@ -1,20 +1,19 @@
-"""Noticing that somebody uses an input device. Only the kind of each event is looked at, never the key."""
+"""Which input devices count for a backlight, as they come and go."""
 
-import contextlib
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import ClassVar
 
 from ledctld.config.problems import quoted
-from ledctld.loop import FdWatch, Timer
 from ledctld.loop.glib import DirectoryWatch
+from ledctld.loop.tasks import OneAtATime, in_background
 from ledctld.sensors import evdev
+from ledctld.sensors.gestures import Gesture
+from ledctld.sensors.input_thread import InputThread, Update
 
 DEV_INPUT = Path("/dev/input")
-READ_SIZE = 512 * evdev.EVENT.size
-# A device is let go of once it has been still for this long, so that a bounce is swallowed too.
-RELEASE_SECONDS = 0.1
+NONE_READABLE = "no input device can be read, so there is no idle dimming until one can"
 
 
 def present_devices() -> dict[Path, evdev.Description]:
@@ -26,7 +25,7 @@ def matching_devices(entry: str | None) -> set[Path]:
     if entry and entry.startswith("/"):
         return {Path(os.path.realpath(entry))} if os.path.exists(entry) else set()
     devices = present_devices().items()
-    return {node for node, device in devices if (device.name == entry if entry else device.human_events)}
+    return {node for node, device in devices if (device.name == entry if entry else device.is_touched_by_people)}
 
 
 def describe_devices() -> str:
@@ -37,128 +36,116 @@ def describe_devices() -> str:
 class _Device:
     """Opened once for all backlights, since a grab would starve a second descriptor."""
 
-    opened: ClassVar[dict[Path, "_Device"]] = {}
+    by_node: ClassVar[dict[Path, "_Device"]] = {}
 
     def __init__(self, node: Path) -> None:
-        self.description = evdev.Description.read(node)
         self.users: set[InputDevices] = set()
+        # None until the first try to open it has ended.
+        self.state: Update | None = None
         self._node = node
-        self._is_grabbed = False
-        self._release = Timer(self._release_if_still)
-        self._fd = os.open(node, os.O_RDONLY | os.O_NONBLOCK | os.O_CLOEXEC)
-        try:
-            self._watch = FdWatch(self._fd, self._on_readable)
-        except OSError:
-            os.close(self._fd)
-            raise
-        self.opened[node] = self
+        self.thread = InputThread(node, self._on_update)
+        self.by_node[node] = self
 
-    def _on_readable(self) -> None:
-        try:
-            events = os.read(self._fd, READ_SIZE)
-        except BlockingIOError:
-            return
-        except OSError:
-            events = b""
-        if not events:
-            self._close()
-        is_a_person = self.description.is_a_person(events)
+    def _on_update(self, update: Update) -> None:
+        self.state = update
         for user in list(self.users):
-            if is_a_person or user.names_its_devices or not events:
-                user.on_activity()
-        if events:
-            self.review_grab()
-
-    @property
-    def _is_wanted(self) -> bool:
-        return any(user.swallows for user in self.users) and not self.description.is_power_button
+            user.hear(update)
 
     def review_grab(self) -> None:
-        if self._is_grabbed and not self._is_wanted:
-            self._release.start(RELEASE_SECONDS)
-        elif self._is_wanted and not self._is_grabbed:
-            # Not a real device, or another program holds it.
-            with contextlib.suppress(OSError):
-                self._grab_if_still()
-
-    def _grab_if_still(self) -> None:
-        """An application that has seen a touch begin must see it end."""
-        if not evdev.is_touched(self._fd):
-            evdev.grab(self._fd, True)
-            self._is_grabbed = not evdev.is_touched(self._fd)
-            if not self._is_grabbed:
-                evdev.grab(self._fd, False)
-
-    def _release_if_still(self) -> None:
-        with contextlib.suppress(OSError):
-            if self._is_wanted:
-                return
-            if evdev.is_touched(self._fd):
-                self._release.start(RELEASE_SECONDS)
-                return
-            self._is_grabbed = False
-            evdev.grab(self._fd, False)
+        self.thread.set_grabbed(any(user.swallows for user in self.users))
 
     def leave(self, user: "InputDevices") -> None:
         self.users.discard(user)
         if self.users:
             self.review_grab()
         else:
-            self._close()
-
-    def _close(self) -> None:
-        del self.opened[self._node]
-        self._release.cancel()
-        self._watch.close()
-        os.close(self._fd)
+            del self.by_node[self._node]
+            self.thread.close()
 
 
 class InputDevices:
     """`wanted` holds device paths or names; when it is empty, every device that a person touches counts."""
 
     def __init__(self, wanted: tuple[str, ...]) -> None:
-        self.on_activity: Callable[[], None] = lambda: None
-        self.names_its_devices = bool(wanted)
+        self._on_gesture: Callable[[Gesture], None] = lambda _gesture: None
+        self._on_change: Callable[[], None] = lambda: None
         self.swallows = False
+        # What is wrong, once every device that was there at first has been tried.
+        self.complaint: str | None = None
         self._wanted = wanted
-        self._scan()
+        self._devices: dict[Path, _Device] = {}
+        self._missing: list[str] = []
+        self._listing: str | None = None
+        self._is_closed = False
+        self._scans = OneAtATime()
+        self._scan_again()
         directories = {DEV_INPUT, *(Path(entry).parent for entry in wanted if entry.startswith("/"))}
-        self._watches = [DirectoryWatch(directory, self._on_hotplug) for directory in directories]
+        self._watches = [DirectoryWatch(directory, self._scan_again) for directory in directories]
 
-    @property
-    def _devices(self) -> list[_Device]:
-        return [device for device in _Device.opened.values() if self in device.users]
+    def listen(self, on_gesture: Callable[[Gesture], None], on_change: Callable[[], None]) -> None:
+        """`on_gesture` is called for activity, and `on_change` when anything else here may have changed."""
+        self._on_gesture, self._on_change = on_gesture, on_change
 
     @property
     def any_open(self) -> bool:
-        return bool(self._devices)
+        return any(device.state and device.state.is_open for device in self._devices.values())
 
-    def complaint(self) -> str | None:
-        if not self.any_open:
-            return f"no input device can be read, so there is no idle dimming until one can; {describe_devices()}"
-        missing = ", ".join(quoted(entry) for entry in self._wanted if not matching_devices(entry))
-        return f"there is no input device {missing}; {describe_devices()}" if missing else None
+    @property
+    def holds_a_key(self) -> bool:
+        """Only on a device that is named, such as a motion sensor. A book on a keyboard is nobody."""
+        states = (device.state for device in self._devices.values())
+        return bool(self._wanted) and any(state and state.holds_a_key for state in states)
 
     def swallow(self, swallows: bool) -> None:
+        """Hold the devices exclusively, or let them go."""
         if swallows != self.swallows:
             self.swallows = swallows
-            for device in self._devices:
+            for device in self._devices.values():
                 device.review_grab()
 
-    def _scan(self) -> None:
-        for node in set().union(*map(matching_devices, self._wanted or [None])):
-            # If it is refused, udev changes the permissions a moment later, which brings another scan.
-            with contextlib.suppress(OSError):
-                (_Device.opened.get(node) or _Device(node)).users.add(self)
+    def hear(self, update: Update) -> None:
+        """From one of its devices."""
+        for report in update.reports:
+            if report.is_a_person or self._wanted:
+                self._on_gesture(report.gesture)
+        if not update.reports:
+            self._review()
 
-    def _on_hotplug(self) -> None:
-        count = len(self._devices)
-        self._scan()
-        if len(self._devices) > count:
-            self.on_activity()
+    def _review(self) -> None:
+        if self._listing is not None and all(device.state for device in self._devices.values()):
+            self.complaint = None
+            if not self.any_open:
+                self.complaint = f"{NONE_READABLE}; {self._listing}"
+            elif self._missing:
+                self.complaint = f"there is no input device {', '.join(map(quoted, self._missing))}; {self._listing}"
+        self._on_change()
+
+    def _scan_again(self) -> None:
+        # A device that is refused gets its permissions from udev a moment later, which brings another scan.
+        outcome = self._scans.run(self._scan)
+        outcome.when_done(outcome.result)
+
+    def _look(self) -> tuple[dict[str | None, set[Path]], str]:
+        return {entry: matching_devices(entry) for entry in self._wanted or [None]}, describe_devices()
+
+    async def _scan(self) -> None:
+        found, self._listing = await in_background(self._look)
+        self._missing = [entry for entry, nodes in found.items() if entry and not nodes]
+        self._use(set() if self._is_closed else set().union(*found.values()))
+        if not self._is_closed:
+            self._review()
+
+    def _use(self, nodes: set[Path]) -> None:
+        for node in self._devices.keys() - nodes:
+            self._devices.pop(node).leave(self)
+        for node in nodes:
+            device = self._devices[node] = _Device.by_node.get(node) or _Device(node)
+            device.users.add(self)
+            device.thread.try_to_open()
+            device.review_grab()
 
     def close(self) -> None:
+        self._is_closed = True
         for watch in self._watches:
             watch.close()
-        for device in self._devices:
-            device.leave(self)
+        self._use(set())

@@ -32,6 +32,13 @@ def _describe(wiring: Wiring) -> list[str]:
     return [*(f"{pin.role}: {pin}" for pin in wiring.pins), str(getattr(wiring.signal, "period", ""))]
 
 
+class SavedLimit(NamedTuple):
+    """A named limit: its level, and the share of the full current that this gave."""
+
+    level: int
+    share: float
+
+
 class _Kept(NamedTuple):
     """A light that `on-stop: keep` left on."""
 
@@ -47,12 +54,15 @@ class _Kept(NamedTuple):
 
 
 class BootRecord:
-    """Latched faults, lights left on by `on-stop: keep`, and what to park after a crash."""
+    """Latched faults, limits, lights left on by `on-stop: keep`, and what to park after a crash."""
 
     def __init__(self, directory: Path | None) -> None:
         self._directory = directory
         self._boot_id = BOOT_ID.read_text().strip()
         self._latched: dict[str, list[str]] = {}
+        self._limits: dict[str, dict[str, SavedLimit]] = {}
+        # The schedule's entry that was applied last: its local time and its level.
+        self._turns: dict[str, tuple[int, int] | None] = {}
         self._kept: dict[str, _Kept] = {}
         self._kept_board: bytes | None = None
         self._running_board: bytes | None = None
@@ -74,6 +84,11 @@ class BootRecord:
                 name: [kind for kind in kinds if kind in SENSE_KINDS] for name, kinds in record["latched"].items()
             }
             self._kept = {name: _Kept.decode(kept) for name, kept in record["kept"].items()}
+            self._limits = {
+                name: {str(key): SavedLimit(max(int(level), 0), float(share)) for key, (level, share) in limits.items()}
+                for name, limits in record.get("limits", {}).items()
+            }
+            self._turns = {name: (int(turn[0]), int(turn[1])) for name, turn in record.get("schedule", {}).items()}
             self.was_waiting = record.get("waiting") is True
             self._kept_board = base64.b64decode(record.get("kept-board", "")) or None
         except (FileNotFoundError, NotADirectoryError):
@@ -105,8 +120,12 @@ class BootRecord:
     def _save(self) -> None:
         kept = {name: light._asdict() | {"setting": light.setting._asdict()} for name, light in self._kept.items()}
         record = {"version": FORMAT_VERSION, "boot-id": self._boot_id, "latched": self._latched, "kept": kept}
-        if self.was_waiting:
-            record["waiting"] = True
+        added = {
+            "limits": {name: limits for name, limits in self._limits.items() if limits},
+            "schedule": {name: turn for name, turn in self._turns.items() if turn},
+            "waiting": self.was_waiting,
+        }
+        record |= {key: value for key, value in added.items() if value}
         if kept and self._kept_board:
             record["kept-board"] = base64.b64encode(self._kept_board).decode()
         self._write(FILE_NAME, json.dumps(record).encode())
@@ -124,12 +143,24 @@ class BootRecord:
             self._latched[name] = sorted(kinds)
             self._save()
 
+    def limits(self, name: str) -> dict[str, SavedLimit]:
+        return self._limits.get(name, {})
+
+    def schedule_turn(self, name: str) -> tuple[int, int] | None:
+        return self._turns.get(name)
+
+    def set_limits(self, name: str, limits: dict[str, SavedLimit], schedule_turn: tuple[int, int] | None) -> None:
+        if (limits, schedule_turn) != (self.limits(name), self.schedule_turn(name)):
+            self._limits[name], self._turns[name] = limits, schedule_turn
+            self._save()
+
     def keep(self, name: str, wiring: Wiring, light: Light) -> None:
         self._kept[name] = _Kept(_describe(wiring), light.level, light.microamps, light.setting)
         self._kept_board = self._running_board
         self._save()
 
     def kept_setting(self, wiring: Wiring) -> Setting | None:
+        """What a light that is wired like this was left showing."""
         return next((kept.setting for kept in self._kept.values() if kept.wiring == _describe(wiring)), None)
 
     def orphans(self, wirings: Iterable[Wiring]) -> dict[str, tuple[str, bytes | None]]:

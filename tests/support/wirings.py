@@ -28,10 +28,11 @@ from tests.support.fake_gpio import DAC, DUTY, ENABLE, LINES, PER_CHANNEL, PERIO
 FORMS = ("line", "inverter", "expander", "pwm", "dac", None, "tied-high", "tied-low")
 # A whole number with no more values than this is a choice, as the number of LEDs is.
 FEW = 3
-# Waits and frequencies, made short and low wherever the reader takes that. They change no wiring.
+# Short waits, low frequencies and a known current, wherever the reader takes them. They change no wiring.
 QUICK = [
     *({key: "2ms"} for key in ("supply-off-time", "supply-delay", "fb-settle")),
     *({"frequency": hertz} for hertz in ("500Hz", "100Hz")),
+    {"current": "20mA"},
 ]
 ONLY_FOR_THE_DAEMON = ("default-brightness", "min-brightness", "max-current", "enable-delay", "disable-delay")
 

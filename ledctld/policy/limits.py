@@ -1,0 +1,51 @@
+"""Named limits: caps on a backlight's level that a script or the schedule sets, such as one for the night."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from ledctld.config.problems import quoted
+from ledctld.errors import InvalidRequestError
+from ledctld.levels import Levels
+from ledctld.store.boot_record import SavedLimit
+
+SCHEDULE_KEY = "schedule"
+MAX_KEYS = 8
+MAX_KEY_LENGTH = 24
+
+
+def require_key(key: str) -> None:
+    if len(key) > MAX_KEY_LENGTH or not re.fullmatch(r"[a-z][a-z0-9-]*", key):
+        raise InvalidRequestError(
+            f"{quoted(key)} cannot name a limit; use a word such as night: "
+            f"up to {MAX_KEY_LENGTH} small letters, digits and '-', with a letter first"
+        )
+
+
+def _level_on(levels: Levels, saved: SavedLimit) -> int:
+    """A limit stands for a current, so it keeps that if a board file numbers the levels anew."""
+    if not saved.level or (saved.level <= levels.count and math.isclose(levels.share(saved.level), saved.share)):
+        return saved.level
+    return max(levels.highest_within(saved.share), 1)
+
+
+class Limits:
+    """One backlight's limits. `levels` has each as a level, and `saved` as it outlasts a restart."""
+
+    def __init__(self, levels: Levels, saved: Mapping[str, SavedLimit]) -> None:
+        self.saved = dict(saved)
+        self.renumber(levels)
+
+    def renumber(self, levels: Levels) -> None:
+        self._scale = levels
+        self.levels = {key: _level_on(levels, saved) for key, saved in self.saved.items()}
+
+    def set(self, key: str, level: int | None) -> None:
+        """None lifts the limit."""
+        require_key(key)
+        others = {other: saved for other, saved in self.saved.items() if other != key}
+        if level is not None and key != SCHEDULE_KEY and len(by_hand := others.keys() - {SCHEDULE_KEY}) >= MAX_KEYS:
+            raise InvalidRequestError(f"{MAX_KEYS} limits are allowed; lift one of {', '.join(sorted(by_hand))} first")
+        own = {} if level is None else {key: SavedLimit(level, self._scale.share(level) if level else 0.0)}
+        self.saved = others | own
+        self.renumber(self._scale)

@@ -1,0 +1,174 @@
+"""One input device on a thread of its own, since a driver can be slow to open, grab or close."""
+
+import contextlib
+import logging
+import os
+import select
+import threading
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from ledctld.loop import Mailbox, reset_eventfd
+from ledctld.sensors import evdev, touch_position
+from ledctld.sensors.gestures import GestureReader, Report
+from ledctld.sensors.touch_position import Position
+
+READ_SIZE = 512 * evdev.EVENT.size
+# A device is let go of once it has been still for this long, so that a bounce is swallowed too.
+RELEASE_SECONDS = 0.1
+
+log = logging.getLogger(__name__)
+
+
+class Update(NamedTuple):
+    """What the thread tells the main loop."""
+
+    is_open: bool
+    holds_a_key: bool = False
+    reports: tuple[Report, ...] = ()
+
+
+class _OpenDevice:
+    """The thread's side: reading, grabbing and letting go."""
+
+    def __init__(self, node: Path, fd: int) -> None:
+        self._node, self._fd = node, fd
+        self._description = evdev.Description.read(node)
+        # While it is grabbed: what applications saw last.
+        self._position: Position | None = None
+        self._has_warned = False
+        axes = {}
+        # These ioctls fail on a pipe that stands in for a device.
+        with contextlib.suppress(OSError):
+            axes = {code: evdev.read_axis(fd, code) for code in self._description.hand_axes}
+        self.gestures = GestureReader(self._description, axes)
+        self._ask_what_is_down()
+
+    @property
+    def is_grabbed(self) -> bool:
+        return self._position is not None
+
+    def _ask_what_is_down(self) -> None:
+        with contextlib.suppress(OSError):
+            has_slots = evdev.ABS_MT_SLOT in self._description.axes
+            slot = evdev.read_axis(self._fd, evdev.ABS_MT_SLOT).value if has_slots else 0
+            self.gestures.start_from(evdev.keys_down(self._fd), evdev.fingers_down(self._fd), slot)
+
+    def read(self) -> list[Report]:
+        """Raises OSError once the device has gone."""
+        try:
+            data = os.read(self._fd, READ_SIZE)
+        except BlockingIOError:
+            return []
+        if not data:
+            raise BrokenPipeError
+        events = list(evdev.unpack(data))
+        reports = self.gestures.read(events)
+        if (evdev.EV_SYN, evdev.SYN_DROPPED, 0) in events:
+            self._ask_what_is_down()
+        return reports
+
+    def _read_position(self) -> Position:
+        return Position.read(self._fd, self._description.axes if self._description.points else ())
+
+    def grab_if_still(self) -> None:
+        """An application that has seen a touch begin must see it end."""
+        # It may be no real device, or another program may hold it.
+        with contextlib.suppress(OSError):
+            if self.is_grabbed or self._description.is_power_button or evdev.is_touched(self._fd):
+                return
+            position = self._read_position()
+            evdev.grab(self._fd, True)
+            if evdev.is_touched(self._fd):
+                evdev.grab(self._fd, False)
+            else:
+                self._position = position
+
+    def release_if_still(self) -> None:
+        if self._position and not evdev.is_touched(self._fd):
+            self._restore(self._position)
+            if not evdev.is_touched(self._fd):
+                self._position = None
+                evdev.grab(self._fd, False)
+
+    def _restore(self, position: Position) -> None:
+        if not (events := touch_position.way_back(self._read_position(), position)):
+            return
+        try:
+            touch_position.write_events(self._node, events)
+        except PermissionError:
+            if not self._has_warned:
+                log.warning("no permission to write to %s, so the tap after a swallowed one may land amiss", self._node)
+            self._has_warned = True
+        # What comes back of those events is no activity.
+        while self.read():
+            pass
+        self._ask_what_is_down()
+
+
+class InputThread:
+    """Keeps a device open for as long as it can be, and calls `on_update` on the main loop."""
+
+    def __init__(self, node: Path, on_update: Callable[[Update], None]) -> None:
+        self._node, self._on_update = node, on_update
+        self._mailbox = Mailbox()
+        self._wake_fd = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
+        self._wake_lock = threading.Lock()
+        self._may_open = threading.Event()
+        self._wants_grab = self._is_closing = False
+        self.try_to_open()
+        threading.Thread(target=self._run, name="input", daemon=True).start()
+
+    def try_to_open(self) -> None:
+        """For a device that is not open, or that turns out to have been replaced."""
+        self._may_open.set()
+
+    def set_grabbed(self, wanted: bool) -> None:
+        self._wants_grab = wanted
+        self._wake()
+
+    def close(self) -> None:
+        self._is_closing = True
+        self._may_open.set()
+        self._wake()
+
+    def _wake(self) -> None:
+        with self._wake_lock:
+            if self._wake_fd >= 0:
+                os.eventfd_write(self._wake_fd, 1)
+
+    def _tell(self, update: Update) -> None:
+        self._mailbox.post(partial(self._on_update, update))
+
+    def _run(self) -> None:
+        while self._may_open.wait() and not self._is_closing:
+            self._may_open.clear()
+            with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+                stack.callback(self._tell, Update(is_open=False))
+                fd = os.open(self._node, os.O_RDONLY | os.O_NONBLOCK | os.O_CLOEXEC)
+                stack.callback(os.close, fd)
+                self._serve(fd, stack.enter_context(select.epoll()))
+            if self._is_closing:
+                break
+        with self._wake_lock:
+            os.close(self._wake_fd)
+            self._wake_fd = -1
+
+    def _serve(self, fd: int, waits: select.epoll) -> None:
+        for each in (fd, self._wake_fd):
+            waits.register(each, select.EPOLLIN)
+        device = _OpenDevice(self._node, fd)
+        self._tell(Update(True, device.gestures.holds_a_key))
+        while not self._is_closing:
+            if self._wants_grab:
+                device.grab_if_still()
+            is_to_be_released = device.is_grabbed and not self._wants_grab
+            if not waits.poll(RELEASE_SECONDS if is_to_be_released else -1):
+                device.release_if_still()
+                continue
+            reset_eventfd(self._wake_fd)
+            if reports := device.read():
+                self._tell(Update(True, device.gestures.holds_a_key, tuple(reports)))
+        device.release_if_still()

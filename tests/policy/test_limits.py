@@ -1,0 +1,143 @@
+"""Named limits and the schedule, with no daemon."""
+
+from datetime import timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ledctld.errors import InvalidRequestError
+from ledctld.policy.schedule import first_instant
+from tests.support.policy_rig import LINEAR, FakeClock, FakeWallClock, PolicyRig
+
+NIGHT = "schedule: {22:00: 20, 07:00: 100%}"
+HOUR = 3600
+
+
+def test_a_limit_fades_in_and_out_and_changes_nothing_that_was_chosen():
+    rig = PolicyRig("auto: {sensor: s, curve: {0: 80, 100: 90}}, idle: {after: 10s, brightness: 5}")
+    before = rig.backlight.choice.saved
+    rig.controls.set_limit("night", 20)
+    assert [rig.after(0), 20 < rig.after(0.5) < 80, rig.after(0.6)] == [80, True, 20]
+    rig.controls.clear_limit("night")
+    assert [20 < rig.after(0.5) < 80, rig.after(0.6)] == [True, 80]
+    choice = rig.backlight.choice
+    assert (choice.saved, choice.auto, choice.brightness, choice.is_worth_saving) == (before, True, 80, False)
+    # No activity: idle comes on time, and a limit does not end it.
+    assert rig.after(9) == 5
+    rig.controls.set_limit("night", 50)
+    assert rig.after(2) == 5
+
+
+@given(st.lists(st.tuples(st.sampled_from("abc"), st.none() | st.integers(0, 100)), max_size=8), st.booleans())
+def test_the_lowest_limit_counts_beside_derating(changes, is_hot):
+    rig, expected = PolicyRig("derate: {sensor: s, curve: {60: 100%, 61: 30%}}"), {}
+    rig.derater.on_reading(90.0 if is_hot else 20.0)
+    for key, level in changes:
+        rig.backlight.set_limit(key, level)
+        expected[key] = level
+        rig.wait(0.3)
+    expected = {key: level for key, level in expected.items() if level is not None}
+    assert rig.backlight.limits.levels == expected
+    assert rig.after(1.1) == min([30 if is_hot else 80, *expected.values()])
+    assert set(rig.backlight.conditions.dark_reasons()) == {f"limit:{key}" for key in expected if not expected[key]}
+
+
+def test_no_request_or_pattern_passes_a_limit():
+    rig = PolicyRig()
+    rig.controls.set_limit("battery", 20)
+    rig.wait(2)
+    rig.controls.set_brightness(100, 1)
+    assert max(rig.after(0.05) for _ in range(30)) == 20
+    rig.controls.blink(100, 100, -1)
+    assert {rig.after(0.05) for _ in range(10)} == {0, 20}
+
+
+def test_a_limit_that_does_not_bear_on_a_fade_leaves_it_alone_and_one_that_does_takes_over():
+    rig = PolicyRig()
+    rig.controls.set_brightness(10, 100)
+    rig.controls.set_limit("a", 90)
+    assert rig.after(2) > 70
+    rig.controls.set_limit("a", 30)
+    assert rig.after(1.1) <= 30
+
+
+def test_a_limit_keeps_its_current_when_the_levels_are_numbered_anew():
+    rig = PolicyRig()
+    rig.controls.set_limit("night", 40)
+    rig.reload(LINEAR.replace("max-brightness: 100", "max-brightness: 991"))
+    assert (rig.backlight.limits.levels, rig.after(2), rig.backlight.microamps) == ({"night": 391}, 391, 40_000)
+    rig.reload(LINEAR)
+    assert rig.backlight.limits.levels == {"night": 40}
+
+
+@pytest.mark.parametrize(
+    ("key", "level"), [("", 1), ("Night", 1), ("a b", 1), ("a\n", 1), ("a" * 25, 1), ("a", 101), ("i", 1)]
+)
+def test_a_bad_key_or_level_or_a_ninth_key_is_refused_and_changes_nothing(key, level):
+    rig = PolicyRig(NIGHT)
+    for known in "abcdefgh":
+        rig.controls.set_limit(known, 90)
+    before = rig.backlight.limits.levels
+    with pytest.raises(InvalidRequestError):
+        rig.controls.set_limit(key, level)
+    assert rig.backlight.limits.levels == before
+
+
+@pytest.mark.parametrize(("time", "level"), [("21:59", 80), ("22:00", 20), ("00:00", 20), ("06:59", 20), ("07:00", 80)])
+def test_the_schedule_is_right_at_start_with_no_fade(time, level):
+    assert PolicyRig(NIGHT, f"2027-01-15 {time}").level == level
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Sao_Paulo", "Australia/Lord_Howe", "UTC"])
+@pytest.mark.parametrize("day", ["2027-03-26", "2027-10-29", "2027-04-02", "2027-10-01", "2018-11-02", "2018-02-16"])
+def test_the_schedule_follows_the_local_clock_through_any_change_of_summer_time_and_wakes_only_for_entries(zone, day):
+    rig = PolicyRig(NIGHT, f"{day} 12:10", zone)
+    for _ in range(4 * 48):
+        level = rig.after(HOUR / 2)
+        assert level == (80 if 7 <= rig.wall.local().hour < 22 else 20), rig.wall.local()
+    assert rig.wall.rings == 8
+
+
+@pytest.mark.parametrize(("day", "comes_at"), [("2027-03-28", "03:00+0200"), ("2027-10-31", "02:30+0200")])
+def test_an_entry_in_a_skipped_or_repeated_hour_comes_once_and_as_soon_as_it_can(day, comes_at):
+    rig, changes = PolicyRig("schedule: {02:30: 20, 12:00: 100%}", f"{day} 00:00:30"), []
+    for _ in range(5 * 60):
+        if rig.level != rig.after(60):
+            changes.append(rig.wall.local().strftime("%H:%M%z"))
+    assert changes == [comes_at]
+
+
+@given(st.integers(1_798_761_600, 1_830_297_600) | st.integers(1_806_190_000, 1_806_205_000))
+def test_the_first_instant_is_the_first(local):
+    offset = FakeWallClock(FakeClock(), "2027-01-01", "Europe/Berlin").utc_offset
+    instant = first_instant(local, offset)
+    assert instant + offset(instant) >= local
+    assert all(earlier + offset(earlier) < local for earlier in (instant - 1, instant - HOUR))
+
+
+def test_setting_the_clock_or_the_zone_takes_effect_at_once():
+    rig = PolicyRig(NIGHT, "1970-01-01 01:00")
+    assert rig.level == 20
+    rig.wall.set("2027-01-15 16:00")
+    assert rig.after(1.1) == 80
+    rig.wall.set(zone="Asia/Tokyo")
+    assert rig.after(1.1) == 20
+
+
+def test_lifting_the_schedule_lasts_over_a_reload_and_a_restart_until_its_next_entry():
+    keys = "schedule: {22:00: 20, 01:00: 10, 07:00: 100%}"
+    rig = PolicyRig(keys, "2027-01-15 23:00")
+    rig.controls.clear_limit("schedule")
+    rig.reload(f"{LINEAR}, {keys}, transition: 5ms")
+    rig.wall.set("2027-01-15 23:01")
+    assert rig.after(2) == 80
+    rig = PolicyRig(keys, "2027-01-15 23:30", earlier=rig)
+    assert (rig.level, rig.after(timedelta(hours=1, minutes=31).seconds)) == (80, 10)
+
+
+def test_a_schedule_that_leaves_the_file_takes_its_limit_along():
+    rig = PolicyRig(NIGHT, "2027-01-15 23:00")
+    assert PolicyRig(earlier=rig).backlight.limits.levels == {}
+    rig.reload(LINEAR)
+    assert (rig.after(2), rig.clock.due) == (80, {})

@@ -1,0 +1,177 @@
+"""One backlight's policy with no daemon: its own clock, pins that obey at once, and lines that the test moves."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from ledctld.board.reader import parse_board
+from ledctld.policy.ambient import AmbientFollower
+from ledctld.policy.backlight import Backlight
+from ledctld.policy.controls import Controls
+from ledctld.policy.derating import Derater
+from ledctld.policy.display import DisplayFollower
+from ledctld.policy.guards import Guards
+from ledctld.policy.hardware import NoOutput
+from ledctld.policy.idle import IdleDimmer
+from ledctld.policy.retries import Retries
+from ledctld.policy.schedule import Schedule
+from tests.support.bench_top import board
+
+# Level 1 is 1 %, and so on up to 100.
+LINEAR = (
+    "chip: pwm, current: 100mA, scale: linear, max-brightness: 100, default-brightness: 80, lines: {pwm: {pwm: 18}}"
+)
+
+
+class FakeTimer:
+    def __init__(self, clock, callback):
+        self._clock, self.callback = clock, callback
+
+    @property
+    def running(self):
+        return self in self._clock.due
+
+    def start(self, seconds):
+        self._clock.due[self] = self._clock.time + seconds
+
+    def cancel(self):
+        self._clock.due.pop(self, None)
+
+
+class FakeClock:
+    def __init__(self):
+        self.time, self.due = 5.0, {}
+
+    def now(self):
+        return self.time
+
+    def timer(self, callback):
+        return FakeTimer(self, callback)
+
+    def wait(self, seconds):
+        end = self.time + seconds
+        while self.due and self.due[timer := min(self.due, key=self.due.get)] <= end:
+            # As on the real loop, a timer is never early, and time passes.
+            self.time = max(self.time, self.due.pop(timer)) + 1e-7
+            timer.callback()
+        self.time = max(self.time, end)
+
+
+class FakeWallClock:
+    def __init__(self, clock, local_time, zone):
+        self._clock, self._zone, self.callback, self.rings = clock, ZoneInfo(zone), None, 0
+        self._alarm = clock.timer(self._ring)
+        self.set(local_time)
+
+    def __call__(self, callback):
+        self.callback = callback
+        return self
+
+    def _ring(self):
+        self.rings += 1
+        self.callback()
+
+    def set(self, local_time=None, zone=None):
+        self._zone = ZoneInfo(zone) if zone else self._zone
+        if local_time:
+            self._ahead = datetime.fromisoformat(local_time).replace(tzinfo=self._zone).timestamp() - self._clock.time
+        if self.callback:
+            self._ring()
+
+    def now(self):
+        return self._clock.time + self._ahead
+
+    def local(self):
+        return datetime.fromtimestamp(self.now(), self._zone)
+
+    def utc_offset(self, instant):
+        return int(datetime.fromtimestamp(instant, self._zone).utcoffset().total_seconds())
+
+    def ring_at(self, instant):
+        self._alarm.start(instant - self.now() + 1e-4)
+
+    def close(self):
+        self._alarm.cancel()
+        self.callback = None
+
+
+class FakeOutput(NoOutput):
+    def listen(self, on_change):
+        self.on_change = on_change
+
+    def show(self, light, supplied, cap):
+        self.shown, self.supplied = light, supplied
+
+
+class FakeLine:
+    """A sensed line and its guard in one."""
+
+    def __init__(self, spec):
+        self.spec, self.line, self.label = spec, self, spec.input.line.identity
+        self.listeners, self.active, self.error, self._trips = [], False, None, 0
+
+    def set(self, active):
+        self._trips += active
+        self.active = active
+        for listener in self.listeners:
+            listener()
+
+    def trips(self):
+        return self._trips
+
+    def close(self):
+        pass
+
+
+class FakeInputs:
+    complaint, any_open, holds_a_key, swallows = None, True, False, False
+
+    def listen(self, on_gesture, on_change):
+        self.send, self._on_change = on_gesture, on_change
+
+    def change(self, **state):
+        vars(self).update(state)
+        self._on_change()
+
+    def swallow(self, swallows):
+        self.swallows = swallows
+
+
+def spec_of(keys):
+    return parse_board(board(panel=keys).encode(), "board").backlights["panel"]
+
+
+class PolicyRig:
+    def __init__(self, keys="", local_time="2027-01-15 12:00", zone="Europe/Berlin", earlier=None):
+        """`earlier` is a rig whose limits this one takes over, as after a restart."""
+        spec, self.clock, self.inputs = spec_of(f"{LINEAR}, {keys}"), FakeClock(), FakeInputs()
+        self.wait, self.attempts = self.clock.wait, []
+        backlight = self.backlight = Backlight(spec, self.clock, limits=earlier and earlier.backlight.limits.saved)
+        self.idle, guards = IdleDimmer(backlight), Guards(backlight)
+        self.controls = Controls(backlight, guards, self.idle, lambda: None)
+        self.derater, self.ambient = Derater(backlight), AmbientFollower(backlight)
+        self.display = DisplayFollower(backlight, self.idle.wake)
+        Retries(backlight, lambda: self.attempts.append(self.clock.time))
+        self.wall = FakeWallClock(self.clock, local_time, zone)
+        self.schedule = Schedule(backlight, self.wall, earlier and earlier.schedule.applied)
+        self.schedule.follow_spec()
+        backlight.pause(spec, FakeOutput())
+        self.lines = [FakeLine(sense) for sense in spec.sense]
+        guards.replace(self.lines)
+        self.derater.on_reading(20.0)
+        self.ambient.follow_spec(None)
+        self.idle.follow_spec(self.inputs if spec.idle and spec.idle.needs_device else None)
+        backlight.resume()
+
+    def reload(self, keys):
+        self.backlight.pause(spec_of(keys), self.backlight.output)
+        self.derater.on_reading(20.0)
+        self.backlight.resume()
+        self.schedule.follow_spec()
+
+    @property
+    def level(self):
+        return self.backlight.actual
+
+    def after(self, seconds):
+        self.wait(seconds)
+        return self.level
