@@ -1,11 +1,12 @@
 """`make bench-pi`: ledctld beside the kernel's pwm-gpio on the emulated Pi, observed by the kernel's trace."""
 
+import sys
 from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
 from statistics import median
 
-from tests.bench import emulated_delays, figures, plots
+from tests.bench import emulated_delays, figures, plots, runner
 from tests.bench.pwm import LINE, OTHERS, PERIOD_NS, display
 from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
 from tests.support.bench_top import board
@@ -85,13 +86,13 @@ PARTS = {"pwm": pwm, "delays": emulated_delays.run}
 
 
 def main():
-    options = figures.parse_options(__doc__, PARTS)
+    options = runner.parse_options(__doc__, PARTS)
     print("Emulated Raspberry Pi 3, one core, instruction-counted clock. No real board.\n", flush=True)
     with closing(Guest()) as guest:
         guest.install(package())
         guest.put_file("/run/peers.py", Path(__file__).with_name("peers.py").read_bytes())
-        figures.print_verdicts([result for part in options.only for result in PARTS[part](guest, options)])
+        return runner.run_parts(PARTS, options, guest)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

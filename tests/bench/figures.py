@@ -1,24 +1,10 @@
-"""From observed pulses to figures, and from figures to tables; and the options that both benchmarks share."""
+"""From observed pulses to figures, and from figures to tables."""
 
-import argparse
 from bisect import bisect_left
 from itertools import accumulate
-from pathlib import Path
 from statistics import median
 
 WINDOW_NS = 20_000_000
-
-
-def parse_options(description, parts):
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=int, default=5, help="of each PWM run on the host")
-    parser.add_argument("--changes", type=int, default=100_000, help="of the ZLED7012's level, on the host")
-    parser.add_argument("--output", type=Path, default=Path("build/bench"))
-    options = parser.parse_args()
-    options.output.mkdir(parents=True, exist_ok=True)
-    return options
 
 
 def p99(values):
@@ -44,6 +30,10 @@ def _duties(pulses, span_ns):
 
 def mean_error_percent(pulses, duty):
     return (_duties(pulses, pulses[-1][0] - pulses[0][0])[0] / duty - 1) * 100
+
+
+def mean_hertz(pulses):
+    return 1e9 * (len(pulses) - 1) / (pulses[-1][0] - pulses[0][0])
 
 
 def flicker_percent(pulses, duty):

@@ -2,14 +2,16 @@
 
 import os
 import platform
+import sys
 
-from tests.bench import bursts, figures, footprint, latency, pwm
+from tests.bench import bursts, footprint, latency, nospin, pwm, runner
 
 PARTS = {
     "pwm": pwm.run,
     "quiet": pwm.run_idle,
     "paging": pwm.run_paging,
     "mean": pwm.mean_current,
+    "nospin": nospin.run,
     "client": latency.client,
     "calls": latency.calls,
     "sense": latency.sense,
@@ -19,11 +21,10 @@ PARTS = {
 
 
 def main():
-    options = figures.parse_options(__doc__, PARTS)
+    options = runner.parse_options(__doc__, PARTS)
     print(f"Host: {platform.machine()}, {os.cpu_count()} CPUs, Linux {platform.release()}. No real GPIO.\n", flush=True)
-    results = [result for part in options.only for result in PARTS[part](options)]
-    figures.print_verdicts(results)
+    return runner.run_parts(PARTS, options)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -28,8 +28,8 @@ def display(percent):
 
 
 @contextmanager
-def ours(percent):
-    with daemon(board(display=display(percent))) as top:
+def ours(percent, timing=""):
+    with daemon(timing + board(display=display(percent))) as top:
         yield top, top.process
 
 

@@ -1,0 +1,58 @@
+"""What `max-spin: 0` costs and gives: beside the default and lgpio, at a low, a middle and a high duty."""
+
+from collections import defaultdict
+from contextlib import nullcontext
+from functools import partial
+from statistics import median
+
+from tests.bench import figures
+from tests.bench.processes import loaded
+from tests.bench.pwm import CONTENDERS, FIFO, HERTZ, OURS, observe, ours
+
+NO_SPIN = "ledctld, max-spin: 0"
+COMPARED = {NO_SPIN: partial(ours, timing="timing: {max-spin: 0}\n"), OURS: ours, FIFO: CONTENDERS[FIFO]}
+CONDITIONS = {"idle": nullcontext, "CPU load": loaded}
+# By duty in per cent: the most flicker that is allowed, as a multiple of lgpio's.
+FLICKER_TARGETS = {5: 0.25, 50: 1, 80: 1}
+# As a multiple of lgpio's. The default pays for its spin, and has the same target as in the other benchmarks.
+CPU_TARGETS = {NO_SPIN: 1, OURS: 1.5}
+CPU, CURRENT, FREQUENCY, FLICKER = COLUMNS = (
+    "CPU, % of a core",
+    "mean current, % off",
+    "mean frequency, % off",
+    "p99 flicker, %",
+)
+
+
+def measure(percent, options):
+    """Each round's figure, by contender and column. The contenders take turns, so that noise falls on all."""
+    runs = defaultdict(list)
+    for _ in range(options.rounds):
+        for name, contender in COMPARED.items():
+            seen, cpu = observe(contender, percent, options.seconds)
+            runs[name, CPU].append(cpu)
+            runs[name, CURRENT].append(figures.mean_error_percent(seen, percent / 100))
+            runs[name, FREQUENCY].append((figures.mean_hertz(seen) / HERTZ - 1) * 100)
+            runs[name, FLICKER].append(figures.p99(figures.flicker_percent(seen, percent / 100)))
+    return runs
+
+
+def verdicts(runs, name, case, percent):
+    for what, column, target in (("CPU", CPU, CPU_TARGETS[name]), ("p99 flicker", FLICKER, FLICKER_TARGETS[percent])):
+        ratio = median(runs[name, column]) / median(runs[FIFO, column])
+        yield f"{name}, {case}: {what}", f"at most {target:g} × lgpio's", f"{ratio:.2f} ×", ratio <= target
+    for what, column, target in (("mean current", CURRENT, 0.5), ("mean frequency", FREQUENCY, 10)):
+        error = median(runs[name, column])
+        yield f"{name}, {case}: {what}", f"within {target:g} %", f"{error:+.2f} %", abs(error) <= target
+
+
+def run(options):
+    for condition, background in CONDITIONS.items():
+        for percent in FLICKER_TARGETS:
+            case = f"{condition}, {percent} % duty"
+            with background():
+                runs = measure(percent, options)
+            rows = ((name, *(figures.spread(runs[name, column]) for column in COLUMNS)) for name in COMPARED)
+            figures.print_table((case, *COLUMNS), *rows)
+            for name in CPU_TARGETS:
+                yield from verdicts(runs, name, case, percent)
