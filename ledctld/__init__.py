@@ -4,13 +4,23 @@ import sys
 
 __version__ = "0.2.0"
 
-# Module paths of release 0.1.0, and where each went.
+# Module paths of earlier releases, and where each went. A module that was split lists every piece.
 _MOVED = {
     "ambient": "policy.ambient",
     "animation": "policy.animation",
     "backlight": "policy.backlight",
     "boot_record": "store.boot_record",
     "cli.amount": "config.amount",
+    "cli.arguments": "cli.backlightctl.arguments",
+    "cli.bring_up": "cli.backlightctl.bring_up",
+    "cli.commands": "cli.backlightctl.commands",
+    "cli.doctor_sensors": "cli.doctor.sensors",
+    "cli.doctor_service": "cli.doctor.service",
+    "cli.findings": "cli.doctor.findings",
+    "cli.inhibit": "cli.backlightctl.inhibit",
+    "cli.monitor": "cli.backlightctl.monitor",
+    "cli.output": "cli.backlightctl.output",
+    "cli.quick_set": "cli.backlightctl.quick_set",
     "config.board": "board.reader",
     "config.policy": "board.policy_keys",
     "config.sense": "board.sense_keys",

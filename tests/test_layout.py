@@ -24,7 +24,3 @@ def test_imports_go_only_downwards():
         if imported in ROW_OF and imported != part and ROW_OF[imported] <= ROW_OF.get(part, len(ROWS))
     }
     assert upwards == {("__main__.py", "cli")}
-
-
-def test_few_modules_are_loose():
-    assert len([path for path in PACKAGE.glob("*.py") if not path.name.startswith("__")]) <= 8

@@ -1,1 +1,1 @@
-"""The commands."""
+"""The two programs, `ledctld` and `backlightctl`, and the doctor that the latter runs."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ledctld.board.specs import BacklightSpec, IdleSpec
-from ledctld.cli.findings import Finding, Findings, check_access, from_error
+from ledctld.cli.doctor.findings import Finding, Findings, check_access, from_error
 from ledctld.config.problems import quoted
 from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display

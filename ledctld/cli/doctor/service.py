@@ -6,7 +6,7 @@ import resource
 
 from ledctld.board.specs import Board
 from ledctld.bus.client import Client, Properties
-from ledctld.cli.findings import Finding, Findings
+from ledctld.cli.doctor.findings import Finding, Findings
 from ledctld.names import checksum
 from ledctld.policy.darkness import REASONS
 

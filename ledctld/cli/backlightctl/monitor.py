@@ -5,7 +5,7 @@ import select
 import signal
 
 from ledctld.bus.client import Client, Properties
-from ledctld.cli.output import kebab_keys, print_json
+from ledctld.cli.backlightctl.output import kebab_keys, print_json
 from ledctld.errors import BusError, LedctldError
 from ledctld.loop import MainLoop, join_glib
 from ledctld.loop.tasks import in_background

@@ -7,7 +7,7 @@ from argparse import Namespace
 from typing import Any
 
 from ledctld.bus.client import Client, Properties
-from ledctld.cli import output
+from ledctld.cli.backlightctl import output
 from ledctld.errors import LedctldError
 
 Level = dict[str, Any]

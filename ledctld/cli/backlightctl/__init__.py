@@ -3,13 +3,13 @@
 import os
 import sys
 
-from ledctld.cli.quick_set import quick_set
+from ledctld.cli.backlightctl.quick_set import quick_set
 
 INTERRUPTED, BROKEN_PIPE = 130, 141
 
 
 def _run(argv: list[str]) -> int:
-    from ledctld.cli.arguments import parse_arguments
+    from ledctld.cli.backlightctl.arguments import parse_arguments
     from ledctld.cli.modules import require_modules
     from ledctld.errors import LedctldError
 
@@ -21,7 +21,7 @@ def _run(argv: list[str]) -> int:
         return 0
     try:
         require_modules("gi", "pydbus")
-        from ledctld.cli import commands
+        from ledctld.cli.backlightctl import commands
 
         return commands.run(arguments)
     except LedctldError as error:
@@ -49,7 +49,3 @@ def main(argv: list[str] | None = None) -> int:
         print(f"backlightctl: {error.strerror}", file=sys.stderr)
         return 1
     return code
-
-
-if __name__ == "__main__":
-    sys.exit(main())

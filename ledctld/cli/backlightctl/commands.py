@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 
 from ledctld.bus.client import Client, Properties
-from ledctld.cli import bring_up, output
+from ledctld.cli.backlightctl import bring_up, output
 from ledctld.config.problems import choose_backlight
 
 BLINK_MS = 300
@@ -106,7 +106,7 @@ def _status(client: Client, arguments: Namespace) -> None:
 
 
 def _monitor(client: Client, arguments: Namespace) -> None:
-    from ledctld.cli.monitor import Monitor
+    from ledctld.cli.backlightctl.monitor import Monitor
 
     Monitor(client, arguments.name and _one(client, arguments)["Name"], arguments.json).run()
 
@@ -117,7 +117,7 @@ def _wake(client: Client, arguments: Namespace) -> None:
 
 
 def _inhibit(client: Client, arguments: Namespace) -> int:
-    from ledctld.cli.inhibit import run_inhibited
+    from ledctld.cli.backlightctl.inhibit import run_inhibited
 
     return run_inhibited(client, lambda: _one_or_all(client, arguments), arguments.program)
 

@@ -1,0 +1,5 @@
+import sys
+
+from ledctld.cli.backlightctl import main
+
+sys.exit(main())

@@ -1,0 +1,54 @@
+"""`backlightctl doctor`: what stands between the board file and a lit backlight. It drives no pin."""
+
+from pathlib import Path
+
+from ledctld.board.reader import load_board
+from ledctld.board.specs import Board
+from ledctld.bus.client import Client
+from ledctld.cli.doctor.findings import Finding, Findings, from_error
+from ledctld.cli.doctor.pins import Machine, check_chips, check_pin
+from ledctld.cli.doctor.sensors import check_extras
+from ledctld.cli.doctor.service import check_caller, check_daemon
+from ledctld.errors import BoardError, HardwareError, LedctldError
+from ledctld.hw import pwm_devices, sysfs
+from ledctld.hw.gpio_chips import GpioChips, LineNames
+
+SOUND_CARDS = Path("/proc/asound/cards")
+
+
+def _check_hardware(board: Board | None, running: bool) -> Findings:
+    chips = None
+    try:
+        chips = GpioChips()
+        yield from check_chips(chips)
+    except HardwareError as error:
+        yield from_error("gpio", error)
+    devices = ", ".join(f"{device} ({chip.name})" for chip, device in pwm_devices.list_chips().items())
+    yield Finding("ok", "kernel pwm", devices or "no device")
+    machine = Machine(chips, running, has_analog_audio="Headphones" in (sysfs.read_or_none(SOUND_CARDS) or ""))
+    if board:
+        for name, spec in board.backlights.items():
+            for pin in (*spec.driver.wiring.pins, *(sense.input.line for sense in spec.sense)):
+                yield from check_pin(f"{name} {pin.role}", pin, board, machine)
+            yield from check_extras(spec)
+
+
+def examine(config: Path, bus: str) -> list[Finding]:
+    findings: list[Finding] = []
+    board, running = None, False
+    try:
+        board = load_board(config, LineNames())
+        findings.append(Finding("ok", "board file", f"{config} describes {', '.join(board.backlights)}"))
+        findings += [from_error("board file", warning, "warning") for warning in board.warnings]
+    except BoardError as error:
+        findings += [from_error("board file", line) for line in str(error).splitlines()]
+    try:
+        client = Client(bus)
+        if running := client.is_running():
+            findings += check_daemon(client, board)
+        else:
+            cure = "mend any other problem, then run 'sudo systemctl start ledctld' and see 'journalctl -u ledctld'"
+            findings.append(Finding("problem", "service", "ledctld is not running", cure))
+    except LedctldError as error:
+        findings.append(from_error("service", error))
+    return [*findings, *check_caller(bus, running), *_check_hardware(board, running)]
