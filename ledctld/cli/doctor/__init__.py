@@ -5,24 +5,25 @@ from pathlib import Path
 from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
 from ledctld.bus.client import Client
-from ledctld.cli.doctor.findings import Finding, Findings, from_error
+from ledctld.cli.doctor.findings import Finding, Findings
 from ledctld.cli.doctor.pins import Machine, check_chips, check_pin
 from ledctld.cli.doctor.sensors import check_extras
-from ledctld.cli.doctor.service import check_caller, check_daemon
+from ledctld.cli.doctor.service import check_caller, check_daemon, daemon_readings
 from ledctld.errors import BoardError, HardwareError, LedctldError
 from ledctld.hw import pwm_devices, sysfs
 from ledctld.hw.gpio_chips import GpioChips, LineNames
+from ledctld.sensors.sampler import Reading
 
 SOUND_CARDS = Path("/proc/asound/cards")
 
 
-def _check_hardware(board: Board | None, running: bool) -> Findings:
+def _check_hardware(board: Board | None, running: bool, readings: dict[str, dict[str, Reading]]) -> Findings:
     chips = None
     try:
         chips = GpioChips()
         yield from check_chips(chips)
     except HardwareError as error:
-        yield from_error("gpio", error)
+        yield Finding("problem", "gpio", str(error), "mend that; no line can be checked until then")
     devices = ", ".join(f"{device} ({chip.name})" for chip, device in pwm_devices.list_chips().items())
     yield Finding("ok", "kernel pwm", devices or "no device")
     machine = Machine(chips, running, has_analog_audio="Headphones" in (sysfs.read_or_none(SOUND_CARDS) or ""))
@@ -30,25 +31,28 @@ def _check_hardware(board: Board | None, running: bool) -> Findings:
         for name, spec in board.backlights.items():
             for pin in (*spec.driver.wiring.pins, *(sense.input.line for sense in spec.sense)):
                 yield from check_pin(f"{name} {pin.role}", pin, board, machine)
-            yield from check_extras(spec)
+            yield from check_extras(spec, readings.get(name, {}))
 
 
 def examine(config: Path, bus: str) -> list[Finding]:
+    """Check the board file `config`, the daemon on `bus`, and the machine."""
     findings: list[Finding] = []
+    readings: dict[str, dict[str, Reading]] = {}
     board, running = None, False
     try:
         board = load_board(config, LineNames())
         findings.append(Finding("ok", "board file", f"{config} describes {', '.join(board.backlights)}"))
-        findings += [from_error("board file", warning, "warning") for warning in board.warnings]
+        findings += [Finding("warning", "board file", warning) for warning in board.warnings]
     except BoardError as error:
-        findings += [from_error("board file", line) for line in str(error).splitlines()]
+        findings.append(Finding("problem", "board file", str(error), "correct it, until 'ledctld --check' passes"))
     try:
         client = Client(bus)
         if running := client.is_running():
             findings += check_daemon(client, board)
+            readings = daemon_readings(client, board) if board else {}
         else:
             cure = "mend any other problem, then run 'sudo systemctl start ledctld' and see 'journalctl -u ledctld'"
             findings.append(Finding("problem", "service", "ledctld is not running", cure))
     except LedctldError as error:
-        findings.append(from_error("service", error))
-    return [*findings, *check_caller(bus, running), *_check_hardware(board, running)]
+        findings.append(Finding("problem", "service", str(error), "see 'systemctl status dbus ledctld'"))
+    return [*findings, *check_caller(bus, running), *_check_hardware(board, running, readings)]

@@ -8,31 +8,32 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ledctld.errors import LedctldError
-
 SERVICE_USER = "ledctld"
 RETRIGGER = "run 'sudo udevadm trigger'; without the package, install systemd/60-ledctld.rules first"
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that doctor has looked at, and what to do about it if it is not in order."""
+
     # ok, warning or problem.
     status: str
     topic: str
     text: str
     cure: str = ""
 
+    def __str__(self) -> str:
+        lines = f"{self.status:9}{self.topic}: {self.text}".splitlines()
+        if self.cure:
+            lines.append(f"-> {self.cure}")
+        return f"\n{'':9}".join(lines)
+
 
 Findings = Iterator[Finding]
 
 
-def from_error(topic: str, error: LedctldError | str, status: str = "problem") -> Finding:
-    """This project's errors are worded as 'cause; cure'."""
-    text, _, cure = str(error).partition("; ")
-    return Finding(status, topic, text, cure)
-
-
 def _daemon_user() -> pwd.struct_passwd:
+    """The package's user. Without the package, the caller is taken to run the daemon too."""
     try:
         return pwd.getpwnam(SERVICE_USER)
     except KeyError:
@@ -40,12 +41,16 @@ def _daemon_user() -> pwd.struct_passwd:
 
 
 def check_access(topic: str, path: Path, *, write: bool = True, status: str = "problem") -> Findings:
+    """A finding if the daemon's user may not use the file. It goes by the file's mode, since doctor may be root."""
     user, file = _daemon_user(), path.stat()
     owner, group, other = (
         (stat.S_IWUSR, stat.S_IWGRP, stat.S_IWOTH) if write else (stat.S_IRUSR, stat.S_IRGRP, stat.S_IROTH)
     )
-    in_group = file.st_gid in os.getgrouplist(user.pw_name, user.pw_gid)
-    if user.pw_uid and not file.st_mode & (owner if file.st_uid == user.pw_uid else group if in_group else other):
+    if file.st_uid == user.pw_uid:
+        needed = owner
+    else:
+        needed = group if file.st_gid in os.getgrouplist(user.pw_name, user.pw_gid) else other
+    if user.pw_uid != 0 and not file.st_mode & needed:
         groups = [
             entry.gr_name for entry in grp.getgrall() if entry.gr_gid == file.st_gid != 0 and file.st_mode & group
         ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ledctld.board.specs import Board
-from ledctld.cli.doctor.findings import Finding, Findings, check_access, from_error
+from ledctld.cli.doctor.findings import Finding, Findings, check_access
 from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw import pwm_devices, sysfs
@@ -79,7 +79,7 @@ def check_pin(topic: str, pin: Pin, board: Board, machine: Machine) -> Findings:
         elif machine.chips and machine.chips.chips:
             yield from _check_line(topic, pin, machine.chips, machine.daemon_is_running)
     except HardwareError as error:
-        yield from_error(topic, error)
+        yield Finding("problem", topic, str(error), "mend that, or name another pin in the board file")
     except OSError as error:
         yield Finding("problem", topic, f"{pin} cannot be examined: {error.strerror}", "run this with sudo")
 

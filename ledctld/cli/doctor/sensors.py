@@ -1,11 +1,14 @@
 """Doctor's look at a backlight's sensors, input devices and sysfs entries."""
 
+import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 from ledctld.board.specs import BacklightSpec, IdleSpec
-from ledctld.cli.doctor.findings import Finding, Findings, check_access, from_error
+from ledctld.cli.doctor.findings import Finding, Findings, check_access
 from ledctld.config.problems import quoted
 from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display
@@ -13,21 +16,72 @@ from ledctld.sensors.light import read_lux
 from ledctld.sensors.sampler import READ_TIMEOUT_SECONDS, Reading, sample
 from ledctld.sysfs import backlight_class, led_class
 
+# What InaccessiblePaths and ProtectHome in ledctld.service keep from the daemon.
+HIDDEN_BY_THE_UNIT = ("/tmp", "/var/tmp", "/home", "/root", "/run/user")
 
-def _read(read: Callable[[str], float], sensor: str) -> Reading:
+
+class _Sensor(NamedTuple):
+    """A sensor that a backlight names."""
+
+    # Its key in the board file, and in the daemon's GetReadings.
+    key: str
+    kind: str
+    name: str
+    read: Callable[[str], float]
+    # Empty for one that is only on or off.
+    unit: str
+    # What becomes of the backlight while there is no reading.
+    otherwise: str
+
+
+def _sensors(spec: BacklightSpec) -> list[_Sensor]:
+    sensors = []
+    if spec.derate:
+        read = temperature.read_celsius
+        sensors.append(_Sensor("derate", "temperature", spec.derate.sensor, read, "C", "it counts as hot"))
+    if spec.auto:
+        sensors.append(_Sensor("auto", "light", spec.auto.sensor, read_lux, "lx", "the level stays as it is"))
+    if spec.follow_display:
+        sensors.append(_Sensor("follow-display", "display", spec.follow_display, read_display, "", "it stays on"))
+    return sensors
+
+
+def _read_here(sensor: _Sensor) -> Reading:
+    """In doctor's own process. A thread does it, because a read from a stuck bus may never return."""
     readings: list[Reading] = ["it does not answer"]
-    thread = threading.Thread(target=lambda: readings.append(sample(partial(read, sensor))), daemon=True)
+    thread = threading.Thread(target=lambda: readings.append(sample(partial(sensor.read, sensor.name))), daemon=True)
     thread.start()
     thread.join(READ_TIMEOUT_SECONDS)
     return readings[-1]
 
 
-def _check_sensor(topic: str, read: Callable[[str], float], sensor: str, unit: str, otherwise: str) -> Finding:
-    if isinstance(reading := _read(read, sensor), str):
-        text = f"{quoted(sensor)} cannot be read ({reading}), so {otherwise}"
+def _hidden_directory(sensor: _Sensor) -> str | None:
+    """The directory that the unit hides and that the sensor's path lies in, or leads to through a link."""
+    paths = (Path(sensor.name), Path(os.path.realpath(sensor.name))) if sensor.name.startswith("/") else ()
+    return next((hidden for hidden in HIDDEN_BY_THE_UNIT for path in paths if path.is_relative_to(hidden)), None)
+
+
+def _check_sensor(topic: str, sensor: _Sensor, daemons: Reading | None) -> Finding:
+    """`daemons` is the daemon's own reading, if there is one. It counts, since doctor runs outside the sandbox."""
+    name, reading = quoted(sensor.name), _read_here(sensor) if daemons is None else daemons
+    hidden = _hidden_directory(sensor)
+    move = "keep the file elsewhere, such as under /run or /var/lib"
+    if not isinstance(reading, str):
+        value = f"{reading:g} {sensor.unit}" if sensor.unit else "on" if reading else "off"
+        if daemons is not None:
+            return Finding("ok", topic, f"{name} reads {value} in ledctld")
+        if hidden:
+            text = f"{name} reads {value} from here, but the sandbox of ledctld.service hides {hidden}"
+            return Finding("warning", topic, text, move)
+        return Finding("ok", topic, f"{name} reads {value} from here")
+
+    if daemons is None or isinstance(_read_here(sensor), str):
+        text = f"{name} cannot be read ({reading}), so {sensor.otherwise}"
         return Finding("warning", topic, text, "correct its name, or load its driver")
-    value = f"{reading:g} {unit}" if unit else "on" if reading else "off"
-    return Finding("ok", topic, f"{quoted(sensor)} reads {value}")
+    text = f"ledctld cannot read {name} ({reading}), so {sensor.otherwise}; it can be read from here"
+    if hidden:
+        return Finding("warning", topic, f"{text}, but the sandbox of ledctld.service hides {hidden}", move)
+    return Finding("warning", topic, text, "let the user ledctld read it; if it has only just appeared, try again")
 
 
 def _check_input(topic: str, idle: IdleSpec) -> Findings:
@@ -40,16 +94,12 @@ def _check_input(topic: str, idle: IdleSpec) -> Findings:
             yield Finding("warning", topic, text, f"plug it in, or name another; {input_devices.describe_devices()}")
 
 
-def check_extras(spec: BacklightSpec) -> Findings:
-    if spec.derate:
-        topic = f"{spec.name} derate"
-        yield _check_sensor(topic, temperature.read_celsius, spec.derate.sensor, "C", "it counts as hot")
-        if ambiguity := temperature.ambiguity(spec.derate.sensor):
-            yield from_error(topic, ambiguity, "warning")
-    if spec.auto:
-        yield _check_sensor(f"{spec.name} auto", read_lux, spec.auto.sensor, "lx", "the level stays as it is")
-    if spec.follow_display:
-        yield _check_sensor(f"{spec.name} follow-display", read_display, spec.follow_display, "", "the light stays on")
+def check_extras(spec: BacklightSpec, readings: Mapping[str, Reading]) -> Findings:
+    """All that a backlight uses besides its pins. `readings` are the daemon's, by kind of sensor."""
+    for sensor in _sensors(spec):
+        yield _check_sensor(f"{spec.name} {sensor.key}", sensor, readings.get(sensor.kind))
+    if spec.derate and (ambiguity := temperature.ambiguity(spec.derate.sensor)):
+        yield Finding("warning", f"{spec.name} derate", ambiguity)
     if spec.idle:
         yield from _check_input(f"{spec.name} idle", spec.idle)
     for key, is_wanted, device, missing in (
@@ -59,4 +109,4 @@ def check_extras(spec: BacklightSpec) -> Findings:
         if is_wanted and device.exists():
             yield from check_access(f"{spec.name} {key}", device, status="warning")
         elif is_wanted:
-            yield from_error(f"{spec.name} {key}", missing, "warning")
+            yield Finding("warning", f"{spec.name} {key}", missing)

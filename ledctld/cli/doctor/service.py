@@ -4,13 +4,15 @@ import grp
 import os
 import resource
 
+from ledctld import __version__
 from ledctld.board.specs import Board
-from ledctld.bus.client import Client, Properties
+from ledctld.bus.client import RESTART, Client, Properties
 from ledctld.cli.doctor.findings import Finding, Findings
+from ledctld.errors import LedctldError
 from ledctld.names import checksum
 from ledctld.policy.darkness import REASONS
 
-# The light is dark for these because its board file asks for that.
+# A backlight is dark for these reasons because its board file asks for that.
 INTENDED = ("idle", "display-off", "awaiting-sensor")
 
 
@@ -20,15 +22,19 @@ def _check_light(name: str, light: Properties) -> Findings:
         yield Finding("problem", f"{name} pins", "the light cannot be turned off, and may be on", cure)
     # A daemon from before an upgrade has only Fault.
     for reason in light.get("DarkReasons", ["fault"] if light["Fault"] else []):
-        _, text, cure = REASONS[reason]
+        _, text, cure = REASONS.get(reason, (reason, f"it is dark: {reason}", "see 'backlightctl status'"))
         yield Finding("warning" if reason in INTENDED else "problem", name, text.format(fault=light["Fault"]), cure)
     if light["ActualBrightness"]:
         yield Finding("ok", name, f"it shows level {light['ActualBrightness']} of {light['MaxBrightness']}")
 
 
 def check_daemon(client: Client, board: Board | None) -> Findings:
+    """The daemon's version, board file and scheduling, and each reason why a backlight is dark."""
     manager = client.manager()
-    yield Finding("ok", "service", f"ledctld {manager['Version']} is running")
+    if manager["Version"] == __version__:
+        yield Finding("ok", "service", f"ledctld {__version__} is running")
+    else:
+        yield Finding("warning", "service", f"ledctld {manager['Version']} is running, not {__version__}", RESTART)
     if board and manager.get("BoardChecksum") not in (None, checksum(board.source)):
         text = "it is not the file that is in force, so it has been edited since"
         yield Finding("warning", "board file", text, "run 'backlightctl reload'")
@@ -41,7 +47,19 @@ def check_daemon(client: Client, board: Board | None) -> Findings:
         yield from _check_light(name, light)
 
 
+def daemon_readings(client: Client, board: Board) -> dict[str, dict[str, float | str]]:
+    """By backlight and kind of sensor. Empty unless the daemon is reading the very sensors that `board` names."""
+    try:
+        if client.manager()["BoardChecksum"] == checksum(board.source):
+            return {name: client.call(name, "GetReadings") for name in client.backlights()}
+    except LedctldError:
+        # check_daemon reports a daemon that is too old or does not answer.
+        return {}
+    return {}
+
+
 def check_caller(bus: str, running: bool) -> Findings:
+    """Whether the user may change a backlight, and could start a real-time daemon by hand."""
     video = {entry.gr_gid for entry in grp.getgrall() if entry.gr_name == "video"}
     if bus == "system" and os.getuid() and not video & {os.getgid(), *os.getgroups()}:
         yield Finding(
