@@ -1,50 +1,94 @@
-"""Calling a running ledctld."""
+"""Calling a running ledctld, with D-Bus errors turned into advice for the user."""
 
 from collections.abc import Callable
 from typing import Any
 
 from gi.repository import Gio, GLib
 
+from ledctld import __version__
 from ledctld.bus.connection import call_bus, connect, error_name, error_text
-from ledctld.errors import BusError, LedctldError
+from ledctld.errors import BusError, LedctldError, OutdatedDaemonError
 from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT_PATH, SIMULATOR, backlight_path
 
 Properties = dict[str, Any]
 
 NOT_RUNNING = "ledctld is not running; 'backlightctl doctor' says why"
+RESTART = "restart it with 'sudo systemctl restart ledctld'"
+# By the error's name: what a user of the command line is told in place of the error's own text.
 ADVICE = {
     "org.freedesktop.DBus.Error.AccessDenied": "not allowed: only root and the group 'video' may change a backlight",
+    "org.freedesktop.DBus.Error.NameHasNoOwner": NOT_RUNNING,
     "org.freedesktop.DBus.Error.ServiceUnknown": NOT_RUNNING,
     "org.freedesktop.DBus.Error.TimedOut": NOT_RUNNING,
     "org.freedesktop.systemd1.UnitMasked": NOT_RUNNING,
+    "io.ledctld1.Error.PowerCycleNeeded": (
+        "the chip stays off until its power is restarted, and there is no 'supply' line to do it with; "
+        "restart the chip's power, then run 'backlightctl clear --power-cycled'"
+    ),
 }
+UNKNOWN_METHOD = "org.freedesktop.DBus.Error.UnknownMethod"
 SIGNATURES = {bool: "b", int: "u", float: "d"}
 
 
+def _outdated(member: str) -> OutdatedDaemonError:
+    return OutdatedDaemonError(
+        f"the running ledctld has no {member}, so it is older than this backlightctl ({__version__}); {RESTART}"
+    )
+
+
+class _Reported(dict[str, Any]):
+    """Properties as the daemon gave them. One that is missing was added after that daemon's release."""
+
+    def __missing__(self, name: str) -> Any:
+        raise _outdated(name)
+
+
 class Client:
-    def __init__(self, bus: str) -> None:
+    """A connection to the daemon. A call starts the service if need be, unless `may_start` is false."""
+
+    def __init__(self, bus: str, may_start: bool = True) -> None:
         self._bus = connect(bus)
+        self._flags = Gio.DBusCallFlags.NONE if may_start else Gio.DBusCallFlags.NO_AUTO_START
 
     def _call(self, path: str, interface: str, member: str, signature: str = "", *arguments: Any) -> Any:
         packed = GLib.Variant(f"({signature})", arguments)
         try:
-            reply = self._bus.con.call_sync(BUS_NAME, path, interface, member, packed, None, 0, -1, None).unpack()
+            reply = self._bus.con.call_sync(BUS_NAME, path, interface, member, packed, None, self._flags, -1, None)
         except GLib.Error as error:
-            if error.matches(Gio.io_error_quark(), Gio.IOErrorEnum.TIMED_OUT):
-                raise BusError("ledctld does not answer; 'backlightctl doctor' may say why") from error
-            raise LedctldError(ADVICE.get(error_name(error), error_text(error))) from error
-        return reply[0] if reply else None
+            raise self._explained(error, path, member) from error
+        return reply.unpack()[0] if reply.n_children() else None
+
+    def _explained(self, error: GLib.Error, path: str, member: str) -> LedctldError:
+        if error.matches(Gio.io_error_quark(), Gio.IOErrorEnum.TIMED_OUT):
+            return BusError("ledctld does not answer; 'backlightctl doctor' may say why")
+        if error_name(error) == UNKNOWN_METHOD and member != "GetManagedObjects":
+            # GDBus gives the same error for an object that is not there.
+            is_there = path == ROOT_PATH or path in self._objects()
+            return _outdated(member) if is_there else LedctldError("the backlight has been removed by a reload")
+        return LedctldError(ADVICE.get(error_name(error), error_text(error)))
+
+    def _objects(self) -> dict[str, dict[str, Properties]]:
+        return dict(self._call(ROOT_PATH, OBJECT_MANAGER, "GetManagedObjects"))
 
     def is_running(self) -> bool:
-        """Unlike any other call, this does not start the service."""
-        return bool(call_bus(self._bus.con, "NameHasOwner", "s", BUS_NAME))
+        """This never starts the service."""
+        try:
+            return bool(call_bus(self._bus.con, "NameHasOwner", "s", BUS_NAME))
+        except GLib.Error as error:
+            raise BusError(f"the bus does not answer ({error_text(error)})") from error
+
+    def is_simulated(self) -> bool:
+        return any(SIMULATOR in interfaces for interfaces in self._objects().values())
 
     def manager(self) -> Properties:
-        return dict(self._call(ROOT_PATH, PROPERTIES, "GetAll", "s", MANAGER))
+        return _Reported(self._call(ROOT_PATH, PROPERTIES, "GetAll", "s", MANAGER))
+
+    def backlight(self, name: str) -> Properties:
+        return _Reported(self._call(backlight_path(name), PROPERTIES, "GetAll", "s", BACKLIGHT))
 
     def backlights(self) -> dict[str, Properties]:
-        objects = self._call(ROOT_PATH, OBJECT_MANAGER, "GetManagedObjects")
-        return {interfaces[BACKLIGHT]["Name"]: interfaces[BACKLIGHT] for interfaces in objects.values()}
+        """Every backlight's properties, by its name."""
+        return {each[BACKLIGHT]["Name"]: _Reported(each[BACKLIGHT]) for each in self._objects().values()}
 
     def call(self, name: str, member: str, signature: str = "", *arguments: Any) -> Any:
         return self._call(backlight_path(name), BACKLIGHT, member, signature, *arguments)
@@ -52,10 +96,13 @@ class Client:
     def call_manager(self, member: str, signature: str = "", *arguments: Any) -> Any:
         return self._call(ROOT_PATH, MANAGER, member, signature, *arguments)
 
+    def call_simulator(self, name: str, member: str, signature: str = "", *arguments: Any) -> Any:
+        return self._call(backlight_path(name), SIMULATOR, member, signature, *arguments)
+
     def inject_fault(self, name: str, kind: str, active: bool) -> None:
-        if SIMULATOR not in self._call(ROOT_PATH, OBJECT_MANAGER, "GetManagedObjects")[backlight_path(name)]:
+        if not self.is_simulated():
             raise LedctldError("faults can be injected only under 'ledctld --simulate'; on a board, pull the line")
-        self._call(backlight_path(name), SIMULATOR, "InjectFault", "sb", kind, active)
+        self.call_simulator(name, "InjectFault", "sb", kind, active)
 
     def set(self, name: str, member: str, value: bool | int | float) -> None:
         packed = GLib.Variant(SIGNATURES[type(value)], value)
@@ -64,7 +111,11 @@ class Client:
     def subscribe(
         self, on_change: Callable[[str, Properties], None], on_presence: Callable[[], None], on_lost: Callable[[], None]
     ) -> None:
-        """`on_change` gets a path and what changed; `on_presence` means backlights came or went."""
+        """Ask to be told of events, while a main loop runs.
+
+        `on_change` gets a backlight's path and the properties that changed. `on_presence` is called when the daemon or
+        a backlight comes or goes, and `on_lost` when the bus itself has gone.
+        """
         self._bus.subscribe(
             sender=BUS_NAME,
             iface=PROPERTIES,

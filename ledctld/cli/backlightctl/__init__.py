@@ -15,18 +15,16 @@ def _run(argv: list[str]) -> int:
 
     arguments = parse_arguments(argv)
     if arguments.command == "completion":
-        from importlib.resources import files
+        from ledctld.cli.backlightctl import completion
 
-        print(files("ledctld.cli").joinpath("completion.bash").read_text(), end="")
-        return 0
+        return completion.run(arguments.typed)
     try:
         require_modules("gi", "pydbus")
         from ledctld.cli.backlightctl import commands
 
         return commands.run(arguments)
     except LedctldError as error:
-        text = str(error).replace("call ConfirmPowerCycle", "run 'backlightctl clear --power-cycled'")
-        print(f"backlightctl: {text}", file=sys.stderr)
+        print(f"backlightctl: {error}", file=sys.stderr)
         return 1
 
 

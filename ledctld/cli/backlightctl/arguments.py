@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ledctld import __version__
+from ledctld.cli.backlightctl.words import commands_of, sort_words
 from ledctld.config.amount import Amount
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import SECONDS
@@ -14,12 +15,11 @@ from ledctld.names import DEFAULT_BOARD_FILE
 MAX_FADE_MS = 2**32 - 1
 # As in brightnessctl.
 ALIASES = {"s": "set", "g": "get", "m": "max", "i": "status", "info": "status"}
-TAKE_A_VALUE = ("--bus", "-d", "--device", "--fade", "--dwell", "--step", "--count", "--config")
 FAULT_KINDS = ("thermal", "uvlo", "ovp", "short", "open")
 
 
 def _argument_type(parse: Callable[[str], object]) -> Callable[[str], object]:
-    """argparse shows the cause only of its own kind of error."""
+    """Make a parser of values fit for argparse, which shows the message only of its own kind of error."""
 
     def convert(text: str) -> object:
         try:
@@ -47,17 +47,20 @@ def _count(text: str) -> int:
 
 @_argument_type
 def _amount(text: str) -> str:
+    """Only the form is checked here. The daemon knows the backlight's range, and gets the text as it was typed."""
     Amount.parse(text)
     return text
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
     # Suppressed defaults let these stand before or after the command.
     common = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
     common.add_argument("--bus", metavar="system|session|ADDRESS", help="the bus (system)")
     common.add_argument("--json", action="store_true", help="print JSON")
     common.add_argument("-d", "--device", metavar="NAME", help="the backlight, in place of NAME")
     common.add_argument("-q", "--quiet", action="store_true", help="print no remarks")
+    common.add_argument("-m", "--machine-readable", action="store_true", help="print brightnessctl's comma format")
+    common.add_argument("-c", "--class", choices=("backlight",), help="accepted as in brightnessctl, and ignored")
     parser = argparse.ArgumentParser(prog="backlightctl", description="Control ledctld's backlights.", parents=[common])
     parser.add_argument("-l", "--list", action="store_true", help="the same as the command list")
     parser.add_argument("--version", action="version", version=f"backlightctl {__version__}")
@@ -75,9 +78,11 @@ def _parser() -> argparse.ArgumentParser:
     command("list", "list the backlights", takes_name=False)("--names", action="store_true", help="names only")
     command("get", "print the requested level")
     command("max", "print the top level")
-    command("set", "set the level")("amount", type=_amount, metavar="VALUE", help="9, 40%%, +10%%, 10%%-, 8.6mA or max")
-    command("on", "end blanking and idle dimming")
-    command("off", "blank the light, keeping its level")
+    command("set", "set the level")(
+        "amount", type=_amount, metavar="VALUE", help="9, 40%%, +10%%, 10%%-, 8.6mA, min or max"
+    )
+    command("on", "turn the backlight on, and end idle dimming")
+    command("off", "turn the backlight off, keeping its level")
     command("toggle", "off if it is lit, and otherwise on")
     command("wake", "end idle dimming, as a touch would")
     command("inhibit", "hold idle dimming off while a program runs", takes_name=False)(
@@ -90,7 +95,9 @@ def _parser() -> argparse.ArgumentParser:
     sweep = command("sweep", "show the levels in turn, for a meter")
     sweep("--dwell", type=_milliseconds, default=2000, metavar="TIME", help="on each level (2s)")
     sweep("--step", type=_count, metavar="N", help="between levels (1, or enough for about 32 in all)")
-    command("blink", "blink, to find the light")("--count", type=_count, default=3, metavar="N", help="how often (3)")
+    command("blink", "blink, to find the backlight")(
+        "--count", type=_count, default=3, metavar="N", help="how often (3)"
+    )
     command("clear", "clear a fault")("--power-cycled", action="store_true", help="its power was restarted by hand")
     command("refresh", "program the chip afresh")
     command("reload", "apply the board file again", takes_name=False)
@@ -100,32 +107,24 @@ def _parser() -> argparse.ArgumentParser:
     command("doctor", "explain what stands in the way", takes_name=False)(
         "--config", type=Path, default=DEFAULT_BOARD_FILE, metavar="FILE", help="the board file (%(default)s)"
     )
-    command("completion", "print the bash completion script", takes_name=False)
+    command("completion", "print the bash completion script", takes_name=False)(
+        "--for", dest="typed", metavar="LINE", help="print the words that could complete this command line"
+    )
+    command("help", "describe the commands, or one of them", takes_name=False)(
+        "topic", nargs="?", choices=commands.choices, metavar="COMMAND"
+    )
     return parser
 
 
-def _operands_last(argv: list[str]) -> list[str]:
-    """argparse takes -10% for an option, and loses an optional NAME when an option follows it."""
-    options: list[str] = []
-    operands: list[str] = []
-    command = None
-    for index, word in enumerate(argv):
-        is_option = (index and argv[index - 1] in TAKE_A_VALUE) or re.match(r"-[^0-9]", word)
-        if word == "--" or (command == "inhibit" and not is_option):
-            operands += argv[index + (word == "--") :]
-            break
-        if is_option or not command:
-            options.append(word)
-            command = command if is_option else word
-        else:
-            operands.append(word)
-    return [*options, "--", *operands] if operands else options
-
-
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
-    defaults = argparse.Namespace(bus="system", json=False, name=None, names=False, device=None, quiet=False)
-    parser = _parser()
-    arguments = parser.parse_args(_operands_last(argv), defaults)
+    """`command` is the full name, and `name` the backlight however it was given. Exits after help or a mistake."""
+    defaults = argparse.Namespace(bus="system", name=None, device=None)
+    defaults.json = defaults.names = defaults.quiet = defaults.machine_readable = False
+    parser = make_parser()
+    arguments = parser.parse_args(sort_words(parser, argv).in_order(), defaults)
+    if arguments.command == "help":
+        commands_of(parser).get(arguments.topic, parser).print_help()
+        parser.exit()
     if arguments.name and arguments.device:
         parser.error("the backlight is named twice")
     arguments.name = arguments.device or arguments.name

@@ -1,6 +1,5 @@
 """What each of backlightctl's commands does."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import asdict
@@ -13,6 +12,7 @@ BLINK_MS = 300
 
 
 def _one(client: Client, arguments: Namespace) -> Properties:
+    """The backlight that was named, or the only one."""
     lights = client.backlights()
     return lights[choose_backlight(lights, arguments.name)]
 
@@ -21,24 +21,29 @@ def _one_or_all(client: Client, arguments: Namespace) -> list[Properties]:
     return list(client.backlights().values()) if arguments.name is None else [_one(client, arguments)]
 
 
-def _remark(arguments: Namespace, text: str) -> None:
-    if text and not arguments.json and not arguments.quiet:
-        print(f"backlightctl: {text}", file=sys.stderr)
+def _print_for_scripts(lights: list[Properties], arguments: Namespace) -> bool:
+    """Print the backlights if --json or -m asks for that, and say whether it did."""
+    if arguments.json:
+        output.print_json([output.kebab_keys(light) for light in lights])
+    elif arguments.machine_readable:
+        print("\n".join(map(output.comma_separated, lights)))
+    return bool(arguments.json or arguments.machine_readable)
 
 
 def _set(client: Client, light: Properties, arguments: Namespace) -> None:
     fade = -1 if arguments.fade is None else arguments.fade
-    _remark(arguments, client.call_manager("Set", "ssx", light["Name"], arguments.amount, fade))
+    output.remark(arguments, client.call_manager("Set", "ssx", light["Name"], arguments.amount, fade))
 
 
 def _switch(client: Client, light: Properties, arguments: Namespace) -> None:
+    """`on`, `off` and `toggle`. Turning on at level 0 also raises the level, so that `on` always gives light."""
     name, is_dark = light["Name"], bool({"off", "level-0", "idle"} & set(light["DarkReasons"]))
     on = is_dark if arguments.command == "toggle" else arguments.command == "on"
     if on and not light["Brightness"] and not light["Auto"]:
         client.call(name, "Fade", "uu", max(light["MinBrightness"], 1), arguments.fade or 0)
     client.call(name, "FadePowered", "bu", on, arguments.fade or 0)
     if on and (light := client.backlights()[name])["DarkReasons"]:
-        _remark(arguments, f"{name} stays dark for now: {output.state(light)}")
+        output.remark(arguments, f"{name} stays dark for now: {output.state(light)}")
 
 
 def _auto(client: Client, light: Properties, arguments: Namespace) -> None:
@@ -56,14 +61,21 @@ def _refresh(client: Client, light: Properties, _arguments: Namespace) -> None:
 def _blink(client: Client, light: Properties, arguments: Namespace) -> None:
     client.call(light["Name"], "Blink", "uui", BLINK_MS, BLINK_MS, arguments.count)
     if {"off", "display-off"} & set(light["DarkReasons"]):
-        _remark(arguments, f"{light['Name']} stays dark for now: {output.state(light)}")
+        output.remark(arguments, f"{light['Name']} stays dark for now: {output.state(light)}")
 
 
 def _inject(client: Client, light: Properties, arguments: Namespace) -> None:
     client.inject_fault(light["Name"], arguments.kind, not arguments.end)
+    is_sensed = any(arguments.kind in kinds for _, kinds, _, _ in client.call(light["Name"], "GetSensedLines"))
+    if not is_sensed and not arguments.end:
+        output.remark(
+            arguments,
+            f"no line of {light['Name']} senses {arguments.kind}, so the simulated chip goes dark and ledctld cannot "
+            f"know it; to see a trip, add an entry with 'kind: {arguments.kind}' under 'sense'",
+        )
 
 
-# With --json, each of these is followed by the backlight's properties.
+# The commands that change one backlight. With --json or -m, they print it afterwards.
 CHANGES: dict[str, Callable[[Client, Properties, Namespace], None]] = {
     "set": _set,
     **dict.fromkeys(("on", "off", "toggle"), _switch),
@@ -76,11 +88,9 @@ CHANGES: dict[str, Callable[[Client, Properties, Namespace], None]] = {
 
 
 def _list(client: Client, arguments: Namespace) -> None:
-    # Completing a name must not start the service.
+    # Scripts that complete a name use --names, and must not start the service.
     lights = client.backlights() if not arguments.names or client.is_running() else {}
-    if arguments.json:
-        output.print_json([output.kebab_keys(light) for light in lights.values()])
-    else:
+    if not _print_for_scripts(list(lights.values()), arguments):
         print("\n".join(lights) if arguments.names else output.table(lights.values()))
 
 
@@ -99,9 +109,7 @@ def _status(client: Client, arguments: Namespace) -> None:
         light["SensedLines"] = [dict(zip(("line", "kinds", "level", "active"), line, strict=True)) for line in lines]
         light["Readings"] = client.call(light["Name"], "GetReadings")
         light["Statistics"] = client.call(light["Name"], "GetStatistics")
-    if arguments.json:
-        output.print_json([output.kebab_keys(light) for light in lights])
-    else:
+    if not _print_for_scripts(lights, arguments):
         print("\n\n".join(map(output.details, lights)))
 
 
@@ -114,23 +122,22 @@ def _monitor(client: Client, arguments: Namespace) -> None:
 def _wake(client: Client, arguments: Namespace) -> None:
     for light in _one_or_all(client, arguments):
         client.call(light["Name"], "Wake")
+    _print_for_scripts(_one_or_all(client, arguments), arguments)
 
 
-def _inhibit(client: Client, arguments: Namespace) -> int:
-    from ledctld.cli.backlightctl.inhibit import run_inhibited
+def _reload(client: Client, arguments: Namespace) -> None:
+    client.call_manager("Reload")
+    _print_for_scripts(list(client.backlights().values()), arguments)
 
-    return run_inhibited(client, lambda: _one_or_all(client, arguments), arguments.program)
 
-
-OTHERS: dict[str, Callable[[Client, Namespace], int | None]] = {
+OTHERS: dict[str, Callable[[Client, Namespace], None]] = {
     "list": _list,
     "get": _print_level,
     "max": _print_level,
     "status": _status,
     "monitor": _monitor,
     "wake": _wake,
-    "inhibit": _inhibit,
-    "reload": lambda client, _arguments: client.call_manager("Reload"),
+    "reload": _reload,
     "levels": lambda client, arguments: bring_up.print_levels(client, _one(client, arguments), arguments.json),
     "sweep": lambda client, arguments: bring_up.sweep(client, _one(client, arguments), arguments),
 }
@@ -142,19 +149,32 @@ def _doctor(arguments: Namespace) -> int:
     findings = examine(arguments.config, arguments.bus)
     if arguments.json:
         output.print_json([asdict(finding) for finding in findings])
-    for finding in [] if arguments.json else findings:
-        cure = f"\n{'':9}-> {finding.cure}" if finding.cure else ""
-        print(f"{finding.status:9}{finding.topic}: {finding.text}{cure}")
+    else:
+        print("\n".join(map(str, findings)))
     return int(any(finding.status == "problem" for finding in findings))
 
 
+def _inhibit(arguments: Namespace) -> int:
+    from ledctld.cli.backlightctl.inhibit import run_inhibited
+
+    return run_inhibited(arguments)
+
+
+# The commands that connect to the bus in their own way, and have their own exit status.
+SELF_CONTAINED: dict[str, Callable[[Namespace], int]] = {"doctor": _doctor, "inhibit": _inhibit}
+
+
 def run(arguments: Namespace) -> int:
-    if arguments.command == "doctor":
-        return _doctor(arguments)
+    """Carry out the command, and return the exit status."""
+    if arguments.command in SELF_CONTAINED:
+        return SELF_CONTAINED[arguments.command](arguments)
     client = Client(arguments.bus)
     if arguments.command in OTHERS:
-        return OTHERS[arguments.command](client, arguments) or 0
+        OTHERS[arguments.command](client, arguments)
+        return 0
     CHANGES[arguments.command](client, _one(client, arguments), arguments)
     if arguments.json:
         output.print_json(output.kebab_keys(_one(client, arguments)))
+    elif arguments.machine_readable:
+        print(output.comma_separated(_one(client, arguments)))
     return 0

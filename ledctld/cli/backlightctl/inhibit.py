@@ -3,31 +3,51 @@
 import contextlib
 import signal
 import subprocess
-from collections.abc import Callable
+from argparse import Namespace
 from functools import partial
 
-from ledctld.bus.client import Client, Properties
-from ledctld.config.problems import quoted
-from ledctld.errors import LedctldError
+from ledctld.bus.client import Client
+from ledctld.cli.backlightctl.output import remark
+from ledctld.config.problems import choose_backlight, quoted
+from ledctld.errors import BusError, LedctldError
 from ledctld.loop import MainLoop, join_glib
 from ledctld.loop.tasks import in_background
 
 
-def run_inhibited(client: Client, lights: Callable[[], list[Properties]], command: list[str]) -> int:
-    """Returns the program's exit status, as a shell would give it."""
+def _inhibit(client: Client, name: str | None) -> None:
+    """The daemon ends this by itself when the client leaves the bus."""
+    names = client.backlights()
+    for each in names if name is None else [choose_backlight(names, name)]:
+        client.call(each, "InhibitIdle")
 
-    def inhibit() -> None:
-        for light in lights():
-            client.call(light["Name"], "InhibitIdle")
 
-    def inhibit_newcomers() -> None:
+def _keep_inhibited(arguments: Namespace) -> None:
+    """Inhibit now, and again whenever the daemon starts or gains a backlight. BusError if it is out of reach now."""
+    client = Client(arguments.bus, may_start=False)
+
+    def inhibit_again() -> None:
         with contextlib.suppress(LedctldError):
-            if client.is_running():
-                inhibit()
+            _inhibit(client, arguments.name)
 
+    # The subscription also keeps the client, and so its connection, alive.
+    client.subscribe(lambda _path, _changed: None, inhibit_again, lambda: None)
+    try:
+        _inhibit(client, arguments.name)
+    except LedctldError as error:
+        if client.is_running():
+            raise
+        raise BusError("ledctld is not running yet") from error
+
+
+def run_inhibited(arguments: Namespace) -> int:
+    """Returns the program's exit status, as a shell would give it."""
+    command = arguments.program
     join_glib()
-    client.subscribe(lambda _path, _changed: None, inhibit_newcomers, lambda: None)
-    inhibit()
+    try:
+        _keep_inhibited(arguments)
+    except BusError as error:
+        # The program may be a kiosk's whole purpose, and matters more than its backlight.
+        remark(arguments, f"running {quoted(command[0])} without holding idle dimming off: {error}")
     try:
         program = subprocess.Popen(command)
     except OSError as error:

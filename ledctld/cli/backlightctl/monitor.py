@@ -19,6 +19,8 @@ def _wait_until_nobody_reads() -> None:
 
 
 class Monitor:
+    """Prints until it is interrupted or nobody reads. `only` names the one backlight to follow, if any."""
+
     def __init__(self, client: Client, only: str | None, as_json: bool) -> None:
         self._client, self._only, self._as_json = client, only, as_json
         self._names: dict[str, str] = {}
@@ -53,6 +55,7 @@ class Monitor:
             self._print(self._names[path], changed)
 
     def _on_presence(self) -> None:
+        """Print the backlights that have come or gone since the last call."""
         try:
             lights = self._client.backlights() if self._client.is_running() else {}
         except LedctldError:

@@ -2,6 +2,8 @@
 
 import json
 import re
+import sys
+from argparse import Namespace
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +13,7 @@ Properties = Mapping[str, Any]
 
 
 def kebab_keys(properties: Properties) -> dict[str, Any]:
+    """The names that JSON output uses: ActualBrightness becomes actual-brightness."""
     return {re.sub(r"(?<=.)([A-Z])", r"-\1", name).lower(): value for name, value in properties.items()}
 
 
@@ -18,7 +21,14 @@ def print_json(value: object) -> None:
     print(json.dumps(value), flush=True)
 
 
+def remark(arguments: Namespace, text: str) -> None:
+    """Tell a person something that is no failure. Scripts that ask for JSON or for quiet are spared it."""
+    if text and not arguments.json and not arguments.quiet:
+        print(f"backlightctl: {text}", file=sys.stderr)
+
+
 def state(light: Properties) -> str:
+    """A few words on why the backlight shows something other than its level; otherwise "on" or "off"."""
     notes = [
         light["Stuck"] and "cannot be turned off",
         explain(light["DarkReasons"], light["Fault"]),
@@ -31,11 +41,22 @@ def state(light: Properties) -> str:
     return ", ".join(note for note in notes if note) or ("on" if light["ActualBrightness"] else "off")
 
 
+def _percent(light: Properties) -> int:
+    """Only level 0 is 0 %, so that a lit backlight never looks off."""
+    return max(round(float(light["Percent"])), 1) if light["Brightness"] else 0
+
+
 def _level(light: Properties) -> str:
-    return f"{light['Brightness']}/{light['MaxBrightness']} ({light['Percent']:.0f}%)"
+    return f"{light['Brightness']}/{light['MaxBrightness']} ({_percent(light)}%)"
+
+
+def comma_separated(light: Properties) -> str:
+    """As `brightnessctl -m` prints a device."""
+    return f"{light['Name']},backlight,{light['Brightness']},{_percent(light)}%,{light['MaxBrightness']}"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A line for each row, with the cells padded into columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -57,6 +78,7 @@ def _sensed(line: Properties) -> str:
 
 
 def details(light: Properties) -> str:
+    """What `status` prints. `light` must also hold SensedLines, Readings and Statistics."""
     current = f", {light['CurrentMicroamps'] / 1000:g} mA" if light["CurrentMicroamps"] else ""
     counts = ", ".join(f"{name} {count}" for name, count in light["Statistics"].items() if count)
     rows = [

@@ -8,30 +8,38 @@ import os
 import sys
 
 CALL = (b"io.ledctld1", b"/io/ledctld1", b"io.ledctld1.Manager", b"Set")
-# The call was not carried out, and the usual way explains why. Any other may have been, and is not repeated.
+# After these errors nothing has changed, so the usual way can try again and explain. After any other, the level may
+# have changed, and a step must not be taken twice.
 REFUSALS = (b"InvalidArgs", b"AccessDenied", b"ServiceUnknown", b"UnknownMethod", b"UnitMasked")
 NO_FADE = -1
 
 
 def _is_plain(value: str) -> bool:
-    number = value[1:] if value.startswith(("+", "-")) else value.removesuffix(value[-1:] if value[-1:] in "+-" else "")
-    digits = number.removesuffix("%")
-    return digits.isascii() and digits.isdecimal() and len(digits) < 6 and (digits == number or int(digits) <= 100)
+    """Whether it is a whole number or percentage, with at most one sign: 9, 40%, +5, 10%-."""
+    if value.startswith(("+", "-")):
+        value = value[1:]
+    elif value.endswith(("+", "-")):
+        value = value[:-1]
+    digits = value.removesuffix("%")
+    return digits.isascii() and digits.isdecimal() and len(digits) < 6 and (digits == value or int(digits) <= 100)
 
 
 def _parse(argv: list[str]) -> tuple[str, str, str, bool] | None:
-    """The bus, the name, the value and whether to be quiet."""
-    options, operands, words = {"--bus": "system", "-d": ""}, [], iter(argv)
+    """The bus, the name, the value and whether to be quiet; None for any command line but a plain `set`."""
+    options, operands, words = {"--bus": "system", "-d": "", "-c": "backlight"}, [], iter(argv)
     for word in words:
         if word in options:
             options[word] = next(words, "-")
         elif word != "-q":
             operands.append(word)
-    if len(operands) not in (2, 3 - bool(options["-d"])) or operands[0] not in ("set", "s"):
+    if len(operands) == 2:
+        operands.insert(1, options["-d"])
+    elif len(operands) != 3 or options["-d"] or not operands[1]:
         return None
-    name = operands[1] if operands[2:] else options["-d"]
-    is_plain = _is_plain(operands[-1]) and not name.startswith("-") and name.isprintable() and all(operands)
-    return (options["--bus"], name, operands[-1], "-q" in argv) if is_plain else None
+    command, name, value = operands
+    is_set = command in ("set", "s") and options["-c"] == "backlight"
+    is_plain = _is_plain(value) and not name.startswith("-") and name.isprintable()
+    return (options["--bus"], name, value, "-q" in argv) if is_set and is_plain else None
 
 
 def quick_set(argv: list[str]) -> int | None:
