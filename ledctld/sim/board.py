@@ -99,7 +99,7 @@ class SimulatedBoard:
     def inspect(self, name: str) -> Inspection:
         model = self._models[name]
         microamps = round(model.microamps(self.probe.deliver()))
-        lost = [f"{self.probe.lost_edges} edges were not seen"] if self._probe.lost_edges else []
+        lost = [f"{self.probe.lost_edges} edges were not seen"] if self.probe.lost_edges else []
         return Inspection(microamps, model.latched, model.violation_count + len(lost), [*model.violations, *lost])
 
     def inject_fault(self, name: str, kind: str, active: bool) -> None:
