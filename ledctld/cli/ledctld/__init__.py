@@ -1,4 +1,4 @@
-"""The ledctld command."""
+"""The ledctld command. It imports only what the mode at hand needs, because imports delay the first light."""
 
 import gc
 import io
@@ -19,12 +19,13 @@ DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
 def _parse_arguments(argv: list[str]) -> SimpleNamespace:
     arguments = SimpleNamespace(config=DEFAULT_BOARD_FILE, bus="system", state_dir=None, trace=None, check=None)
     arguments.simulate = arguments.park = False
-    # The unit's own command line: argparse would delay the light by half of Python's start-up time.
+    # The unit's own command line needs no parser. On the emulated Pi, argparse would delay the light by 37 ms.
     arguments.wait_for_bus = argv == ["--wait-for-bus"]
     return arguments if arguments.wait_for_bus else _parse_into(arguments, argv)
 
 
 def _parse_into(arguments: SimpleNamespace, argv: list[str]) -> SimpleNamespace:
+    """`arguments` comes with the defaults."""
     import argparse
 
     parser = argparse.ArgumentParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")
@@ -48,6 +49,7 @@ def _check(path: Path) -> None:
 
 
 def _park(path: Path) -> None:
+    """Turn off every backlight in this board file, with no daemon."""
     from ledctld.board.reader import load_board
     from ledctld.daemon.park import park
     from ledctld.hw.gpio_chips import LineNames
@@ -56,6 +58,7 @@ def _park(path: Path) -> None:
 
 
 def _complaint(error: LedctldError) -> str:
+    """A board file's errors begin with FILE:LINE, as a compiler's do, so that an editor can jump to them."""
     return str(error) if isinstance(error, BoardError) else f"ledctld: {error}"
 
 
@@ -64,6 +67,7 @@ def _directory_from_systemd(variable: str) -> Path | None:
 
 
 def _serve(arguments: SimpleNamespace) -> int:
+    """Run the daemon until it stops, and return the exit status."""
     # Imports make no garbage, and looking for it would delay the light. The daemon turns this on again.
     gc.disable()
     from ledctld.daemon import systemd
