@@ -5,9 +5,12 @@ from typing import Self
 
 
 class LedctldError(Exception):
+    """A failure that is shown as a sentence and not as a traceback. ledctld exits with `exit_code` for it."""
+
     exit_code = os.EX_UNAVAILABLE
 
     def prefixed(self, subject: str) -> Self:
+        """The same kind of error, with what it is about in front of its message."""
         return type(self)(f"{subject}: {self}")
 
 
@@ -29,6 +32,8 @@ class HardwareError(LedctldError):
 
 
 class AccessError(HardwareError):
+    """A device is there, but this user may not open it."""
+
     exit_code = os.EX_NOPERM
 
 

@@ -16,6 +16,7 @@ def error_text(error: GLib.Error) -> str:
 
 
 def error_name(error: GLib.Error) -> str:
+    """The D-Bus name of an error that came over the bus; empty for a local one."""
     return Gio.DBusError.get_remote_error(error) or ""
 
 

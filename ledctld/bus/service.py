@@ -11,7 +11,6 @@ from ledctld.bus.backlight import BacklightObject, Exposed
 from ledctld.bus.connection import call_bus, connect, error_text
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_by_name
-from ledctld.bus.simulator import simulator_interface
 from ledctld.errors import BusError
 from ledctld.loop.tasks import Future, in_background
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
@@ -26,12 +25,15 @@ DO_NOT_QUEUE, PRIMARY_OWNER = 4, 1
 
 @dataclass(frozen=True)
 class Manager:
+    """What the daemon lends to the object at the root path."""
+
     reload: Callable[[], Coroutine[Any, Any, None]]
     is_realtime: Callable[[], bool]
     board_source: Callable[[], bytes]
 
 
 def _open(bus: str) -> Any:
+    """A connection to a bus on which no other ledctld runs. It blocks."""
     connection = connect(bus).con
     try:
         is_taken = call_bus(connection, "NameHasOwner", "s", BUS_NAME)
@@ -43,7 +45,16 @@ def _open(bus: str) -> Any:
     return connection
 
 
+def _export_simulator(endpoint: Endpoint, path: str, simulation: "SimulatedBoard", name: str) -> Export:
+    # Imported late, so that a real board does not pay for it.
+    from ledctld.bus.simulator import simulator_interface
+
+    return Export(endpoint, path, simulator_interface(simulation, name))
+
+
 class Service:
+    """All that the daemon has on one connection. `lost` is resolved when that connection closes."""
+
     def __init__(self, endpoint: Endpoint) -> None:
         self.lost: Future[None] = Future()
         self._endpoint = endpoint
@@ -71,11 +82,13 @@ class Service:
             raise BusError(ALREADY_RUNNING)
 
     def export_manager(self, manager: Manager) -> None:
+        """Put the root object on the bus. This comes before any backlight's."""
         own = Interface(
             MANAGER,
             methods={
                 "Reload": Method(manager.reload),
                 "Set": Method(self._set, {"name": "s", "value": "s", "fade_ms": "x"}, "s"),
+                "GetBoardFile": Method(manager.board_source, gives="ay"),
             },
             properties={
                 "Version": Property("s", lambda: __version__),
@@ -97,6 +110,7 @@ class Service:
         return set_by_name({light.backlight.spec.name: light for light in self._objects}, name, value, fade_ms)
 
     def _interfaces(self, light: Controls) -> dict[str, dict[str, Any]]:
+        """A backlight's properties by interface, as ObjectManager gives them."""
         main, extras = self._objects[light]
         interfaces = [export.interface for export in (main.export, *extras)]
         return {interface.name: interface.packed(interface.read()) for interface in interfaces}
@@ -117,9 +131,7 @@ class Service:
         for light, exposed in lights.items():
             if light not in self._objects:
                 main, name = BacklightObject(self._endpoint, exposed), light.backlight.spec.name
-                extras = (
-                    [Export(self._endpoint, main.path, simulator_interface(simulation, name))] if simulation else []
-                )
+                extras = [_export_simulator(self._endpoint, main.path, simulation, name)] if simulation else []
                 self._objects[light] = (main, extras)
                 object_manager.emit("InterfacesAdded", main.path, self._interfaces(light))
         manager.publish_changes()

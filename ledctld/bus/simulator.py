@@ -5,12 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 from ledctld.bus.interface import Interface, Method, Variant
 from ledctld.names import SIMULATOR
+from ledctld.tracing.recording import ProbeRecorder
 
 if TYPE_CHECKING:
     from ledctld.sim.board import SimulatedBoard
 
 
 def simulator_interface(board: "SimulatedBoard", name: str) -> Interface:
+    """Lets a client see the chip model of the backlight `name`, upset it, and record its pins."""
+    recorder = ProbeRecorder(board.probe, name)
+
+    def inject_fault(kind: str, active: bool) -> None:
+        recorder.note_alarm()
+        board.inject_fault(name, kind, active)
+
     def inspect() -> dict[str, Any]:
         seen = board.inspect(name)
         return {
@@ -24,7 +32,10 @@ def simulator_interface(board: "SimulatedBoard", name: str) -> Interface:
         SIMULATOR,
         methods={
             "Inspect": Method(inspect, gives="a{sv}"),
-            "InjectFault": Method(partial(board.inject_fault, name), {"kind": "s", "active": "b"}),
+            "InjectFault": Method(inject_fault, {"kind": "s", "active": "b"}),
             "CyclePower": Method(partial(board.cycle_power, name)),
+            "StartRecording": Method(recorder.start),
+            "TakeRecording": Method(lambda: recorder.take().to_json(), gives="s"),
+            "StopRecording": Method(recorder.stop),
         },
     )

@@ -1,1 +1,1 @@
-"""Watching the daemon's own pins."""
+"""Watching pins: from inside the daemon, or through the kernel's trace."""

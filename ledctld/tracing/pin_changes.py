@@ -26,12 +26,17 @@ Decoder = Callable[[int], dict[str, PinState]]
 
 
 class Observer(Protocol):
+    """Whatever follows the pins: the simulated board, a VCD file or a recording."""
+
     def observe(self, time_ns: int, backlight: str, pins: dict[str, PinState]) -> None:
         """These pins, by role, changed together."""
 
 
 class Probe:
-    """Hands the recorded writes to the observers, in order of time."""
+    """Hands the writes that the native code has recorded to the observers, in order of time.
+
+    A port is a group of pins that one write sets. The native code knows it only by a tag.
+    """
 
     def __init__(self, observers: list[Observer], take_records: Callable[[], tuple[list[Record], int]]) -> None:
         self._observers = observers
@@ -41,6 +46,14 @@ class Probe:
         self._noted: deque[Record] = deque()
         self._delivered_until = 0
         self.lost_edges = 0
+
+    def add_observer(self, observer: Observer) -> None:
+        """It is told of changes from now on."""
+        self.deliver()
+        self._observers.append(observer)
+
+    def remove_observer(self, observer: Observer) -> None:
+        self._observers.remove(observer)
 
     def add_port(self, backlight: str, decode: Decoder, number: int) -> int:
         """A port that now holds `number`. Returns its tag. Safe from any thread."""

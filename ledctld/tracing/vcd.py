@@ -22,18 +22,16 @@ log = logging.getLogger(__name__)
 
 
 def _identifier(index: int) -> str:
+    """A, B, ... Z, AA, AB and so on."""
     return (_identifier(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
 
 
-class VcdWriter:
-    """The header fixes the pins, so those that a reload adds are not traced."""
+class VcdText:
+    """The text of a dump, piece by piece. The header fixes the pins, and any other pin is left out."""
 
-    def __init__(self, path: Path, wirings: dict[str, Wiring]) -> None:
-        self._path = path
-        self._origin = time.monotonic_ns()
+    def __init__(self, wirings: dict[str, Wiring], origin_ns: int) -> None:
+        self._origin = origin_ns
         self._tick = 0
-        self._gathered: list[str] = []
-        self._outbox = Outbox(WAITING_BATCHES)
         self._wires: dict[tuple[str, str], tuple[str, bool]] = {}
         lines = [f"$version ledctld {__version__} $end", f"$timescale {TICK_NS} ns $end", "$scope module board $end"]
         for name, wiring in wirings.items():
@@ -41,11 +39,39 @@ class VcdWriter:
                 identifier, digital = _identifier(len(self._wires)), isinstance(pin, Line)
                 self._wires[name, pin.role] = (identifier, digital)
                 lines.append(f"$var {'wire 1' if digital else 'real 64'} {identifier} {escaped(name)}.{pin.role} $end")
+        self.header = "\n".join([*lines, "$upscope $end", "$enddefinitions $end", "#0\n"])
+
+    def stamp(self, time_ns: int) -> str:
+        """Moves the dump's clock on to this time. It never goes back."""
+        tick = (time_ns - self._origin) // TICK_NS
+        if tick <= self._tick:
+            return ""
+        self._tick = tick
+        return f"#{tick}\n"
+
+    def change(self, time_ns: int, backlight: str, pins: dict[str, PinState]) -> str:
+        text = self.stamp(time_ns)
+        for role, state in pins.items():
+            identifier, digital = self._wires.get((backlight, role), (None, None))
+            if digital == isinstance(state, bool):
+                value = state.high / state.period if isinstance(state, Carrier) else state
+                text += f"{value:d}{identifier}\n" if digital else f"r{value:.6g} {identifier}\n"
+        return text
+
+
+class VcdWriter:
+    """Writes a dump while the daemon runs, from another thread, so that a slow disk holds nothing up."""
+
+    def __init__(self, path: Path, wirings: dict[str, Wiring]) -> None:
+        self._path = path
+        self._text = VcdText(wirings, time.monotonic_ns())
+        self._gathered: list[str] = []
+        self._outbox = Outbox(WAITING_BATCHES)
         try:
             self._file = path.open("w", encoding="ascii")
         except OSError as error:
             raise LedctldError(f"cannot write the trace to {path}: {error.strerror}") from error
-        self._write("\n".join([*lines, "$upscope $end", "$enddefinitions $end", "#0\n"]))
+        self._write(self._text.header)
 
     def _write(self, text: str, close: bool = False) -> None:
         if self._file.closed:
@@ -61,21 +87,8 @@ class VcdWriter:
             if not close:
                 self._write("", close=True)
 
-    def _stamp(self, time_ns: int) -> str:
-        tick = (time_ns - self._origin) // TICK_NS
-        if tick <= self._tick:
-            return ""
-        self._tick = tick
-        return f"#{tick}\n"
-
     def observe(self, time_ns: int, backlight: str, pins: dict[str, PinState]) -> None:
-        text = self._stamp(time_ns)
-        for role, state in pins.items():
-            identifier, digital = self._wires.get((backlight, role), (None, None))
-            if digital == isinstance(state, bool):
-                value = state.high / state.period if isinstance(state, Carrier) else state
-                text += f"{value:d}{identifier}\n" if digital else f"r{value:.6g} {identifier}\n"
-        self._gathered.append(text)
+        self._gathered.append(self._text.change(time_ns, backlight, pins))
         if len(self._gathered) >= CHANGES_PER_BATCH:
             self._send()
 
@@ -84,6 +97,6 @@ class VcdWriter:
         self._gathered = []
 
     def close(self) -> None:
-        self._gathered.append(self._stamp(time.monotonic_ns()))
+        self._gathered.append(self._text.stamp(time.monotonic_ns()))
         self._send(close=True)
         self._outbox.drain(CLOSE_SECONDS)
