@@ -1,4 +1,4 @@
-"""Drive the simulated three-chip board with busctl, on a private bus."""
+"""Drive the simulated three-chip board with busctl on a private bus, and then verify it."""
 
 import argparse
 import json
@@ -16,6 +16,7 @@ from typing import Any
 from ledctld.names import BACKLIGHT, BUS_NAME, SIMULATOR, backlight_path
 
 BOARD = Path(__file__).resolve().parent.parent / "config/three-chips.yaml"
+BACKLIGHTCTL = str(Path(sys.executable).with_name("backlightctl"))
 LEVELS = {"panel": (1, 9, 14, 0), "keypad": (1, 128, 255, 0), "display": (1, 128, 255, 0)}
 # One per cent of the 20 mA that each of these chips gives at full.
 TOLERANCE_MICROAMPS = 200
@@ -25,6 +26,7 @@ MEASURE_SECONDS = 0.1
 
 
 def wait_for(condition: Callable[[], bool]) -> bool:
+    """Whether it came true in time."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not (met := condition()) and time.monotonic() < deadline:
         time.sleep(0.05)
@@ -32,6 +34,8 @@ def wait_for(condition: Callable[[], bool]) -> bool:
 
 
 class Demo:
+    """Sets levels and injects faults, and prints what the bus claims beside what the chip models saw."""
+
     def __init__(self, address: str) -> None:
         self.command = ["busctl", f"--address={address}"]
         self.all_agreed = True
@@ -51,6 +55,7 @@ class Demo:
         return self.busctl("call", name, SIMULATOR, "Inspect")[0][key]["data"]
 
     def show(self, name: str, asked: str, level: int) -> None:
+        """Wait for the backlight to reach `level`, and print its row."""
         self.all_agreed &= wait_for(lambda: self.get(name, "ActualBrightness") == level)
         claimed, seen = self.get(name, "CurrentMicroamps"), 0
 
@@ -97,21 +102,37 @@ class Demo:
         print("\nTiming violations that the models saw:" + ("" if violations else " none"), *violations, sep="\n")
 
 
+def verify(address: str) -> bool:
+    """Whether it could be run. Its verdict is on this machine's timing, and so is not the demo's."""
+    print(
+        "\nOn a real board, `sudo backlightctl verify` judges the pins. Here it judges the simulated ones, so a\n"
+        "busy or virtual machine can fail it, as a busy board would.\n",
+        flush=True,
+    )
+    done = subprocess.run(
+        [BACKLIGHTCTL, "--bus", address, "verify", "--dwell", "250ms"], stdout=subprocess.PIPE, text=True
+    )
+    print(done.stdout, end="")
+    return bool(done.stdout)
+
+
 def invite(demo: Demo, address: str) -> None:
+    """Print commands to try on the board that stays up."""
     busctl, panel = shlex.join(demo.command), f"{BUS_NAME} {backlight_path('panel')}"
     print(
         "The simulated board is up; Ctrl-C ends it. In another terminal, try:\n",
         f"{busctl} set-property {panel} {BACKLIGHT} Brightness u 9",
         f"{busctl} call {panel} {SIMULATOR} Inspect",
         f"{busctl} call {panel} {SIMULATOR} InjectFault sb thermal true",
-        shlex.join([str(Path(sys.executable).with_name("backlightctl")), "--bus", address, "status"]),
+        shlex.join([BACKLIGHTCTL, "--bus", address, "status"]),
+        shlex.join([BACKLIGHTCTL, "--bus", address, "verify"]),
         sep="\n  ",
         flush=True,
     )
 
 
 def start(stack: ExitStack, command: list[str], **options: Any) -> subprocess.Popen[bytes]:
-    # In a session of its own, so that Ctrl-C stops the daemon before its bus.
+    """Run it until the stack closes. It gets a session of its own, so that Ctrl-C stops the daemon before its bus."""
     process = stack.enter_context(subprocess.Popen(command, start_new_session=True, **options))
     stack.callback(process.terminate)
     return process
@@ -141,7 +162,7 @@ def main() -> int:
         demo.run()
         if not demo.all_agreed:
             print("The bus and the models disagree.", file=sys.stderr)
-        return 0 if demo.all_agreed else 1
+        return 0 if verify(address) and demo.all_agreed else 1
 
 
 if __name__ == "__main__":

@@ -4,7 +4,19 @@ import ast
 
 from tests.support.bench_top import REPOSITORY
 
-ROWS = ["cli", "daemon", "bus sysfs", "policy", "sensors store", "sim", "hw", "tracing", "board", "chips", "config"]
+ROWS = [
+    "cli",
+    "daemon verify",
+    "bus sysfs",
+    "policy",
+    "sensors store",
+    "sim",
+    "hw",
+    "tracing",
+    "board",
+    "chips",
+    "config",
+]
 ROW_OF = {part: number for number, row in enumerate(ROWS) for part in row.split()}
 PACKAGE = REPOSITORY / "ledctld"
 

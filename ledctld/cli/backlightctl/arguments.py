@@ -95,6 +95,13 @@ def make_parser() -> argparse.ArgumentParser:
     sweep = command("sweep", "show the levels in turn, for a meter")
     sweep("--dwell", type=_milliseconds, default=2000, metavar="TIME", help="on each level (2s)")
     sweep("--step", type=_count, metavar="N", help="between levels (1, or enough for about 32 in all)")
+    verify = command("verify", "record the pins, and judge them by the data sheet")
+    verify("--load", action="store_true", help="repeat it with every core busy")
+    verify("--dwell", type=_milliseconds, default=500, metavar="TIME", help="on each level of software PWM (500ms)")
+    verify("--trip", action="store_true", help="test the sensed lines, which you trigger, in place of the levels")
+    verify("--wait", type=_milliseconds, default=60_000, metavar="TIME", help="for you, at each step of --trip (60s)")
+    verify("--svg", type=Path, metavar="FILE", help="draw the waveforms and the errors")
+    verify("--vcd", type=Path, metavar="FILE", help="save every edge, for PulseView or GTKWave")
     command("blink", "blink, to find the backlight")(
         "--count", type=_count, default=3, metavar="N", help="how often (3)"
     )

@@ -1,7 +1,6 @@
 """`backlightctl levels` and `sweep`: what a meter should read, and showing it."""
 
 import math
-import signal
 import time
 from argparse import Namespace
 from typing import Any
@@ -9,17 +8,17 @@ from typing import Any
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import output
 from ledctld.errors import LedctldError
+from ledctld.verify.showing import borrowed, end_on_signals, hold_level
 
 Level = dict[str, Any]
 
 SWEEP_LEVELS = 32
 MIN_DWELL_MS, MAX_DWELL_MS = 20, 3_600_000
-# A level outlasts its dwell by this much, so that the next comes first. If none comes, the light returns by itself.
-SPARE_MS = 2000
 HEADING = ("LEVEL", "CURRENT", "OF FULL", "SIGNAL")
 
 
 def _levels(client: Client, light: Properties) -> list[Level]:
+    """The whole table, which the daemon gives a page at a time."""
     levels: list[Level] = []
     while page := client.call(light["Name"], "GetLevels", "u", len(levels) + 1):
         levels += [dict(zip(("level", "microamps", "share", "signal"), row, strict=True)) for row in page]
@@ -27,6 +26,8 @@ def _levels(client: Client, light: Properties) -> list[Level]:
 
 
 def _rows(levels: list[Level]) -> list[str]:
+    """The heading, and a line for each level."""
+
     def cells(level: Level) -> tuple[str, ...]:
         current = f"{level['microamps'] / 1000:g} mA" if level["microamps"] else "-"
         return str(level["level"]), current, f"{100 * level['share']:.4g} %", level["signal"]
@@ -42,26 +43,22 @@ def print_levels(client: Client, light: Properties, as_json: bool) -> None:
 
 
 def _show(client: Client, name: str, level: int, dwell_ms: int) -> str:
-    """As a pattern, which leaves Brightness, Auto and the saved level alone. Returns a remark."""
-    client.call(name, "PlayPattern", "a(uu)i", [(level, dwell_ms + SPARE_MS)], 1)
-    light = client.backlights()[name]
+    """Returns a remark, if a lower level is shown in its place."""
+    hold_level(client, name, level, dwell_ms / 1000)
+    light = client.backlight(name)
     if not light["Effect"]:
         raise LedctldError(f"{name} stays dark: {output.state(light)}")
-    return f"  (derated to level {light['BrightnessLimit']})" if light["BrightnessLimit"] < level else ""
+    return f"  (limited to level {light['BrightnessLimit']})" if light["BrightnessLimit"] < level else ""
 
 
 def sweep(client: Client, light: Properties, arguments: Namespace) -> None:
-    name, levels, dwell_ms = (
-        light["Name"],
-        _levels(client, light),
-        min(max(arguments.dwell, MIN_DWELL_MS), MAX_DWELL_MS),
-    )
+    """Print each level's row as it is shown. However it ends, the backlight is put back as it was."""
+    name, levels = light["Name"], _levels(client, light)
+    dwell_ms = min(max(arguments.dwell, MIN_DWELL_MS), MAX_DWELL_MS)
     chosen = [*levels[: -1 : arguments.step or math.ceil(len(levels) / SWEEP_LEVELS)], levels[-1]]
     heading, *rows = _rows(chosen)
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
-    try:
-        client.set(name, "Powered", True)
+    end_on_signals()
+    with borrowed(client, name):
         if not arguments.json:
             print(heading)
         for level, row in zip(chosen, rows, strict=True):
@@ -71,7 +68,3 @@ def sweep(client: Client, light: Properties, arguments: Namespace) -> None:
             else:
                 print(row + remark, flush=True)
             time.sleep(dwell_ms / 1000)
-    finally:
-        if not light["Powered"]:
-            client.set(name, "Powered", False)
-        client.call(name, "StopPattern")

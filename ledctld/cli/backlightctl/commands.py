@@ -160,8 +160,14 @@ def _inhibit(arguments: Namespace) -> int:
     return run_inhibited(arguments)
 
 
+def _verify(arguments: Namespace) -> int:
+    from ledctld.cli.backlightctl.verify import run_verify
+
+    return run_verify(arguments)
+
+
 # The commands that connect to the bus in their own way, and have their own exit status.
-SELF_CONTAINED: dict[str, Callable[[Namespace], int]] = {"doctor": _doctor, "inhibit": _inhibit}
+SELF_CONTAINED: dict[str, Callable[[Namespace], int]] = {"doctor": _doctor, "inhibit": _inhibit, "verify": _verify}
 
 
 def run(arguments: Namespace) -> int:

@@ -1,0 +1,62 @@
+"""`backlightctl verify`: its options, its progress on the terminal, and its output."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from ledctld.bus.client import Client
+from ledctld.cli.backlightctl.output import print_json
+from ledctld.errors import LedctldError
+from ledctld.verify import report, svg
+from ledctld.verify.results import PASS
+from ledctld.verify.session import Plan, verify
+from ledctld.verify.showing import end_on_signals
+
+CLEAR_LINE = "\r\x1b[K"
+
+
+class _Terminal:
+    """Speaks on stderr, so that stdout holds only the report."""
+
+    def __init__(self, is_quiet: bool) -> None:
+        self._is_quiet = is_quiet
+
+    def progress(self, text: str) -> None:
+        if self._is_quiet:
+            return
+        if sys.stderr.isatty():
+            print(CLEAR_LINE + text, end="", file=sys.stderr, flush=True)
+        elif text:
+            print(text, file=sys.stderr, flush=True)
+
+    def ask(self, text: str) -> None:
+        self.progress("")
+        print(f"{text}.", file=sys.stderr, flush=True)
+
+
+def _save(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise LedctldError(f"cannot write {path}: {error.strerror}") from error
+
+
+def run_verify(arguments: Namespace) -> int:
+    """0 for a pass. 1 for a failure, or where it cannot measure."""
+    plan = Plan(arguments.name, arguments.dwell / 1000, arguments.load, arguments.trip, arguments.wait / 1000)
+    terminal = _Terminal(arguments.quiet)
+    end_on_signals()
+    try:
+        # A daemon that somebody stops meanwhile must stay stopped.
+        found = verify(Client(arguments.bus, may_start=False), plan, terminal)
+    finally:
+        terminal.progress("")
+    if arguments.json:
+        print_json(report.as_data(found))
+    else:
+        print(report.as_text(found), flush=True)
+    if arguments.svg:
+        _save(arguments.svg, svg.as_svg(found))
+    if arguments.vcd:
+        _save(arguments.vcd, report.as_vcd(found))
+    return 0 if found.verdict == PASS else 1

@@ -1,0 +1,95 @@
+"""From a backlight's figures to what is wrong in plain words, and what to do about it."""
+
+from collections.abc import Iterator
+
+from ledctld.board.specs import BacklightSpec, TimingSpec
+from ledctld.config.quantities import HERTZ
+from ledctld.hw.pwm_devices import CONFIG_TXT, overlay_line
+from ledctld.verify.judge import software_pwm
+from ledctld.verify.results import MAX_CURRENT_ERROR, MAX_FLICKER, LevelResult, LevelRun, Machine
+from ledctld.wiring import AnalogSignal, Line, PulseSignal, PwmSignal
+
+# Every Raspberry Pi's PWM block reaches this pin.
+USUAL_PWM_GPIO = 18
+# Slower PWM than this can be seen.
+LOWEST_ADVISED_HZ = 200
+# By dimming method, where the data sheet's lowest frequency is above that.
+LOWEST_HZ = {"gpio-pwm": 500}
+
+
+def _has_wrong_current(level: LevelResult) -> bool:
+    return level.seen_share > 0 if level.error_percent is None else abs(level.error_percent) > MAX_CURRENT_ERROR
+
+
+def _at(levels: list[LevelResult]) -> str:
+    return f"at {'levels' if len(levels) > 1 else 'level'} {', '.join(str(level.level) for level in levels)}"
+
+
+def failures(run: LevelRun) -> Iterator[str]:
+    """A sentence for each way in which the run fails."""
+    if wrong := [level for level in run.levels if _has_wrong_current(level)]:
+        yield f"{run.condition}, the current is more than {MAX_CURRENT_ERROR:g} % off {_at(wrong)}"
+    if flickering := [level for level in run.levels if (level.flicker_percent or 0) > MAX_FLICKER]:
+        yield f"{run.condition}, flicker is above {MAX_FLICKER:g} % {_at(flickering)}"
+    # A disturbed burst that was sent again did no lasting harm. Had it, the current would be wrong.
+    if broken := [level for level in run.levels if level.violation_count and not level.bursts_resent]:
+        yield f"{run.condition}, the chip's limits are broken {_at(broken)}"
+
+
+def notes(spec: BacklightSpec, runs: list[LevelRun]) -> Iterator[str]:
+    """What a reader should know of these runs, whether or not they passed."""
+    if resent := sum(level.bursts_resent for run in runs for level in run.levels):
+        yield f"Bursts that the machine disturbed, and that ledctld sent again: {resent}. A few do no harm."
+    written = {role for run in runs for change in run.changes[1:] for role in change.pins}
+    if unseen := [pin.role for pin in spec.driver.wiring.pins if runs and pin.role not in written]:
+        yield f"Not written during the test, and so taken to be at the level that the chip needs: {', '.join(unseen)}."
+
+
+def _scheduling_cures(timing: TimingSpec, machine: Machine) -> Iterator[str]:
+    if not machine.is_realtime:
+        yield (
+            "The timing thread is not real-time. Start ledctld with systemctl, or give it LimitRTPRIO=90, and keep "
+            "'priority' under 'timing' above 0."
+        )
+        return
+    yield (
+        f"Something may hold up the timing thread, whose priority is {timing.priority}. Look for a task at or above "
+        "that with 'ps -eLo rtprio,comm --sort=-rtprio', and lower it, or raise 'priority' under 'timing'."
+    )
+    if timing.max_spin < TimingSpec().max_spin:
+        yield "Remove 'max-spin' under 'timing'. The default takes more CPU time, and makes more exact edges."
+    if machine.cores > 1 and not timing.cpus:
+        core = machine.cores - 1
+        yield (
+            f"Give the thread a core of its own: add isolcpus={core} to /boot/firmware/cmdline.txt and "
+            f"'timing: {{cpus: [{core}]}}' to the board file, then reboot."
+        )
+
+
+def _pwm_cures(signal: PwmSignal, dimming: str) -> Iterator[str]:
+    hertz = round(1e9 / signal.period)
+    if (lower := max(hertz // 2, LOWEST_HZ.get(dimming, LOWEST_ADVISED_HZ))) < hertz:
+        yield f"Try 'frequency: {lower}Hz' in place of {HERTZ.format(hertz)}. Longer pulses hide a late edge."
+    # One channel cannot drive two lines, nor can the board file invert it.
+    pin, *others = signal.pins
+    if not others and isinstance(pin, Line) and not pin.active_low:
+        gpio = USUAL_PWM_GPIO if pin.gpio is None else pin.gpio
+        move = f"move the wire to GPIO{gpio}, " if pin.gpio is None else ""
+        yield (
+            f"Let the kernel make the PWM: {move}write '{pin.role}: {{pwm: GPIO{gpio}}}' under 'lines', add "
+            f"'{overlay_line(gpio)}' to {CONFIG_TXT}, then reboot."
+        )
+
+
+def cures(spec: BacklightSpec, timing: TimingSpec, machine: Machine) -> Iterator[str]:
+    """For a backlight whose levels failed, the likeliest first."""
+    signal = spec.driver.wiring.signal
+    if pwm := software_pwm(spec):
+        yield from _scheduling_cures(timing, machine)
+        yield from _pwm_cures(pwm, spec.driver.dimming)
+    elif isinstance(signal, PulseSignal):
+        yield from _scheduling_cures(timing, machine)
+    elif isinstance(signal, AnalogSignal):
+        yield "The DAC's steps may be too coarse for these levels. Check its 'step', or use a DAC with more bits."
+    else:
+        yield "See that no other program writes to these outputs, and run 'sudo backlightctl doctor'."

@@ -1,0 +1,143 @@
+"""One whole `backlightctl verify`: each backlight in turn, from the running daemon to a report."""
+
+import contextlib
+import os
+import platform
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from ledctld.board.reader import parse_board
+from ledctld.board.specs import BacklightSpec, Board
+from ledctld.bus.client import Client
+from ledctld.config.problems import choose_backlight
+from ledctld.errors import CannotMeasureError, LedctldError
+from ledctld.hw import sysfs
+from ledctld.hw.gpio_chips import LineNames
+from ledctld.names import checksum
+from ledctld.tracing.kernel_trace import require_tracing
+from ledctld.verify import advice
+from ledctld.verify.level_check import check_levels
+from ledctld.verify.load import every_core_busy
+from ledctld.verify.recorders import KernelRecorder, Recorder, SimulationRecorder, tracefs
+from ledctld.verify.results import BacklightResult, Machine, Report
+from ledctld.verify.showing import HeldUpError, NotDrivenError, borrowed, comes_true, highest_allowed
+from ledctld.verify.subject import Subject
+from ledctld.verify.trip_check import TripCheck
+
+# Long enough for `backlightctl blink`, or an ordinary fade, to end.
+EFFECT_PATIENCE_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the user has asked for. Times are seconds."""
+
+    # None for every backlight.
+    name: str | None
+    dwell: float
+    with_load: bool
+    trips: bool
+    # For each thing that the user is asked to do.
+    patience: float
+
+
+class Audience(Protocol):
+    """The person who is waiting."""
+
+    def progress(self, text: str) -> None:
+        """Where the measurement stands. Each replaces the one before."""
+
+    def ask(self, text: str) -> None:
+        """Something that they have to do."""
+
+
+def _describe_machine(client: Client) -> Machine:
+    manager = client.manager()
+    names = (
+        sysfs.read_or_none(sysfs.SYSFS / path)
+        for path in ("firmware/devicetree/base/model", "class/dmi/id/product_name")
+    )
+    return Machine(
+        version=manager["Version"],
+        board=next(filter(None, names), "an unnamed machine").rstrip("\0"),
+        kernel=f"Linux {platform.release()} {platform.machine()}",
+        cores=os.cpu_count() or 1,
+        is_realtime=manager["Realtime"],
+        is_simulated=client.is_simulated(),
+    )
+
+
+def _chosen(board: Board, plan: Plan) -> list[BacklightSpec]:
+    names = board.backlights if plan.name is None else [choose_backlight(board.backlights, plan.name)]
+    specs = [board.backlights[name] for name in names if board.backlights[name].sense or not plan.trips]
+    if not specs:
+        raise CannotMeasureError("there is no sensed line to trip; they are listed under 'sense' in the board file")
+    return specs
+
+
+def _check_levels(subject: Subject, result: BacklightResult, plan: Plan, audience: Audience) -> None:
+    spec = subject.spec
+    highest = highest_allowed(subject.client, spec.name)
+    if highest < spec.driver.levels.count:
+        result.notes.append(f"Levels above {highest} were not shown, since a limit forbids them now.")
+    for is_loaded in (False, True) if plan.with_load else (False,):
+        heading = f"{spec.name}, every core busy" if is_loaded else spec.name
+
+        def on_level(level: int, heading: str = heading) -> None:
+            audience.progress(f"{heading}: level {level}")
+
+        result.runs.append(run := check_levels(subject, highest, plan.dwell, is_loaded, on_level))
+        result.failures += advice.failures(run)
+
+
+def _examine(subject: Subject, plan: Plan, audience: Audience, cures: Iterable[str]) -> BacklightResult:
+    """Whatever goes wrong with this backlight ends up in its result, so that the others are still measured.
+
+    `cures` is what to advise if its levels come out wrong.
+    """
+    result, name, was_held_up = BacklightResult(subject.spec), subject.spec.name, False
+    try:
+        # A pattern could not be put back afterwards, and may be another verify's.
+        if not comes_true(lambda: not subject.properties()["Effect"], EFFECT_PATIENCE_SECONDS):
+            raise CannotMeasureError("a fade or pattern is playing; let it end, or set a level to stop it")
+        with borrowed(subject.client, name):
+            if plan.trips:
+                with every_core_busy() if plan.with_load else contextlib.nullcontext():
+                    TripCheck(subject, result, lambda text: audience.ask(f"{name}: {text}"), plan.patience).run()
+                if plan.with_load:
+                    result.notes.append("Every core was kept busy.")
+            else:
+                _check_levels(subject, result, plan, audience)
+    except NotDrivenError as error:
+        was_held_up = isinstance(error, HeldUpError)
+        result.failures.append(str(error))
+        result.cures.append(
+            "See 'journalctl -u ledctld' for the cause. 'backlightctl clear' then tries the pins again."
+        )
+    except LedctldError as error:
+        result.obstacle = str(error)
+    if was_held_up or any(any(advice.failures(run)) for run in result.runs):
+        result.cures += cures
+    result.notes += advice.notes(subject.spec, result.runs)
+    return result
+
+
+def verify(client: Client, plan: Plan, audience: Audience) -> Report:
+    """Raises if nothing can be measured at all. No backlight has been touched then."""
+    machine = _describe_machine(client)
+    make_recorder: Callable[[BacklightSpec], Recorder]
+    if machine.is_simulated:
+        make_recorder = partial(SimulationRecorder, client)
+    else:
+        require_tracing(tracefs())
+        make_recorder = KernelRecorder
+    # From the daemon, since the file on the disk may have been edited.
+    source = bytes(client.call_manager("GetBoardFile"))
+    board = parse_board(source, "the board file in force", LineNames())
+    results = []
+    for spec in _chosen(board, plan):
+        subject = Subject(client, spec, checksum(source), make_recorder)
+        results.append(_examine(subject, plan, audience, advice.cures(spec, board.timing, machine)))
+    return Report(machine, results)

@@ -1,0 +1,137 @@
+"""Having the daemon show a level for a while, and putting the backlight back afterwards. `sweep` uses this too.
+
+A level is shown as a pattern of one step. A pattern leaves Brightness, Auto and the saved state alone, obeys every
+limit and fault, and ends by itself if the client is killed.
+"""
+
+import contextlib
+import signal
+import time
+from collections.abc import Callable, Iterator
+
+from ledctld.bus.client import Client, Properties
+from ledctld.errors import CannotMeasureError, LedctldError
+from ledctld.policy.darkness import explain
+
+ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# A level outlasts its time by this much, so that the next one comes first.
+SPARE_SECONDS = 2.0
+# For a level to reach the pins. A board file may ask for several seconds of supply and enable delays.
+PATIENCE_SECONDS = 10.0
+POLL_SECONDS = 0.02
+
+
+class NotDrivenError(LedctldError):
+    """The daemon could not put a level on the pins. Unlike an interruption, that is a failure of the board."""
+
+
+class HeldUpError(NotDrivenError):
+    """The same, because the timing thread did not run when it had to."""
+
+
+def end_on_signals() -> None:
+    """Make each ending signal act like Ctrl-C. Only the first counts, so that none cuts the tidying up short."""
+
+    def interrupt(_number: int, _frame: object) -> None:
+        for number in ENDING_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in ENDING_SIGNALS:
+        signal.signal(number, interrupt)
+
+
+@contextlib.contextmanager
+def afterwards(tidy_up: Callable[[], None]) -> Iterator[None]:
+    """Call `tidy_up` however the block ends, and once more if Ctrl-C arrives in the middle of that call."""
+    try:
+        yield
+    finally:
+        try:
+            tidy_up()
+        except KeyboardInterrupt:
+            tidy_up()
+            raise
+
+
+@contextlib.contextmanager
+def borrowed(client: Client, name: str) -> Iterator[None]:
+    """Within the block the backlight is turned on, so that patterns show. Afterwards it is as it was."""
+    was_on = client.backlight(name)["Powered"]
+
+    def give_back() -> None:
+        if client.is_running() and name in client.backlights():
+            if not was_on:
+                client.set(name, "Powered", False)
+            client.call(name, "StopPattern")
+
+    with afterwards(give_back):
+        if not was_on:
+            client.set(name, "Powered", True)
+        yield
+
+
+def hold_level(client: Client, name: str, level: int, seconds: float) -> None:
+    """Returns at once."""
+    milliseconds = min(round((seconds + SPARE_SECONDS) * 1000), 2**32 - 1)
+    client.call(name, "PlayPattern", "a(uu)i", [(level, milliseconds)], 1)
+
+
+def comes_true(condition: Callable[[], object], seconds: float) -> bool:
+    """Wait for it, but no longer than this."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(POLL_SECONDS)
+    return True
+
+
+def require_no_fault(light: Properties) -> None:
+    """A fault in driving the pins fails the backlight. One from a sensed line only prevents the measurement."""
+    if light["Stuck"]:
+        raise NotDrivenError("it cannot be turned off, and may be on")
+    if light["Fault"] == "timing":
+        raise HeldUpError("it has the fault 'timing', since ledctld could not keep to the chip's timing")
+    if light["Fault"] == "io":
+        raise NotDrivenError("it has the fault 'io', since a pin or a sensed line is out of reach")
+    if light["Fault"]:
+        raise CannotMeasureError(f"it is off with the fault '{light['Fault']}', which verify never clears")
+
+
+def _require_pattern(light: Properties, level: int) -> None:
+    """Raise, with the cause, if the pattern has been ended or may not go as high as `level`."""
+    require_no_fault(light)
+    if light["Effect"] != "pattern":
+        reasons = explain(light["DarkReasons"], light["Fault"])
+        raise CannotMeasureError(f"it is dark ({reasons})" if reasons else "something else set its level meanwhile")
+    if light["BrightnessLimit"] < level:
+        raise CannotMeasureError(f"its limit fell to level {light['BrightnessLimit']} meanwhile")
+
+
+def show_level(client: Client, name: str, level: int, seconds: float) -> None:
+    """Returns once the pins have the level, which then stays for at least `seconds`."""
+
+    def is_shown() -> bool:
+        _require_pattern(light := client.backlight(name), level)
+        return bool(light["ActualBrightness"] == level)
+
+    require_no_fault(client.backlight(name))
+    hold_level(client, name, level, PATIENCE_SECONDS + seconds)
+    if not comes_true(is_shown, PATIENCE_SECONDS):
+        raise HeldUpError(f"level {level} did not reach the pins in {PATIENCE_SECONDS:g} s")
+
+
+def require_still_shown(client: Client, name: str, level: int) -> None:
+    """Raise unless the level that `show_level` asked for has stayed."""
+    _require_pattern(light := client.backlight(name), level)
+    if light["ActualBrightness"] != level:
+        raise CannotMeasureError("something else set its level meanwhile")
+
+
+def highest_allowed(client: Client, name: str) -> int:
+    """The highest level that may be shown now."""
+    require_no_fault(light := client.backlight(name))
+    if not light["BrightnessLimit"]:
+        raise CannotMeasureError(f"no light is allowed now ({explain(light['DarkReasons'], light['Fault'])})")
+    return int(light["BrightnessLimit"])
