@@ -6,7 +6,8 @@ from contextlib import closing
 from pathlib import Path
 from statistics import median
 
-from tests.bench import emulated_delays, figures, plots, runner
+from ledctld.verify.figures import flicker_percent, mean_error_percent, p99, width_errors_us
+from tests.bench import effects, emulated_delays, figures, plots, runner
 from tests.bench.pwm import LINE, OTHERS, PERIOD_NS, display
 from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
 from tests.support.bench_top import board
@@ -64,14 +65,14 @@ def pwm(guest, options):
     width, flicker, rigid, mean = (defaultdict(list) for _ in range(4))
     guest.put_file("/etc/ledctld/board.yaml", board(display=display(5), **OTHERS))
     guest.run("systemctl restart ledctld; put keypad Powered b false; put display Brightness u 0")
-    guest.run(f"echo 0 > {PWM_CHIP}/export; echo {PERIOD_NS} > {PWM}/period")
+    guest.run(f"await '[ -e {PWM_CHIP} ]'; echo 0 > {PWM_CHIP}/export; echo {PERIOD_NS} > {PWM}/period")
     for _ in range(options.rounds):
         for name in CONTENDERS:
-            width[name].append(figures.p99(figures.width_errors_us(observe(guest, name, 10), PERIOD_NS // 10)))
+            width[name].append(p99(width_errors_us(observe(guest, name, 10), PERIOD_NS // 10)))
             lowest = observe(guest, name, 5)
-            flicker[name].append(figures.p99(figures.flicker_percent(lowest, 0.05)))
-            rigid[name].append(figures.p99(figures.rigid_flicker_percent(lowest, PERIOD_NS, PERIOD_NS // 20)))
-            mean[name].append(figures.mean_error_percent(lowest, 0.05))
+            flicker[name].append(p99(flicker_percent(lowest, 0.05)))
+            rigid[name].append(p99(figures.rigid_flicker_percent(lowest, PERIOD_NS, PERIOD_NS // 20)))
+            mean[name].append(mean_error_percent(lowest, 0.05))
     figures.print_table(
         ("", "p99 width error, µs", "p99 flicker, %", "in rigid windows, %", "mean at level 1, %"),
         *((name, *(figures.spread(column[name]) for column in (width, flicker, rigid, mean))) for name in CONTENDERS),
@@ -82,7 +83,7 @@ def pwm(guest, options):
     yield "flicker above pwm-gpio's", "0.5 points", f"{excess:.2f} points", excess <= 0.5
 
 
-PARTS = {"pwm": pwm, "delays": emulated_delays.run}
+PARTS = {"pwm": pwm, "delays": emulated_delays.run, "effects": effects.on_the_emulated_pi}
 
 
 def main():

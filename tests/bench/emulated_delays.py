@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from tests.bench import figures
+from ledctld.verify.figures import p99
 from tests.bench.processes import build_bare_cut
 from tests.bench.pwm import LINE, OTHERS, display
 from tests.support.bench_top import board
@@ -53,7 +53,7 @@ def cut(guest, options):
     falls = [[time for time, level in edges(writes, line) if not level] for line in (LINE, BARE_LINE)]
     for time, mark in (event for event in events if len(event) == 2):
         delays[int(mark)].append((next(fall for fall in falls[int(mark)] if fall > time) - time) / 1000)
-    ours, bare = map(figures.p99, delays)
+    ours, bare = map(p99, delays)
     measured = f"{ours / bare:.2g} ×: {ours:g} against {bare:g} µs"
     yield "sense event to output off against bare C, p99, loaded and flooded", "at most 3 ×", measured, ours <= 3 * bare
 

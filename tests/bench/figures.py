@@ -1,48 +1,17 @@
-"""From observed pulses to figures, and from figures to tables."""
+"""The benchmarks' tables, and the one figure that `backlightctl verify` does not give."""
 
 from bisect import bisect_left
 from itertools import accumulate
 from statistics import median
 
-WINDOW_NS = 20_000_000
-
-
-def p99(values):
-    ordered = sorted(values)
-    return ordered[int(0.99 * len(ordered))]
-
-
-def width_errors_us(pulses, width_ns):
-    return [abs(width - width_ns) / 1000 for _, width in pulses]
-
-
-def _duties(pulses, span_ns):
-    """Of each run of whole cycles that lasts `span_ns`, or just over."""
-    starts = [start for start, _ in pulses]
-    lit_before = [0, *accumulate(width for _, width in pulses)]
-    ends = ((first, bisect_left(starts, start + span_ns)) for first, start in enumerate(starts))
-    return [
-        (lit_before[end] - lit_before[first]) / (starts[end] - starts[first])
-        for first, end in ends
-        if end < len(starts)
-    ]
-
-
-def mean_error_percent(pulses, duty):
-    return (_duties(pulses, pulses[-1][0] - pulses[0][0])[0] / duty - 1) * 100
-
-
-def mean_hertz(pulses):
-    return 1e9 * (len(pulses) - 1) / (pulses[-1][0] - pulses[0][0])
-
-
-def flicker_percent(pulses, duty):
-    """Against the light that was asked for."""
-    return [abs(seen / duty - 1) * 100 for seen in _duties(pulses, WINDOW_NS)]
+from ledctld.verify.figures import WINDOW_NS
 
 
 def rigid_flicker_percent(pulses, period_ns, width_ns):
-    """Each window starts half a period before a pulse, so that in a perfect train none is cut."""
+    """Flicker in windows of exactly 20 ms, which may cut a cycle in two.
+
+    Each window starts half a period before a pulse, so that in a perfect train none is cut.
+    """
     starts = [start for start, _ in pulses]
     lit_before = [0, *accumulate(width for _, width in pulses)]
 
@@ -68,4 +37,6 @@ def print_table(*rows):
 
 
 def print_verdicts(results):
-    print_table(("what", "target", "measured", ""), *((*row, "met" if met else "**missed**") for *row, met in results))
+    """Each result ends with whether it met its target, or None if it has no target."""
+    words = {True: "met", False: "**missed**", None: ""}
+    print_table(("what", "target", "measured", ""), *((*row, words[met]) for *row, met in results))

@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from tests.bench import bursts, footprint, latency, nospin, pwm, runner
+from tests.bench import bursts, effects, footprint, latency, nospin, pwm, runner
 
 PARTS = {
     "pwm": pwm.run,
@@ -16,6 +16,7 @@ PARTS = {
     "calls": latency.calls,
     "sense": latency.sense,
     "bursts": bursts.run,
+    "effects": effects.on_the_host,
     "footprint": footprint.run,
 }
 

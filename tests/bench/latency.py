@@ -10,6 +10,7 @@ from statistics import median
 
 from gi.repository import GLib
 
+from ledctld.verify.figures import p99
 from tests.bench import figures
 from tests.bench.processes import build_bare_cut, daemon, loaded, peer
 from tests.bench.pwm import LINE, OTHERS, display
@@ -38,15 +39,20 @@ def call_round(top):
         empty.append((ended - began) / 1000)
         top.gpio.take_writes()
         began, _ = timed_call(top, NAME, panel.path, BACKLIGHT, "SetBrightness", GLib.Variant("(u)", (index % 2 + 1,)))
-        panel.becomes(ActualBrightness=index % 2 + 1)
+        # A host that spoils ten bursts in a row causes a timing fault. The first edge came all the same.
+        eventually(lambda level=index % 2 + 1: panel["ActualBrightness"] == level or panel["Fault"] == "timing")
         to_edge.append((top.gpio.take_writes()[0][0] - began) / 1000)
-    return figures.p99(to_edge), figures.p99(empty)
+        if panel["Fault"]:
+            eventually(lambda: try_to_clear(panel))
+    return p99(to_edge), p99(empty)
 
 
 def calls(options):
     with daemon(board(panel=OTHERS["panel"])) as top, peer("empty_service", top.bus.address):
         eventually(lambda: top.bus.has_name("bench.Empty"))
         to_edge, empty = zip(*(call_round(top) for _ in range(options.rounds)), strict=True)
+        faults = top.light("panel").call("GetStatistics")["faults-timing"]
+    yield f"timing faults in {CALLS * options.rounds:,} calls", "0", str(faults), faults == 0
     ratio = median(to_edge) / median(empty)
     measured = f"{ratio:.2g} ×: {figures.spread(to_edge)} against {figures.spread(empty)} µs"
     yield "bus call to first edge against an empty pydbus method, p99", "at most 2 ×", measured, ratio <= 2
@@ -72,7 +78,7 @@ def cut_us(top, sense, output):
 
 def cut_round(top):
     pairs = [(cut_us(top, SENSE, LINE), cut_us(top, BARE_SENSE, BARE_LINE)) for _ in range(TRIPS)]
-    return [figures.p99(delays) for delays in zip(*pairs, strict=True)]
+    return [p99(delays) for delays in zip(*pairs, strict=True)]
 
 
 def sense(options):

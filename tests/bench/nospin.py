@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from functools import partial
 from statistics import median
 
+from ledctld.verify.figures import flicker_percent, mean_error_percent, mean_hertz, p99
 from tests.bench import figures
 from tests.bench.processes import loaded
 from tests.bench.pwm import CONTENDERS, FIFO, HERTZ, OURS, observe, ours
@@ -31,9 +32,9 @@ def measure(percent, options):
         for name, contender in COMPARED.items():
             seen, cpu = observe(contender, percent, options.seconds)
             runs[name, CPU].append(cpu)
-            runs[name, CURRENT].append(figures.mean_error_percent(seen, percent / 100))
-            runs[name, FREQUENCY].append((figures.mean_hertz(seen) / HERTZ - 1) * 100)
-            runs[name, FLICKER].append(figures.p99(figures.flicker_percent(seen, percent / 100)))
+            runs[name, CURRENT].append(mean_error_percent(seen, percent / 100))
+            runs[name, FREQUENCY].append((mean_hertz(seen) / HERTZ - 1) * 100)
+            runs[name, FLICKER].append(p99(flicker_percent(seen, percent / 100)))
     return runs
 
 

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from functools import partial
 from statistics import median
 
+from ledctld.verify.figures import flicker_percent, mean_error_percent, p99, width_errors_us
 from tests.bench import figures, plots
 from tests.bench.processes import cpu_ns, daemon, loaded, peer
 from tests.support.bench_top import BenchTop, board
@@ -73,12 +74,12 @@ def compare(options, condition, names):
     for _ in range(options.rounds):
         for name in names:
             seen, used = observe(CONTENDERS[name], 10, options.seconds)
-            errors[name] += (run_errors := figures.width_errors_us(seen, PERIOD_NS // 10))
-            width[name].append(figures.p99(run_errors))
+            errors[name] += (run_errors := width_errors_us(seen, PERIOD_NS // 10))
+            width[name].append(p99(run_errors))
             cpu[name].append(used)
             seen, _ = observe(CONTENDERS[name], 5, options.seconds)
-            flicker[name].append(figures.p99(figures.flicker_percent(seen, 0.05)))
-            rigid[name].append(figures.p99(figures.rigid_flicker_percent(seen, PERIOD_NS, PERIOD_NS // 20)))
+            flicker[name].append(p99(flicker_percent(seen, 0.05)))
+            rigid[name].append(p99(figures.rigid_flicker_percent(seen, PERIOD_NS, PERIOD_NS // 20)))
     figures.print_table(
         (condition, "p99 width error, µs", "CPU, % of a core", "p99 flicker, %", "in rigid windows, %"),
         *((name, *(figures.spread(column[name]) for column in (width, cpu, flicker, rigid))) for name in names),
@@ -122,7 +123,7 @@ def mean_errors(top, seconds):
         time.sleep(0.2)
         top.gpio.take_writes()
         time.sleep(seconds)
-        yield figures.mean_error_percent(pulses(top.gpio.take_writes(), LINE), light["CurrentMicroamps"] / 20_000)
+        yield mean_error_percent(pulses(top.gpio.take_writes(), LINE), light["CurrentMicroamps"] / 20_000)
 
 
 def mean_current(options):
@@ -132,6 +133,6 @@ def mean_current(options):
         errors = [median(level) for level in zip(*rounds, strict=True)]
         with closing(BenchTop()) as top, peer("lgpio_pwm", LINE, hertz, 5, prefix=("chrt", "-f", "80"), top=top):
             time.sleep(SETTLE_SECONDS + 1)
-            baseline = figures.mean_error_percent(pulses(top.gpio.take_writes(), LINE), 0.05)
+            baseline = mean_error_percent(pulses(top.gpio.take_writes(), LINE), 0.05)
         measured = f"{', '.join(f'{error:+.2f}' for error in errors)} %; lgpio under SCHED_FIFO {baseline:+.2f} %"
         yield f"mean current at levels 1 to 3, {hertz} Hz", "within 0.5 %", measured, max(map(abs, errors)) <= 0.5

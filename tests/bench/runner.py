@@ -11,7 +11,7 @@ def parse_options(description, parts):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=int, default=5, help="of each PWM run on the host")
+    parser.add_argument("--seconds", type=int, default=5, help="of each run of PWM or of an effect")
     parser.add_argument("--changes", type=int, default=100_000, help="of the ZLED7012's level, on the host")
     parser.add_argument("--output", type=Path, default=Path("build/bench"))
     options = parser.parse_args()
