@@ -5,9 +5,12 @@ from typing import Self
 
 
 class LedctldError(Exception):
+    """A failure that is shown as a sentence and not as a traceback. ledctld exits with `exit_code` for it."""
+
     exit_code = os.EX_UNAVAILABLE
 
     def prefixed(self, subject: str) -> Self:
+        """The same kind of error, with what it is about in front of its message."""
         return type(self)(f"{subject}: {self}")
 
 
@@ -29,6 +32,8 @@ class HardwareError(LedctldError):
 
 
 class AccessError(HardwareError):
+    """A device is there, but this user may not open it."""
+
     exit_code = os.EX_NOPERM
 
 
@@ -56,3 +61,11 @@ class FaultActiveError(LedctldError):
 
 class PowerCycleNeededError(LedctldError):
     """The chip has latched off, and there is no supply line to restart it with."""
+
+
+class OutdatedDaemonError(LedctldError):
+    """The running daemon lacks something that the client needs, as after an upgrade with no restart."""
+
+
+class CannotMeasureError(LedctldError):
+    """`backlightctl verify` has no sound recording to judge. That says nothing about the board."""

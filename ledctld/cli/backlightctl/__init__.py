@@ -3,30 +3,28 @@
 import os
 import sys
 
-from ledctld.cli.quick_set import quick_set
+from ledctld.cli.backlightctl.quick_set import quick_set
 
 INTERRUPTED, BROKEN_PIPE = 130, 141
 
 
 def _run(argv: list[str]) -> int:
-    from ledctld.cli.arguments import parse_arguments
+    from ledctld.cli.backlightctl.arguments import parse_arguments
     from ledctld.cli.modules import require_modules
     from ledctld.errors import LedctldError
 
     arguments = parse_arguments(argv)
     if arguments.command == "completion":
-        from importlib.resources import files
+        from ledctld.cli.backlightctl import completion
 
-        print(files("ledctld.cli").joinpath("completion.bash").read_text(), end="")
-        return 0
+        return completion.run(arguments.typed)
     try:
         require_modules("gi", "pydbus")
-        from ledctld.cli import commands
+        from ledctld.cli.backlightctl import commands
 
         return commands.run(arguments)
     except LedctldError as error:
-        text = str(error).replace("call ConfirmPowerCycle", "run 'backlightctl clear --power-cycled'")
-        print(f"backlightctl: {text}", file=sys.stderr)
+        print(f"backlightctl: {error}", file=sys.stderr)
         return 1
 
 
@@ -49,7 +47,3 @@ def main(argv: list[str] | None = None) -> int:
         print(f"backlightctl: {error.strerror}", file=sys.stderr)
         return 1
     return code
-
-
-if __name__ == "__main__":
-    sys.exit(main())
