@@ -25,6 +25,8 @@ _MOVED = {
     "config.policy": "board.policy_keys",
     "config.sense": "board.sense_keys",
     "config.specs": "board.specs",
+    "daemon.light_sensors": "daemon.backlight_sensors",
+    "daemon.running_light": "daemon.running_backlight",
     "derating": "policy.derating",
     "guard": "policy.guards",
     "hw._timing": "hw._native",
@@ -40,9 +42,10 @@ _MOVED = {
     "protection": "policy.faults",
     "rig": "daemon.running_board",
     "state": "store.saved_levels",
-    "station": "daemon.running_light",
+    "station": "daemon.running_backlight",
     "storage": "store.atomic_file",
     "supervisor": "daemon.systemd",
+    "sysfs.naming": "board.linux_keys",
     "trace": "tracing.vcd",
 }
 

@@ -14,7 +14,7 @@ from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display
 from ledctld.sensors.light import read_lux
 from ledctld.sensors.sampler import READ_TIMEOUT_SECONDS, Reading, sample
-from ledctld.sysfs import backlight_class, led_class
+from ledctld.sysfs import bridge_module, led_class
 
 # What InaccessiblePaths and ProtectHome in ledctld.service keep from the daemon.
 HIDDEN_BY_THE_UNIT = ("/tmp", "/var/tmp", "/home", "/root", "/run/user")
@@ -103,7 +103,7 @@ def check_extras(spec: BacklightSpec, readings: Mapping[str, Reading]) -> Findin
     if spec.idle:
         yield from _check_input(f"{spec.name} idle", spec.idle)
     for key, is_wanted, device, missing in (
-        ("sysfs-backlight", spec.sysfs_backlight, backlight_class.DEVICE, backlight_class.MISSING),
+        ("sysfs-backlight", spec.sysfs_backlight, bridge_module.DEVICE, bridge_module.why_missing()),
         ("sysfs-led", spec.sysfs_led, led_class.DEVICE, led_class.MISSING),
     ):
         if is_wanted and device.exists():

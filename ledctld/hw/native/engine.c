@@ -15,6 +15,10 @@
 /* Rising fast and sinking slowly settles where about 1 wake-up in 250 is later. */
 #define LATENCY_RISE (2 * US)
 #define LATENCY_SINK 8
+/* These settle where 1 in 4 is later. */
+#define USUAL_RISE 300
+#define USUAL_SINK 100
+#define MAX_USUAL_LATENCY (100 * US)
 
 /* Spinning earns credit at a quarter of real time, so other tasks always get the CPU. */
 #define SPIN_SHARE 4
@@ -103,19 +107,11 @@ static ns_t staggered_start(const struct engine *engine, const struct channel *c
 	return start;
 }
 
-static ns_t spin_margin(struct engine *engine, ns_t now)
+static void learn_latency(struct engine *engine, ns_t latency)
 {
-	engine->spin_credit = min_ns(MAX_SPIN_CREDIT,
-				     engine->spin_credit + (now - engine->credited_at) / SPIN_SHARE);
-	engine->credited_at = now;
-	return engine->spin_credit > 0 ? min_ns(engine->wake_latency, engine->max_spin) : 0;
-}
-
-static void sleep_until(struct engine *engine, ns_t deadline, bool learn)
-{
-	if (!wait_for_post(&engine->worker.wake, deadline) || !learn)
-		return;
-	if (now_ns() - deadline > engine->wake_latency)
+	engine->usual_latency += latency > engine->usual_latency ? USUAL_RISE : -USUAL_SINK;
+	engine->usual_latency = min_ns(engine->usual_latency, MAX_USUAL_LATENCY);
+	if (latency > engine->wake_latency)
 		engine->wake_latency = min_ns(engine->wake_latency + LATENCY_RISE, engine->max_spin);
 	else
 		engine->wake_latency -= LATENCY_SINK;
@@ -142,18 +138,38 @@ static void act_at(struct engine *engine, struct channel *channel, ns_t start, n
 		pwm_act(channel);
 }
 
+/* How long before an exact edge to wake: long enough to spin for it, or with max-spin 0, by the usual lateness. */
+static ns_t lead_time(struct engine *engine, ns_t now)
+{
+	engine->spin_credit = min_ns(MAX_SPIN_CREDIT,
+				     engine->spin_credit + (now - engine->credited_at) / SPIN_SHARE);
+	engine->credited_at = now;
+	if (engine->spin_credit <= 0)
+		return 0;
+	return engine->max_spin ? min_ns(engine->wake_latency, engine->max_spin) : engine->usual_latency;
+}
+
+/* With max-spin 0, the edge is made on waking, as far as the chip allows. The next cycle makes up the difference. */
+static ns_t exact_start(const struct engine *engine, const struct plan *plan)
+{
+	return !engine->max_spin && engine->woke_for == plan->due ? plan->earliest : plan->due;
+}
+
 static void run_once(struct engine *engine)
 {
 	ns_t now = now_ns();
 	struct agenda agenda = make_agenda(engine, now);
-	ns_t exact_wake = agenda.exact ? agenda.exact->plan.due - spin_margin(engine, now) : NEVER;
+	ns_t exact_wake = agenda.exact ? agenda.exact->plan.due - lead_time(engine, now) : NEVER;
 	ns_t loose_wake = agenda.loose ? agenda.loose->plan.due : NEVER;
 	ns_t wake = min_ns(exact_wake, loose_wake);
 
 	if (tell_python(engine, agenda.exact, now))
 		return;
-	if (wake - now > MIN_SLEEP) {
-		sleep_until(engine, wake, wake == exact_wake);
+	if (wake - now > (engine->max_spin ? MIN_SLEEP : 0)) {
+		if (wait_for_post(&engine->worker.wake, wake) && wake == exact_wake) {
+			learn_latency(engine, now_ns() - wake);
+			engine->woke_for = agenda.exact->plan.due;
+		}
 		return;
 	}
 	if (agenda.loose) {
@@ -165,7 +181,7 @@ static void run_once(struct engine *engine)
 			return;
 		}
 	}
-	act_at(engine, agenda.exact, agenda.exact->plan.due, now);
+	act_at(engine, agenda.exact, exact_start(engine, &agenda.exact->plan), now);
 }
 
 void *engine_run(void *argument)

@@ -15,10 +15,10 @@ struct pwm {
 
 	bool running;
 	ns_t lit;       /* of the current cycle */
-	ns_t owed;      /* added to it, for a pulse that was skipped */
-	ns_t grid;      /* when the current cycle should have begun */
-	ns_t cycle_at;  /* when it did */
-	ns_t lit_at;    /* the same as a best guess, and not as a bound */
+	ns_t grid;      /* when the current cycle would have to begin, for the light so far to be exactly right */
+	ns_t cycle_at;  /* when it did begin, at the latest */
+	ns_t short_at;  /* when the last shorter phase began, as a best guess */
+	ns_t owed;      /* added to that phase, for what moving it could not make up */
 };
 
 struct burst {
@@ -35,7 +35,8 @@ struct burst {
 /* A channel's next action. */
 struct plan {
 	ns_t due;
-	bool exact;     /* worth spinning for */
+	bool exact;     /* worth waking early for */
+	ns_t earliest;  /* an exact edge that is not spun for may come early, but never before this */
 	ns_t busy;      /* how long the action keeps the thread, beyond one write */
 	ns_t follow_up; /* an exact edge comes this long after it; 0 for none */
 };
@@ -73,7 +74,9 @@ struct engine {
 
 	/* The thread's own. */
 	ns_t unannounced_since; /* 0 while there is nothing to announce */
-	ns_t wake_latency, spin_credit, credited_at;
+	ns_t wake_latency, usual_latency; /* how late nearly every wake-up is at most, and how late most are */
+	ns_t woke_for; /* when the exact edge that it last slept for is due */
+	ns_t spin_credit, credited_at;
 	bool active[MAX_CHANNELS]; /* open when the current agenda was made */
 
 	struct channel channels[MAX_CHANNELS];

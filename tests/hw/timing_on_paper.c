@@ -1,0 +1,79 @@
+/*
+ * The timing thread's own code on a made-up clock, so that what it does about late wake-ups can be tested exactly.
+ * Arguments, in nanoseconds: period, lit, min_lit, min_period, max_spin, least lateness, mean lateness beyond that.
+ * Prints each edge of five seconds as its time and level, and last the time spent spinning.
+ */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+static long long clock_ns = 1000000000, busy_ns;
+
+static int read_clock(struct timespec *now)
+{
+	clock_ns += 50;
+	busy_ns += 50;
+	*now = (struct timespec){ .tv_sec = clock_ns / 1000000000, .tv_nsec = clock_ns % 1000000000 };
+	return 0;
+}
+
+#define clock_gettime(id, now) read_clock(now)
+#include "burst.c"
+#include "channel.c"
+#include "engine.c"
+#include "pwm.c"
+
+#define HALF_A_WRITE 500
+
+static struct engine engine;
+static struct gate gate;
+static ns_t least_lateness, mean_lateness;
+
+bool wait_for_post(sem_t *semaphore __attribute__((unused)), ns_t deadline)
+{
+	clock_ns = deadline + least_lateness - (ns_t)((double)mean_lateness * log(1 - drand48()));
+	return true;
+}
+
+int gate_write(struct gate *own, enum role role, uint32_t trip_seen, uint32_t value)
+{
+	(void)own, (void)role, (void)trip_seen;
+	printf("%lld %u\n", clock_ns + HALF_A_WRITE, value);
+	clock_ns += 2 * HALF_A_WRITE;
+	return 0;
+}
+
+void gate_note_lit(struct gate *own, enum role role, uint32_t trip_seen, bool lit)
+{
+	(void)own, (void)role, (void)trip_seen, (void)lit;
+}
+
+bool recorder_wants_reader(void)
+{
+	return false;
+}
+
+int main(int count, char **words)
+{
+	struct channel *channel = engine.channels;
+
+	if (count != 8)
+		return 2;
+	channel->pwm = (struct pwm){ .period = atoll(words[1]), .min_lit = atoll(words[3]),
+				     .min_period = atoll(words[4]), .max_period = 5 * MS };
+	channel->request = (uint32_t)atoll(words[2]);
+	engine.max_spin = (uint32_t)atoll(words[5]);
+	least_lateness = atoll(words[6]);
+	mean_lateness = atoll(words[7]);
+	gate.ports[SIGNAL].mask = 1;
+	channel->engine = &engine;
+	channel->gate = &gate;
+	channel->request_serial = engine.slots_used = 1;
+	channel->state = SLOT_OPEN;
+	engine.event_fd = -1;
+	while (clock_ns < 6 * SECOND)
+		run_once(&engine);
+	printf("%lld 2\n", busy_ns);
+	return 0;
+}
