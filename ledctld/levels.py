@@ -3,8 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ledctld.wiring import UNKNOWN_COUNT, Setting
@@ -15,6 +16,7 @@ Curve = tuple[tuple[float, float], ...]
 TOLERANCE = 1e-9
 # How far a device's own steps may take a level below its share.
 ROUNDING = 0.1
+REMEMBERED_LEVELS = 256
 # A current this close above another is the same figure, rounded as resistor values are.
 SAME_CURRENT = 0.01
 
@@ -72,6 +74,22 @@ class Levels(ABC):
     def share_of(self, setting: Setting) -> float | None:
         """What pins found at `setting` give; None if that is no valid light."""
 
+    @cached_property
+    def whole_share(self) -> Callable[[int], float]:
+        """`share` of a whole level. It remembers, since each frame of a fade asks for much the same ones."""
+        return lru_cache(REMEMBERED_LEVELS)(self.share)
+
+    @cached_property
+    def lightness_of(self) -> Callable[[float], float]:
+        """Of a level. Off counts as one step below level 1, since no light lies between the two."""
+
+        def compute(level: float) -> float:
+            if level:
+                return lightness(self.share(level))
+            return 2 * compute(1) - compute(2) if self.count > 1 else 0.0
+
+        return lru_cache(REMEMBERED_LEVELS)(compute)
+
     def light(self, position: float) -> Light | None:
         """The light at a level, or between two during a fade; None for off."""
         level = nearest(position)
@@ -82,18 +100,18 @@ class Levels(ABC):
         return Light(nearest(self.level_at(share)), round(share * self.full_microamps), setting, share)
 
     def microamps(self, level: int) -> int:
-        return round(self.share(level) * self.full_microamps) if level else 0
+        return round(self.whole_share(level) * self.full_microamps) if level else 0
 
     def highest_within(self, share: float) -> int:
         """The highest level that gives no more than `share`; 0 when none does."""
-        return bisect_right(range(1, self.count + 1), share + TOLERANCE, key=self.share)
+        return bisect_right(range(1, self.count + 1), share + TOLERANCE, key=self.whole_share)
 
     def level_at(self, share: float) -> float:
         """The level, with its fraction, that gives `share`."""
         below = self.highest_within(share)
         if below in (0, self.count):
             return max(below, 1)
-        low, high = self.share(below), self.share(below + 1)
+        low, high = self.whole_share(below), self.whole_share(below + 1)
         return below + max(share - low, 0) / (high - low)
 
     def from_percent(self, percent: float) -> int:
@@ -155,11 +173,19 @@ class SmoothLevels(Levels):
     # No share lies within this much below `highest`: its dark phase would be too short to make.
     top_gap: float = 0.0
 
+    @cached_property
+    def _lightness_range(self) -> tuple[float, float]:
+        return lightness(self.lowest), lightness(self.highest)
+
+    @cached_property
+    def _last_below_top(self) -> float:
+        return self._on_scale(self.count - 1)
+
     def _on_scale(self, level: float) -> float:
         position = (level - 1) / (self.count - 1)
         if self.scale == "linear":
             return self.lowest + (self.highest - self.lowest) * position
-        low, high = lightness(self.lowest), lightness(self.highest)
+        low, high = self._lightness_range
         return share_at_lightness(low + (high - low) * position)
 
     def share(self, level: float) -> float:
@@ -168,7 +194,7 @@ class SmoothLevels(Levels):
         if level <= 1:
             return self.lowest
         share, ceiling = self._on_scale(level), self.highest - self.top_gap
-        if self.top_gap and (last := self._on_scale(self.count - 1)) > ceiling > self.lowest:
+        if self.top_gap and (last := self._last_below_top) > ceiling > self.lowest:
             share = self.lowest + (share - self.lowest) * (ceiling - self.lowest) / (last - self.lowest)
         return min(share, ceiling)
 

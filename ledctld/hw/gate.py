@@ -79,7 +79,7 @@ class Gate:
             return None
         assert signal
         assert not isinstance(signal, AnalogSignal)
-        return self._hardware.timing.add(port.request.chip, signal, self.native, value, self._tell_listeners)
+        return self._hardware.timing.add(port.request.chip, signal, self.native, value, self._on_timing_event)
 
     def follow_priority(self) -> None:
         timing = self._hardware.timing
@@ -92,12 +92,15 @@ class Gate:
 
     def _on_own_event(self) -> None:
         reset_eventfd(self.native.fileno())
-        self._tell_listeners()
+        self._tell_listeners(has_ended=True)
 
-    def _tell_listeners(self) -> None:
+    def _on_timing_event(self) -> None:
+        self._tell_listeners(has_ended=self.timed is not None and self.timed.has_new_outcome())
+
+    def _tell_listeners(self, has_ended: bool) -> None:
         if self._hardware.probe:
             self._hardware.probe.deliver()
-        for listener in self._listeners:
+        for listener in self._listeners if has_ended else ():
             listener()
 
     def cut(self, *, drop_supply: bool) -> None:

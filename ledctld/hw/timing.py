@@ -30,10 +30,17 @@ class TimedSignal:
         self._slot = slot
         self._open_signals = open_signals
         self.on_progress = on_progress
+        self._outcome_seen: int | None = 0
         open_signals.append(self)
 
     def play(self, value: int, trip_seen: int) -> None:
         self._engine.play(self._slot, value, trip_seen)
+        self._outcome_seen = None
+
+    def has_new_outcome(self) -> bool:
+        """Since this was last asked. `on_progress` is called for every channel of a thread alike."""
+        seen, self._outcome_seen = self._outcome_seen, self.outcome()
+        return seen != self._outcome_seen
 
     def outcome(self) -> int | None:
         return self._engine.outcome(self._slot)

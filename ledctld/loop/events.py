@@ -51,6 +51,7 @@ class _Dispatcher:
         self._epoll = select.epoll()
         self._watches: dict[int, Callback] = {}
         self._source: Any = None
+        self._is_dispatching = False
         self.watch(self.wake_fd, self._run_posted)
         if "gi.repository.GLib" in sys.modules:
             self.join_glib()
@@ -78,7 +79,8 @@ class _Dispatcher:
             self._epoll.unregister(fd)
 
     def reschedule(self) -> None:
-        if self._source is not None:
+        """Tell GLib when the next timer is due. A dispatch does that once, at its end."""
+        if self._source is not None and not self._is_dispatching:
             earliest = min(self.deadlines.values(), default=None)
             self._source.set_ready_time(-1 if earliest is None else int(earliest * 1e6) + 1)
 
@@ -94,7 +96,9 @@ class _Dispatcher:
             guarded(self.posted.popleft())
 
     def _dispatch(self, timeout: float) -> None:
-        for fd, _ in self._epoll.poll(timeout):
+        ready = self._epoll.poll(timeout)
+        self._is_dispatching = True
+        for fd, _ in ready:
             if callback := self._watches.get(fd):
                 guarded(callback)
         now = time.monotonic()
@@ -102,6 +106,7 @@ class _Dispatcher:
             if self.deadlines.get(timer, now + 1) <= now:
                 del self.deadlines[timer]
                 guarded(timer.callback)
+        self._is_dispatching = False
         self.reschedule()
 
 

@@ -4,10 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ledctld.errors import InvalidRequestError
-from ledctld.levels import Levels, lightness, share_at_lightness
+from ledctld.levels import Levels, share_at_lightness
 from ledctld.loop.clock import Clock
 
-FRAME_SECONDS = 0.008
+# At a screen's own 60 frames a second, the eye sees a movement and no steps, however large they are.
+SHORTEST_FRAME_SECONDS = 1 / 60
+# A slower ramp needs a frame only for each step of this much lightness, a quarter of the least that can be seen.
+LIGHTNESS_PER_FRAME = 0.25
+LONGEST_FRAME_SECONDS = 0.1
 FOREVER = -1
 MAX_PATTERN_STEPS = 1024
 # Faster switching would be dimming, at a frequency that a chip may not allow.
@@ -21,17 +25,19 @@ class Ramp(NamedTuple):
     end: float
     seconds: float
 
-    def level_after(self, elapsed: float, levels: Levels) -> float:
-        """Moves evenly in lightness, whatever the backlight's own scale."""
+    def frame_at(self, elapsed: float, levels: Levels) -> tuple[float, float]:
+        """The level and how long it holds. It moves evenly in lightness, whatever the backlight's own scale."""
+        left = self.seconds - elapsed
         if self.start == self.end:
-            return self.start
-        dimmest = lightness(levels.share(1))
-        # Off counts as one step below level 1, since no light lies between the two.
-        off = 2 * dimmest - lightness(levels.share(2)) if levels.count > 1 else 0.0
-        start, end = (lightness(levels.share(level)) if level else off for level in (self.start, self.end))
+            return self.start, left
+        start, end = levels.lightness_of(self.start), levels.lightness_of(self.end)
         value = start + (end - start) * elapsed / self.seconds
-        level = levels.level_at(share_at_lightness(value)) if value >= (off + dimmest) / 2 else 0
-        return min(max(level, min(self.start, self.end)), max(self.start, self.end))
+        is_lit = value >= (levels.lightness_of(0) + levels.lightness_of(1)) / 2
+        level = levels.level_at(share_at_lightness(value)) if is_lit else 0
+        frame = LIGHTNESS_PER_FRAME * self.seconds / max(abs(end - start), LIGHTNESS_PER_FRAME)
+        frame = min(max(frame, SHORTEST_FRAME_SECONDS), LONGEST_FRAME_SECONDS)
+        # Frames are counted from the ramp's start, so that a late one does not lower their rate.
+        return min(max(level, min(self.start, self.end)), max(self.start, self.end)), min(left, frame - elapsed % frame)
 
 
 class Animation(NamedTuple):
@@ -48,8 +54,7 @@ class Animation(NamedTuple):
             return None
         for ramp in self.ramps:
             if elapsed < ramp.seconds:
-                left = ramp.seconds - elapsed
-                return ramp.level_after(elapsed, levels), left if ramp.start == ramp.end else min(left, FRAME_SECONDS)
+                return ramp.frame_at(elapsed, levels)
             elapsed -= ramp.seconds
         return self.ramps[-1].end, 0.0
 
@@ -79,16 +84,19 @@ class Player:
         self._clock = clock
         self.animation: Animation | None = None
         self._started = 0.0
+        # Whether the next frame is only moments away.
+        self.is_moving = False
         self._timer = clock.timer(on_frame)
 
     def play(self, animation: Animation | None) -> None:
-        self.animation = animation
+        self.animation, self.is_moving = animation, False
         self._started = self._clock.now()
         self._timer.cancel()
 
     def frame(self, levels: Levels) -> float | None:
         """The level now, or None when nothing plays. Also schedules the next frame."""
         frame = self.animation.at(self._clock.now() - self._started, levels) if self.animation else None
+        self.is_moving = frame is not None and frame[1] <= LONGEST_FRAME_SECONDS
         if frame is None:
             self.animation = None
             return None

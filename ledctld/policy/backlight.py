@@ -19,6 +19,8 @@ from ledctld.store.saved_levels import Saved
 AWAITING = frozenset({"awaiting-sensor", "awaiting-device"})
 # For a change that nobody asked for just now, where the board file gives no `transition`.
 DRIFT_SECONDS = 1.0
+# Listeners cost more than a frame does, so in a fade or pattern they hear of the level only this often.
+NOTIFY_SECONDS = 0.06
 
 
 class Backlight:
@@ -48,10 +50,11 @@ class Backlight:
         self.display_is_off = False
         self._awaited_sensor = self._awaited_device = ""
         self.listeners: list[Callable[[], None]] = []
-        self._player = animation.Player(clock, self.refresh)
+        self._player = animation.Player(clock, self._on_frame)
         self._position = 0.0
         self._is_paused = True
         self._was_stuck = False
+        self._notified_at = 0.0
 
     def pause(self, spec: BacklightSpec, output: Output) -> None:
         """Take on a board file's view of this backlight. Its conditions follow before `resume`."""
@@ -151,12 +154,21 @@ class Backlight:
             self._show(self.conditions)
             self._notify()
 
+    def _on_frame(self) -> None:
+        if not self._is_paused:
+            self._show(self.conditions)
+            self._notify_unless_moving()
+
+    def _notify_unless_moving(self) -> None:
+        if not self._player.is_moving or self.clock.now() >= self._notified_at + NOTIFY_SECONDS:
+            self._notify()
+
     def _show(self, conditions: Conditions) -> None:
         if not conditions.allow_animation:
             self._player.play(None)
         self._position = conditions.level(self._player.frame(self.levels), is_fade=self.effect == "fade")
         light, highest = self.levels.light(self._position), self.levels.count if self.limit is None else self.limit
-        cap = self.levels.share(highest) if highest else 0.0
+        cap = self.levels.whole_share(highest) if highest else 0.0
         if not conditions.allow_animation and self._may_stay_as_found(conditions, highest):
             light = self.output.shown
         # A boost converter feeds a short through its diode even when it is shut down.
@@ -177,9 +189,10 @@ class Backlight:
             self.log.write(logging.CRITICAL, "the light cannot be turned off, and may be on", event="stuck")
         elif was_stuck and not self.output.stuck:
             self.log.write(logging.INFO, "the light is off at last", event="unstuck")
-        self._notify()
+        self._notify_unless_moving()
 
     def _notify(self) -> None:
         if not self._is_paused:
+            self._notified_at = self.clock.now()
             for listener in list(self.listeners):
                 listener()

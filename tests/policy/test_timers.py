@@ -80,3 +80,17 @@ def test_a_falling_cap_holds_at_once_even_in_a_fade():
     assert rig.level == 30
     rig.derater.on_reading("it is gone")
     assert rig.after(20) == 30
+
+
+@pytest.mark.parametrize("seconds", [0.25, 2, 10, 120])
+def test_a_fade_has_no_step_that_can_be_seen_and_few_frames_beyond_that(seconds):
+    rig, frames = PolicyRig(), []
+    rig.controls.set_brightness(1)
+    show = rig.backlight.output.show
+    rig.backlight.output.show = lambda light, *rest: (frames.append((rig.clock.time, light.share)), show(light, *rest))
+    rig.controls.set_brightness(100, seconds)
+    rig.wait(seconds + 1)
+    for (earlier, low), (later, high) in pairwise(frames):
+        # CIE 1931 lightness, in which a difference of 1 can just be seen; or a screen's own frame rate.
+        assert 116 * (high ** (1 / 3) - low ** (1 / 3)) < 0.3 or later - earlier < 1 / 59
+    assert len(frames) <= min(60 * seconds, max(400, 10 * seconds)) + 2
