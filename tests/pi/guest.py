@@ -34,6 +34,10 @@ mark() { echo "$*" > $T/trace_marker; }
 as() { setpriv --reuid=$1 --regid=$(id -g $1) --init-groups "${@:2}"; }
 unit() { systemctl show --value --property=$1 ledctld; }
 await() { for _ in $(seq 400); do eval "$1" && return; sleep 0.1; done; echo "never true: $1"; return 1; }
+override() {
+    mkdir -p /run/systemd/system/ledctld.service.d
+    printf '%s\n' [Service] "$@" > /run/systemd/system/ledctld.service.d/test.conf; systemctl daemon-reload
+}
 load() { for _ in $(seq $1); do (while :; do :; done) & hogs="$hogs $!"; done; trap 'kill $hogs' EXIT; }
 """
 EVENT = re.compile(r" (\d+)\.(\d{6}): (?:gpio_value: (\d+) set (\d)|tracing_mark_write: (.*))")
@@ -45,17 +49,20 @@ def package(release="trixie", arch="arm64", name="ledctld"):
 
 
 class Guest:
-    """With `card`, a path for a copy of the SD card, what is written outlasts a reboot."""
+    """With `card`, a copy of `image` is made there, and what is written outlasts a reboot."""
 
-    def __init__(self, card=None):
+    def __init__(self, card=None, image=CACHE / "sd.img", arguments=""):
         if card:
-            subprocess.run(["cp", "--sparse=always", CACHE / "sd.img", card], check=True)
-        self._drive = f"file={card}" if card else f"file={CACHE}/sd.img,snapshot=on"
-        self._boot("")
+            subprocess.run(["cp", "--sparse=always", image, card], check=True)
+        self._drive = f"file={card}" if card else f"file={image},snapshot=on"
+        self._boot(arguments)
+
+    def shut_down(self):
+        self.run("systemctl stop ledctld; sync; mount -o remount,ro / || true")
+        self.close()
 
     def reboot(self, arguments=""):
-        self.run("systemctl stop ledctld; sync")
-        self.close()
+        self.shut_down()
         self._boot(arguments)
 
     def _boot(self, arguments):
@@ -122,5 +129,6 @@ class Guest:
         return events
 
     def close(self):
-        self._qemu.kill()
-        self._qemu.communicate()
+        if self._qemu.returncode is None:
+            self._qemu.kill()
+            self._qemu.communicate()

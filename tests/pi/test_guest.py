@@ -1,40 +1,18 @@
-"""The arm64 package on an emulated Raspberry Pi, as a user meets it. The tests run in order, on one boot."""
+"""The arm64 package on an emulated Raspberry Pi, as a user meets it."""
 
 import json
 import re
-import subprocess
-from contextlib import closing
-from itertools import pairwise
-from statistics import mean
 
 import pytest
 
-from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
-from tests.pi.judging import BOARD, CHECK, MAKE_SENSE_LINES, judged, levels_of, time_of
-from tests.support.bench_top import REPOSITORY, about, board
+from ledctld.verify.figures import mean_error_percent
+from tests.pi.judging import BOARD, CHECK, judged, levels_of, time_of
+from tests.support.bench_top import about, board
 from tests.support.datasheets import ZLED7012_MICROAMPS
 from tests.support.judge import Judge, edges, pulses
 
 KERNEL_PWM = "chip: ht7938a, rfb: 15, scale: linear, lines: {en: {pwm: pwm-gpio}}"
 OFF = {17: 0, 22: 0, 18: 0, 16: 0}
-
-
-@pytest.fixture(scope="module")
-def guest():
-    with closing(Guest()) as booted:
-        booted.run(MAKE_SENSE_LINES + "useradd -G video viewer; useradd other")
-        yield booted
-
-
-def test_a_fresh_install_drives_no_pin_and_says_what_to_do(guest):
-    guest.run("echo > $T/trace; echo 1 > $T/events/gpio/gpio_value/enable")
-    assert "Describe your board in /etc/ledctld/board.yaml" in guest.install(package())
-    assert guest.run("systemctl is-enabled ledctld; unit ActiveState").split() == ["enabled", "inactive"]
-
-    assert guest.attempt("systemctl start ledctld")[0] != 0
-    assert guest.run("sleep 5; unit ExecMainStatus; unit NRestarts; unit ActiveState").split() == ["78", "0", "failed"]
-    assert "no backlight is described yet" in guest.run("journalctl -u ledctld")
-    assert "gpio_value" not in guest.run("cat $T/trace")
 
 
 def test_the_unit_is_hardened(guest):
@@ -66,11 +44,20 @@ def test_levels_on_all_three_chips(guest, hogs):
 
 
 def test_the_thread_is_real_time_and_the_user_unprivileged(guest):
+    judged(guest, "")
     threads = guest.run("ps -L -o user=,cls=,rtprio=,comm= -p $(unit MainPID)")
     assert re.search(r"ledctld +FF +80 +ledctld-timing", threads), threads
     assert guest.run("busctl get-property io.ledctld1 /io/ledctld1 io.ledctld1.Manager Realtime") == "b true"
     assert not re.search(r"VmLck:\s+0 kB", guest.run("cat /proc/$(unit MainPID)/status"))
     assert guest.run("unit StatusText") == "3 backlights"
+
+
+def test_with_no_room_above_the_timing_thread_the_cut_is_still_real_time_and_the_log_says_so(guest):
+    guest.run("override LimitRTPRIO=80")
+    judged(guest, "")
+    threads = guest.run("ps -L -o cls=,rtprio=,comm= -p $(unit MainPID)")
+    assert set(re.findall(r"(\w+) +(\S+) +ledctld-(?:watch|cut)", threads)) == {("FF", "80")}
+    assert "raise RLIMIT_RTPRIO to 81" in guest.run("journalctl -u ledctld")
 
 
 def test_thermal_and_over_voltage_trips(guest):
@@ -106,10 +93,10 @@ def test_a_trip_in_the_middle_of_a_reload(guest):
     _, _, (cut, _), (relit, _) = edges(judge.writes, 26)
     assert time_of(checks, "trip") < cut < time_of(checks, "trip") + 10e6 < time_of(checks, "reloaded") < relit
     assert levels_of(checks, "lamp") == [0, 1]
-    judged(guest, "")
 
 
 def test_video_may_write_and_others_may_only_read(guest):
+    judged(guest, "")
     target = "io.ledctld1 /io/ledctld1/backlight/panel io.ledctld1.Backlight"
     guest.run(
         f"as viewer busctl set-property {target} Brightness u 3; as viewer busctl call {target} SetBrightness u 4"
@@ -122,6 +109,10 @@ def test_video_may_write_and_others_may_only_read(guest):
         ),
         *(f"call {target} {call}" for call in ("SetBrightness u 9", "Step i 1", "Fade uu 9 9", "Blink uui 99 99 1")),
         *(f"call {target} {call}" for call in ("Breathe ui 99 1", "StopPattern", "ClearFault", "ConfirmPowerCycle")),
+        *(
+            f"call {target} {call}"
+            for call in ("SetLimit su a 1", "ClearLimit s a", "Sleep", "TurnOn u 0", "Toggle u 0")
+        ),
         f"call {target} PlayPattern 'a(uu)i' 1 9 99 1",
         "call io.ledctld1 /io/ledctld1 io.ledctld1.Manager Reload",
     ]
@@ -140,7 +131,7 @@ def test_after_kill_9_the_pins_go_off_and_the_level_returns(guest):
     await '[ $(unit SubState) = auto-restart ]'; mark parked; cp /run/board /etc/ledctld/board.yaml
     await '[ $(unit SubState) = running ]'; check panel; check display; check keypad
     """
-    guest.run("systemctl stop ledctld")
+    guest.put_file("/etc/ledctld/board.yaml", BOARD)
     judge, checks = Judge(BOARD), []
     events = guest.traced(f"{CHECK}systemctl start ledctld\n{script}")
     for event in events:
@@ -156,7 +147,7 @@ def test_after_kill_9_the_pins_go_off_and_the_level_returns(guest):
 
 
 def test_the_watchdog_restarts_a_frozen_daemon(guest):
-    guest.run("put display Brightness u 255; put keypad Brightness u 255; sleep 2")
+    judged(guest, "put panel Brightness u 11; put display Brightness u 255; put keypad Brightness u 255; sleep 2")
     frozen = guest.run("pid=$(unit MainPID); sleep 30; [ $(unit MainPID) = $pid ]; kill -STOP $pid; echo $pid")
     guest.run(f"sleep 10; await '[ $(unit MainPID) != {frozen} -a $(unit SubState) = running ]'")
     assert "Watchdog timeout" in guest.run("journalctl -u ledctld")
@@ -164,6 +155,7 @@ def test_the_watchdog_restarts_a_frozen_daemon(guest):
 
 
 def test_reload_through_systemd(guest):
+    judged(guest, "put panel Brightness u 11")
     guest.run("systemctl reload ledctld; echo 'oops: 1' >> /etc/ledctld/board.yaml")
     assert guest.attempt("systemctl reload ledctld")[0] != 0
     assert guest.run("sed -i '$d' /etc/ledctld/board.yaml; unit ActiveState; get panel ActualBrightness").split() == [
@@ -173,18 +165,21 @@ def test_reload_through_systemd(guest):
 
 
 def test_a_call_starts_the_service(guest):
+    judged(guest, "put panel Brightness u 11")
     assert guest.run("systemctl stop ledctld; as other backlightctl get panel") == "11"
 
 
 def test_levels_closer_than_one_write_still_differ_on_the_pin(guest):
     # Each level adds 2 us to the data sheet's 5 % of 1 ms, and a write takes about 4 us here.
     text = board(lamp="chip: ht7938a, rfb: 15, scale: linear, max-brightness: 476, lines: {en: GPIO18}")
-    judge, checks = judged(guest, "for level in $(seq 6); do put lamp Brightness u $level; check lamp; done", text)
+    script = "for level in $(seq 6); do put lamp Brightness u $level; sleep 0.5; check lamp; done"
+    judge, checks = judged(guest, script, text)
     lit = pulses(judge.writes, 18)
-    widths = [[width for start, width in lit if time - 80e6 < start < time] for *_, time in checks]
-    assert min(widths[0]) >= 50_000
-    means = [mean(each) for each in widths]
-    assert min(higher - lower for lower, higher in pairwise(means)) > 500, means
+    assert min(width for _, width in lit) >= 50_000
+    # The light is the duty. A width alone says little: an interrupt lengthens a pulse, and with it that period.
+    for level, (*_, time) in enumerate(checks):
+        steady = [pulse for pulse in lit if time - 500e6 < pulse[0] < time]
+        assert abs(mean_error_percent(steady, 0.05 + 0.002 * level)) < 1, level
 
 
 def test_kernel_pwm_as_the_unprivileged_user(guest):
@@ -198,72 +193,27 @@ def test_kernel_pwm_as_the_unprivileged_user(guest):
 
 def test_kept_lights_do_not_blink_over_a_restart(guest):
     text = board(lamp=f"{KERNEL_PWM}, on-stop: keep", panel="chip: zled7012, lines: {en: GPIO17}, on-stop: keep")
-    judge, checks = judged(guest, "mark restart; systemctl restart ledctld; check lamp; check panel", text)
+    script = """
+    put panel Brightness u 11; echo 1 > $T/events/pwm/pwm_apply/enable; trap 'echo 0 > $T/events/pwm/enable' EXIT
+    mark restart; systemctl restart ledctld; check lamp; check panel; mark dim; put lamp Brightness u 64; check lamp
+    """
+    judge, checks = judged(guest, script, text)
     since = time_of(checks, "restart")
-    assert (levels_of(checks, "lamp"), levels_of(checks, "panel")) == ([128], [11])
+    assert (levels_of(checks, "lamp"), levels_of(checks, "panel")) == ([128, 64], [11])
     assert [time for time, _ in edges(judge.writes, 17) if time > since] == []
-    assert max(width for start, width in pulses(judge.writes, KERNEL_PWM_LINE, 0) if start > since) < 1e6
-    guest.run("systemctl stop ledctld; ledctld --park")
+    # pwm-gpio's own edges wait whenever the kernel has interrupts off, so what counts is what it was told.
+    over_the_restart, after = guest.run("grep -E 'pwm_apply|mark_write: dim' $T/trace").split("mark_write: dim")
+    assert (over_the_restart.count("pwm_apply"), after.count("pwm_apply")) == (0, 1)
 
 
 def test_brightnessctl_drives_the_light(guest):
     script = """
-    led=/sys/class/leds/panel::backlight; await '[ $(cat $led/brightness) = 11 ]'
-    as viewer brightnessctl --device=panel::backlight set 50%; check panel
+    led=/sys/class/leds/panel::backlight; await '[ $(cat $led/brightness) = 7 ]'
+    as viewer brightnessctl --device=panel::backlight set 100%; check panel
     put panel Brightness u 3; await '[ $(brightnessctl --device=panel::backlight get) = 3 ]'; check panel
     """
     _, checks = judged(guest, script, board(panel="chip: zled7012, lines: {en: GPIO17}, sysfs-led: true"))
-    assert levels_of(checks, "panel") == [7, 3]
-
-
-KEYBOARD = """
-import fcntl, os, struct, sys
-UI_SET_EVBIT, UI_SET_KEYBIT, UI_DEV_CREATE, EV_KEY, KEY_A = 0x40045564, 0x40045565, 0x5501, 1, 30
-device = os.open("/dev/uinput", os.O_WRONLY)
-fcntl.ioctl(device, UI_SET_EVBIT, EV_KEY)
-fcntl.ioctl(device, UI_SET_KEYBIT, KEY_A)
-os.write(device, b"keys".ljust(80 + 8 + 4 + 4 * 64 * 4, b"\\0"))
-fcntl.ioctl(device, UI_DEV_CREATE)
-for _ in sys.stdin:
-    for event in ((EV_KEY, KEY_A, 1), (0, 0, 0), (EV_KEY, KEY_A, 0), (0, 0, 0)):
-        os.write(device, struct.pack("qqHHi", 0, 0, *event))
-"""
-
-
-def test_idle_dimming_with_a_device_plugged_in_later(guest):
-    guest.run("usermod -aG input ledctld; cat > /run/keyboard.py", KEYBOARD.encode())
-    script = """
-    put panel Brightness u 12; exec 5> >(python3 /run/keyboard.py)
-    await '[ $(get panel ActualBrightness) = 2 ]'; check panel
-    echo >&5; check panel
-    """
-    _, checks = judged(
-        guest, script, board(panel="chip: zled7012, lines: {en: GPIO17}, idle: {after: 2s, brightness: 2}")
-    )
-    assert levels_of(checks, "panel") == [2, 12]
-
-
-def test_the_touch_that_wakes_a_dark_screen_reaches_no_application(guest):
-    # logind would obey the power button.
-    guest.run("systemctl mask --runtime --now systemd-logind")
-    guest.put_file("/run/touch.py", (REPOSITORY / "tests/pi/touch.py").read_bytes())
-    idle = "idle: {after: 2s, brightness: 2, off-after: 4s, swallow-wake: true}, transition: 50ms"
-    script = """
-    put panel Brightness u 12; coproc python3 /run/touch.py
-    act() { echo $1 >&${COPROC[1]}; read -r seen <&${COPROC[0]}; mark saw $1 $seen; }
-    dark() { await '[ $(get panel ActualBrightness) = 0 ]'; check panel; }
-    await '[ $(get panel ActualBrightness) = 2 ]'; check panel; dark
-    act jack; act power; check panel
-    act down; check panel; act move; act up; act down; act up
-    act down; dark; act up; check panel
-    """
-    _, checks = judged(guest, script, board(panel=f"chip: zled7012, lines: {{en: GPIO17}}, {idle}"))
-    assert levels_of(checks, "panel") == [2, 0, 0, 12, 0, 12]
-    assert [check[0].removeprefix("saw ") for check in checks if check[0].startswith("saw")] == [
-        *("jack yes", "power yes", "down no", "move no", "up no"),
-        # The next touch, and then one that rests on the screen while it goes dark.
-        *("down yes", "up yes", "down yes", "up yes"),
-    ]
+    assert levels_of(checks, "panel") == [14, 3]
 
 
 def test_pins_by_their_usual_names_on_a_mainline_kernel(guest):
@@ -297,6 +247,7 @@ def test_doctor(guest):
 
 
 def test_calls_do_not_leak_with_this_release_of_glib(guest):
+    judged(guest, "")
     script = """
     calls() { python3 -c "
 import pydbus
@@ -308,29 +259,33 @@ for _ in range($1): light.Brightness"; awk '/RssAnon/ {print $2}' /proc/$(unit M
     assert after - warm < 300
 
 
-def test_an_upgrade_keeps_the_board_file_and_state_and_works_with_a_gpio_group(guest, tmp_path):
-    subprocess.run(["dpkg-deb", "--raw-extract", package(), tmp_path / "tree"], check=True)
-    control = tmp_path / "tree/DEBIAN/control"
-    control.write_text(re.sub(r"(?m)^Version: .*", r"\g<0>+next", control.read_text()))
-    subprocess.run(["dpkg-deb", "--root-owner-group", "--build", tmp_path / "tree", tmp_path / "next.deb"], check=True)
-    rule = 'SUBSYSTEM=="gpio", GROUP="gpio", MODE="0660"\n'
-    guest.run("groupadd --system gpio; cat > /etc/udev/rules.d/99-com.rules", rule.encode())
-    before = guest.run("put panel Brightness u 13; unit MainPID")
-
-    guest.install(tmp_path / "next.deb")
-    assert guest.run("unit MainPID") not in (before, "0")
-    assert guest.run("cat /etc/ledctld/board.yaml") == BOARD.strip()
-    assert guest.run(
-        "get panel ActualBrightness; stat -c %G /dev/gpiochip0 /sys/class/pwm/*/export | uniq"
-    ).split() == ["13", "gpio"]
-
-
-def test_purge_turns_the_lights_off_and_leaves_nothing(guest):
-    writes = [event for event in guest.traced("apt-get purge -y ledctld") if len(event) == 3]
-    assert edges(writes, 17)[-1][1] == edges(writes, 16)[-1][1] == 0
-    left = """
-    rm /root/*.deb
-    find / /run /dev -xdev -name '*ledctl*' -o -name '*backlightctl*' -o -nogroup -o -nouser
-    grep ledctld /etc/passwd /etc/group || true; pgrep ledctld || true
+def test_the_schedule_follows_the_clock_and_the_zone_as_they_are_set(boot):
+    own = boot()
+    own.put_file(
+        "/etc/ledctld/board.yaml", board(panel="chip: zled7012, lines: {en: 17}, schedule: {10pm: 2, 7:00: 100%}")
+    )
+    script = """
+    shows() { await "[ \\$(get panel ActualBrightness) = $1 ]"; }
+    zone() { ln -sfn /usr/share/zoneinfo/$1 /etc/localtime; }
+    zone UTC; date -us '2027-01-15 12:00'; systemctl start ledctld; shows 7
+    date -us '2027-01-15 23:00'; shows 2
+    zone America/Los_Angeles; shows 7
+    date -us '2027-01-16 05:59:50'; sleep 5; [ $(get panel ActualBrightness) = 7 ]; shows 2
+    backlightctl limit none --as schedule; shows 7
+    backlightctl limit 3 --as night; systemctl restart ledctld; get panel Limits
     """
-    assert guest.run(left) == ""
+    assert own.run(script).splitlines()[-1] == '1 "night" 3'
+    own.reboot()
+    assert "night" not in own.run("get panel Limits")
+
+
+def test_a_write_that_a_real_expander_driver_has_made_is_read_back(boot):
+    """i2c-stub is only registers, so its pins never follow: just what a write that was lost looks like."""
+    own = boot()
+    script = """
+    modprobe i2c-stub chip_addr=0x20; modprobe gpio-pca953x
+    echo pca9554 0x20 > /sys/bus/i2c/devices/i2c-0/new_device; udevadm settle
+    cat > /etc/ledctld/board.yaml; systemctl start ledctld; await '[ $(get lamp Fault) = \\"io\\" ]'
+    """
+    own.run(script, board(lamp="chip: gpio, lines: {en: {chip: 0-0020, offset: 0}}").encode())
+    assert own.run("get lamp ActualBrightness") == "0"

@@ -1,0 +1,95 @@
+"""From the install to the purge, on a kernel that keeps released outputs and on one that does not."""
+
+import fcntl
+import subprocess
+import tempfile
+
+import pytest
+
+from ledctld import __version__
+from tests.pi.guest import package
+from tests.pi.judging import BOARD, MAKE_SENSE_LINES, judged, levels_of
+from tests.support.bench_top import REPOSITORY
+from tests.support.judge import edges
+
+LAST_RELEASE = "bd05727"
+CHECK_ALL = "sleep 1; for name in panel keypad display; do check $name; [ $(get $name Fault) = '\"\"' ]; done"
+
+
+@pytest.fixture(scope="session")
+def last_release():
+    """The package of 0.2.0, built from its commit."""
+    built = REPOSITORY / f"dist/{LAST_RELEASE}"
+    with open(__file__) as lock, tempfile.TemporaryDirectory() as source:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not any(built.glob("ledctld_*.deb")):
+            archive = subprocess.check_output(["git", "archive", LAST_RELEASE], cwd=REPOSITORY)
+            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+            subprocess.run([f"{source}/scripts/build-deb", built, "trixie", "arm64"], check=True)
+    return next(built.glob("ledctld_*.deb"))
+
+
+def test_a_fresh_install_drives_no_pin_and_says_what_to_do(boot):
+    guest = boot(bare=True)
+    guest.run("echo > $T/trace; echo 1 > $T/events/gpio/gpio_value/enable")
+    assert "Describe your board in /etc/ledctld/board.yaml" in guest.install(package())
+    assert guest.run("systemctl is-enabled ledctld; unit ActiveState").split() == ["enabled", "inactive"]
+
+    assert guest.attempt("systemctl start ledctld")[0] != 0
+    assert guest.run("sleep 5; unit ExecMainStatus; unit NRestarts; unit ActiveState").split() == ["78", "0", "failed"]
+    assert "no backlight is described yet" in guest.run("journalctl -u ledctld")
+    assert "gpio_value" not in guest.run("cat $T/trace")
+
+
+@pytest.mark.parametrize("persist", [1, 0], ids=["outputs-persist", "outputs-become-inputs"])
+def test_start_upgrade_restart_crash_stop_and_purge(boot, last_release, persist):
+    guest = boot(f"pinctrl_bcm2835.persist_gpio_outputs={persist}", bare=True)
+    assert guest.run("cat /sys/module/pinctrl_bcm2835/parameters/persist_gpio_outputs") == "NY"[persist]
+    guest.run(MAKE_SENSE_LINES)
+    guest.install(last_release)
+    guest.put_file("/root/next.deb", package().read_bytes())
+    script = """
+    put panel Brightness u 13; put keypad Brightness u 255; put display Brightness u 255; sleep 2
+    # As on Raspberry Pi OS, whose own rule gives the pins to this group.
+    groupadd --system gpio; echo 'SUBSYSTEM=="gpio", GROUP="gpio", MODE="0660"' > /etc/udev/rules.d/99-com.rules
+    DEBIAN_FRONTEND=noninteractive apt-get install -y /root/next.deb
+    """
+    judged(guest, script)
+    lights = "for name in panel keypad display; do get $name ActualBrightness; get $name Fault; done"
+    assert guest.run(f"sleep 1; {lights}").split() == ["13", '""', "255", '""', "255", '""']
+    assert guest.run("busctl get-property io.ledctld1 /io/ledctld1 io.ledctld1.Manager Version") == f's "{__version__}"'
+    assert guest.run("cat /etc/ledctld/board.yaml") == BOARD.strip()
+    assert guest.run("stat -c %G /dev/gpiochip0 /sys/class/pwm/*/export | uniq") == "gpio"
+
+    script = f"""
+    put keypad Brightness u 40; {CHECK_ALL}
+    systemctl restart ledctld; {CHECK_ALL}
+    kill -9 $(unit MainPID); await '[ $(unit SubState) = auto-restart ]'; await '[ $(unit SubState) = running ]'
+    {CHECK_ALL}; systemctl stop ledctld
+    """
+    judge, checks = judged(guest, script)
+    assert [levels_of(checks, name) for name in ("panel", "keypad", "display")] == [[13] * 3, [40] * 3, [255] * 3]
+    assert [edges(judge.writes, line)[-1][1] for line in (17, 22, 18, 16)] == [0] * 4
+
+    purge = "put keypad Brightness u 255; apt-get purge -y ledctld"
+    writes = [event for event in guest.traced(purge) if len(event) == 3]
+    assert edges(writes, 17)[-1][1] == edges(writes, 16)[-1][1] == 0
+    left = """
+    rm /root/*.deb
+    find / /run /dev -xdev -name '*ledctl*' -o -name '*backlightctl*' -o -nogroup -o -nouser
+    grep ledctld /etc/passwd /etc/group || true; pgrep ledctld || true
+    """
+    assert guest.run(left) == ""
+
+
+def test_installing_the_module_where_it_cannot_be_built_says_why(boot):
+    """The guest has no compiler, so only the package's own part of its postinst is run."""
+    guest = boot()
+    guest.put_file("/run/postinst", (REPOSITORY / "debian/ledctld-dkms.postinst").read_bytes())
+    script = """
+    rmmod ledctld_backlight; rm /lib/modules/*/ledctld_backlight.ko; depmod; mkdir /usr/src/ledctld-1
+    cat > /etc/ledctld/board.yaml; sh /run/postinst configure; systemctl start ledctld; journalctl -o cat -t ledctld
+    """
+    text = "backlights: {panel: {chip: gpio, lines: {en: 17}, sysfs-backlight: true}}"
+    output, release = guest.run(script, text.encode()), guest.run("uname -r")
+    assert output.count(f"nstall linux-headers-{release}") == 2
