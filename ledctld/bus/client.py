@@ -7,7 +7,7 @@ from gi.repository import Gio, GLib
 
 from ledctld import __version__
 from ledctld.bus.connection import call_bus, connect, error_name, error_text
-from ledctld.errors import BusError, LedctldError, OutdatedDaemonError
+from ledctld.errors import BusError, LedctldError, NotSupportedError, OutdatedDaemonError
 from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT_PATH, SIMULATOR, backlight_path
 
 Properties = dict[str, Any]
@@ -27,6 +27,7 @@ ADVICE = {
     ),
 }
 UNKNOWN_METHOD = "org.freedesktop.DBus.Error.UnknownMethod"
+NOT_SUPPORTED = "org.freedesktop.DBus.Error.NotSupported"
 SIGNATURES = {bool: "b", int: "u", float: "d"}
 
 
@@ -65,6 +66,8 @@ class Client:
             # GDBus gives the same error for an object that is not there.
             is_there = path == ROOT_PATH or path in self._objects()
             return _outdated(member) if is_there else LedctldError("the backlight has been removed by a reload")
+        if error_name(error) == NOT_SUPPORTED:
+            return NotSupportedError(error_text(error))
         return LedctldError(ADVICE.get(error_name(error), error_text(error)))
 
     def _objects(self) -> dict[str, dict[str, Properties]]:

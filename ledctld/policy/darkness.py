@@ -48,7 +48,7 @@ def describe(reason: str, fault: str) -> Reason:
     if reason.startswith(LIMIT_PREFIX):
         return limit_reason(reason.removeprefix(LIMIT_PREFIX), 0)
     if reason not in REASONS:
-        return Reason(reason, f"it is dark for the reason '{reason}'", "")
+        return Reason(reason, f"it is dark for the reason '{reason}'", "see 'backlightctl status'")
     return Reason(*(text.format(fault=fault) for text in REASONS[reason]))
 
 

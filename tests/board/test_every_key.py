@@ -6,15 +6,15 @@ from functools import cache
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from ledctld.sysfs.naming import sysfs_name
 
 from ledctld.board import key_map
 from ledctld.board.reader import parse_board
-from ledctld.cli.summary import summary
+from ledctld.cli.ledctld.summary import summary
 from ledctld.config import quantities
 from ledctld.config.section import Section
 from ledctld.config.spelling import folded_key
 from ledctld.errors import BoardError
-from ledctld.sysfs.naming import sysfs_name
 from tests.board.test_board_file import HT, ZLED, check, errors, read
 from tests.support.bench_top import REPOSITORY, board
 

@@ -6,7 +6,7 @@ import textwrap
 import pytest
 import yaml
 
-from ledctld.cli.check import check
+from ledctld.cli.ledctld.check import check
 from tests.support.bench_top import REPOSITORY
 
 PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]

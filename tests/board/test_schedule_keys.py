@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledctld.cli.summary import summary
+from ledctld.cli.ledctld.summary import summary
 from tests.board.test_board_file import ZLED, errors, read
 from tests.support.bench_top import board
 

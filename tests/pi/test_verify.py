@@ -2,13 +2,10 @@
 
 import json
 import re
-from contextlib import closing
 from xml.etree import ElementTree
 
 import pytest
 
-from tests.pi.guest import Guest, package
-from tests.pi.judging import MAKE_SENSE_LINES
 from tests.support.bench_top import board
 from tests.support.datasheets import ZLED7012_MICROAMPS
 
@@ -34,20 +31,9 @@ finish() { wait $verify || true; cat /run/report; }
 """
 
 
-@pytest.fixture(scope="module")
-def guest():
-    with closing(Guest()) as booted:
-        booted.run(MAKE_SENSE_LINES + "useradd -G video viewer")
-        booted.install(package())
-        yield booted
-
-
 def start(guest, text):
     guest.put_file("/etc/ledctld/board.yaml", text)
-    guest.run("""
-    systemctl stop ledctld; systemctl reset-failed; rm -f /run/ledctld/* /var/lib/ledctld/*
-    for pull in /run/sense/sim_gpio*/pull; do echo pull-down > $pull; done; systemctl start ledctld
-    """)
+    guest.run("systemctl restart ledctld")
 
 
 def verify(guest, options="", before=""):

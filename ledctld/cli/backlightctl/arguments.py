@@ -15,6 +15,7 @@ from ledctld.names import DEFAULT_BOARD_FILE
 MAX_FADE_MS = 2**32 - 1
 # As in brightnessctl.
 ALIASES = {"s": "set", "g": "get", "m": "max", "i": "status", "info": "status"}
+DEFAULT_LIMIT_KEY = "manual"
 FAULT_KINDS = ("thermal", "uvlo", "ovp", "short", "open")
 
 
@@ -52,6 +53,16 @@ def _amount(text: str) -> str:
     return text
 
 
+@_argument_type
+def _limit(text: str) -> Amount | None:
+    """None lifts the limit."""
+    if text.lower() == "none":
+        return None
+    if (amount := Amount.parse(text)).sign:
+        raise InvalidValueError(f"{quoted(text)} is a step; a limit is like 9, 20%, 6mA or none")
+    return amount
+
+
 def make_parser() -> argparse.ArgumentParser:
     # Suppressed defaults let these stand before or after the command.
     common = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
@@ -85,6 +96,10 @@ def make_parser() -> argparse.ArgumentParser:
     command("off", "turn the backlight off, keeping its level")
     command("toggle", "off if it is lit, and otherwise on")
     command("wake", "end idle dimming, as a touch would")
+    command("sleep", "go to idle's darkest stage now, until the next touch")
+    limit = command("limit", "cap the level, or lift the cap")
+    limit("cap", type=_limit, metavar="VALUE", help="9, 20%%, 6mA, or none to lift it")
+    limit("--as", dest="key", default=DEFAULT_LIMIT_KEY, metavar="KEY", help="the limit's name (%(default)s)")
     command("inhibit", "hold idle dimming off while a program runs", takes_name=False)(
         "program", nargs="+", metavar="COMMAND"
     )

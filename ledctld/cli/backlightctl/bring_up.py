@@ -17,10 +17,10 @@ MIN_DWELL_MS, MAX_DWELL_MS = 20, 3_600_000
 HEADING = ("LEVEL", "CURRENT", "OF FULL", "SIGNAL")
 
 
-def _levels(client: Client, light: Properties) -> list[Level]:
+def all_levels(client: Client, backlight: Properties) -> list[Level]:
     """The whole table, which the daemon gives a page at a time."""
     levels: list[Level] = []
-    while page := client.call(light["Name"], "GetLevels", "u", len(levels) + 1):
+    while page := client.call(backlight["Name"], "GetLevels", "u", len(levels) + 1):
         levels += [dict(zip(("level", "microamps", "share", "signal"), row, strict=True)) for row in page]
     return levels
 
@@ -35,25 +35,25 @@ def _rows(levels: list[Level]) -> list[str]:
     return output.aligned([HEADING, *map(cells, levels)])
 
 
-def print_levels(client: Client, light: Properties, as_json: bool) -> None:
+def print_levels(client: Client, backlight: Properties, as_json: bool) -> None:
     if as_json:
-        output.print_json(_levels(client, light))
+        output.print_json(all_levels(client, backlight))
     else:
-        print("\n".join(_rows(_levels(client, light))))
+        print("\n".join(_rows(all_levels(client, backlight))))
 
 
 def _show(client: Client, name: str, level: int, dwell_ms: int) -> str:
     """Returns a remark, if a lower level is shown in its place."""
     hold_level(client, name, level, dwell_ms / 1000)
-    light = client.backlight(name)
-    if not light["Effect"]:
-        raise LedctldError(f"{name} stays dark: {output.state(light)}")
-    return f"  (limited to level {light['BrightnessLimit']})" if light["BrightnessLimit"] < level else ""
+    backlight = client.backlight(name)
+    if not backlight["Effect"]:
+        raise LedctldError(f"{name} stays dark: {output.state(backlight)}")
+    return f"  (limited to level {backlight['BrightnessLimit']})" if backlight["BrightnessLimit"] < level else ""
 
 
-def sweep(client: Client, light: Properties, arguments: Namespace) -> None:
+def sweep(client: Client, backlight: Properties, arguments: Namespace) -> None:
     """Print each level's row as it is shown. However it ends, the backlight is put back as it was."""
-    name, levels = light["Name"], _levels(client, light)
+    name, levels = backlight["Name"], all_levels(client, backlight)
     dwell_ms = min(max(arguments.dwell, MIN_DWELL_MS), MAX_DWELL_MS)
     chosen = [*levels[: -1 : arguments.step or math.ceil(len(levels) / SWEEP_LEVELS)], levels[-1]]
     heading, *rows = _rows(chosen)

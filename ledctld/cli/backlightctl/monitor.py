@@ -57,16 +57,16 @@ class Monitor:
     def _on_presence(self) -> None:
         """Print the backlights that have come or gone since the last call."""
         try:
-            lights = self._client.backlights() if self._client.is_running() else {}
+            backlights = self._client.backlights() if self._client.is_running() else {}
         except LedctldError:
-            lights = {}
+            backlights = {}
         known = set(self._names.values())
-        for name in sorted(known - lights.keys()):
+        for name in sorted(known - backlights.keys()):
             self._print(name, {"Present": False})
-        for name, light in lights.items():
+        for name, backlight in backlights.items():
             if name not in known:
-                self._print(name, {"Present": True, **light})
-        self._names = {backlight_path(name): name for name in lights}
+                self._print(name, {"Present": True, **backlight})
+        self._names = {backlight_path(name): name for name in backlights}
 
     def _on_lost(self) -> None:
         self._fail(BusError("the connection to the bus was lost"))

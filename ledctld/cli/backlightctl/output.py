@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ledctld.policy.darkness import explain
+from ledctld.policy.darkness import dimming_limit, explain
 
 Properties = Mapping[str, Any]
 
@@ -27,32 +27,40 @@ def remark(arguments: Namespace, text: str) -> None:
         print(f"backlightctl: {text}", file=sys.stderr)
 
 
-def state(light: Properties) -> str:
+def state(backlight: Properties) -> str:
     """A few words on why the backlight shows something other than its level; otherwise "on" or "off"."""
+    limits = backlight.get("Limits", {})
+    limit = dimming_limit(limits, backlight["Brightness"])
+    # BrightnessLimit is the lowest of all, and tells of the temperature only if no named limit is as low.
+    is_derated_lowest = backlight["BrightnessLimit"] not in limits.values()
+    derated = f"limited to {backlight['BrightnessLimit']}" if is_derated_lowest else "derated"
     notes = [
-        light["Stuck"] and "cannot be turned off",
-        explain(light["DarkReasons"], light["Fault"]),
-        light["Derating"] and f"limited to {light['BrightnessLimit']} ({light['Derating']})",
-        light["Idle"] and "idle" not in light["DarkReasons"] and "idle",
-        light["IdleInhibited"] and "kept awake",
-        light["Auto"] and "auto",
-        light["Effect"],
+        backlight["Stuck"] and "cannot be turned off",
+        explain(backlight["DarkReasons"], backlight["Fault"]),
+        limit and limit.label,
+        backlight["Derating"] and f"{derated} ({backlight['Derating']})",
+        backlight["Idle"] and "idle" not in backlight["DarkReasons"] and "idle",
+        backlight["IdleInhibited"] and "kept awake",
+        backlight["Auto"] and "auto",
+        backlight["Effect"],
     ]
-    return ", ".join(note for note in notes if note) or ("on" if light["ActualBrightness"] else "off")
+    return ", ".join(note for note in notes if note) or ("on" if backlight["ActualBrightness"] else "off")
 
 
-def _percent(light: Properties) -> int:
+def _percent(backlight: Properties) -> int:
     """Only level 0 is 0 %, so that a lit backlight never looks off."""
-    return max(round(float(light["Percent"])), 1) if light["Brightness"] else 0
+    return max(round(float(backlight["Percent"])), 1) if backlight["Brightness"] else 0
 
 
-def _level(light: Properties) -> str:
-    return f"{light['Brightness']}/{light['MaxBrightness']} ({_percent(light)}%)"
+def _level(backlight: Properties) -> str:
+    return f"{backlight['Brightness']}/{backlight['MaxBrightness']} ({_percent(backlight)}%)"
 
 
-def comma_separated(light: Properties) -> str:
+def comma_separated(backlight: Properties) -> str:
     """As `brightnessctl -m` prints a device."""
-    return f"{light['Name']},backlight,{light['Brightness']},{_percent(light)}%,{light['MaxBrightness']}"
+    return (
+        f"{backlight['Name']},backlight,{backlight['Brightness']},{_percent(backlight)}%,{backlight['MaxBrightness']}"
+    )
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -61,9 +69,9 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def table(lights: Iterable[Properties]) -> str:
+def table(backlights: Iterable[Properties]) -> str:
     rows = [("NAME", "CHIP", "BRIGHTNESS", "STATE")]
-    rows += [(light["Name"], light["Chip"], _level(light), state(light)) for light in lights]
+    rows += [(backlight["Name"], backlight["Chip"], _level(backlight), state(backlight)) for backlight in backlights]
     return "\n".join(aligned(rows))
 
 
@@ -77,17 +85,19 @@ def _sensed(line: Properties) -> str:
     return f"{line['line']} is {line['level']}: {' and '.join(line['kinds'])} {'active' if line['active'] else 'clear'}"
 
 
-def details(light: Properties) -> str:
+def details(backlight: Properties) -> str:
     """What `status` prints. `light` must also hold SensedLines, Readings and Statistics."""
-    current = f", {light['CurrentMicroamps'] / 1000:g} mA" if light["CurrentMicroamps"] else ""
-    counts = ", ".join(f"{name} {count}" for name, count in light["Statistics"].items() if count)
+    current = f", {backlight['CurrentMicroamps'] / 1000:g} mA" if backlight["CurrentMicroamps"] else ""
+    counts = ", ".join(f"{name} {count}" for name, count in backlight["Statistics"].items() if count)
     rows = [
-        ("state", state(light)),
-        ("asked for", _level(light)),
-        ("showing", f"{light['ActualBrightness']}{current}"),
-        *(("sense", _sensed(line)) for line in light["SensedLines"]),
-        *((kind, _reading(kind, value)) for kind, value in light["Readings"].items()),
+        ("state", state(backlight)),
+        ("asked for", _level(backlight)),
+        ("showing", f"{backlight['ActualBrightness']}{current}"),
+        *([("waiting for", backlight["WaitingFor"])] if backlight.get("WaitingFor") else []),
+        *(("limit", f"{key}: level {level}") for key, level in backlight.get("Limits", {}).items()),
+        *(("sense", _sensed(line)) for line in backlight["SensedLines"]),
+        *((kind, _reading(kind, value)) for kind, value in backlight["Readings"].items()),
         ("statistics", counts or "none yet"),
     ]
-    heading = f"{light['Name']}: {light['Chip']}, {light['Scale']} scale"
+    heading = f"{backlight['Name']}: {backlight['Chip']}, {backlight['Scale']} scale"
     return "\n".join([heading, *(f"  {label:12}{text}" for label, text in rows)])

@@ -10,22 +10,27 @@ from ledctld.bus.client import RESTART, Client, Properties
 from ledctld.cli.doctor.findings import Finding, Findings
 from ledctld.errors import LedctldError
 from ledctld.names import checksum
-from ledctld.policy.darkness import REASONS
+from ledctld.policy.darkness import LIMIT_PREFIX, describe, dimming_limit
 
 # A backlight is dark for these reasons because its board file asks for that.
 INTENDED = ("idle", "display-off", "awaiting-sensor")
 
 
-def _check_light(name: str, light: Properties) -> Findings:
-    if light.get("Stuck"):
+def _check_backlight(name: str, backlight: Properties) -> Findings:
+    if backlight.get("Stuck"):
         cure = "check the pin's chip and wiring, and cut the board's power if it is hot"
         yield Finding("problem", f"{name} pins", "the light cannot be turned off, and may be on", cure)
     # A daemon from before an upgrade has only Fault.
-    for reason in light.get("DarkReasons", ["fault"] if light["Fault"] else []):
-        _, text, cure = REASONS.get(reason, (reason, f"it is dark: {reason}", "see 'backlightctl status'"))
-        yield Finding("warning" if reason in INTENDED else "problem", name, text.format(fault=light["Fault"]), cure)
-    if light["ActualBrightness"]:
-        yield Finding("ok", name, f"it shows level {light['ActualBrightness']} of {light['MaxBrightness']}")
+    for reason in backlight.get("DarkReasons", ["fault"] if backlight["Fault"] else []):
+        _, text, cure = describe(reason, backlight["Fault"])
+        if reason == "awaiting-device":
+            text = f"it is waiting for {backlight['WaitingFor']}"
+        is_intended = reason in INTENDED or reason.startswith(LIMIT_PREFIX)
+        yield Finding("warning" if is_intended else "problem", name, text, cure)
+    if limit := dimming_limit(backlight.get("Limits", {}), backlight["Brightness"]):
+        yield Finding("warning", name, limit.sentence, limit.cure)
+    if backlight["ActualBrightness"]:
+        yield Finding("ok", name, f"it shows level {backlight['ActualBrightness']} of {backlight['MaxBrightness']}")
 
 
 def check_daemon(client: Client, board: Board | None) -> Findings:
@@ -43,8 +48,8 @@ def check_daemon(client: Client, board: Board | None) -> Findings:
     else:
         cure = "give it LimitRTPRIO=90, as the packaged unit does, and a 'priority' above 0"
         yield Finding("warning", "real time", "the timing thread is not real-time, so load can make it flicker", cure)
-    for name, light in client.backlights().items():
-        yield from _check_light(name, light)
+    for name, backlight in client.backlights().items():
+        yield from _check_backlight(name, backlight)
 
 
 def daemon_readings(client: Client, board: Board) -> dict[str, dict[str, float | str]]:

@@ -43,7 +43,7 @@ def _parse_into(arguments: SimpleNamespace, argv: list[str]) -> SimpleNamespace:
 
 
 def _check(path: Path) -> None:
-    from ledctld.cli.check import check
+    from ledctld.cli.ledctld.check import check
 
     check(path)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
-from ledctld.cli.summary import summary
+from ledctld.cli.ledctld.summary import summary
 from ledctld.errors import HardwareError
 from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.pwm_devices import LEAKS, find_channel, would_leak
