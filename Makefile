@@ -15,8 +15,15 @@ STRICT_C = -std=gnu11 -O2 -Wall -Wextra -Wshadow -Wconversion -Werror -D_GNU_SOU
 CACHE := $(or $(LEDCTLD_CACHE),/var/cache/ledctld-build)
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=MIRROR)
 ARCH ?= arm64
+KERNEL_SOURCE ?= $(CACHE)/kernel/tree
+# The module builds for several kernels, and kobject_uevent_env() takes no const array.
+NOT_FOR_A_MODULE := LINUX_VERSION_CODE,CONSTANT_COMPARISON,STATIC_CONST_CHAR_ARRAY
+SHELL_SCRIPTS := .ci/run $(shell grep -rlE '^\#!/bin/sh' debian scripts systemd tests/pi --exclude='*.py' --exclude='*.pyc')
+# Most tests spend half their time waiting for a daemon, so there are more workers than cores.
+ON_EVERY_CORE := -n $(shell echo $$(($$(nproc) * 2))) --dist worksteal
+NATIVE_AND_DAEMON := tests/hw/test_interlock_threads.py tests/chips tests/daemon tests/policy/test_faults.py
 
-.PHONY: demo play test lint deb test-pi guest bench bench-pi packages test-tools clean
+.PHONY: demo play quick test lint sanitize coverage deb test-pi guest bench bench-pi packages test-tools clean
 
 demo: $(EXTENSION)
 	@$(BIN)/python scripts/demo.py
@@ -24,14 +31,32 @@ demo: $(EXTENSION)
 play: $(EXTENSION)
 	@$(BIN)/python scripts/demo.py --stay
 
+quick: test-tools
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -n auto --dist worksteal -m 'not slow'
+
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest $(ON_EVERY_CORE)
 
 lint: test-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	for source in $(NATIVE); do $(CC) $(STRICT_C) -c -o /dev/null $$source || exit; done
+	$(BIN)/shellcheck $(SHELL_SCRIPTS)
+	$(BIN)/shellcheck --shell=bash ledctld/cli/completion.bash
+	@for source in $(NATIVE); do $(CC) $(STRICT_C) -c -o /dev/null $$source || exit; done
+ifneq ($(wildcard $(KERNEL_SOURCE)/scripts/checkpatch.pl),)
+	$(KERNEL_SOURCE)/scripts/checkpatch.pl --no-tree --terse --ignore $(NOT_FOR_A_MODULE) -f kernel/*.c
+else
+	@echo "checkpatch was not run: there is no kernel source in $(KERNEL_SOURCE) (KERNEL_SOURCE)."
+endif
+
+sanitize: test-tools
+	scripts/instrumented-tests address -n auto --dist worksteal $(NATIVE_AND_DAEMON)
+	scripts/instrumented-tests thread -n auto --dist worksteal $(NATIVE_AND_DAEMON)
+
+coverage: test-tools
+	scripts/instrumented-tests coverage -n auto --dist worksteal --ignore tests/test_install.py
 
 # `make deb` is for this machine; `make deb RELEASE=trixie ARCH=arm64` cross-builds.
 deb:
@@ -39,7 +64,7 @@ deb:
 
 test-pi: guest
 	@$(APT_INSTALL) lintian
-	$(BIN)/pytest --verbose tests/pi
+	$(BIN)/pytest --verbose -n auto --dist worksteal tests/pi
 
 guest: test-tools
 	$(SUDO) tests/pi/build-guest $(CACHE)
@@ -64,7 +89,7 @@ $(BIN)/pip: | packages
 	$(PYTHON) -m venv --system-site-packages .venv
 
 test-tools: $(EXTENSION) .venv/test-tools
-	@$(APT_INSTALL) git sigrok-cli util-linux
+	@$(APT_INSTALL) git sigrok-cli tzdata util-linux
 
 .venv/test-tools: pyproject.toml constraints.txt | $(EXTENSION)
 	$(PIP) install --editable '.[test]'

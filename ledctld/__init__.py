@@ -70,12 +70,12 @@ class _MovedModules:
         from importlib import import_module
 
         name = vars(module)["__name__"]
-        parts = [import_module(f"{__name__}.{new}") for new in _MOVED[name.partition(".")[2]].split()]
-        if len(parts) == 1:
-            sys.modules[name] = parts[0]
+        pieces = [import_module(f"{__name__}.{new}") for new in _MOVED[name.partition(".")[2]].split()]
+        if len(pieces) == 1:
+            sys.modules[name] = pieces[0]
             return
-        for part in parts:
-            vars(module).update({key: value for key, value in vars(part).items() if not key.startswith("__")})
+        for piece in pieces:
+            vars(module).update({key: value for key, value in vars(piece).items() if not key.startswith("__")})
 
 
 sys.meta_path.append(_MovedModules())  # type: ignore[arg-type]

@@ -86,7 +86,8 @@ class BacklightLog:
 
     def write(self, level: int, message: str, **fields: object) -> None:
         wait = self._written[0] + WINDOW_SECONDS - self._clock.now() if len(self._written) == BURST else 0
-        self._skipped += self._held is not None
+        if self._held is not None:
+            self._skipped += 1
         # The newest entry is only delayed, so the journal always ends on the true state.
         self._held = (level, message, fields)
         if wait > 0:

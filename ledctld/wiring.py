@@ -43,11 +43,14 @@ class Line:
 
 
 def is_header_chip(label: str) -> bool:
+    """Whether it is the GPIO chip of a Raspberry Pi's 40-pin header."""
     return re.fullmatch(r"pinctrl-(rp1|bcm2711|bcm2835)", label) is not None
 
 
 @dataclass(frozen=True)
 class PwmChannel:
+    """A channel under /sys/class/pwm. `role` is the pin of the chip that it drives."""
+
     role: str
     device: str
     channel: int
@@ -67,6 +70,8 @@ class PwmChannel:
 
 @dataclass(frozen=True)
 class DacChannel:
+    """A channel of an IIO DAC. `step_volts` stands in for a scale that its driver does not give."""
+
     role: str
     device: str
     channel: int
@@ -87,7 +92,7 @@ Pin = Line | PwmChannel | DacChannel
 
 
 class PwmSignal(NamedTuple):
-    """Its value is the lit time of a cycle. Several lines switch as one."""
+    """Dimming by duty. Its value is the lit time of a cycle. Several lines switch as one."""
 
     source: tuple[Line, ...] | PwmChannel
     period: int
@@ -105,6 +110,7 @@ class PwmSignal(NamedTuple):
 
     @property
     def grounded(self) -> int:
+        """The value that holds the pin low."""
         return self.period if self.inverted else 0
 
     @property
@@ -117,7 +123,7 @@ class PwmSignal(NamedTuple):
 
 
 class PulseSignal(NamedTuple):
-    """Its value is the number of rising edges from shutdown. A maximum of 0 is no limit."""
+    """Dimming by a count. Its value is the number of rising edges from shutdown. A maximum of 0 is no limit."""
 
     line: Line
     low: int
@@ -148,7 +154,7 @@ UNKNOWN_COUNT = 0xFFFF
 
 
 class AnalogSignal(NamedTuple):
-    """Its value is in microvolts."""
+    """Dimming by a voltage. Its value is in microvolts."""
 
     dac: DacChannel
     dark: int
@@ -166,6 +172,8 @@ Signal = PwmSignal | PulseSignal | AnalogSignal
 
 
 class Supply(NamedTuple):
+    """A line that switches the chip's power, with the times that the power takes to come and to go."""
+
     line: Line
     rise_time: int
     off_time: int
@@ -179,6 +187,8 @@ class Setting(NamedTuple):
 
 
 class Wiring(NamedTuple):
+    """All of one backlight's output pins, and the order in which its chip wants them moved."""
+
     signal: Signal | None = None
     # Static lines, written together before the light is enabled.
     select: tuple[Line, ...] = ()
@@ -224,15 +234,15 @@ class Wiring(NamedTuple):
     def describe(self, setting: Setting) -> str:
         """What a meter or logic analyser shows."""
         signal, value = self.signal, setting.value
-        parts = [f"{line.role} {'high' if on else 'low'}" for line, on in zip(self.select, setting.select, strict=True)]
+        words = [f"{line.role} {'high' if on else 'low'}" for line, on in zip(self.select, setting.select, strict=True)]
         if isinstance(signal, PwmSignal):
             high = signal.period - value if signal.inverted else value
-            parts.insert(0, f"{100 * high / signal.period:.4g} % high")
+            words.insert(0, f"{100 * high / signal.period:.4g} % high")
         elif isinstance(signal, PulseSignal):
-            parts.append(f"{value} pulse{'s' * (value != 1)}")
+            words.append("1 pulse" if value == 1 else f"{value} pulses")
         elif signal:
-            parts.append(f"{value / 1e6:.4g} V")
-        return ", ".join(parts) or "on"
+            words.append(f"{value / 1e6:.4g} V")
+        return ", ".join(words) or "on"
 
     def outlives_process(self, setting: Setting) -> bool:
         """Whether the pins go on showing `setting` with no thread to drive them."""
@@ -243,6 +253,8 @@ class Wiring(NamedTuple):
 
 
 class SenseLine(NamedTuple):
+    """An input that reports a fault, and how the kernel is to set it up."""
+
     line: Line
     bias: str = "as-is"
     debounce: float = 0.0

@@ -1,3 +1,4 @@
+import random
 from contextlib import closing
 
 import pytest
@@ -7,6 +8,19 @@ from tests.support.bench_top import BenchTop
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--order", type=int, default=0, metavar="SEED", help="the tests run in an order drawn from this")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Shuffled, so that no test can come to rely on another, and the long ones are spread over the cores."""
+    for item in items:
+        if "top" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+    random.Random(config.getoption("--order")).shuffle(items)
 
 
 @pytest.fixture

@@ -3,10 +3,13 @@
 import shutil
 import subprocess
 import sys
+import tarfile
 
 import pytest
 
 from tests.support.bench_top import REPOSITORY, THREE_CHIPS
+
+FOR_A_SERVICE = ("config", "docs", "kernel", "systemd")
 
 
 def run(*command, **options):
@@ -18,6 +21,8 @@ def source(tmp_path_factory):
     """The working tree's sources as a repository of their own."""
     copy = tmp_path_factory.mktemp("source")
     shutil.copytree(REPOSITORY / "ledctld", copy / "ledctld", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    for name in FOR_A_SERVICE:
+        shutil.copytree(REPOSITORY / name, copy / name)
     for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md"):
         shutil.copy(REPOSITORY / name, copy)
     git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
@@ -33,6 +38,10 @@ def test_pip_install(top, source, tmp_path, origin):
         # Built from the source archive, which proves that complete too.
         run(sys.executable, "-m", "build", "--outdir", tmp_path, source, cwd=tmp_path)
         (requirement,) = tmp_path.glob("ledctld-*-cp311-abi3-*.whl")
+        with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
+            packed = {name.partition("/")[2] for name in archive.getnames()}
+        needed = {str(path.relative_to(source)) for name in FOR_A_SERVICE for path in (source / name).rglob("*")}
+        assert needed <= packed
     run(sys.executable, "-m", "venv", "--system-site-packages", tmp_path / "venv")
     run(tmp_path / "venv/bin/pip", "install", "--quiet", requirement, cwd=tmp_path)
 

@@ -161,6 +161,7 @@ class BacklightObject:
         backlight.listeners.append(self._on_change)
 
     def _on_change(self) -> None:
+        """Signal what has changed. In a fade that may wait a moment, but a change of fault never does."""
         faults, previous = self._backlight.faults.kinds, self._faults
         now = time.monotonic()
         if now < self._quiet_until and faults == previous:

@@ -46,6 +46,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Endpoint:
+    """A connection on which objects are exported."""
+
     connection: Any
     # Calls wait for this.
     answering: Future[None]
@@ -64,6 +66,8 @@ class Method:
 
 @dataclass(frozen=True)
 class Property:
+    """One property: its D-Bus type, and how to read it and, if it is writable, to write it."""
+
     signature: str
     get: Callable[[], Any]
     set: Callable[[Any], None] | None = None
@@ -71,6 +75,8 @@ class Property:
 
 @dataclass(frozen=True)
 class Interface:
+    """A table of members, from which both the calls and the introspection are served."""
+
     name: str
     methods: Mapping[str, Method] = field(default_factory=dict)
     properties: Mapping[str, Property] = field(default_factory=dict)
@@ -148,6 +154,7 @@ class Export:
             invocation._unref()
 
     async def _answer(self, sender: str, interface: str, member: str, arguments: Any) -> Any:
+        """Carry out one call, and return its packed reply."""
         await self._answering
         if interface == PROPERTIES:
             return self._call_on_property(member, arguments)

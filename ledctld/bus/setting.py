@@ -16,7 +16,7 @@ def set_by_name(backlights: Mapping[str, Controls], name: str, value: str, fade_
     controls = backlights[choose_backlight(backlights, name or None)]
     backlight, seconds = controls.backlight, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
     try:
-        amount = Amount.parse(value[:MAX_VALUE_LENGTH] + "..." * (len(value) > MAX_VALUE_LENGTH))
+        amount = Amount.parse(value if len(value) <= MAX_VALUE_LENGTH else f"{value[:MAX_VALUE_LENGTH]}...")
         level = amount.level_on(backlight.levels, backlight.spec.floor)
     except InvalidValueError as error:
         raise InvalidRequestError(str(error)) from error

@@ -67,6 +67,7 @@ class BusLink:
             self._service.lost.when_done(self._on_lost)
 
     async def _serve(self, service: "Service") -> None:
+        """Export every object, and then take the name."""
         from ledctld.bus.service import Manager
 
         served = self._served
@@ -106,6 +107,7 @@ class BusLink:
         self._ready.resolve(None)
 
     async def _stay_joined(self, first_try: Future[None]) -> None:
+        """Join the bus again and again, until the link is closed. `first_try` is resolved after the first attempt."""
         delay, complaint = FIRST_RETRY_SECONDS, ""
         while not self._closed.done:
             began = time.monotonic()
@@ -126,6 +128,7 @@ class BusLink:
             delay, complaint = min(2 * delay, LAST_RETRY_SECONDS), cause
 
     async def _serve_until_lost(self, first_try: Future[None]) -> None:
+        """One connection, from its start to its end."""
         if self.is_absent():
             raise BusError("it is not there yet")
         service = await self._connect()

@@ -42,6 +42,7 @@ class _Parker:
         return not self.failures or self._off.is_dark(is_on_pins)
 
     def _attempt(self, claim: Callable[[], Port]) -> bool:
+        """Claim a port and release it again. A failure is noted, and not raised."""
         try:
             claim().close()
         except HardwareError as error:
@@ -54,6 +55,7 @@ class _Parker:
         return False
 
     def _write(self, step: Step) -> bool:
+        """Whether the step is now on the pins."""
         self._on_pins.pop(step.role, None)
         if self._attempt(partial(open_port, self._backend, self._wiring, step)):
             self._on_pins[step.role] = step
@@ -65,6 +67,7 @@ class _Parker:
 
     @property
     def _low_is_dark(self) -> bool:
+        """Whether the chip is known to be disabled or without power, so that no input can light it."""
         return ENABLE in self._on_pins or SUPPLY in self._on_pins
 
     def _make_inputs_safe(self) -> None:
@@ -72,6 +75,7 @@ class _Parker:
             self._write(step)
 
     def run(self) -> None:
+        """The way to `parked`; or, if a step of that fails, the best that the other pins can do."""
         if all(map(self._write, self._off.parked)):
             return
         # Something has failed, so each pin is tried whatever becomes of the others.

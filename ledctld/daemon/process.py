@@ -144,6 +144,7 @@ class Daemon:
         return self._is_ready and not isinstance(self._failure, InternalError)
 
     async def _live(self, board: Board) -> None:
+        """From the start to the end of the stop."""
         try:
             await self._changes.run(partial(self._start, board))
             await self.running.stopping
@@ -162,6 +163,7 @@ class Daemon:
             await self._starter.give_up()
 
     async def _start(self, board: Board) -> None:
+        """Light first, then the bus, and only then tell systemd."""
         running, boot = self.running, self.running.stores.boot
         try:
             await running.unless_stopping(spawn(self._link.require_bus()))
@@ -225,6 +227,7 @@ class Daemon:
         await self._move_to(self.running.board, lambda: None)
 
     async def _move_to(self, board: Board, on_commit: Callable[[], None]) -> None:
+        """Run one transaction, with the backlights that still wait for a device held meanwhile."""
         assert self._starter
         await self._starter.pause()
         try:
@@ -241,6 +244,7 @@ class Daemon:
         self._begin_stop()
 
     def _on_bug(self) -> None:
+        """Any exception on the main loop may have come from something that protects, so the daemon ends."""
         if isinstance(self._failure, InternalError):
             return
         self._failure = InternalError("an internal error has ended the daemon, so the lights have been turned off")

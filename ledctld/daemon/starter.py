@@ -82,6 +82,7 @@ class Starter:
         running.require_no_stop()
 
     def _make_backlight(self, spec: BacklightSpec) -> RunningBacklight:
+        """With its sensors open and its policy running, but no pins yet."""
         backlight, sensors = self._running.make_backlight(spec), BacklightSensors()
         sensors.open(spec, self._at_boot)
         backlight.connect_sensors(sensors)
@@ -97,6 +98,7 @@ class Starter:
             backlight.policy.log.write(logging.INFO, f"waiting for {awaited}", event="waiting")
 
     async def _all_shown(self) -> None:
+        """Ends once every backlight has its pins and its first readings, and shows its level."""
         for task in self._tasks:
             await task
         for backlight in self._running.backlights.values():
@@ -128,6 +130,7 @@ class Starter:
             self._running.begin_stop(may_keep=False)
 
     async def _bring_up(self, backlight: RunningBacklight) -> None:
+        """One backlight's own task: try to claim it, and at boot go on trying."""
         running, said = self._running, ""
         while not self._paused.done and not running.stopping.done:
             try:
@@ -158,6 +161,7 @@ class Starter:
         return text
 
     def _locate(self, spec: BacklightSpec) -> Addresses:
+        """Not for the main thread."""
         addresses: Addresses = {}
         for pin in _pins_of(spec):
             try:
@@ -169,6 +173,7 @@ class Starter:
         return addresses
 
     async def _find_pins(self, spec: BacklightSpec) -> None:
+        """Look afresh for the backlight's pins, and note their addresses."""
         # One scan serves all the backlights that look at about the same time.
         if not self._scan or (self._scan.done and time.monotonic() - self._scanned_at >= SHORTEST_POLL_SECONDS / 2):
             self._scan, self._scanned_at = in_background(self._backend.scan), time.monotonic()
@@ -198,6 +203,7 @@ class Starter:
                 raise
 
     async def _claim(self, backlight: RunningBacklight) -> None:
+        """The sensed lines come before the pins, so that a light that is found on is guarded from the first moment."""
         running, spec = self._running, backlight.spec
         # The survey will do for a first try, if it passed.
         if self._at_boot and (spec.name in self._tried or not running.addresses.keys() >= set(_pins_of(spec))):

@@ -148,10 +148,12 @@ class Transaction:
             )
 
     async def _reopen(self, backlight: RunningBacklight) -> None:
+        """Claim a backlight's old pins again, after they were released for nothing."""
         ports = await in_background(Ports, backlight.spec.driver.wiring, self._hardware.backend, False)
         self._held_dark[backlight] = self._running.make_output(backlight.spec, ports)
 
     async def _claim_the_rest(self) -> None:
+        """Claim what `_make_room` has freed, and tell --park of the new pins before any can be lit."""
         running = self._running
         await self._claim_all_but(set())
         for name, ports in self._ports.items():
@@ -165,6 +167,7 @@ class Transaction:
         await first_of(running.record_for_parking(running.board, running.outputs), running.stopping)
 
     def _commit(self) -> None:
+        """Put the new file in force. Nothing here waits, so no event sees half of it."""
         running, previous = self._running, self._running.backlights
         outputs = running.outputs | self._outputs
         running.board, running.addresses = self._board, self._addresses
@@ -187,6 +190,7 @@ class Transaction:
         running.follow_priority()
 
     async def _undo(self) -> None:
+        """Take back every step, newest first, and light the old backlights again."""
         running = self._running
         while self._undo_steps:
             try:

@@ -12,6 +12,7 @@ NO_DRIVER = "Raspberry Pi's stock kernels have no IIO DAC driver: build the DAC'
 
 
 def find_dac(channel: DacChannel) -> Path:
+    """The channel's raw attribute. Raises HardwareError if there is none."""
     try:
         device = find_device(channel.device).resolve()
     except HardwareError as error:
@@ -50,6 +51,8 @@ def running_microvolts(channel: DacChannel) -> int | None:
 
 
 class Dac(_Scale):
+    """A channel that has been powered up, and set to a first voltage."""
+
     def __init__(self, channel: DacChannel, microvolts: int) -> None:
         super().__init__(channel)
         try:

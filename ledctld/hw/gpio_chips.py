@@ -27,6 +27,7 @@ WEAK_HIGH_LABELS = ("pcf857", "pca857", "pca967", "max732")
 
 
 def import_gpiod() -> ModuleType:
+    """Version 2 of gpiod, or a HardwareError that says how to get it."""
     cure = "install python3-libgpiod 2 or 'pip install gpiod'"
     if PRIVATE_MODULES.is_dir() and str(PRIVATE_MODULES) not in sys.path:
         sys.path.insert(0, str(PRIVATE_MODULES))
@@ -104,6 +105,7 @@ class GpioChips:
         return HardwareError(f"{cause}; the GPIO chips here are {', '.join(map(str, self.chips))}")
 
     def _candidates(self, line: Line) -> list[ChipInfo]:
+        """The chips that the line could be on."""
         if line.chip is not None:
             path = os.path.realpath(Path("/dev", line.chip))
             chips = [chip for chip in self.chips if line.chip == chip.label or path == chip.path]
@@ -118,6 +120,7 @@ class GpioChips:
         return chips
 
     def find(self, line: Line) -> FoundLine:
+        """Raises HardwareError unless exactly one line fits."""
         chips = self._candidates(line)
         found = [
             FoundLine(chip, offset)
@@ -130,8 +133,8 @@ class GpioChips:
             header = (chip for chip in chips if is_header_chip(chip.label) and line.bcm < len(chip.line_names))
             found = [FoundLine(chip, line.bcm) for chip in header]
         if len(found) > 1:
-            places = " and ".join(f"{match.chip} offset {match.offset}" for match in found)
-            raise HardwareError(f"{line.identity} is ambiguous: it is {places}; write {{chip: PATH, offset: N}}")
+            matches = " and ".join(f"{match.chip} offset {match.offset}" for match in found)
+            raise HardwareError(f"{line.identity} is ambiguous: it is {matches}; write {{chip: PATH, offset: N}}")
         if found:
             return found[0]
         if line.name is None:
@@ -140,6 +143,7 @@ class GpioChips:
         raise self._missing(f"no line is named {quoted(line.name)}{did_you_mean(line.name, names)}")
 
     def holder(self, found: FoundLine) -> str | None:
+        """Who is using the line, or None if it is free."""
         with self._gpiod.Chip(found.chip.path) as chip:
             info = chip.get_line_info(found.offset)
         return (info.consumer or "the kernel") if info.used else None

@@ -52,6 +52,7 @@ class KernelPwm:
             raise HardwareError(f"{channel} refuses a period of {signal.period} ns: {error.strerror}") from error
 
     def _export(self, number: int) -> None:
+        """Have the kernel make the channel, and wait for the right to write to it."""
         if self._path.exists():
             return
         sysfs.write(self._path.parent / "export", number)
@@ -81,6 +82,7 @@ class KernelPwm:
             self._configure(not self._signal.inverted, lit)
 
     def _configure(self, inversed: bool, lit: int) -> None:
+        """Set every attribute, in the one order that the kernel accepts from any earlier state."""
         if self._read("enable") == "1":
             sysfs.write(self._path / "enable", 0)
         # A stale duty above the new period is refused, and so is any duty while the period is 0.
@@ -111,6 +113,7 @@ class KernelPwm:
         return [self.value_of(lit) for lit in (value, *self._substitutes(value))]
 
     def write(self, value: int) -> None:
+        """Set the lit time, or the nearest that the driver takes."""
         duties = self.numbers_for(value)
         for duty in duties:
             try:

@@ -131,6 +131,7 @@ class Output:
             await self.gate.close()
 
     def _advance(self) -> None:
+        """Do whatever can be done now. It is called for every request, timer and finished write."""
         # A listener may ask for something new, which the loop below then picks up.
         if not self._is_advancing:
             # Even inside a client's request, an exception here could leave a trip unheard.
@@ -165,6 +166,7 @@ class Output:
         return self._pins.next_move()
 
     def _run_until_waiting(self) -> None:
+        """Run moves until one has to wait. A trip ends any move at once."""
         while True:
             if (trips := self.gate.native.trips()) != self._trips_seen:
                 self._trips_seen = trips

@@ -148,11 +148,14 @@ class Sequencer:
             self._supply_is_up, self._supply_changed_at = False, time.monotonic()
 
     def _change(self, light: Light) -> Waits:
+        """From one light to another."""
         yield from self._write.step(Step(SELECT, light.setting))
         yield from self._write.step(Step(SIGNAL, light.setting))
         self.shown = light
 
     def _light(self, light: Light) -> Waits:
+        """From dark to lit. If the light is no longer wanted or allowed on the way, enable never rises."""
+
         def is_called_off() -> bool:
             return not self._goal.light or light.share > self._goal.cap + TOLERANCE
 
@@ -171,6 +174,7 @@ class Sequencer:
         self.shown, self.state, self._lit_since = light, State.LIT, time.monotonic()
 
     def _darken(self) -> Waits:
+        """Play the off sequence at the chip's own pace."""
         was_lit = self.state is State.LIT
         if was_lit:
             self._before_dark(time.monotonic() - self._lit_since)
@@ -183,10 +187,12 @@ class Sequencer:
         self.shown, self.state = None, State.DARK
 
     def _lower_supply(self) -> Waits:
+        """By way of a cut, which grounds the inputs first."""
         self._gate.cut(drop_supply=True)
         yield UNTIL_WOKEN
 
     def _raise_supply(self) -> Waits:
+        """Once the supply has been off for long enough."""
         assert self._wiring.supply
         off_until = self._supply_changed_at + self._wiring.supply.off_time / 1e9
         yield from wait_until(off_until, lambda: not self._wants_supply())
@@ -197,6 +203,7 @@ class Sequencer:
             self.state, self._supply_changed_at = State.SUPPLY_RISING, time.monotonic()
 
     def _set_inputs(self) -> Waits:
+        """Once the chip has power, its inputs go from low to their dark values."""
         assert self._wiring.supply
         risen_at = self._supply_changed_at + self._wiring.supply.rise_time / 1e9
         yield from wait_until(risen_at, lambda: not self._wants_supply())

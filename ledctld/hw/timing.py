@@ -100,6 +100,7 @@ class TimingThreads:
             self._warn_once("real time for the fault cut", error, "load can delay a cut; raise RLIMIT_RTPRIO")
 
     def _apply(self, engine: _native.Engine, spec: TimingSpec) -> None:
+        """Give one thread its CPUs, its spin and its priority."""
         try:
             engine.set_cpus(list(spec.cpus) or self._all_cpus)
         except OSError as error:

@@ -37,6 +37,7 @@ class WriteError(Exception):
 
 
 def wait_until(deadline: float, or_until: Callable[[], bool]) -> Waits:
+    """Until the deadline has passed, or sooner if the condition comes true."""
     while not or_until() and (left := deadline - time.monotonic()) > 0:
         yield left
 

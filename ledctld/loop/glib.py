@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ledctld.loop.events import Callback, guarded, join_glib
-from ledctld.loop.tasks import Future, detach, in_background, spawn
+from ledctld.loop.tasks import Future, detach, in_background, sleep, spawn
 
 
 async def _load() -> Any:
@@ -31,6 +31,8 @@ class DirectoryWatch:
 
     async def _start(self, directory: Path, callback: Callback) -> None:
         gio = await gio_loaded()
+        # Never from within the constructor, whose caller is not ready for a callback.
+        await sleep(0)
         if not self._closed:
             self._monitor = gio.File.new_for_path(str(directory)).monitor_directory(gio.FileMonitorFlags.NONE, None)
             self._monitor.connect("changed", lambda *_: guarded(callback))

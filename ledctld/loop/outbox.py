@@ -27,7 +27,8 @@ class Outbox:
 
     def put(self, write: Callback) -> None:
         with self._changed:
-            self._dropped += len(self._writes) == self._writes.maxlen
+            if len(self._writes) == self._writes.maxlen:
+                self._dropped += 1
             self._writes.append(write)
             self._is_empty = False
             self._changed.notify_all()

@@ -45,6 +45,7 @@ class AmbientFollower:
             self._follow(self._anchor or self._smoothed)
 
     def _without_noise(self, lux: float) -> float:
+        """The last reading that differed by more than noise."""
         if step := abs(lux - self._last_lux):
             self._count_lux = min(self._count_lux, step)
         self._last_lux = lux
@@ -55,6 +56,7 @@ class AmbientFollower:
         return self._steady_lux
 
     def on_reading(self, reading: Reading) -> None:
+        """Smooth the reading, and follow it if it has left the hysteresis."""
         spec, choice = self._spec, self._backlight.choice
         assert spec
         was_readable, self._is_readable = self._is_readable, not isinstance(reading, str)
@@ -78,6 +80,7 @@ class AmbientFollower:
             self._anchor = self._smoothed if near else None
 
     def _follow(self, value: float) -> None:
+        """Move to the level that the curve gives for this log(1 + lux)."""
         assert self._spec
         backlight, choice = self._backlight, self._backlight.choice
         is_first = choice.curve_level is None and not backlight.actual

@@ -164,6 +164,7 @@ class Backlight:
             self._notify()
 
     def _show(self, conditions: Conditions) -> None:
+        """Hand the pins what the rule gives."""
         if not conditions.allow_animation:
             self._player.play(None)
         self._position = conditions.level(self._player.frame(self.levels), is_fade=self.effect == "fade")

@@ -58,6 +58,7 @@ class Controls:
         return self._choice.brightness
 
     def set_powered(self, powered: bool, seconds: float = 0) -> None:
+        """Asking for on while it is on still counts as activity, and tries failed pins again."""
         is_fading_out = not powered and self.backlight.effect
         if powered != self._choice.powered or is_fading_out or (powered and self.backlight.idle_level is not None):
             self._choice.powered = powered

@@ -91,6 +91,7 @@ class Faults:
             history.timer.start(history.hold_off)
 
     def _trip(self, cause: Cause, history: _History) -> None:
+        """Count a new fault, and decide between a hold-off and a latch."""
         kind, line = cause
         self.counts[kind] += 1
         history.trips = 1 if self._clock.now() - history.recovered_at > FORGET_TRIPS_SECONDS else history.trips + 1
@@ -138,6 +139,7 @@ class Faults:
             raise FaultActiveError(f"{self._loss}; it is tried again by itself, or at once by Reload")
 
     def clear(self) -> None:
+        """End every sensed fault, and start each count of trips afresh."""
         for kind in sorted(self.kinds.intersection(SENSE_KINDS)):
             self._log.write(logging.INFO, f"{kind} fault cleared", fault=kind, event="cleared")
         self.latched.clear()

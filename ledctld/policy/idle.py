@@ -47,6 +47,7 @@ class IdleDimmer:
         self._review()
 
     def _note_devices(self, now: float) -> None:
+        """Take in whether any device could wake the light, and whether one holds a key."""
         spec, inputs = self._backlight.spec.idle, self._inputs
         if self._is_running and spec and (not spec.needs_device or (inputs and inputs.any_open)):
             # The light has been on all the while, and its time begins only now.
@@ -118,6 +119,7 @@ class IdleDimmer:
             self._backlight.refresh()
 
     def _on_gesture(self, gesture: Gesture) -> None:
+        """Input wakes the light, unless it belongs to the press that asked for sleep."""
         now = self._clock.now()
         since = self._asleep_since
         if since is not None and (gesture is Gesture.GOES_ON or now < since + SLEEP_GRACE_SECONDS):

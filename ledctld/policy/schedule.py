@@ -14,6 +14,8 @@ Turn = tuple[int, int]
 
 
 class _Due(NamedTuple):
+    """A turn, and the moment in UTC at which it comes."""
+
     instant: int
     turn: Turn
 

@@ -136,6 +136,7 @@ class InputDevices:
             self._review()
 
     def _use(self, nodes: set[Path]) -> None:
+        """Listen to these devices from now on, and to no others."""
         for node in self._devices.keys() - nodes:
             self._devices.pop(node).leave(self)
         for node in nodes:

@@ -94,6 +94,7 @@ class _OpenDevice:
                 evdev.grab(self._fd, False)
 
     def _restore(self, position: Position) -> None:
+        """Put back the position that applications saw last; touch_position.py says why."""
         if not (events := touch_position.way_back(self._read_position(), position)):
             return
         try:
@@ -157,6 +158,7 @@ class InputThread:
             self._wake_fd = -1
 
     def _serve(self, fd: int, waits: select.epoll) -> None:
+        """Until it is closed, or raises OSError because the device has gone."""
         for each in (fd, self._wake_fd):
             waits.register(each, select.EPOLLIN)
         device = _OpenDevice(self._node, fd)

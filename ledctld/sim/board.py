@@ -42,6 +42,8 @@ class _Unwired:
 
 
 class _Input:
+    """A simulated sensed line: a pipe that carries edge events as the kernel would give them."""
+
     has_level = False
 
     def __init__(self, on_close: Callable[[], object]) -> None:
@@ -68,6 +70,8 @@ class _Input:
 
 @dataclass(frozen=True)
 class Inspection:
+    """What a model has seen, for Simulator.Inspect."""
+
     microamps: int
     latched: bool
     violation_count: int
@@ -75,6 +79,8 @@ class Inspection:
 
 
 class SimulatedBoard:
+    """The Backend under --simulate. Every pin exists, and each write goes to the model of its chip."""
+
     def __init__(self, probe: Probe) -> None:
         self.probe = probe
         self._models: dict[str, Model] = {}
@@ -84,11 +90,13 @@ class SimulatedBoard:
         self._boards: list[Board] = []
 
     def fit(self, spec: BacklightSpec) -> None:
+        """Put a fresh chip in place for this backlight. Faults that were injected go on."""
         self.probe.deliver()
         self._models[spec.name] = make_model(spec.chip, spec.driver.dimming, spec.driver.parts)
         self._models[spec.name].causes = self._causes[spec.name]
 
     def follow(self, board: Board) -> None:
+        """This board is now in force."""
         self._boards = [board]
         self._drive_inputs()
 

@@ -12,6 +12,8 @@ def _full_microamps(parts: Parts) -> float:
 
 
 class PwmChip(Model):
+    """Its current follows the duty of its PWM input, while it is enabled."""
+
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)
         self._meter = Meter(self._judge)
@@ -30,6 +32,8 @@ class PwmChip(Model):
 
 
 class Switch(Model):
+    """Full current while its one pin is high."""
+
     def on_pins(self, time: int) -> None:
         """It has no timing to keep."""
 

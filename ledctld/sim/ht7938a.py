@@ -9,6 +9,8 @@ LATCHING_CAUSES = {"ovp", "open", "short"}
 
 
 class Ht7938a(Model):
+    """Its current is the voltage across RFB, times the duty on EN. An over-voltage latches it off."""
+
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)
         self._en = Meter(self._judge)

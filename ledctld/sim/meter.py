@@ -44,6 +44,7 @@ class Meter:
         self._unjudged = 0
 
     def update(self, time: int, state: PinState) -> None:
+        """The signal has this state from `time` on."""
         if isinstance(state, Carrier) and state.high in (0, state.period):
             state = state.high > 0
         if state == self._state:
@@ -79,6 +80,7 @@ class Meter:
             self._on_typical(*self._typical())
 
     def _integrate(self, period: int, high: int) -> None:
+        """Add a cycle to those that the mean current is taken over, and drop any that are too old."""
         self._window.append((period, high))
         self._window_time += period
         self._window_high += high
@@ -92,6 +94,7 @@ class Meter:
         return hertz, median(high / period for period, high in self._cycles)
 
     def duty(self, now: int) -> float:
+        """The share of the time that it has lately been high."""
         if isinstance(self._state, Carrier):
             return self._state.high / self._state.period
         if not self._cycles or now - self.changed_at > LONGEST_PERIOD:

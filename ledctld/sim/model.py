@@ -15,6 +15,7 @@ KEPT_VIOLATIONS = 20
 
 
 def is_driven(state: PinState) -> bool:
+    """Whether the pin is ever high."""
     return state.high > 0 if isinstance(state, Carrier) else bool(state)
 
 
@@ -41,6 +42,7 @@ class Model(ABC):
         self.violation_count += 1
 
     def apply(self, time: int, changes: Mapping[str, PinState]) -> None:
+        """These pins, by role, have changed together."""
         self.advance(time)
         self.pins.update(changes)
         if not self.powered:
@@ -51,6 +53,7 @@ class Model(ABC):
         self.on_pins(time)
 
     def set_cause(self, time: int, kind: str, active: bool) -> None:
+        """Start or end a fault around the chip, such as an open LED string."""
         self.advance(time)
         (self.causes.add if active else self.causes.discard)(kind)
         self.on_pins(time)

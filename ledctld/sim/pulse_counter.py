@@ -27,6 +27,7 @@ class PulseCounter(Model):
             self.reset()
 
     def _latch(self) -> None:
+        """The pin has rested high, so the edges counted so far become the level."""
         count, self._counter = self._counter, 0
         steps = len(self.parts["currents"])
         if self.parts["dimming"] == "relative":
@@ -53,7 +54,8 @@ class PulseCounter(Model):
         elif not high and (self._counter or (self._awake and not self.parts["latch"])):
             self._judge("high", time - self._since)
         if high and self.powered:
-            self._counter += self._awake or self.parts.get("waking-edge-counts", True)
+            if self._awake or self.parts.get("waking-edge-counts", True):
+                self._counter += 1
             self._awake = True
         self._high, self._since = high, time
 

@@ -23,6 +23,8 @@ def _levels(state: PinState) -> set[bool]:
 
 
 class _Se3362(Model):
+    """What both ways of wiring it have in common."""
+
     inputs_limited_to_supply = True
 
     def set_microamps(self) -> float:

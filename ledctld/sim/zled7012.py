@@ -8,6 +8,8 @@ TABLE = {1: 20, 2: 17, 3: 14, 4: 12, 5: 10, 6: 8.6, 7: 7, 8: 6, 9: 5, 10: 4.2, 1
 
 
 class Zled7012(PulseCounter):
+    """A pulse counter with the data sheet's currents and times."""
+
     inputs_limited_to_supply = True
 
     def __init__(self, parts: Parts) -> None:

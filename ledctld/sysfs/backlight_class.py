@@ -73,6 +73,7 @@ class BacklightClassEntry:
             self._retry.start(RETRY_SECONDS)
 
     def _on_request(self) -> None:
+        """Somebody has written to brightness or bl_power."""
         assert self._fd is not None
         try:
             changed, level, powered = REQUEST.unpack(os.read(self._fd, REQUEST.size))
@@ -89,6 +90,7 @@ class BacklightClassEntry:
         self._report()
 
     def _report(self) -> None:
+        """Put the backlight's state into the entry's files."""
         state = self._state()
         if self._fd is None or state == self._reported or (self._quiet.running and self._backlight.effect):
             return

@@ -143,7 +143,7 @@ def problems(top):
 
 
 def test_doctor_names_each_obstacle_with_a_cure_and_touches_no_pin(top):
-    top.write_board(THREE_CHIPS.replace("GPIO22", "GPIO_22").replace("GPIO18", "{pwm: nothing.pwm}"))
+    top.write_board(THREE_CHIPS.replace("GPIO22", "GPOI22").replace("GPIO18", "{pwm: nothing.pwm}"))
     top.gpio.lines[17].foreign = b"fan"
     found = problems(top)
     assert found.keys() == {"service", "panel en", "keypad en", "display en"}

@@ -21,7 +21,7 @@ ledctld.__version__ = "0.1.0"
 from ledctld.bus.interface import Export
 export = Export.__init__
 def export_less(self, endpoint, path, interface):
-    for member in ("Set", "GetLevels", "GetReadings", "Stuck", "DarkReasons"):
+    for member in ("Set", "GetLevels", "GetReadings", "Toggle", "Stuck", "DarkReasons"):
         interface.methods.pop(member, None), interface.properties.pop(member, None)
     export(self, endpoint, path, interface)
 Export.__init__ = export_less

@@ -14,6 +14,8 @@ from tests.support.bus import BACKLIGHT, ROOT, eventually
 from tests.support.fake_gpio import CHANNELS, CHIPS, LINES
 from tests.support.wirings import Models, Pool, every_wiring, wire
 
+pytestmark = pytest.mark.slow
+
 SHARDS = 12
 THERMAL, SHORT = 5, 6
 SENSE = f"sense: [{{kind: thermal, line: GPIO{THERMAL}, hold-off: 10ms}}, {{kind: short, line: GPIO{SHORT}}}]"

@@ -8,7 +8,7 @@ import pytest
 
 from ledctld import __version__
 from tests.pi.guest import package
-from tests.pi.judging import BOARD, MAKE_SENSE_LINES, judged, levels_of
+from tests.pi.judging import BOARD, MAKE_SENSE_LINES, judged, levels_of, time_of
 from tests.support.bench_top import REPOSITORY
 from tests.support.judge import edges
 
@@ -93,3 +93,27 @@ def test_installing_the_module_where_it_cannot_be_built_says_why(boot):
     text = "backlights: {panel: {chip: gpio, lines: {en: 17}, sysfs-backlight: true}}"
     output, release = guest.run(script, text.encode()), guest.run("uname -r")
     assert output.count(f"nstall linux-headers-{release}") == 2
+
+
+def test_the_pip_recipe_ends_in_a_running_service_that_parks_after_a_crash(boot):
+    """The guest has no compiler, so the package's modules stand in for those that pip would build."""
+    guest = boot(bare=True)
+    guest.put_file("/run/ledctld.deb", package().read_bytes())
+    files = subprocess.check_output(["tar", "-c", "-C", REPOSITORY, "systemd"])
+    guest.run("mkdir /run/source; tar -x -C /run/source", files)
+    script = """
+    dpkg-deb --extract /run/ledctld.deb /run/tree; python3 -m venv --without-pip --system-site-packages /opt/ledctld
+    cp -r /run/tree/usr/lib/python3/dist-packages/ledctld /opt/ledctld/lib/python3*/site-packages
+    for name in ledctld backlightctl; do
+        sed '1s|.*|#!/opt/ledctld/bin/python3|' /run/tree/usr/bin/$name | install /dev/stdin /opt/ledctld/bin/$name
+    done
+    /run/source/systemd/install-service /opt/ledctld
+    """
+    guest.run(script)
+    script = """
+    backlightctl set 9; check panel; kill -9 $(unit MainPID); await '[ $(unit SubState) = auto-restart ]'; mark parked
+    await '[ $(unit SubState) = running ]'
+    """
+    judge, checks = judged(guest, script, "backlights: {panel: {chip: zled7012, lines: {en: GPIO17}}}")
+    assert levels_of(checks, "panel") == [9]
+    assert [level for time, level in edges(judge.writes, 17) if time < time_of(checks, "parked")][-1] == 0

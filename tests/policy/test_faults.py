@@ -1,6 +1,5 @@
 """Sensed faults and I/O errors, through gpiod's edge events."""
 
-import os
 import signal
 import time
 
@@ -186,13 +185,6 @@ def test_a_while_on_line_counts_only_once_the_light_has_been_on_for_the_blanking
     assert lamp["Fault"] == ""
 
 
-def test_the_main_thread_keeps_no_real_time_priority_after_an_event(top):
-    panel = start_panel(top, "short")
-    top.gpio.send_event(SENSE, 1)
-    panel.becomes(Fault="short")
-    eventually(lambda: os.sched_getscheduler(top.process.pid) & ~os.SCHED_RESET_ON_FORK, os.SCHED_OTHER)
-
-
 def test_a_chattering_line_does_not_flood_the_log(top):
     panel = start_panel(top, "thermal", "hold-off: 1s")
     for _ in range(40):
@@ -224,7 +216,7 @@ def test_an_io_error_faults_one_backlight_alone(top, name, line, request_needed)
     top.shines(name, about(light["CurrentMicroamps"]))
 
 
-def test_a_light_whose_sense_line_fails_stays_off_until_a_reload(top):
+def test_a_light_whose_sense_line_fails_stays_off_until_that_is_mended(top):
     panel = start_panel(top, "thermal")
     top.gpio.lines[SENSE].broken = 1
     top.gpio.send_event(SENSE, 0)

@@ -8,7 +8,7 @@ import tempfile
 import textwrap
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -174,6 +174,11 @@ class BenchTop:
 
     def close(self):
         if self.process and self.process.poll() is None:
+            # Only a daemon that exits by itself saves its coverage.
+            if "COVERAGE_FILE" in self.environment:
+                self.process.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    self.process.wait(3)
             self.process.kill()
             self.process.wait()
         log = self.log
