@@ -5,7 +5,7 @@ import signal
 import socket
 import threading
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -144,10 +144,16 @@ def test_a_request_lets_the_last_pulse_have_its_minimum(top):
 
 
 @pytest.mark.parametrize(
-    "broken",
-    ["policy.derating.Derater._set_limit", "policy.faults.Faults._trip", "hw.sequencer.Sequencer._darken"],
+    ("broken", "cause"),
+    [
+        ("policy.derating.Derater._set_limit", "heat"),
+        ("policy.faults.Faults._trip", "trip"),
+        ("hw.sequencer.Sequencer._darken", "heat"),
+        ("hw.sequencer.Sequencer._darken", "request"),
+        ("daemon.running_backlight.RunningBacklight.connect_sensors", "reload"),
+    ],
 )
-def test_a_bug_in_what_protects_ends_the_daemon_in_darkness(top, broken):
+def test_a_bug_in_what_protects_ends_the_daemon_in_darkness(top, broken, cause):
     module, owner, name = broken.rsplit(".", 2)
     bug = f"""
 import os, ledctld.{module} as module
@@ -161,7 +167,14 @@ module.{owner}.{name} = lambda *given: 1 / 0 if os.path.exists("armed") else rea
         command=top.command_after(NO_TRACEBACKS + bug),
     )
     (top.home / "armed").touch()
-    top.gpio.pulse(SENSE) if owner == "Faults" else put(sensor, 95_000)
+    causes = {
+        "heat": lambda: put(sensor, 95_000),
+        "trip": lambda: top.gpio.pulse(SENSE),
+        "request": lambda: top.light("lamp").show(0),
+        "reload": top.reload,
+    }
+    with suppress(RemoteError):
+        causes[cause]()
     assert (top.process.wait(30), top.gpio.levels(9, 10, 11)) == (70, [0, 0, 0])
 
 

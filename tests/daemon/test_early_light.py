@@ -66,6 +66,13 @@ def test_a_light_that_is_on_goes_off_if_a_sensed_line_forbids_it(top):
         eventually(lambda: top.gpio.levels(9), [0])
 
 
+def test_an_input_that_is_found_high_with_no_supply_falls_before_the_supply_rises(top):
+    left_on_by_the_firmware(top, 9)
+    top.gpio.lines[16].flags = OUTPUT
+    top.start(board(lamp="chip: ht7938a, rfb: 15, supply-off-time: 5ms, lines: {en: 9, supply: 16}"))
+    assert edges(top.writes(), 9)[0] < next(edge for edge in edges(top.writes(), 16) if edge[1])
+
+
 def test_a_zled7012_that_is_on_gets_its_level_with_no_shutdown(top):
     left_on_by_the_firmware(top, 17)
     top.start(board(panel="chip: zled7012, lines: {en: 17}, default-brightness: 9"))

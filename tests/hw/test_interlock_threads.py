@@ -5,6 +5,7 @@ A FIFO in place of a port's file holds a write for exactly as long as the test l
 
 import errno
 import os
+import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -83,6 +84,11 @@ class Rig:
         self.gate.cut(drop_supply=drop_supply)
         return self.outcome_of_cut()
 
+    def begin_cut_that_waits(self):
+        self.gate.cut(drop_supply=False)
+        eventually(lambda: any("nanosleep" in text for text in self._waits("ledctld-cut")))
+        assert self.gate.cut_outcome(self.gate.trips()) is None
+
     def outcome_of_cut(self):
         eventually(lambda: self.gate.cut_outcome(self.gate.trips()) is not None)
         return self.gate.cut_outcome(self.gate.trips())
@@ -95,7 +101,8 @@ class Rig:
         self.path(role).unlink()
         os.link(fifo, self.path(role))
         self.gate.write(role, value, self.gate.trips())
-        eventually(lambda: any(text.startswith(("wait_for_partner", "fifo_open")) for text in self._waits()))
+        opening = ("wait_for_partner", "fifo_open")
+        eventually(lambda: any(text.startswith(opening) for text in self._waits("ledctld-gate")))
         self.path(role).unlink()
         self.path(role).touch()
         try:
@@ -104,8 +111,8 @@ class Rig:
             reader = os.open(fifo, os.O_RDONLY | os.O_NONBLOCK)
             self._closers.insert(0, lambda: os.close(reader))
 
-    def _waits(self):
-        return [(task / "wchan").read_text() for task in threads("ledctld-gate")]
+    def _waits(self, thread):
+        return [(task / "wchan").read_text() for task in threads(thread)]
 
     def close(self):
         for close in reversed(self._closers):
@@ -124,10 +131,9 @@ def rig(tmp_path):
 
 
 def test_a_cut_waits_for_a_write_in_flight_and_so_comes_after_it(rig):
-    gate = rig.make_gate({ENABLE: 0})
+    rig.make_gate({ENABLE: 0})
     with rig.write_in_flight(ENABLE, 1):
-        gate.cut(drop_supply=False)
-        stays(lambda: gate.cut_outcome(1), None)
+        rig.begin_cut_that_waits()
     assert (rig.outcome_of_cut(), rig.writes()) == (0, [(ENABLE, 1), (ENABLE, 0)])
 
 
@@ -145,6 +151,17 @@ def test_the_quick_pin_does_not_wait_for_a_write_to_another(rig):
         gate.cut(drop_supply=False)
         eventually(rig.writes, [(ENABLE, 0)])
         assert gate.cut_outcome(1) is None
+
+
+def test_the_quick_pin_is_written_before_a_slow_one_that_the_chip_likes_first(rig):
+    gate = rig.make_gate(quick=[(ENABLE, 0)], dark=[(SIGNAL, 1), (ENABLE, 0)])
+    rig.path(SIGNAL).unlink()
+    os.mkfifo(rig.path(SIGNAL))
+    gate.cut(drop_supply=False)
+    try:
+        eventually(rig.writes, [(ENABLE, 0)])
+    finally:
+        rig.path(SIGNAL).read_text()
 
 
 def test_after_a_trip_only_a_write_that_knows_of_it_passes(rig):
@@ -188,6 +205,12 @@ def test_an_input_that_was_grounded_for_a_supply_that_will_not_fall_goes_dark_ag
     eventually(lambda: (gate.value(SUPPLY), gate.value(SIGNAL)), (0, 0))
 
 
+def test_an_input_is_not_grounded_after_a_supply_that_should_have_fallen_first(rig):
+    rig.make_gate({SIGNAL: 0, SUPPLY: 1}, power_down=[(SUPPLY, 0), (SIGNAL, 0)])
+    rig.path(SUPPLY).unlink()
+    assert (rig.cut(drop_supply=True), rig.writes()) == (errno.ENOENT, [(SIGNAL, 1)])
+
+
 @pytest.mark.parametrize(("rise", "writes"), [(0, [(SIGNAL, 1)]), (HOUR, [(SUPPLY, 0)])], ids=["risen", "rising"])
 def test_what_is_dark_follows_from_whether_the_chip_has_power(rig, rise, writes):
     rig.make_gate({SIGNAL: 0, SUPPLY: 0}, supply_rise=rise)
@@ -196,10 +219,9 @@ def test_what_is_dark_follows_from_whether_the_chip_has_power(rig, rise, writes)
 
 
 def test_a_supply_that_rises_during_the_cut_is_taken_down_again(rig):
-    gate = rig.make_gate({SIGNAL: 0, SUPPLY: 0})
+    rig.make_gate({SIGNAL: 0, SUPPLY: 0})
     with rig.write_in_flight(SUPPLY, 1):
-        gate.cut(drop_supply=False)
-        stays(lambda: gate.cut_outcome(1), None)
+        rig.begin_cut_that_waits()
     assert (rig.outcome_of_cut(), rig.writes()) == (0, [(SUPPLY, 1), (SUPPLY, 0)])
 
 
@@ -253,6 +275,40 @@ def test_a_while_on_guard_counts_only_after_the_light_has_been_on_for_its_blanki
     rig.write(ENABLE, 1)
     eventually(rig.writes, [(ENABLE, 1), (ENABLE, 0)])
     assert (guard.trips(), rig.records[1][0] - rig.records[0][0] >= 100 * MS) == (1, True)
+
+
+def test_a_while_on_guard_that_is_set_within_the_blanking_trips_when_that_ends(rig):
+    gate, watch = rig.make_gate({ENABLE: 1}), rig.make_watch()
+    rig.send(RISING)
+    stays(gate.trips, 0)
+    guard = _native.Guard(watch, gate, 300 * MS, False)
+    eventually(guard.trips, 1)
+
+
+def test_a_level_whose_event_the_kernel_dropped_trips_at_the_next_reading(top):
+    script = """
+import gpiod, os, time
+from ledctld.hw import _native
+request = gpiod.request_lines("/dev/gpiochip0", {6: gpiod.LineSettings(edge_detection=gpiod.line.Edge.BOTH)})
+os.set_blocking(request.fd, False)
+ports = ((-1, b"", 0, False, 0, 0, 0, 1), None, None, None)
+gate = _native.Gate(ports=ports, quick=[], dark=[], ground=[], power_down=[], lighting=0, unlit=0, lit=True)
+watch = _native.Watch(request.fd, True)
+guard = _native.Guard(watch, gate, -1, False)
+before, ticket = guard.trips(), watch.read_again()
+while not watch.has_read(ticket):
+    time.sleep(0.001)
+print(before, guard.trips())
+"""
+    top.gpio.set_input(6, 1, event=False)
+    assert top.run(command=(sys.executable, "-c", script)).stdout == "0 1\n"
+
+
+def test_a_while_on_guard_does_not_count_once_a_cut_has_darkened_the_light(rig):
+    guard = _native.Guard(rig.make_watch(), rig.make_gate({ENABLE: 1}), 0, False)
+    assert rig.cut() == 0
+    rig.send(RISING)
+    stays(guard.trips, 0)
 
 
 def chatter(rig):

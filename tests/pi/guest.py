@@ -9,6 +9,8 @@ import subprocess
 import zlib
 from pathlib import Path
 
+from ledctld.tracing.kernel_trace import GPIO_EVENT, PWM_EVENT, sort_events
+from ledctld.tracing.ring_buffer import Layout, event_number, events_in
 from tests.support.bench_top import REPOSITORY
 
 CACHE = Path(os.environ.get("LEDCTLD_CACHE", "/var/cache/ledctld-build"))
@@ -40,7 +42,14 @@ override() {
 }
 load() { for _ in $(seq $1); do (while :; do :; done) & hogs="$hogs $!"; done; trap 'kill $hogs' EXIT; }
 """
-EVENT = re.compile(r" (\d+)\.(\d{6}): (?:gpio_value: (\d+) set (\d)|tracing_mark_write: (.*))")
+PAGE_BYTES = 4096
+MARK_EVENT = "ftrace/print"
+# Reading takes the pages out of the kernel's buffer, so they are kept in a file. dd fails when no more are left.
+READ_PAGES = f"""
+dd if=$T/per_cpu/cpu0/trace_pipe_raw iflag=nonblock bs={PAGE_BYTES} >> /run/trace-pages 2>/dev/null || true
+base64 /run/trace-pages
+"""
+START_TRACE = "echo > $T/trace; : > /run/trace-pages; echo 1 > $T/events/gpio/gpio_value/enable; echo 1 > $T/tracing_on"
 
 
 def package(release="trixie", arch="arm64", name="ledctld"):
@@ -80,7 +89,7 @@ class Guest:
             self._reply()
             # Emergency mode mounts nothing.
             self.run("mountpoint -q $T || mount -t tracefs tracefs $T")
-            self.run("echo 0 > $T/options/irq-info; echo 8192 > $T/per_cpu/cpu0/buffer_size_kb")
+            self.run("echo 8192 > $T/per_cpu/cpu0/buffer_size_kb")
         except BaseException:
             self.close()
             raise
@@ -114,19 +123,33 @@ class Guest:
 
     def traced(self, script):
         """What happened while the script ran: (time, line, level) for a write, and (time, text) for a mark."""
-        on = "echo > $T/trace; echo 1 > $T/events/gpio/gpio_value/enable; echo 1 > $T/tracing_on"
-        self.run(f"{on}\n{script}\necho 0 > $T/tracing_on")
+        self.run(f"{START_TRACE}\n{script}\necho 0 > $T/tracing_on")
         return self.trace()
 
     def trace(self):
-        text = self.run("cat $T/trace")
-        kept, written = re.search(r"entries-written: (\d+)/(\d+)", text).groups()
-        assert kept == written, "the trace buffer overflowed"
-        events = []
-        for seconds, microseconds, gpio, level, mark in EVENT.findall(text):
-            time = int(seconds) * 10**9 + int(microseconds) * 1000
-            events.append((time, int(gpio) - FIRST_GPIO, int(level)) if gpio else (time, mark))
-        return events
+        events, marks = self.events_and_marks()
+        writes = [(time, gpio - FIRST_GPIO, level) for time, gpio, level in events.writes]
+        return sorted(writes + marks, key=lambda event: event[0])
+
+    def events_and_marks(self):
+        """The trace so far, decoded as `backlightctl verify` decodes it."""
+        pages = base64.b64decode(self.run(READ_PAGES))
+        assert "\noverrun: 0\n" in self.run("cat $T/per_cpu/cpu0/stats"), "the trace buffer overflowed"
+        header, mark, gpio, pwm = (
+            Layout.parse(self.run(f"cat $T/events/{name}"))
+            for name in ("header_page", f"{MARK_EVENT}/format", f"{GPIO_EVENT}/format", f"{PWM_EVENT}/format")
+        )
+        timed = [
+            event
+            for start in range(0, len(pages), PAGE_BYTES)
+            for event in events_in(pages[start : start + PAGE_BYTES], header.fields["data"].start)
+        ]
+        marks = [
+            (time, event[mark.fields["ip"].stop :].partition(b"\n")[0].decode())
+            for time, event in timed
+            if event_number(event) == mark.number
+        ]
+        return sort_events(timed, {GPIO_EVENT: gpio, PWM_EVENT: pwm}), marks
 
     def close(self):
         if self._qemu.returncode is None:

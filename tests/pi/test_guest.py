@@ -202,8 +202,8 @@ def test_kept_lights_do_not_blink_over_a_restart(guest):
     assert (levels_of(checks, "lamp"), levels_of(checks, "panel")) == ([128, 64], [11])
     assert [time for time, _ in edges(judge.writes, 17) if time > since] == []
     # pwm-gpio's own edges wait whenever the kernel has interrupts off, so what counts is what it was told.
-    over_the_restart, after = guest.run("grep -E 'pwm_apply|mark_write: dim' $T/trace").split("mark_write: dim")
-    assert (over_the_restart.count("pwm_apply"), after.count("pwm_apply")) == (0, 1)
+    events, _ = guest.events_and_marks()
+    assert [applied.time > time_of(checks, "dim") for applied in events.applied] == [True]
 
 
 def test_brightnessctl_drives_the_light(guest):
