@@ -18,7 +18,7 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     """Shuffled, so that no test can come to rely on another, and the long ones are spread over the cores."""
     for item in items:
-        if "top" in item.fixturenames:
+        if "top" in item.fixturenames or item.get_closest_marker("hypothesis"):
             item.add_marker(pytest.mark.slow)
     random.Random(config.getoption("--order")).shuffle(items)
 

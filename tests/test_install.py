@@ -16,7 +16,7 @@ def run(*command, **options):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def source(tmp_path_factory):
     """The working tree's sources as a repository of their own."""
     copy = tmp_path_factory.mktemp("source")

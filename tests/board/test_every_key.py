@@ -6,9 +6,9 @@ from functools import cache
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ledctld.sysfs.naming import sysfs_name
 
 from ledctld.board import key_map
+from ledctld.board.linux_keys import default_entry_name
 from ledctld.board.reader import parse_board
 from ledctld.cli.ledctld.summary import summary
 from ledctld.config import quantities
@@ -325,7 +325,7 @@ def test_sysfs_backlight_may_name_its_entry(name):
 @pytest.mark.parametrize("name", ["panel", "a-b", "é" * 48])
 def test_true_keeps_the_entry_that_the_daemon_makes(name):
     spec = read(board(**{name: f"{ZLED}, sysfs-backlight: yes"})).backlights[name]
-    assert (spec.sysfs_backlight, spec.sysfs_name, spec.sysfs_entry) == (True, None, sysfs_name(name))
+    assert (spec.sysfs_backlight, spec.sysfs_name, spec.sysfs_entry) == (True, None, default_entry_name(name))
 
 
 @pytest.mark.parametrize("name", [".a", "a/b", "a b", "é", "a" * 64, "'a,b'"])

@@ -141,6 +141,7 @@ def test_each_slip_is_named(text, message):
     cut=st.integers(0, 3),
     typed=st.text(" \n\t:-{}[],'\"#&*!|>%@?\\a\x85", max_size=2),
 )
+@pytest.mark.slow
 def test_no_slip_crashes_or_shows_pyyamls_words(at, cut, typed):
     if isinstance(result := outcome(BLOCK_STYLE[:at] + typed + BLOCK_STYLE[at + cut :]), str):
         assert all(re.fullmatch(r"b\.yaml:\d+: .+", line) for line in result.split("\n"))

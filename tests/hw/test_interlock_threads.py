@@ -278,7 +278,8 @@ def test_a_while_on_guard_counts_only_after_the_light_has_been_on_for_its_blanki
 
 
 def test_a_while_on_guard_that_is_set_within_the_blanking_trips_when_that_ends(rig):
-    gate, watch = rig.make_gate({ENABLE: 1}), rig.make_watch()
+    gate, watch = rig.make_gate({ENABLE: 0}), rig.make_watch()
+    rig.write(ENABLE, 1)
     rig.send(RISING)
     stays(gate.trips, 0)
     guard = _native.Guard(watch, gate, 300 * MS, False)

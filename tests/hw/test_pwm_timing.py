@@ -16,7 +16,7 @@ MAX_SPIN = pytest.mark.parametrize("max_spin", [0, 60 * US])
 LEARNING_SECONDS = 1
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def play(tmp_path_factory):
     program, source = tmp_path_factory.mktemp("timing") / "program", Path(__file__).with_name("timing_on_paper.c")
     flags = ["-O2", "-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE", f"-I{REPOSITORY}/ledctld/hw/native"]

@@ -42,7 +42,7 @@ def build(release, arch):
     return package(release, arch), log
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def bookworm():
     return build("bookworm", run("dpkg", "--print-architecture").strip())[0]
 

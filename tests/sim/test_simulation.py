@@ -68,6 +68,7 @@ def test_an_unwritable_trace_is_named(top):
     assert "cannot write the trace" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_demo_shows_levels_a_trip_and_a_recovery():
     result = subprocess.run([sys.executable, REPOSITORY / "scripts/demo.py"], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -144,6 +144,7 @@ for _ in range(200):
 """
 
 
+@pytest.mark.slow
 def test_200_kills_while_saving_leave_a_whole_file_each_time(tmp_path):
     result = subprocess.run([sys.executable, "-c", KILL_LOOP, tmp_path], capture_output=True, text=True, check=True)
     assert (result.stdout.split(), result.stderr) == (["1"] * 200, "")
