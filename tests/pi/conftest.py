@@ -77,8 +77,12 @@ def shared_guest(image):
 
 @pytest.fixture
 def guest(shared_guest):
-    shared_guest.run(RESET)
-    return shared_guest
+    shared_guest.thaw()
+    try:
+        shared_guest.run(RESET)
+        yield shared_guest
+    finally:
+        shared_guest.freeze()
 
 
 @pytest.fixture

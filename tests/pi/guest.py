@@ -5,6 +5,7 @@ import json
 import os
 import re
 import select
+import signal
 import subprocess
 import zlib
 from pathlib import Path
@@ -150,6 +151,13 @@ class Guest:
             if event_number(event) == mark.number
         ]
         return sort_events(timed, {GPIO_EVENT: gpio, PWM_EVENT: pwm}), marks
+
+    def freeze(self):
+        """An idle guest skips ahead to its next timer again and again, which takes a whole core of the host."""
+        self._qemu.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self._qemu.send_signal(signal.SIGCONT)
 
     def close(self):
         if self._qemu.returncode is None:
