@@ -71,7 +71,10 @@ def test_a_motion_sensor_keeps_the_light_on_while_it_holds_its_key_even_over_a_r
 
 
 def test_sleep_outlasts_the_touch_that_asked_for_it(guest):
-    script = "act down; backlightctl sleep; sleep 1; act move; act up; check panel; act down; check panel"
+    script = """
+    udevadm settle; sleep 1
+    act down; backlightctl sleep; sleep 1; act move; act up; check panel; act down; check panel
+    """
     levels, seen = play(guest, "after: 10min, brightness: 0, swallow-wake: true", script)
     assert (levels, seen) == ([0, 12], ["down yes", "move yes", "up yes", "down no"])
 
