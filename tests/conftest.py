@@ -1,3 +1,4 @@
+import os
 import random
 from contextlib import closing
 
@@ -5,6 +6,9 @@ import pytest
 from hypothesis import settings
 
 from tests.support.bench_top import BenchTop
+
+# Many containers set this, and each of a thousand daemons would then compile its modules afresh.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
