@@ -133,7 +133,7 @@ def stepped(level: int, delta: int, floor: int, max_level: int) -> int:
     return min(max(level + delta, min(max(floor, 1), level)), max_level)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SteppedLevels(Levels):
     """A chip's fixed steps as (share, setting), dimmest first."""
 
@@ -158,7 +158,7 @@ class SteppedLevels(Levels):
         return next((share for share, known in (*self.steps, *self.over_limit) if known == setting), None)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SmoothLevels(Levels):
     """Shares from `lowest` to `highest`, made by a signal whose value is linear in them."""
 
@@ -213,7 +213,7 @@ class SmoothLevels(Levels):
         return share
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class TableLevels(Levels):
     """A PWM signal's lit share for each level. Neighbours may be equal."""
 

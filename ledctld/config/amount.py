@@ -1,20 +1,20 @@
 """A level as it is typed on a command line: 9, 40%, +10%, 10%-, 8.6mA, min, max."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import AMPS
 from ledctld.levels import SAME_CURRENT, Levels
 
-_AMOUNT = re.compile(r"([+-]?)(?:([0-9]+)|([0-9]+(?:\.[0-9]+)?)\s*%)([+-]?)")
-_CURRENT = re.compile(r"[0-9.,]+\s*[mu\u00b5\u03bc]?A", re.IGNORECASE)
+# Compiled at their first use, which most starts never reach.
+_AMOUNT = r"([+-]?)(?:([0-9]+)|([0-9]+(?:\.[0-9]+)?)\s*%)([+-]?)"
+_CURRENT = r"(?i)[0-9.,]+\s*[mu\u00b5\u03bc]?A"
 # Step takes a signed 32-bit number.
 MAX_STEP = 2**31 - 1
 
 
-@dataclass(frozen=True)
-class Amount:
+class Amount(NamedTuple):
     """A level or a step as it was typed. Which level that is depends on the backlight: see `level_on`."""
 
     size: float
@@ -30,9 +30,9 @@ class Amount:
             return cls(100, True, 0)
         if text.strip().lower() == "min":
             return cls(1, False, 0, is_floor=True)
-        if _CURRENT.fullmatch(text.strip()):
+        if re.fullmatch(_CURRENT, text.strip()):
             return cls(AMPS.parse(text), False, 0, is_current=True)
-        match = _AMOUNT.fullmatch(text.strip())
+        match = re.fullmatch(_AMOUNT, text.strip())
         if not match or (match[1] and match[4]):
             raise InvalidValueError(
                 f"{quoted(text)} is not a level; write it like 9, 40%, +10%, 10%-, 8.6mA, min or max"

@@ -1,7 +1,6 @@
 """What is wrong with a board file, and where."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ledctld.errors import BoardError, InvalidRequestError
@@ -30,14 +29,14 @@ class UnknownKey(NamedTuple):
     inner_keys: tuple[str, ...]
 
 
-@dataclass
 class Problems:
     """The errors and warnings found so far in one file, each as (line, text)."""
 
-    file: str
-    errors: list[tuple[int, str]] = field(default_factory=list)
-    warnings: list[tuple[int, str]] = field(default_factory=list)
-    unknown_keys: list[UnknownKey] = field(default_factory=list)
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.errors: list[tuple[int, str]] = []
+        self.warnings: list[tuple[int, str]] = []
+        self.unknown_keys: list[UnknownKey] = []
 
     def _located(self, entries: list[tuple[int, str]]) -> list[str]:
         unique = sorted(dict.fromkeys(entries), key=lambda entry: entry[0])

@@ -1,18 +1,21 @@
-"""The sensors and input devices that one backlight's spec names."""
+"""The sensors and input devices that one backlight's spec names.
+
+Each kind is imported only for a board that has it, because imports delay the first light.
+"""
 
 from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.config.problems import quoted
 from ledctld.loop.tasks import Future
-from ledctld.sensors import display, temperature
-from ledctld.sensors.input_devices import InputDevices
-from ledctld.sensors.light import read_lux
 from ledctld.sensors.sampler import Reading, Sampler
 
-Sensor = TypeVar("Sensor", Sampler, InputDevices)
+if TYPE_CHECKING:
+    from ledctld.sensors.input_devices import InputDevices
+
+Sensor = TypeVar("Sensor", Sampler, "InputDevices")
 
 
 class BacklightSensors:
@@ -41,6 +44,8 @@ class BacklightSensors:
     def open(self, spec: BacklightSpec, at_boot: bool = False) -> None:
         """At boot, a temperature sensor is given time for its driver to load before it counts as hot."""
         if derate := spec.derate:
+            from ledctld.sensors import temperature
+
             self.temperature = self._sampler(
                 "temperature sensor",
                 temperature.read_celsius,
@@ -50,10 +55,16 @@ class BacklightSensors:
                 may_be_late=at_boot,
             )
         if spec.auto:
+            from ledctld.sensors.light import read_lux
+
             self.light = self._sampler("light sensor", read_lux, spec.auto.sensor, spec.auto.interval)
         if spec.follow_display:
+            from ledctld.sensors import display
+
             self.display = self._sampler("connector", display.read_display, spec.follow_display, display.POLL_SECONDS)
         if spec.idle and spec.idle.needs_device:
+            from ledctld.sensors.input_devices import InputDevices
+
             self.input = self._get(spec.idle.devices, partial(InputDevices, spec.idle.devices))
         self._shared = {}
 

@@ -1,4 +1,4 @@
-"""The daemon as a whole: start, reload and stop."""
+"""The daemon as a whole: start, reload and stop. What the first light does not need is imported later."""
 
 import contextlib
 import gc
@@ -20,7 +20,6 @@ from ledctld.daemon.running_backlight import Stores
 from ledctld.daemon.running_board import RunningBoard, StoppingError
 from ledctld.daemon.starter import Starter
 from ledctld.daemon.sysfs_entries import SysfsEntries
-from ledctld.daemon.transaction import Transaction
 from ledctld.daemon.unit_status import UnitStatus
 from ledctld.errors import BusError, LedctldError, NoBoardError
 from ledctld.hw import _native
@@ -228,6 +227,8 @@ class Daemon:
 
     async def _move_to(self, board: Board, on_commit: Callable[[], None]) -> None:
         """Run one transaction, with the backlights that still wait for a device held meanwhile."""
+        from ledctld.daemon.transaction import Transaction
+
         assert self._starter
         await self._starter.pause()
         try:

@@ -20,7 +20,6 @@ from ledctld.policy.guards import Guards
 from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.retries import Retries
 from ledctld.policy.schedule import Schedule
-from ledctld.sensors import temperature
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
 from ledctld.wiring import SenseLine
@@ -141,6 +140,8 @@ class RunningBacklight:
         self.policy.await_sensor(self.sensors.awaited)
 
     async def _warn_if_ambiguous(self, sensor: str) -> None:
+        from ledctld.sensors import temperature
+
         if ambiguity := await in_background(temperature.ambiguity, sensor):
             self.policy.log.write(logging.WARNING, f"for {quoted(sensor)}, {ambiguity}", event="derating")
 

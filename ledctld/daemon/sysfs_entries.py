@@ -1,22 +1,30 @@
 """Keeping the entries under /sys/class in step with the running board."""
 
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, TypeAlias
 
 from ledctld.policy.controls import Controls
-from ledctld.sysfs.backlight_class import BacklightClassEntry
-from ledctld.sysfs.led_class import LedClassEntry
 
-Entry = BacklightClassEntry | LedClassEntry
+if TYPE_CHECKING:
+    from ledctld.sysfs.backlight_class import BacklightClassEntry
+    from ledctld.sysfs.led_class import LedClassEntry
+
+Entry: TypeAlias = "BacklightClassEntry | LedClassEntry"
 # An entry's name, range and scale are fixed when it is made.
 Key = tuple[type[Entry], Controls, str, int, str]
 
 
 def _wanted(backlights: Iterable[Controls]) -> Iterator[Key]:
+    """Each kind is imported only for a board that has it, because imports delay the first light."""
     for controls in backlights:
         spec, levels = controls.backlight.spec, controls.backlight.levels
         if spec.sysfs_entry:
+            from ledctld.sysfs.backlight_class import BacklightClassEntry
+
             yield BacklightClassEntry, controls, spec.sysfs_entry, levels.count, levels.scale
         if spec.sysfs_led:
+            from ledctld.sysfs.led_class import LedClassEntry
+
             yield LedClassEntry, controls, spec.name, levels.count, levels.scale
 
 

@@ -1,4 +1,4 @@
-"""The real board."""
+"""The real board. Each kind of pin is imported when it is first met, because imports delay the first light."""
 
 import errno
 from collections.abc import Hashable, Iterator, Sequence
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from ledctld.board.specs import Board
 from ledctld.errors import HardwareError
-from ledctld.hw import dac, kernel_pwm, pwm_devices, sysfs
+from ledctld.hw import sysfs
 from ledctld.hw.backend import Addresses, InputLine, OutputLines, Traits, ValueSink
 from ledctld.hw.gpio_chips import CONSUMER, REFUSALS, FoundLine, GpioChips, busy, refusal
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
@@ -44,8 +44,12 @@ class LinuxBackend:
 
     def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> Hashable:
         if isinstance(pin, PwmChannel):
+            from ledctld.hw import pwm_devices
+
             return pwm_devices.find_channel(pin, board_pins)
         if isinstance(pin, DacChannel):
+            from ledctld.hw import dac
+
             return dac.find_dac(pin)
         found = self._chips.find(pin)
         if holder := self._other_holder(found):
@@ -99,6 +103,8 @@ class LinuxBackend:
 
     def traits(self, pin: Pin) -> Traits:
         if isinstance(pin, PwmChannel):
+            from ledctld.hw import pwm_devices
+
             path = pwm_devices.find_channel(pin)
             return Traits(is_slow=sysfs.is_behind_slow_bus(path.parent), leaks=pwm_devices.leaks(path))
         return Traits(is_slow=True) if isinstance(pin, DacChannel) else self._chips.find(pin).chip.traits()
@@ -110,6 +116,8 @@ class LinuxBackend:
         return self._chips.is_output(self._chips.find(line))
 
     def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> int | None:
+        from ledctld.hw import dac, kernel_pwm
+
         if isinstance(channel, DacChannel):
             return dac.running_microvolts(channel)
         assert signal
@@ -128,9 +136,13 @@ class LinuxBackend:
             return GpioInput(found[0], sensed)
 
     def open_pwm(self, channel: PwmChannel, signal: PwmSignal, value: int) -> ValueSink:
+        from ledctld.hw import kernel_pwm
+
         with _blaming(channel):
             return kernel_pwm.KernelPwm(channel, signal, value)
 
     def open_dac(self, channel: DacChannel, value: int) -> ValueSink:
+        from ledctld.hw import dac
+
         with _blaming(channel):
             return dac.Dac(channel, value)

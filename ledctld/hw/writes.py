@@ -5,7 +5,6 @@ import math
 import os
 import time
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
 
 from ledctld.hw import sysfs
 from ledctld.hw._native import FAILURE_TIMING, SELECT, SIGNAL
@@ -20,14 +19,14 @@ UNTIL_WOKEN = math.inf
 WRITE_TIMEOUT_SECONDS = 5.0
 
 
-@dataclass(eq=False)
 class WriteError(Exception):
     """The pins did not take a value. `kind` is the fault that this makes: io or timing."""
 
-    kind: str
-    cause: str
-    # The device has been removed, so only claiming its pins anew can help.
-    device_is_gone: bool = False
+    def __init__(self, kind: str, cause: str, device_is_gone: bool = False) -> None:
+        super().__init__(cause)
+        self.kind, self.cause = kind, cause
+        # The device has been removed, so only claiming its pins anew can help.
+        self.device_is_gone = device_is_gone
 
     @classmethod
     def from_outcome(cls, outcome: int) -> "WriteError":

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from ledctld.board.specs import SenseSpec
 from ledctld.levels import Levels, Light
-from ledctld.sensors.gestures import Gesture
+from ledctld.sensors.activity import Gesture
 
 
 class Failure(Protocol):

@@ -6,7 +6,7 @@ import math
 from ledctld.errors import NotSupportedError
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.hardware import Inputs
-from ledctld.sensors.gestures import Gesture
+from ledctld.sensors.activity import Gesture
 
 # Input this soon after `sleep` still belongs to the touch, key or click that asked for it.
 SLEEP_GRACE_SECONDS = 0.5

@@ -4,9 +4,9 @@ A key's code is held only to know when that key is up again, and never leaves th
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from enum import Enum, auto
 from typing import NamedTuple
 
+from ledctld.sensors.activity import Gesture
 from ledctld.sensors.evdev import (
     ABS_MT_SLOT,
     ABS_MT_TRACKING_ID,
@@ -20,17 +20,6 @@ from ledctld.sensors.evdev import (
 
 # A stick has been moved, and is not drifting, once it is this much of its range from where it last counted.
 STICK_SHARE = 1 / 8
-
-
-class Gesture(Enum):
-    """What one report of a device is part of."""
-
-    # A key or finger goes down, and none was down before.
-    PRESS = auto()
-    # Something was down already: a repeat, a drag, one more key, or the release.
-    GOES_ON = auto()
-    # Nothing is down: a mouse, a knob or a stick moves.
-    MOTION = auto()
 
 
 class Report(NamedTuple):

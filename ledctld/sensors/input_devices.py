@@ -9,7 +9,7 @@ from ledctld.config.problems import quoted
 from ledctld.loop.glib import DirectoryWatch
 from ledctld.loop.tasks import OneAtATime, in_background
 from ledctld.sensors import evdev
-from ledctld.sensors.gestures import Gesture
+from ledctld.sensors.activity import Gesture
 from ledctld.sensors.input_thread import InputThread, Update
 
 DEV_INPUT = Path("/dev/input")

@@ -1,6 +1,6 @@
 """What one run of the daemon leaves for the next in the same boot."""
 
-import base64
+import binascii
 import contextlib
 import json
 import logging
@@ -90,7 +90,7 @@ class BootRecord:
             }
             self._turns = {name: (int(turn[0]), int(turn[1])) for name, turn in record.get("schedule", {}).items()}
             self.was_waiting = record.get("waiting") is True
-            self._kept_board = base64.b64decode(record.get("kept-board", "")) or None
+            self._kept_board = binascii.a2b_base64(record.get("kept-board", "")) or None
         except (FileNotFoundError, NotADirectoryError):
             pass
         except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError) as error:
@@ -127,7 +127,7 @@ class BootRecord:
         }
         record |= {key: value for key, value in added.items() if value}
         if kept and self._kept_board:
-            record["kept-board"] = base64.b64encode(self._kept_board).decode()
+            record["kept-board"] = binascii.b2a_base64(self._kept_board, newline=False).decode()
         self._write(FILE_NAME, json.dumps(record).encode())
 
     def set_waiting(self, is_waiting: bool) -> None:

@@ -3,7 +3,7 @@
 import pytest
 
 from ledctld.errors import NotSupportedError
-from ledctld.sensors.gestures import Gesture
+from ledctld.sensors.activity import Gesture
 from tests.support.policy_rig import PolicyRig
 
 IDLE = "transition: 10ms, idle: {after: 10s, brightness: 5, off-after: 20s, swallow-wake: true}"

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ledctld.sensors.activity import Gesture
 from ledctld.sensors.evdev import Axis, Description
-from ledctld.sensors.gestures import Gesture, GestureReader
+from ledctld.sensors.gestures import GestureReader
 from ledctld.sensors.touch_position import Position, way_back
 
 # From linux/input-event-codes.h.
