@@ -72,7 +72,8 @@ def test_a_motion_sensor_keeps_the_light_on_while_it_holds_its_key_even_over_a_r
 
 def test_sleep_outlasts_the_touch_that_asked_for_it(guest):
     script = """
-    udevadm settle; sleep 1
+    # The guest had no /dev/input before, and GLib looks for a missing directory only every 4 s.
+    udevadm settle; await 'ls -l /proc/$(unit MainPID)/fd | grep -q input/event'; sleep 1
     act down; backlightctl sleep; sleep 1; act move; act up; check panel; act down; check panel
     """
     levels, seen = play(guest, "after: 10min, brightness: 0, swallow-wake: true", script)
