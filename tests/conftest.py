@@ -3,7 +3,7 @@ import random
 from contextlib import closing
 
 import pytest
-from hypothesis import settings
+from hypothesis import is_hypothesis_test, settings
 
 from tests.support.bench_top import BenchTop
 
@@ -22,7 +22,7 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     """Shuffled, so that no test can come to rely on another, and the long ones are spread over the cores."""
     for item in items:
-        if "top" in item.fixturenames or item.get_closest_marker("hypothesis"):
+        if "top" in item.fixturenames or is_hypothesis_test(item.function):
             item.add_marker(pytest.mark.slow)
     random.Random(config.getoption("--order")).shuffle(items)
 

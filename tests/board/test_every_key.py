@@ -194,6 +194,7 @@ def test_x_keys_hold_anchors_but_only_at_the_top():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_real_key_that_does_not_apply_is_explained_and_never_swapped_for_another(method):
     every_key = {key for keys in key_map.KEYS.values() for key in keys}
     for kind, taken in keys_taken(method).items():
