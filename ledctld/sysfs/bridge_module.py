@@ -16,10 +16,7 @@ def _cause(release: str, machine: str) -> str:
         return "its module is built but not loaded: run 'sudo modprobe ledctld_backlight', then restart ledctld"
     unbuilt = f"ledctld-dkms is installed, but its module is not built for Linux {release}"
     if machine == "aarch64" and struct.calcsize("P") == 4:
-        return (
-            f"{unbuilt}, since a 32-bit system has no headers for a 64-bit kernel: "
-            "put arm_64bit=0 in config.txt (not on a Pi 5), or use the 64-bit system"
-        )
+        return f"{unbuilt}, since a 32-bit system has no headers for a 64-bit kernel: install the 64-bit system"
     if not (SOURCES / f"linux-headers-{release}").exists():
         return f"{unbuilt}, since the kernel's headers are missing: install linux-headers-{release}"
     return f"{unbuilt}: run 'sudo dkms autoinstall' to see why"

@@ -16,7 +16,7 @@ SOURCE, HEADERS = "src/ledctld-0.3.0", f"src/linux-headers-{RELEASE}"
     [
         ([HEADERS], 8, "install the package ledctld-dkms"),
         ([SOURCE], 8, f"install linux-headers-{RELEASE}"),
-        ([SOURCE], 4, "arm_64bit=0"),
+        ([SOURCE], 4, "a 64-bit kernel: install the 64-bit system"),
         ([SOURCE, HEADERS], 8, "dkms autoinstall"),
         ([SOURCE, f"dkms/0.3.0/{RELEASE}/aarch64/module/ledctld_backlight.ko.xz"], 8, "modprobe"),
         ([SOURCE, "dkms/0.3.0/6.6.1/aarch64/module/ledctld_backlight.ko.xz"], 8, "headers are missing"),
