@@ -29,6 +29,7 @@ _MOVED = {
     "config.specs": "board.specs",
     "daemon.light_sensors": "daemon.backlight_sensors",
     "daemon.running_light": "daemon.running_backlight",
+    "daemon.starter": "daemon.life",
     "derating": "policy.derating",
     "guard": "policy.guards",
     "hw._timing": "hw._native",

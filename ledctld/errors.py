@@ -27,8 +27,16 @@ class NoBoardError(BoardError):
 class HardwareError(LedctldError):
     """A chip, line or channel cannot be had."""
 
-    # FILE:LINE of the pin, where that is known.
-    where = ""
+    # The pin in words, and its FILE:LINE, where they are known.
+    pin = where = ""
+
+    def located(self) -> Self:
+        """The same error, with the pin's FILE:LINE before it."""
+        return self.prefixed(self.where) if self.where else self
+
+
+class TwoJobsError(HardwareError):
+    """Two entries of the board file turn out to mean the same pin."""
 
 
 class AccessError(HardwareError):
@@ -45,6 +53,10 @@ class StuckError(HardwareError):
 
 class BusError(LedctldError):
     """The bus or the name on it cannot be had."""
+
+
+class StoppingError(LedctldError):
+    """The daemon was told to stop meanwhile."""
 
 
 class InvalidRequestError(LedctldError):

@@ -13,6 +13,7 @@ BACKLIGHT = "io.ledctld1.Backlight"
 SIMULATOR = "io.ledctld1.Simulator"
 PROPERTIES = "org.freedesktop.DBus.Properties"
 OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
+MAX_LIMIT_KEY_LENGTH = 24
 
 
 def escaped(name: str) -> str:
@@ -22,6 +23,10 @@ def escaped(name: str) -> str:
 
 def backlight_path(name: str) -> str:
     return f"{ROOT_PATH}/backlight/{escaped(name)}"
+
+
+def is_limit_key(key: str) -> bool:
+    return len(key) <= MAX_LIMIT_KEY_LENGTH and re.fullmatch(r"[a-z][a-z0-9-]*", key) is not None
 
 
 def checksum(board_file: bytes) -> int:

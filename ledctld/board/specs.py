@@ -89,6 +89,15 @@ class BacklightSpec(NamedTuple):
     sysfs_name: str | None = None
 
     @property
+    def sensed_lines(self) -> list[SenseLine]:
+        return list(dict.fromkeys(sense.input for sense in self.sense))
+
+    @property
+    def pins(self) -> list[Pin]:
+        """Its sensed lines, and then its outputs."""
+        return [*(sensed.line for sensed in self.sensed_lines), *self.driver.wiring.pins]
+
+    @property
     def sysfs_entry(self) -> str | None:
         """The name under /sys/class/backlight, or None if there is to be no entry."""
         return (self.sysfs_name or default_entry_name(self.name)) if self.sysfs_backlight else None
@@ -125,5 +134,4 @@ class Board:
     @property
     def pins(self) -> list[Pin]:
         """A sensed line that several entries share comes once."""
-        sensed: dict[Pin, None] = {sensed.line: None for sensed in self.sensed_lines}
-        return [*sensed, *(pin for wiring in self.wirings for pin in wiring.pins)]
+        return list(dict.fromkeys(pin for spec in self.backlights.values() for pin in spec.pins))

@@ -31,6 +31,8 @@ class Exposed:
     readings: Callable[[], Mapping[str, float | str]]
     # Ends once a limit or a cleared latch would outlast a crash.
     recorded: Callable[[], Awaitable[None]]
+    # Sees whether its devices are still there, so that no answer speaks of a light that is not.
+    look: Callable[[], None]
 
 
 def _statistics(backlight: Backlight) -> dict[str, Any]:
@@ -48,7 +50,12 @@ def _levels(backlight: Backlight, first: int) -> list[tuple[int, int, float, str
 
 
 def _sensed_lines(controls: Controls) -> list[tuple[str, list[str], str, bool]]:
-    return [(line.label, controls.guards.kinds_on(line), line.raw_level, line.active) for line in controls.guards.lines]
+    guards, senses = controls.guards, controls.backlight.spec.sense
+    if guards.lines:
+        return [(line.label, guards.kinds_on(line), line.raw_level, line.active) for line in guards.lines]
+    # A backlight that has never had its devices watches nothing yet.
+    kinds = {sense.input.line.identity: {s.kind for s in senses if s.input == sense.input} for sense in senses}
+    return [(label, sorted(kinds[label]), "unreadable", False) for label in kinds]
 
 
 def _readings(exposed: Exposed) -> dict[str, Any]:
@@ -152,8 +159,8 @@ class BacklightObject:
         self.path = backlight_path(backlight.spec.name)
         self._inhibitors = _Inhibitors(endpoint.connection, exposed.controls.idle)
         signals = {"FaultChanged": {"kind": "s", "active": "b"}}
-        interface = Interface(BACKLIGHT, _methods(exposed, self._inhibitors), _properties(exposed.controls), signals)
-        self.export = Export(endpoint, self.path, interface)
+        methods, properties = _methods(exposed, self._inhibitors), _properties(exposed.controls)
+        self.export = Export(endpoint, self.path, Interface(BACKLIGHT, methods, properties, signals, exposed.look))
         self._faults = backlight.faults.kinds
         self._quiet_until = 0.0
         self._was_animating = False

@@ -13,6 +13,7 @@ from typing import Any
 from gi.repository import Gio, GLib
 
 from ledctld import errors
+from ledctld.loop import guarded
 from ledctld.loop.tasks import Future, spawn
 from ledctld.names import PROPERTIES
 from ledctld.policy.animation import MAX_PATTERN_STEPS
@@ -81,6 +82,8 @@ class Interface:
     methods: Mapping[str, Method] = field(default_factory=dict)
     properties: Mapping[str, Property] = field(default_factory=dict)
     signals: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # Runs before each call, a read included.
+    before_call: Callable[[], None] = lambda: None
 
     def xml(self) -> str:
         def arguments(signatures: Mapping[str, str], attribute: str = "") -> str:
@@ -156,6 +159,7 @@ class Export:
     async def _answer(self, sender: str, interface: str, member: str, arguments: Any) -> Any:
         """Carry out one call, and return its packed reply."""
         await self._answering
+        guarded(self.interface.before_call)
         if interface == PROPERTIES:
             return self._call_on_property(member, arguments)
         method = self.interface.methods[member]

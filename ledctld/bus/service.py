@@ -30,6 +30,8 @@ class Manager:
     reload: Callable[[], Coroutine[Any, Any, None]]
     is_realtime: Callable[[], bool]
     board_source: Callable[[], bytes]
+    # Sees whether every backlight's devices are still there.
+    look: Callable[[], None]
 
 
 def _open(bus: str) -> Any:
@@ -103,6 +105,7 @@ class Service:
                 "InterfacesAdded": {"object_path": "o", "interfaces_and_properties": "a{sa{sv}}"},
                 "InterfacesRemoved": {"object_path": "o", "interfaces": "as"},
             },
+            before_call=manager.look,
         )
         self._root = [Export(self._endpoint, ROOT_PATH, interface) for interface in (own, standard)]
 

@@ -19,9 +19,14 @@ Sensor = TypeVar("Sensor", Sampler, "InputDevices")
 
 
 class BacklightSensors:
-    """Those that `running` has open are shared with it, so a reload loses no reading."""
+    """Opens them. Those that `running` has open are shared with it, so a reload loses no reading.
 
-    def __init__(self, running: "BacklightSensors | None" = None) -> None:
+    With `may_be_late`, a temperature sensor is given time for its driver to load before it counts as hot.
+    """
+
+    def __init__(
+        self, spec: BacklightSpec | None = None, running: "BacklightSensors | None" = None, may_be_late: bool = False
+    ) -> None:
         self._shared: dict[Hashable, Any] = dict(running._open) if running else {}
         self._open: dict[Hashable, Any] = {}
         # Each sampler's first answer, by the sensor's name.
@@ -30,6 +35,8 @@ class BacklightSensors:
         self.light: Sampler | None = None
         self.display: Sampler | None = None
         self.input: InputDevices | None = None
+        if spec:
+            self._open_all(spec, may_be_late)
 
     def _get(self, key: Hashable, make: Callable[[], Sensor]) -> Sensor:
         sensor: Sensor = self._shared.get(key) or make()
@@ -41,8 +48,7 @@ class BacklightSensors:
         self.first_answers[f"the {kind} {quoted(name)}"] = sampler.has_answered
         return sampler
 
-    def open(self, spec: BacklightSpec, at_boot: bool = False) -> None:
-        """At boot, a temperature sensor is given time for its driver to load before it counts as hot."""
+    def _open_all(self, spec: BacklightSpec, may_be_late: bool) -> None:
         if derate := spec.derate:
             from ledctld.sensors import temperature
 
@@ -52,7 +58,7 @@ class BacklightSensors:
                 derate.sensor,
                 derate.interval,
                 attempts=temperature.ATTEMPTS,
-                may_be_late=at_boot,
+                may_be_late=may_be_late,
             )
         if spec.auto:
             from ledctld.sensors.light import read_lux

@@ -75,7 +75,7 @@ class BusLink:
         running = served.running
         self._service = service
         service.export_manager(
-            Manager(served.reload, lambda: running.hardware.timing.realtime, lambda: running.board.source)
+            Manager(served.reload, lambda: running.hardware.timing.realtime, lambda: running.board.source, running.look)
         )
         self.publish()
         await service.own_name()
@@ -85,14 +85,9 @@ class BusLink:
         if self._service and (served := self._served):
             from ledctld.bus.backlight import Exposed
 
-            running = served.running
-            self._service.export_backlights(
-                {
-                    backlight.controls: Exposed(backlight.controls, backlight.readings, running.stores.boot.written)
-                    for backlight in running.backlights.values()
-                },
-                served.simulation,
-            )
+            written, lights = served.running.stores.boot.written, served.running.backlights
+            exposed = {light.controls: Exposed(light.controls, light.readings, written, light.look) for light in lights}
+            self._service.export_backlights(exposed, served.simulation)
 
     async def join(self, served: Served, announce_ready: Callable[[], Awaitable[None]]) -> None:
         """If the bus answers, readiness waits for the name, so that a call right after the start never races."""

@@ -14,7 +14,7 @@ from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.off_sequence import Step, off_sequence
 from ledctld.hw.ports import Port, drive_lines, lone_lines, off_sequence_on, open_port, running_value
 from ledctld.loop.tasks import in_background
-from ledctld.store.boot_record import BootRecord
+from ledctld.store.boot_record import BootRecord, describe
 from ledctld.wiring import Line, Pin, Wiring
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,6 @@ class _Parker:
 
 def _park(wirings: Mapping[str, Wiring]) -> None:
     backend, failures = LinuxBackend(), []
-    backend.scan()
     for name, wiring in wirings.items():
         parker = _Parker(wiring, backend)
         parker.run()
@@ -96,9 +95,9 @@ def _park(wirings: Mapping[str, Wiring]) -> None:
         raise type(failures[0])("\n".join(map(str, failures)))
 
 
-def park(board: Board) -> None:
+def park(board: Board, sparing: Callable[[Wiring], object] = lambda _wiring: False) -> None:
     """`ledctld --park`. Raises HardwareError with every pin that failed."""
-    _park({name: spec.driver.wiring for name, spec in board.backlights.items()})
+    _park({name: spec.driver.wiring for name, spec in board.backlights.items() if not sparing(spec.driver.wiring)})
 
 
 def _holds(question: Callable[[], bool]) -> bool:
@@ -109,31 +108,38 @@ def _holds(question: Callable[[], bool]) -> bool:
         return False
 
 
-def park_if_driven(backend: Backend, wiring: Wiring, board_pins: Sequence[Pin]) -> bool:
-    """Turn off a light that the firmware or an earlier process may have left on. True if it is now known dark."""
-    if any(_holds(partial(backend.is_held_by_rival, pin)) for pin in board_pins if isinstance(pin, Line)):
-        return False
+def has_rival(backend: Backend, board_pins: Sequence[Pin]) -> bool:
+    """Whether another ledctld runs on this board."""
+    return any(_holds(partial(backend.is_held_by_rival, pin)) for pin in board_pins if isinstance(pin, Line))
+
+
+def park_if_driven(backend: Backend, wiring: Wiring, board_pins: Sequence[Pin]) -> bool | None:
+    """Turn off a light that may have been left on. Says whether it is now dark; None if no pin was being driven."""
     is_driven = _holds(lambda: running_value(backend, wiring) is not None) or any(
         _holds(partial(backend.is_output, pin)) for pin in wiring.pins if isinstance(pin, Line)
     )
-    if not is_driven:
-        return False
+    if not is_driven or has_rival(backend, board_pins):
+        return None
     parker = _Parker(wiring, backend)
     parker.run()
     return parker.is_dark
 
 
-def _park_by_name(source: bytes, name: str) -> None:
-    _park({name: parse_board(source, "the last board file", LineNames()).backlights[name].driver.wiring})
+def _park_orphan(name: str, description: list[str], source: bytes) -> None:
+    wirings = parse_board(source, "the last board file", LineNames()).wirings if source else []
+    if not (wiring := next((wiring for wiring in wirings if describe(wiring) == description), None)):
+        raise LedctldError("its board file is not on record; run 'ledctld --park' with that file")
+    _park({name: wiring})
 
 
 async def park_orphans(board: Board, record: BootRecord) -> None:
     """Turn off the lights that `on-stop: keep` left on, and that `board` no longer has."""
-    for name, (pins, source) in record.orphans(board.wirings).items():
+    orphans, source = record.orphans(board.wirings)
+    for name, description in orphans.items():
+        pins = ", ".join(description[:-1])
         try:
-            if source is None:
-                raise LedctldError("its board file is not on record; run 'ledctld --park' with that file")
-            await in_background(_park_by_name, source, name)
+            await in_background(_park_orphan, name, description, source)
             log.warning("%s: it was left on (%s) and is no longer wired so, so it has been turned off", name, pins)
         except LedctldError as error:
             log.error("%s: it was left on (%s) and is now unguarded: %s", name, pins, error)
+    record.forget_kept(but=board.wirings)

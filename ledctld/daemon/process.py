@@ -5,7 +5,6 @@ import gc
 import logging
 import os
 import signal
-from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -17,11 +16,10 @@ from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink
 from ledctld.daemon.park import park_orphans
 from ledctld.daemon.running_backlight import Stores
-from ledctld.daemon.running_board import RunningBoard, StoppingError
-from ledctld.daemon.starter import Starter
+from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.unit_status import UnitStatus
-from ledctld.errors import BusError, LedctldError, NoBoardError
+from ledctld.errors import BusError, HardwareError, LedctldError, NoBoardError, StoppingError
 from ledctld.hw import _native
 from ledctld.hw.gate import Hardware
 from ledctld.hw.gpio_chips import LineNames
@@ -29,7 +27,7 @@ from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
 from ledctld.loop import MainLoop, Timer, on_bug
-from ledctld.loop.tasks import Job, OneAtATime, first_of, in_background, spawn
+from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background, spawn
 from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
@@ -82,7 +80,6 @@ class Daemon:
         self._entries = SysfsEntries()
         self._status = UnitStatus(options.simulate)
         self._changes = OneAtATime()
-        self._starter: Starter | None = None
         self._is_ready = False
         # What `run` ends with, if the daemon has stopped by itself.
         self._failure: LedctldError | None = None
@@ -92,7 +89,8 @@ class Daemon:
         options, loop = self._options, self._loop
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.on_signal(number, self._begin_stop)
-        loop.on_signal(signal.SIGHUP, partial(self._queue, self._reload))
+        # A reload logs its own refusal.
+        loop.on_signal(signal.SIGHUP, lambda: self._changes.run(self._reload).tolerate(LedctldError))
         try:
             board = self._load_board()
         except NoBoardError as error:
@@ -100,17 +98,15 @@ class Daemon:
                 return self._rest_until_described(error)
             raise
         hardware = Hardware(self.simulation or LinuxBackend(), TimingThreads(), self._probe)
-        stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir))
+        stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir, is_simulated=options.simulate))
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
-        self.running = RunningBoard(hardware, stores, on_new_pins, partial(self._queue, self._reclaim))
+        self.running = RunningBoard(hardware, stores, on_new_pins)
         on_bug(self._on_bug)
         with ExitStack() as stack:
             self._start_trace(board, stack)
-            life = spawn(self._live(board))
-            life.when_done(loop.quit)
+            task = spawn(self._live(board))
+            task.when_done(partial(self._end, task))
             loop.run()
-        if not isinstance(self._failure, InternalError):
-            life.result()
         if self._failure:
             raise self._failure
         return None
@@ -152,24 +148,28 @@ class Daemon:
             pass
         finally:
             self._begin_stop()
-            await first_of(spawn(self._finish_changes()), timeout=CHANGE_PATIENCE_SECONDS)
+            await first_of(self._changes.idle, timeout=CHANGE_PATIENCE_SECONDS)
             self._entries.follow([])
             await self.running.stop(self._may_keep)
 
-    async def _finish_changes(self) -> None:
-        await self._changes.idle
-        if self._starter:
-            await self._starter.give_up()
+    def _end(self, task: Future[None]) -> None:
+        """Leave the main loop. Any error but one of our own kind goes on from here, as a bug."""
+        self._loop.quit()
+        try:
+            task.result()
+        except LedctldError as error:
+            if not isinstance(self._failure, InternalError):
+                self._failure = error.located() if isinstance(error, HardwareError) else error
 
     async def _start(self, board: Board) -> None:
         """Light first, then the bus, and only then tell systemd."""
-        running, boot = self.running, self.running.stores.boot
+        running = self.running
         try:
             await running.unless_stopping(spawn(self._link.require_bus()))
-            self._starter = Starter(running, board, at_boot=self._is_early_boot() or boot.was_waiting)
+            at_boot = self._is_early_boot()
             if not self.simulation:
-                await running.unless_stopping(spawn(park_orphans(board, boot)))
-            await self._starter.start(self._publish)
+                await running.unless_stopping(spawn(park_orphans(board, running.stores.boot)))
+            await running.start(board, at_boot, self._publish)
             gc.freeze()
             gc.enable()
             await self._link.join(self, self._announce_ready)
@@ -180,7 +180,7 @@ class Daemon:
 
     async def _announce_ready(self) -> None:
         self._is_ready = True
-        systemd.Watchdog(self.running.threads_answer)
+        systemd.Watchdog(self.running.threads_answer, self.running.look)
         log.info("ready: %s", self._status.text())
         self._status.announce_ready()
         await systemd.outbox.sent()
@@ -190,51 +190,36 @@ class Daemon:
         """Show the board that is now in force on the bus, in sysfs and in the unit's status."""
         for warning in self.running.board.warnings:
             log.warning("%s", warning)
-        backlights = self.running.backlights.values()
+        backlights = self.running.backlights
         if self.simulation:
             self.simulation.follow(self.running.board)
         self._entries.follow([backlight.controls for backlight in backlights])
         self._link.publish()
         self._status.follow([backlight.policy for backlight in backlights])
 
-    def _queue(self, change: Job) -> None:
-        """For a change that nobody waits for. A reload logs its own failure, and a fault shows that of a reclaim."""
-        self._changes.run(change)
-
     async def reload(self) -> None:
         await self._changes.run(self._reload)
 
     async def _reload(self) -> None:
+        from ledctld.daemon.transaction import Transaction
+
         self.running.require_no_stop()
+        self.running.look()
         systemd.reloading()
         remark = "the last reload failed"
         try:
-            await self._move_to(await self.running.unless_stopping(in_background(self._load_board)), self._publish)
+            board = await self.running.unless_stopping(in_background(self._load_board))
+            await Transaction(self.running, board).run(self._publish)
             log.info("reloaded %s", self._options.config)
             remark = ""
         except Exception as error:
-            log.error("the board file was not reloaded, and the old one stays in force:\n%s", error)
-            raise
+            refusal = error.located() if isinstance(error, HardwareError) else error
+            log.error("the board file was not reloaded, and the old one stays in force:\n%s", refusal)
+            raise refusal from None
         finally:
             if not self.running.stopping.done:
                 self._status.announce_ready(remark)
             await log_outbox.sent()
-
-    async def _reclaim(self) -> None:
-        """Apply the board in force again, which requests anew the pins and lines of a device that had gone."""
-        self.running.require_no_stop()
-        await self._move_to(self.running.board, lambda: None)
-
-    async def _move_to(self, board: Board, on_commit: Callable[[], None]) -> None:
-        """Run one transaction, with the backlights that still wait for a device held meanwhile."""
-        from ledctld.daemon.transaction import Transaction
-
-        assert self._starter
-        await self._starter.pause()
-        try:
-            await Transaction(self.running, board).run(on_commit)
-        finally:
-            self._starter.resume()
 
     def _begin_stop(self) -> None:
         self.running.begin_stop(self._may_keep)
@@ -251,7 +236,7 @@ class Daemon:
         self._failure = InternalError("an internal error has ended the daemon, so the lights have been turned off")
         Timer(self._loop.quit).start(STOP_AFTER_BUG_SECONDS)
         # The interlock needs none of the Python that has just failed.
-        for output in self.running.outputs.values():
+        for output in self.running.outputs:
             output.gate.cut(drop_supply=True)
         with contextlib.suppress(Exception):
             self._begin_stop()

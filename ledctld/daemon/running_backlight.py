@@ -17,6 +17,7 @@ from ledctld.policy.controls import Controls
 from ledctld.policy.derating import Derater
 from ledctld.policy.display import DisplayFollower
 from ledctld.policy.guards import Guards
+from ledctld.policy.hardware import NoOutput
 from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.retries import Retries
 from ledctld.policy.schedule import Schedule
@@ -35,13 +36,6 @@ class Stores(NamedTuple):
     boot: BootRecord
 
 
-async def go_dark(output: Output) -> None:
-    """Ends once the pins are parked, or have had their chance. `output.cut_has_failed` says which."""
-    output.park()
-    await output.settled()
-    await until(lambda: not output.cut_has_failed, STUCK_PATIENCE_SECONDS)
-
-
 def _make_wall_clock(callback: Callable[[], None]) -> WallClock:
     # Late, because ctypes would delay the first light of a board that has no schedule.
     from ledctld.loop.wall_clock import SystemWallClock
@@ -52,21 +46,20 @@ def _make_wall_clock(callback: Callable[[], None]) -> WallClock:
 class RunningBacklight:
     """Builds one backlight's policy, and wires the hardware to it. It lasts as long as its name is in the file.
 
-    `reclaim` is called when only requesting its pins or lines anew can end a fault.
+    `retry` is called whenever failed or missing devices are worth another try.
     """
 
-    def __init__(self, spec: BacklightSpec, stores: Stores, reclaim: Callable[[], None]) -> None:
+    def __init__(self, spec: BacklightSpec, stores: Stores, retry: Callable[[], None]) -> None:
         name, boot = spec.name, stores.boot
         policy = Backlight(spec, SystemClock(), stores.levels.get(name), boot.latched(name), boot.limits(name))
         self.policy = policy
-        # None while it waits for a device, at boot.
+        # None while it has no pins.
         self.output: Output | None = None
-        self.lines: list[SensedLine] = []
+        self.lines: Mapping[SenseLine, SensedLine] = {}
         self.sensors = BacklightSensors()
-        self.controls = Controls(policy, Guards(policy), IdleDimmer(policy), self._retry)
-        self._stores, self._reclaim = stores, reclaim
-        self._lacks_a_line = False
-        self._retries = Retries(policy, self._retry)
+        self.controls = Controls(policy, Guards(policy), IdleDimmer(policy), retry)
+        self._stores = stores
+        self._retries = Retries(policy, retry)
         self._derater, self._ambient = Derater(policy), AmbientFollower(policy)
         self._display = DisplayFollower(policy, self.controls.idle.wake)
         self._schedule = Schedule(policy, _make_wall_clock, boot.schedule_turn(name))
@@ -87,31 +80,48 @@ class RunningBacklight:
             self._stores.levels.put(self.spec.name, self.policy.choice.saved)
 
     @property
-    def _has_lost_pins(self) -> bool:
-        output = self.output
-        return output is not None and (output.closed or bool(output.failure and output.failure.device_is_gone))
+    def has_lost_pins(self) -> bool:
+        return self.output is not None and self.output.is_lost
 
-    def _retry(self) -> None:
-        if self._has_lost_pins or self._lacks_a_line or any(line.is_gone for line in self.lines):
-            self._reclaim()
-        else:
-            self.controls.guards.retry()
-            self.policy.output.retry()
+    def look(self) -> None:
+        """See whether its devices are still there, and as they were left."""
+        for line in self.lines.values():
+            line.look()
+        if self.output:
+            self.output.look()
 
-    def can_keep_pins(self, spec: BacklightSpec | None) -> bool:
-        """Whether the pins that it has will do for `spec`, just as they are."""
-        old = self.spec.driver
-        is_same = spec is not None and (spec.driver.wiring, spec.driver.parts) == (old.wiring, old.parts)
-        return is_same and self.output is not None and not self._has_lost_pins
+    def retry(self) -> None:
+        self.look()
+        self.controls.guards.retry()
+        self.policy.output.retry()
 
-    def connect(self, spec: BacklightSpec, output: Output, lines: Mapping[SenseLine, SensedLine]) -> None:
-        """Guard these pins at once, and drive them as `spec` says once the policy resumes. Nothing here waits."""
-        self.output = output
+    def connect(self, spec: BacklightSpec, new_output: Output | None, lines: Mapping[SenseLine, SensedLine]) -> None:
+        """Guard the pins at once, and drive them as `spec` says once the policy resumes. Nothing here waits."""
+        output = self.output = new_output or self.output
+        assert output
+        self.lines = lines
         self.policy.pause(spec, output)
-        guards = [LineGuard(sense, lines[sense.input], output.gate) for sense in spec.sense if sense.input in lines]
-        lost = [f"{sense.input.line.identity} is not watched" for sense in spec.sense if sense.input not in lines]
-        self.lines, self._lacks_a_line = [guard.line for guard in guards], bool(lost)
-        self.controls.guards.replace(guards, lost[0] if lost else "its pins are lost" if output.closed else None)
+        self.controls.guards.replace([LineGuard(sense, lines[sense.input], output.gate) for sense in spec.sense])
+
+    async def go_dark(self) -> None:
+        """Ends once the pins are parked, or have had their chance. `output.cut_has_failed` says which."""
+        if output := self.output:
+            output.park()
+            await output.settled()
+            await until(lambda: not output.cut_has_failed or output.is_lost, STUCK_PATIENCE_SECONDS)
+
+    async def release_pins(self) -> None:
+        """The guards stay, so a sensed fault still counts while there is nothing to cut."""
+        if output := self.output:
+            self.output = None
+            self.policy.pause(self.spec, NoOutput(output.failure, output.stuck))
+            self.policy.resume()
+            await output.close()
+
+    def set_stuck(self, stuck: bool) -> None:
+        """Say whether the light may be on, while it has no pins."""
+        self.policy.pause(self.spec, NoOutput(self.policy.output.failure, stuck))
+        self.policy.resume()
 
     def resume(self) -> None:
         """Show the light again, after `connect`."""
@@ -148,6 +158,7 @@ class RunningBacklight:
     async def leave_on(self) -> bool:
         """End any fade, pattern or dimming by idle or display. False if the light cannot outlast the process."""
         policy, wiring = self.policy, self.spec.driver.wiring
+        self.look()
         self.controls.idle.close()
         if self.sensors.display:
             self.sensors.display.close()

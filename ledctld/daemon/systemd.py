@@ -11,6 +11,9 @@ from ledctld.loop.outbox import Outbox
 
 PINGS_PER_TIMEOUT = 3
 WAITING_MESSAGES = 100
+# systemd ignores a message of more than 4,096 bytes, and a character can take four.
+MAX_STATUS_LENGTH = 1000
+LONGEST_ROUND_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 # The socket blocks while systemd is busy.
@@ -31,12 +34,17 @@ def _tell(*assignments: str) -> None:
         outbox.put(partial(_send, "\n".join(assignments).encode(errors="replace").decode()))
 
 
+def _status(text: str) -> str:
+    line = text.partition("\n")[0]
+    return f"STATUS={line[:MAX_STATUS_LENGTH]}{'...' if len(line) > MAX_STATUS_LENGTH else ''}"
+
+
 def ready(status_text: str) -> None:
-    _tell("READY=1", f"STATUS={status_text}")
+    _tell("READY=1", _status(status_text))
 
 
 def status(text: str) -> None:
-    _tell(f"STATUS={text.splitlines()[0]}")
+    _tell(_status(text))
 
 
 def reloading() -> None:
@@ -48,20 +56,21 @@ def stopping() -> None:
 
 
 class Watchdog:
-    """Feeds systemd's watchdog from the main loop, and only while the other threads run too."""
+    """Makes a round every few seconds: it calls `look`, and feeds systemd's watchdog if the other threads run too."""
 
-    def __init__(self, threads_alive: Callable[[], bool]) -> None:
-        self._threads_alive = threads_alive
-        self._timer = Timer(self._feed)
+    def __init__(self, threads_alive: Callable[[], bool], look: Callable[[], None]) -> None:
+        self._threads_alive, self._look = threads_alive, look
+        self._timer = Timer(self._make_round)
         timeout = os.environ.get("WATCHDOG_USEC", "")
         is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-        self._interval = int(timeout) / 1e6 / PINGS_PER_TIMEOUT if timeout.isdecimal() and is_ours else 0
-        if self._interval:
-            self._feed()
+        self._feed_every = int(timeout) / 1e6 / PINGS_PER_TIMEOUT if timeout.isdecimal() and is_ours else 0
+        if self._feed_every or "NOTIFY_SOCKET" in os.environ:
+            self._make_round()
 
-    def _feed(self) -> None:
-        self._timer.start(self._interval)
-        if self._threads_alive():
+    def _make_round(self) -> None:
+        self._timer.start(min(self._feed_every or LONGEST_ROUND_SECONDS, LONGEST_ROUND_SECONDS))
+        if self._feed_every and self._threads_alive():
             _tell("WATCHDOG=1")
-        else:
+        elif self._feed_every:
             log.error("a thread that drives or guards the lights does not answer, so the watchdog is not fed")
+        self._look()

@@ -1,208 +1,181 @@
 """Moving from the board file in force to another, whole or not at all.
 
-Everything that can fail or wait comes first, and leaves a step that undoes it. The commit does neither.
+Everything that can fail or wait comes first, and can be undone. The commit does neither.
 """
 
-import logging
-from collections.abc import Awaitable, Callable, Hashable
-from functools import partial
+from collections.abc import Callable, Hashable
+from contextlib import AsyncExitStack
 
-from ledctld.board.specs import Board
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.daemon.backlight_sensors import BacklightSensors
-from ledctld.daemon.running_backlight import RunningBacklight, go_dark
+from ledctld.daemon.claims import Claim, require_one_job
+from ledctld.daemon.life import Life, Stage
 from ledctld.daemon.running_board import RunningBoard
-from ledctld.daemon.starter import located
-from ledctld.errors import HardwareError, StuckError
+from ledctld.errors import StuckError
 from ledctld.hw.output import Output
-from ledctld.hw.ports import Ports
-from ledctld.hw.sensed_line import SensedLine
 from ledctld.loop import guarded
-from ledctld.loop.tasks import all_of, first_of, in_background
-from ledctld.wiring import SenseLine
+from ledctld.loop.tasks import all_of, detach, first_of, in_background, spawn
 
-log = logging.getLogger(__name__)
+
+def _is_rewired(old: BacklightSpec, new: BacklightSpec | None) -> bool:
+    return new is None or (old.driver.wiring, old.driver.parts) != (new.driver.wiring, new.driver.parts)
+
+
+def _has_other_devices(old: BacklightSpec, new: BacklightSpec) -> bool:
+    return {*old.pins, *old.sensed_lines} != {*new.pins, *new.sensed_lines}
 
 
 class Transaction:
-    """One reload. A backlight whose pins and sensed lines stay as they are is not touched until the commit."""
+    """One reload. A backlight whose pins and sensed lines stay as they are lives on, and is not waited for."""
 
     def __init__(self, running: RunningBoard, board: Board) -> None:
         self._running, self._board = running, board
-        self._hardware = running.hardware
-        self._undo_steps: list[Callable[[], Awaitable[None] | None]] = []
+        specs = {life: (life.backlight.spec, board.backlights.get(name)) for name, life in running.lives.items()}
+        self._rewired = [life for life, (old, new) in specs.items() if _is_rewired(old, new)]
+        self._moved = [life for life, (old, new) in specs.items() if new and _has_other_devices(old, new)]
+        self._touched = list(dict.fromkeys(self._rewired + self._moved))
+        self._darkened: list[Life] = []
         self._sensors: dict[str, BacklightSensors] = {}
-        # The pins that have been claimed for the new file.
-        self._ports: dict[str, Ports] = {}
+        self._claims: dict[str, Claim] = {}
         self._outputs: dict[str, Output] = {}
-        # The backlights that have been darkened meanwhile, each with the output that it gets back on a failure.
-        self._held_dark: dict[RunningBacklight, Output] = {}
-        self._keeping_pins = {
-            name
-            for name, backlight in running.backlights.items()
-            if backlight.can_keep_pins(board.backlights.get(name))
-        }
 
     async def run(self, on_commit: Callable[[], None]) -> None:
-        """Returns once the pins show the new file."""
+        """Returns once the pins show the new file. Raises HardwareError if it cannot be had."""
         running = self._running
-        try:
-            await self._prepare()
-            await self._make_room()
-            await self._claim_the_rest()
-        except Exception as error:
-            await self._undo()
-            if isinstance(error, HardwareError):
-                raise located(error) from None
-            raise
-        self._undo_steps.clear()
-        # Half a commit cannot be undone, so a bug in it must end the daemon.
-        guarded(self._commit)
+        async with AsyncExitStack() as locks:
+            try:
+                await self._open_sensors()
+                for life in self._touched:
+                    await locks.enter_async_context(life.lock)
+                await self._claim()
+            except Exception:
+                # As a task of its own, so that a bug in it ends the daemon.
+                await first_of(spawn(self._undo()))
+                raise
+            # So does a bug in the commit, since half of one cannot be undone.
+            guarded(lambda: self._commit(on_commit))
+        await self._settle()
         running.require_no_stop()
-        on_commit()
-        await all_of(*(running.lines.pop(address).close() for address in running.lines.keys() - self._sensed.keys()))
-        await all_of(*(output.settled() for output in running.outputs.values()))
-        self._hardware.timing.lock_memory()
 
-    async def _prepare(self) -> None:
-        """All that leaves the running lights alone."""
-        running, timing = self._running, self._hardware.timing
-        self._addresses = await in_background(self._hardware.backend.survey, self._board)
-        self._sensed = {self._addresses[sensed.line]: sensed for sensed in self._board.sensed_lines}
-        self._undo_steps.append(partial(timing.configure, timing.spec))
-        timing.configure(self._board.timing)
-
+    async def _open_sensors(self) -> None:
         for name, spec in self._board.backlights.items():
-            current = running.backlights[name].sensors if name in running.backlights else None
-            self._sensors[name] = BacklightSensors(current)
-            self._undo_steps.append(partial(self._sensors[name].close, sparing=current))
-            self._sensors[name].open(spec)
-        held_pins = (pin for output in running.outputs.values() for pin in output.gate.ports.wiring.pins)
-        await self._claim_all_but({running.addresses[pin] for pin in held_pins} | running.lines.keys())
+            self._sensors[name] = BacklightSensors(spec, self._sensors_of(name))
         for sensors in self._sensors.values():
             for answer in sensors.first_answers.values():
-                await running.unless_stopping(answer)
+                await self._running.unless_stopping(answer)
+
+    def _sensors_of(self, name: str) -> BacklightSensors | None:
+        return life.backlight.sensors if (life := self._running.lives.get(name)) else None
+
+    def _needs_devices(self, name: str) -> bool:
+        """One that waits can take another frequency or resistor, and go on waiting."""
+        life = self._running.lives.get(name)
+        return life is None or life in self._moved or (life in self._rewired and life.stage is Stage.RUNNING)
+
+    async def _claim(self) -> None:
+        """First what is free, so that most refusals touch no light; then what the old file must give up."""
+        running, board = self._running, self._board
+        names = list(filter(self._needs_devices, board.backlights))
+        found = await in_background(running.hardware.backend.survey, board, names) if names else {}
+        require_one_job(found, running.addresses(but=self._touched))
+        running.reserved = found
+        running.hardware.timing.configure(board.timing)
+
+        specs, lines = [board.backlights[name] for name in names], running.claims.lines
+        driven = {found[pin] for spec in specs for pin in spec.driver.wiring.pins}
+        sensed = {found[sensed.line]: sensed for spec in specs for sensed in spec.sensed_lines}
+        changing = {
+            at for at, line in lines.items() if at in driven or not line.is_set_up_as(sensed.get(at, line.sensed))
+        }
+        in_use = changing | ({at for life in self._rewired for at in life.addresses.values()} - lines.keys())
+        for spec in specs:
+            if in_use.isdisjoint(found[pin] for pin in spec.pins):
+                await self._claim_for(spec)
+        await self._make_room(changing)
+        await running.claims.release_lines(lambda address, _line: address in driven)
+        for spec in specs:
+            if spec.name not in self._claims:
+                await self._claim_for(spec)
+        for name, claim in self._claims.items():
+            if claim.ports:
+                self._outputs[name] = running.make_output(board.backlights[name], claim.ports)
         running.require_no_stop()
 
-    async def _claim_all_but(self, taken: set[Hashable]) -> None:
-        """Claim the new file's lines and pins, except those at these addresses."""
-        wanted = self._sensed.keys() - taken - self._running.lines.keys()
-        await all_of(*(self._watch(address, self._sensed[address], undoable=True) for address in wanted))
-        for name, spec in self._board.backlights.items():
-            is_free = taken.isdisjoint(self._addresses[pin] for pin in spec.driver.wiring.pins)
-            if is_free and name not in self._keeping_pins and name not in self._ports:
-                self._ports[name] = await in_background(Ports, spec.driver.wiring, self._hardware.backend, False)
-                self._undo_steps.append(partial(self._give_back, name))
+    async def _claim_for(self, spec: BacklightSpec) -> None:
+        running, life = self._running, self._running.lives.get(spec.name)
+        running.require_no_stop()
+        needs_pins = life is None or life in self._rewired or not life.backlight.output
+        self._claims[spec.name] = await running.claims.claim(spec, running.reserved, needs_pins)
 
-    async def _watch(self, address: Hashable, sensed: SenseLine, undoable: bool) -> None:
-        line = self._running.lines[address] = await SensedLine.request(sensed, self._hardware)
-        if undoable:
-            self._undo_steps.append(partial(self._unwatch, address))
-        await line.settle()
-
-    async def _unwatch(self, address: Hashable) -> None:
-        await self._running.lines.pop(address).close()
-
-    async def _give_back(self, name: str) -> None:
-        """The pins are still as they were claimed, which is dark."""
-        if output := self._outputs.get(name):
-            await output.close()
-        else:
-            await in_background(self._ports[name].close)
-
-    async def _make_room(self) -> None:
+    async def _make_room(self, changing_lines: set[Hashable]) -> None:
         """Darken every light whose pins or lines must change, and only then let go of any."""
-        running = self._running
-        driven = {self._addresses[pin] for wiring in self._board.wirings for pin in wiring.pins}
-        changing = {
-            address: line
-            for address, line in running.lines.items()
-            if address in driven
-            or (address in self._sensed and (line.error or not line.is_set_up_as(self._sensed[address])))
-        }
-        for name, output in running.outputs.items():
-            backlight = running.backlights[name]
-            if name not in self._keeping_pins or any(line in changing.values() for line in backlight.lines):
-                self._held_dark[backlight] = output
-        await all_of(*(self._hold_dark(backlight, output) for backlight, output in self._held_dark.items()))
+        lives = self._darkened = [
+            life for life in self._touched if life in self._rewired or changing_lines & {*life.addresses.values()}
+        ]
+        for life in lives:
+            life.wait()
+        await all_of(*(life.backlight.go_dark() for life in lives))
+        for life in lives:
+            if (output := life.backlight.output) and output.stuck and output.failure and not output.is_lost:
+                raise StuckError(
+                    f"{life.backlight.spec.name} cannot be turned off ({output.failure.cause}), so its pins and "
+                    "sensed lines stay as they are; mend that, or restart ledctld"
+                )
+        for life in lives:
+            for sensed, line in life.backlight.lines.items():
+                if life.addresses.get(sensed.line) in changing_lines:
+                    life.backlight.controls.guards.lift(line)
+        await all_of(*(life.let_go(of_pins=life in self._rewired) for life in lives))
 
-        for backlight, output in list(self._held_dark.items()):
-            if backlight.spec.name not in self._keeping_pins:
-                self._undo_steps.append(partial(self._reopen, backlight))
-                await output.close()
-        for address, line in changing.items():
-            for backlight in self._held_dark:
-                backlight.controls.guards.lift(line)
-            if address in driven or line.error:
-                self._undo_steps.append(partial(self._watch, address, line.sensed, undoable=False))
-                await self._unwatch(address)
-            else:
-                self._undo_steps.append(partial(line.reconfigure, line.sensed))
-                await line.reconfigure(self._sensed[address])
-
-    async def _hold_dark(self, backlight: RunningBacklight, output: Output) -> None:
-        await go_dark(output)
-        if output.stuck and (failure := output.failure) and not failure.device_is_gone:
-            raise StuckError(
-                f"{backlight.spec.name} cannot be turned off ({failure.cause}), so its pins and sensed lines "
-                "stay as they are; mend that, or restart ledctld"
-            )
-
-    async def _reopen(self, backlight: RunningBacklight) -> None:
-        """Claim a backlight's old pins again, after they were released for nothing."""
-        ports = await in_background(Ports, backlight.spec.driver.wiring, self._hardware.backend, False)
-        self._held_dark[backlight] = self._running.make_output(backlight.spec, ports)
-
-    async def _claim_the_rest(self) -> None:
-        """Claim what `_make_room` has freed, and tell --park of the new pins before any can be lit."""
-        running = self._running
-        await self._claim_all_but(set())
-        for name, ports in self._ports.items():
-            self._outputs[name] = running.make_output(self._board.backlights[name], ports)
-        kept = {name: running.outputs[name] for name in self._board.backlights if name in self._keeping_pins}
-        self._undo_steps.append(self._record_old_board)
-        await running.unless_stopping(running.record_for_parking(self._board, kept | self._outputs))
-
-    async def _record_old_board(self) -> None:
-        running = self._running
-        await first_of(running.record_for_parking(running.board, running.outputs), running.stopping)
-
-    def _commit(self) -> None:
+    def _commit(self, on_commit: Callable[[], None]) -> None:
         """Put the new file in force. Nothing here waits, so no event sees half of it."""
-        running, previous = self._running, self._running.backlights
-        outputs = running.outputs | self._outputs
-        running.board, running.addresses = self._board, self._addresses
-        running.backlights = {
-            name: previous.pop(name) if name in previous else running.make_backlight(spec)
-            for name, spec in self._board.backlights.items()
-        }
-        lines = running.lines_by_spec()
-        for name, backlight in running.backlights.items():
-            backlight.connect(self._board.backlights[name], outputs[name], lines)
-            backlight.connect_sensors(self._sensors[name])
-            backlight.policy.await_device("")
-        for name, backlight in running.backlights.items():
-            outputs[name].unpark()
-            backlight.resume()
-            outputs[name].retry()
-        for backlight in previous.values():
-            backlight.close()
-        running.stores.boot.forget_kept()
+        running, specs, previous = self._running, self._board.backlights, self._running.lives
+        running.board, running.reserved = self._board, {}
+        running.lives = {name: previous.get(name) or Life(running, spec) for name, spec in specs.items()}
+        for name, life in running.lives.items():
+            if name in self._claims:
+                life.guard(specs[name], self._claims[name], self._outputs.get(name))
+            elif life.stage is Stage.RUNNING:
+                life.backlight.connect(specs[name], None, life.backlight.lines)
+            else:
+                life.backlight.policy.pause(specs[name], life.backlight.policy.output)
+            life.backlight.connect_sensors(self._sensors[name])
+        running.stores.boot.note_run(self._board.source)
+        noted = running.note_for_parking()
+        for name, life in running.lives.items():
+            if name in self._claims and life.backlight.policy.awaited_device:
+                life.show(noted)
+            life.backlight.resume()
+            life.retry()
+            if name not in previous:
+                detach(life.live())
+        for name in previous.keys() - specs.keys():
+            previous[name].end()
+            previous[name].backlight.close()
         running.follow_priority()
+        on_commit()
 
     async def _undo(self) -> None:
-        """Take back every step, newest first, and light the old backlights again."""
+        """Give back what was claimed, and let the old backlights claim theirs again."""
         running = self._running
-        while self._undo_steps:
-            try:
-                if waiting := self._undo_steps.pop()():
-                    await waiting
-            except Exception as error:
-                log.error("the old board file cannot be wholly restored: %s", error)
-        for backlight, output in self._held_dark.items():
-            backlight.connect(backlight.spec, output, running.lines_by_spec())
-            if not running.stopping.done:
-                output.unpark()
-            backlight.resume()
-        # Threads that were started meanwhile got the refused file's priority.
+        for name, sensors in self._sensors.items():
+            sensors.close(sparing=self._sensors_of(name))
+        for name, claim in self._claims.items():
+            if claim.ports:
+                await (self._outputs[name].close() if name in self._outputs else in_background(claim.ports.close))
+        running.reserved = {}
+        running.hardware.timing.configure(running.board.timing)
         running.follow_priority()
-        await all_of(*(output.settled() for output in self._held_dark.values()))
+        await self._release_spare_lines()
+        await all_of(*(life.claim_or_wait({}) for life in self._darkened if life.stage is Stage.WAITING))
+        await self._settle()
+
+    async def _release_spare_lines(self) -> None:
+        running = self._running
+        await running.claims.release_lines(lambda address, _line: address not in running.addresses().values())
+
+    async def _settle(self) -> None:
+        running = self._running
+        await self._release_spare_lines()
+        await all_of(*(life.settled() for life in running.lives.values()))
+        running.hardware.timing.lock_memory()

@@ -8,9 +8,8 @@ from ledctld.policy.backlight import Backlight
 
 
 def _trouble(backlight: Backlight) -> str:
-    if fault := backlight.faults.worst:
-        return f"{fault} fault"
-    return f"waiting for {backlight.waiting_for}" if backlight.waiting_for else ""
+    fault, awaited = backlight.faults.worst, backlight.waiting_for
+    return ", ".join(filter(None, (fault and f"{fault} fault", awaited and f"waiting for {awaited}")))
 
 
 class UnitStatus:
@@ -26,14 +25,14 @@ class UnitStatus:
             backlight.listeners.append(partial(self._on_change, backlight))
         self._troubles = {backlight: _trouble(backlight) for backlight in backlights}
 
-    def text(self) -> str:
+    def text(self, remark: str = "") -> str:
         count = len(self._troubles)
         troubles = (f"{backlight.spec.name}: {trouble}" for backlight, trouble in self._troubles.items() if trouble)
-        return "; ".join([f"{count} {self._kind}{'' if count == 1 else 's'}", *troubles])
+        return "; ".join([f"{count} {self._kind}{'' if count == 1 else 's'}", *filter(None, [remark]), *troubles])
 
     def announce_ready(self, remark: str = "") -> None:
         self._is_ready = True
-        systemd.ready(f"{self.text()}; {remark}" if remark else self.text())
+        systemd.ready(self.text(remark))
 
     def _on_change(self, backlight: Backlight) -> None:
         if backlight in self._troubles and self._troubles[backlight] != (trouble := _trouble(backlight)):

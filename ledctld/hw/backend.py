@@ -1,6 +1,7 @@
 """What the daemon needs of a board. The real one and the simulated one both provide it."""
 
-from collections.abc import Hashable, Sequence
+import errno
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -9,6 +10,9 @@ from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLi
 
 # Where each pin of a board file really is: equal for any two ways of naming one pin.
 Addresses = dict[Pin, Hashable]
+
+# What a call on a device gives once the device has been removed.
+GONE = (errno.ENODEV, errno.ENOENT)
 
 
 class Traits(NamedTuple):
@@ -34,6 +38,9 @@ class OutputLines(Protocol):
 
     def read(self) -> Sequence[bool]: ...
 
+    def require_held(self) -> None:
+        """Raises OSError if the request has outlived its chip. It waits for no device."""
+
     def close(self) -> None: ...
 
 
@@ -45,6 +52,8 @@ class InputLine(Protocol):
     def fileno(self) -> int: ...
 
     def reconfigure(self, sensed: SenseLine, /) -> None: ...
+
+    def require_held(self) -> None: ...
 
     def close(self) -> None: ...
 
@@ -60,18 +69,15 @@ class ValueSink(Protocol):
 
     def value_of(self, number: int, /) -> int: ...
 
+    def read_back(self, may_wait: bool) -> int | None:
+        """The attribute's number, or None if that cannot be told. Raises OSError if the channel has gone or is off."""
+
 
 class Backend(Protocol):
     """A board's pins. Any of these calls may wait for a device, so none is for the main thread."""
 
-    def scan(self) -> None:
-        """Look afresh at which GPIO chips there are."""
-
-    def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> Hashable:
-        """The pin's address. Raises HardwareError unless it exists, and is free or ours."""
-
-    def survey(self, board: Board) -> Addresses:
-        """Scan, and locate every pin. Raises HardwareError also if one has two jobs."""
+    def survey(self, board: Board, names: Iterable[str]) -> Addresses:
+        """Look afresh for these backlights' pins. Raises HardwareError unless each exists, and is free or ours."""
 
     def traits(self, pin: Pin) -> Traits: ...
 

@@ -1,5 +1,6 @@
 """A channel of an IIO DAC."""
 
+import errno
 import math
 from pathlib import Path
 
@@ -55,8 +56,9 @@ class Dac(_Scale):
 
     def __init__(self, channel: DacChannel, microvolts: int) -> None:
         super().__init__(channel)
+        code = self.numbers_for(microvolts)[0]
         try:
-            sysfs.write(self.attribute, self.numbers_for(microvolts)[0])
+            sysfs.write(self.attribute, code)
             if sysfs.read_if_present(self.powerdown) == "1":
                 sysfs.write(self.powerdown, 0)
         except PermissionError as error:
@@ -65,3 +67,13 @@ class Dac(_Scale):
             raise HardwareError(
                 f"{channel} refuses {microvolts / 1e6:.3g} V: {error.strerror}; set 'fb-voltage' to what it can give"
             ) from error
+        # Not every driver gives back the code that it was given.
+        self._reads_back = sysfs.read_or_none(self.attribute) == str(code)
+
+    def read_back(self, may_wait: bool) -> int | None:
+        if not may_wait or not self._reads_back:
+            self.attribute.stat()
+            return None
+        if sysfs.read_if_present(self.powerdown) == "1":
+            raise OSError(errno.ENODEV, "the DAC has been powered down")
+        return int(code) if (code := sysfs.read(self.attribute)).isdecimal() else None

@@ -1,28 +1,22 @@
 """Line requests through gpiod 2. Import this only once import_gpiod() has passed."""
 
+import errno
 import os
 from collections.abc import Sequence
 from datetime import timedelta
+from typing import Any
 
 import gpiod
 from gpiod.line import Bias, Direction, Edge, Value
 
 from ledctld.hw.gpio_chips import CONSUMER, REFUSALS, FoundLine, refusal
-from ledctld.wiring import Line, SenseLine
+from ledctld.wiring import Line, SenseLine, is_header_chip
 
 BIASES = {"pull-up": Bias.PULL_UP, "pull-down": Bias.PULL_DOWN, "disabled": Bias.DISABLED, "as-is": Bias.AS_IS}
 
 
 def _value(state: bool) -> Value:
     return Value.ACTIVE if state else Value.INACTIVE
-
-
-def _request(found: Sequence[FoundLine], settings: Sequence[gpiod.LineSettings]) -> gpiod.LineRequest:
-    return gpiod.request_lines(
-        found[0].chip.path,
-        consumer=CONSUMER,
-        config={line.offset: setting for line, setting in zip(found, settings, strict=True)},
-    )
 
 
 def _output_settings(line: Line, state: bool | None) -> gpiod.LineSettings:
@@ -41,12 +35,33 @@ def _input_settings(sensed: SenseLine) -> gpiod.LineSettings:
     )
 
 
-class GpioOutputs:
+class _HeldLines:
+    """One request, from the moment that it is made until it is closed."""
+
+    def __init__(self, found: Sequence[FoundLine], settings: Sequence[gpiod.LineSettings]) -> None:
+        self._first = found[0]
+        self._can_vanish = not is_header_chip(self._first.chip.label)
+        config: Any = {line.offset: setting for line, setting in zip(found, settings, strict=True)}
+        self._request = gpiod.request_lines(self._first.chip.path, consumer=CONSUMER, config=config)
+
+    def require_held(self) -> None:
+        # The Pi's own driver cannot be unbound. A chip that has come back has the old path, and free lines.
+        if self._can_vanish:
+            with gpiod.Chip(self._first.chip.path) as chip:
+                is_same = chip.get_info().label == self._first.chip.label
+                if not is_same or chip.get_line_info(self._first.offset).consumer != CONSUMER:
+                    raise OSError(errno.ENODEV, os.strerror(errno.ENODEV))
+
+    def close(self) -> None:
+        self._request.release()
+
+
+class GpioOutputs(_HeldLines):
     """Output lines of one request. With no states, their direction and levels are left as they are."""
 
     def __init__(self, found: Sequence[FoundLine], lines: Sequence[Line], states: Sequence[bool] | None) -> None:
         wanted = [None] * len(lines) if states is None else states
-        self._request = _request(found, list(map(_output_settings, lines, wanted)))
+        super().__init__(found, list(map(_output_settings, lines, wanted)))
         self.fd = self._request.fd
         self.chip = found[0].chip.path
         self.offsets: Sequence[int] = [line.offset for line in found]
@@ -54,28 +69,21 @@ class GpioOutputs:
     def read(self) -> list[bool]:
         return [value is Value.ACTIVE for value in self._request.get_values()]
 
-    def close(self) -> None:
-        self._request.release()
 
-
-class GpioInput:
+class GpioInput(_HeldLines):
     """A sensed line, requested with events for both edges."""
 
     has_level = True
 
     def __init__(self, found: FoundLine, sensed: SenseLine) -> None:
-        self._request = _request([found], [_input_settings(sensed)])
+        super().__init__([found], [_input_settings(sensed)])
         os.set_blocking(self._request.fd, False)
-        self._found = found
 
     def fileno(self) -> int:
         return self._request.fd
 
     def reconfigure(self, sensed: SenseLine) -> None:
         try:
-            self._request.reconfigure_lines({self._found.offset: _input_settings(sensed)})
+            self._request.reconfigure_lines({self._first.offset: _input_settings(sensed)})
         except REFUSALS as error:
-            raise refusal(error, sensed.line, self._found, sensed) from error
-
-    def close(self) -> None:
-        self._request.release()
+            raise refusal(error, sensed.line, self._first, sensed) from error

@@ -32,7 +32,8 @@ class KernelPwm:
     """Stays enabled even when dark, because a disabled channel's level is up to its driver."""
 
     def __init__(self, channel: PwmChannel, signal: PwmSignal, lit: int) -> None:
-        self._path = find_channel(channel)
+        # By way of its device, since another device can get the chip's number once this one has gone.
+        self._path = find_channel(channel).resolve()
         self.attribute = self._path / "duty_cycle"
         self._signal = signal
         self._inversed = False
@@ -68,9 +69,18 @@ class KernelPwm:
     def _read(self, name: str) -> str | None:
         return sysfs.read_if_present(self._path / name)
 
+    def _is_running(self) -> bool:
+        return self._read("enable") == "1" and self._read("period") == str(self._signal.period)
+
+    def read_back(self, may_wait: bool) -> int | None:
+        """The kernel answers from its own notes, so this never waits."""
+        if not self._is_running():
+            raise OSError(errno.ENODEV, "the PWM channel is no longer running")
+        return int(duty) if (duty := sysfs.read(self.attribute)).isdecimal() else None
+
     def _start(self, lit: int) -> None:
         self._inversed = self._read("polarity") == "inversed"
-        if self._read("enable") == "1" and self._read("period") == str(self._signal.period):
+        if self._is_running():
             # Left running by an earlier process: only the duty changes, so nothing blinks.
             self.write(lit)
             return

@@ -1,7 +1,9 @@
 """The real board. Each kind of pin is imported when it is first met, because imports delay the first light."""
 
 import errno
-from collections.abc import Hashable, Iterator, Sequence
+import threading
+import time
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ledctld.board.specs import Board
@@ -14,11 +16,11 @@ from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLi
 
 @contextmanager
 def _blaming(pin: Pin) -> Iterator[None]:
-    """Gives an error the pin's line in the board file."""
+    """Notes in an error which pin it is about."""
     try:
         yield
     except HardwareError as error:
-        error.where = error.where or pin.where
+        error.pin, error.where = error.pin or pin.identity, error.where or pin.where
         raise
 
 
@@ -29,9 +31,16 @@ class LinuxBackend:
         # Every line that this process has had, or is just requesting. Its holder's name is that of any ledctld.
         self._requested: set[FoundLine] = set()
         self._scanned: GpioChips | None = None
+        self._scanned_at = 0.0
+        self._one_scan = threading.Lock()
 
-    def scan(self) -> None:
-        self._scanned = GpioChips()
+    def _scan(self) -> None:
+        """Look afresh at which GPIO chips there are. One look serves all who were waiting when it began."""
+        asked_at = time.monotonic()
+        with self._one_scan:
+            began = time.monotonic()
+            if self._scanned_at < asked_at:
+                self._scanned, self._scanned_at = GpioChips(), began
 
     @property
     def _chips(self) -> GpioChips:
@@ -42,11 +51,11 @@ class LinuxBackend:
         holder = self._chips.holder(found)
         return None if holder == CONSUMER and found in self._requested else holder
 
-    def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> Hashable:
+    def _locate(self, pin: Pin, board_pins: Sequence[Pin]) -> Hashable:
         if isinstance(pin, PwmChannel):
             from ledctld.hw import pwm_devices
 
-            return pwm_devices.find_channel(pin, board_pins)
+            return pwm_devices.find_channel(pin, board_pins).resolve()
         if isinstance(pin, DacChannel):
             from ledctld.hw import dac
 
@@ -63,27 +72,20 @@ class LinuxBackend:
             raise HardwareError(f"{names} must switch in one write, so they must be on one GPIO chip")
         return found
 
-    def survey(self, board: Board) -> Addresses:
+    def survey(self, board: Board, names: Iterable[str]) -> Addresses:
+        addresses: Addresses = {}
+        board_pins = board.pins
         try:
-            return self._survey(board)
+            self._scan()
+            for spec in (board.backlights[name] for name in names):
+                for pin in spec.pins:
+                    with _blaming(pin):
+                        addresses[pin] = self._locate(pin, board_pins)
+                for together in filter(None, (spec.driver.wiring.select, spec.driver.wiring.signal_lines)):
+                    with _blaming(together[0]):
+                        self._find_together(together)
         except OSError as error:
             raise HardwareError(f"cannot look at {error.filename or 'the GPIO chips'}: {error.strerror}") from error
-
-    def _survey(self, board: Board) -> Addresses:
-        self.scan()
-        addresses: Addresses = {}
-        users: dict[Hashable, Pin] = {}
-        pins = board.pins
-        for pin in pins:
-            with _blaming(pin):
-                addresses[pin] = self.locate(pin, pins)
-                if (first := users.setdefault(addresses[pin], pin)) is not pin:
-                    raise HardwareError(
-                        f"{first.identity} and {pin.identity} are the same pin; it may have only one job"
-                    )
-        for together in (lines for wiring in board.wirings for lines in (wiring.select, wiring.signal_lines) if lines):
-            with _blaming(together[0]):
-                self._find_together(together)
         return addresses
 
     @contextmanager

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ledctld.hw.gate import Gate
+from ledctld.hw.inspection import Inspection
 from ledctld.hw.sequencer import Goal, Sequencer, State
 from ledctld.hw.writes import UNTIL_WOKEN, Waits, WriteError
 from ledctld.levels import Levels, Light
@@ -29,9 +30,10 @@ class Output:
         self._before_dark: Callable[[float], None] = _ignore
         self._pins = Sequencer(gate, found, lambda seconds: self._before_dark(seconds))
         self._move: Waits | None = None
-        self._trips_seen = 0
+        self._trips_seen = self._moves_begun = 0
+        self._inspection = Inspection(gate, self._rest, self._on_loss)
         self._is_parked = self._is_closed = self._is_advancing = False
-        self._reported: tuple[Light | None, WriteError | None, bool] = (found, None, False)
+        self._reported = self._state_to_report()
         self._timer = Timer(self._advance)
         # Those who wait in `settled`: from before the present move, and from since.
         self._waiting_for_move: list[Future[None]] = []
@@ -59,11 +61,20 @@ class Output:
         return self.cut_has_failed and not self.gate.is_surely_dark
 
     @property
+    def is_lost(self) -> bool:
+        """Only claiming the pins anew can help. Pins that may yet be turned off are not given up."""
+        failure = self.failure
+        return bool(failure and (failure.device_is_gone or (failure.device_is_in_doubt and self._pins.is_dark)))
+
+    @property
     def closed(self) -> bool:
         return self._is_closed
 
+    def _state_to_report(self) -> tuple[object, ...]:
+        return self.shown, self.failure, self.stuck, self.is_lost
+
     def listen(self, on_change: Callable[[], None]) -> None:
-        """It is called when `shown`, `failure` or `stuck` has changed."""
+        """It is called when `shown`, `failure`, `stuck` or `is_lost` has changed."""
         self._on_change = on_change
 
     def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None:
@@ -87,18 +98,38 @@ class Output:
         """Take the chip's power away for its whole off time, before it is lit again."""
         self._pins.cycle_supply()
 
+    def look(self) -> None:
+        """See whether the devices are still there, and as they were left. If not, that is a failure."""
+        self._inspection.run()
+
+    def _rest(self) -> tuple[int, int] | None:
+        trips = self.gate.native.trips()
+        return (self._moves_begun, trips) if self._move is None and trips == self._trips_seen else None
+
+    def _on_loss(self, loss: WriteError) -> None:
+        known = self.failure
+        if not self._is_closed and not (known and (known.device_is_gone or not loss.device_is_gone)):
+            self._pins.note_failure(loss)
+            self.gate.cut(drop_supply=False)
+            self._advance()
+
+    @property
+    def _may_retry(self) -> bool:
+        failure = self.failure
+        return not self._is_closed and not (failure and (failure.device_is_gone or failure.device_is_in_doubt))
+
     def retry(self) -> None:
         """Forget a failure, and try the pins again."""
-        if self.failure and not self._is_closed:
-            self._pins.note_failure(None)
+        if self.failure and self._may_retry:
+            self._pins.forget_failure()
             if self.cut_has_failed:
                 self.gate.cut(drop_supply=False)
             self._advance()
 
     def start_over(self) -> None:
         """Go through the off state and write every pin again, for a chip that has forgotten its setting."""
-        if not self._is_closed:
-            self._pins.note_failure(None)
+        if self._may_retry:
+            self._pins.forget_failure()
             self._pins.distrust_ports()
             self.gate.cut(drop_supply=False)
             self._advance()
@@ -128,6 +159,7 @@ class Output:
             self._is_closed, self._move = True, None
             self._timer.cancel()
             self._advance()
+            await self._inspection.close()
             await self.gate.close()
 
     def _advance(self) -> None:
@@ -142,13 +174,13 @@ class Output:
         try:
             while not self._is_closed:
                 self._run_until_waiting()
-                if self._reported == (now := (self.shown, self.failure, self.stuck)):
+                if self._reported == (now := self._state_to_report()):
                     break
                 self._reported = now
                 self._on_change()
         finally:
             self._is_advancing = False
-        if self._move is None or (self.cut_has_failed and self.failure):
+        if self._move is None or (self.cut_has_failed and not self._pins.cut_is_awaited):
             self._release(self._waiting_for_move)
             self._release(self._waiting)
 
@@ -163,7 +195,9 @@ class Output:
             self._release(self._waiting_for_move)
         self._waiting_for_move += self._waiting
         self._waiting.clear()
-        return self._pins.next_move()
+        move = self._pins.next_move()
+        self._moves_begun += move is not None
+        return move
 
     def _run_until_waiting(self) -> None:
         """Run moves until one has to wait. A trip ends any move at once."""

@@ -10,6 +10,7 @@ from ledctld.errors import HardwareError
 from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
 from ledctld.hw.backend import Backend, OutputLines, Traits, ValueSink
 from ledctld.hw.off_sequence import OffSequence, Step, off_sequence, port_pins
+from ledctld.levels import Levels, Light
 from ledctld.tracing.pin_changes import Carrier, PinState
 from ledctld.wiring import UNKNOWN_COUNT, AnalogSignal, Line, PulseSignal, PwmChannel, PwmSignal, Setting, Wiring
 
@@ -38,6 +39,18 @@ class LinePort(NamedTuple):
         """The lines on which a read must confirm a write of `state`."""
         return to_bits([(state != line.active_low) in self.traits.checked_levels for line in self.lines])
 
+    @property
+    def is_slow(self) -> bool:
+        return self.traits.is_slow
+
+    def read_back(self, may_wait: bool) -> int | None:
+        """The number on the pins, or None if that cannot be told. Raises OSError if their chip has gone."""
+        self.request.require_held()
+        return to_bits(self.request.read()) if may_wait else None
+
+    def contradicts(self, seen: int, written: int) -> bool:
+        return bool((seen ^ written) & (written & self.checked_bits(True) | ~written & self.checked_bits(False)))
+
     def parking_line(self, bits: int) -> str:
         """One write of `bits`, as systemd/park-pins reads it."""
         states = to_states(bits, len(self.lines))
@@ -61,6 +74,17 @@ class ChannelPort(NamedTuple):
         if isinstance(signal, AnalogSignal):
             return {signal.dac.role: value / 1e6}
         return {signal.pins[0].role: Carrier(signal.period, signal.period - value if signal.inverted else value)}
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether reading it back can wait for the device."""
+        return isinstance(self.signal, AnalogSignal)
+
+    def read_back(self, may_wait: bool) -> int | None:
+        return self.sink.read_back(may_wait)
+
+    def contradicts(self, seen: int, written: int) -> bool:
+        return seen != written
 
     def parking_line(self, number: int) -> str:
         return f"- {number} {self.sink.attribute}"
@@ -102,8 +126,7 @@ def drive_lines(backend: Backend, lines: Sequence[Line], states: Sequence[bool])
     port = LinePort(lines, backend.request_outputs(lines, states), backend.traits(lines[0]), to_bits(states))
     with ExitStack() as unless_confirmed:
         unless_confirmed.callback(port.close)
-        checked = port.first & port.checked_bits(True) | ~port.first & port.checked_bits(False)
-        if port.traits.needs_read_back and (to_bits(port.request.read()) ^ port.first) & checked:
+        if port.traits.needs_read_back and port.contradicts(to_bits(port.request.read()), port.first):
             raise OSError(errno.EIO, os.strerror(errno.EIO))
         unless_confirmed.pop_all()
     return port
@@ -201,7 +224,16 @@ class Ports:
             return None
         return signal.period if isinstance(signal, PwmSignal) else UNKNOWN_COUNT
 
-    def setting_found(self) -> Setting | None:
+    def light_found(self, levels: Levels, kept: Setting | None) -> Light | None:
+        """The light that the pins showed when they were claimed. `kept` is what an earlier run says that it left."""
+        setting = self._setting_found()
+        # The pin of a pulse counter shows that it is awake, and only the record knows at which count.
+        if setting and setting.value == UNKNOWN_COUNT and kept and levels.share_of(kept):
+            setting = kept
+        share = levels.share_of(setting) if setting else None
+        return levels.light_found(setting, share) if setting and share else None
+
+    def _setting_found(self) -> Setting | None:
         """What the pins showed when they were claimed, unless one of them was off."""
         switches = [self.by_role[role].first for role in (ENABLE, SUPPLY) if role in self.by_role]
         if not self.are_as_found or not all(switches) or (value := self._signal_found()) is None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ledctld.board.specs import SenseSpec
 from ledctld.errors import HardwareError
 from ledctld.hw import _native
-from ledctld.hw.backend import InputLine
+from ledctld.hw.backend import GONE, InputLine
 from ledctld.hw.gate import Gate, Hardware
 from ledctld.loop import FdWatch, reset_eventfd
 from ledctld.loop.tasks import in_background, sleep, until
@@ -36,7 +36,7 @@ class SensedLine:
         self.listeners: list[Callable[[], None]] = []
         self.native = _native.Watch(request.fileno(), request.has_level)
         self._request = request
-        self._is_settled = self._is_silent = False
+        self._is_settled = self._is_silent = self._is_missed = self._is_closed = False
         self._last_ping = 0
         self._timing = hardware.timing
         self._events = FdWatch(self.native.fileno(), self._on_reading)
@@ -59,14 +59,14 @@ class SensedLine:
     @property
     def error(self) -> str | None:
         """Why the line cannot be read, while that is so."""
-        if number := self.native.state()[2]:
+        if number := errno.ENODEV if self._is_missed else self.native.state()[2]:
             return os.strerror(number)
         return "it does not answer" if self._is_silent else None
 
     @property
     def is_gone(self) -> bool:
         """Its chip has been removed, so only a new request can help."""
-        return self.native.state()[2] == errno.ENODEV
+        return self._is_missed or self.native.state()[2] == errno.ENODEV
 
     @property
     def raw_level(self) -> str:
@@ -88,6 +88,15 @@ class SensedLine:
         for listener in list(self.listeners):
             listener()
 
+    def look(self) -> None:
+        """See whether its chip is still there. Older kernels do not wake the watch when it goes."""
+        try:
+            if not self.is_gone and not self._is_closed:
+                self._request.require_held()
+        except OSError as error:
+            self._is_missed = error.errno in GONE
+            self._tell_listeners()
+
     def retry(self) -> None:
         """Read the line again, which ends an error that has passed."""
         self.native.read_again()
@@ -107,6 +116,8 @@ class SensedLine:
 
     async def catch_up(self) -> None:
         """Ends once `active` and `error` cover all that the line has done so far."""
+        if self._is_closed:
+            return
         self._is_silent = not await self._read_afresh()
         # If it goes on chattering, it stays active, which is the right answer.
         await until(lambda: not self.native.state()[1], CHATTER_END_SECONDS)
@@ -128,6 +139,7 @@ class SensedLine:
         await self.settle()
 
     async def close(self) -> None:
+        self._is_closed = True
         self._events.close()
         await in_background(self._release)
 

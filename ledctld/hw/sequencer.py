@@ -60,6 +60,7 @@ class Sequencer:
         self._must_cycle_supply = False
         self.shown = found
         self.failure: WriteError | None = None
+        self._ends_failure_once_dark = self.cut_is_awaited = False
         self.state = State.LIT if found else self._state_at_rest()
         self._lit_since = time.monotonic()
         self._supply_is_up = gate.holds(SUPPLY, 1)
@@ -77,9 +78,18 @@ class Sequencer:
     def cycle_supply(self) -> None:
         self._must_cycle_supply = True
 
-    def note_failure(self, failure: WriteError | None) -> None:
+    def note_failure(self, failure: WriteError) -> None:
         """While there is one, the pins go only towards darkness."""
-        self.failure = failure
+        self.failure, self._ends_failure_once_dark = failure, False
+        if failure.device_is_gone:
+            self.shown = None
+
+    def forget_failure(self) -> None:
+        """While a pin refuses to go off, the failure stands until a cut has succeeded."""
+        if self.state is State.CUT_FAILED:
+            self._ends_failure_once_dark = True
+        else:
+            self.failure = None
 
     def distrust_ports(self) -> None:
         self._write.distrust_ports()
@@ -88,6 +98,11 @@ class Sequencer:
     def is_lit_as_wanted(self) -> bool:
         """It is lit and is to stay so, though perhaps at another level."""
         return self.state is State.LIT and self._goal.light is not None
+
+    @property
+    def is_dark(self) -> bool:
+        """The last cut, or the way to darkness, has ended well."""
+        return self.state in (State.DARK, State.UNPOWERED)
 
     def _state_at_rest(self) -> State:
         return State.UNPOWERED if self._wiring.supply and not self._gate.holds(SUPPLY, 1) else State.DARK
@@ -118,7 +133,7 @@ class Sequencer:
 
     def follow_cut(self, trip: int) -> Waits:
         """Wait for the interlock, which tries again by itself for as long as a write fails."""
-        native, began = self._gate.native, time.monotonic()
+        native, began, self.cut_is_awaited = self._gate.native, time.monotonic(), True
         if self.state is not State.CUT_FAILED:
             self.state = State.CUTTING
         while True:
@@ -135,15 +150,17 @@ class Sequencer:
                 self._note_failed_cut(WriteError.from_outcome(error or errno.ETIMEDOUT))
                 yield UNTIL_WOKEN
         self._note_cut(self._state_at_rest())
+        if self._ends_failure_once_dark:
+            self.failure, self._ends_failure_once_dark = None, False
         self._write.resume_after(trip)
 
     def _note_failed_cut(self, failure: WriteError) -> None:
         self._note_cut(State.CUT_FAILED)
         if not self.failure or (failure.device_is_gone and not self.failure.device_is_gone):
-            self.failure = failure
+            self.note_failure(failure)
 
     def _note_cut(self, state: State) -> None:
-        self.shown, self.state = None, state
+        self.shown, self.state, self.cut_is_awaited = None, state, False
         if self._supply_is_up and state is State.UNPOWERED:
             self._supply_is_up, self._supply_changed_at = False, time.monotonic()
 

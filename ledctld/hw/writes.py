@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator
 
 from ledctld.hw import sysfs
 from ledctld.hw._native import FAILURE_TIMING, SELECT, SIGNAL
+from ledctld.hw.backend import GONE
 from ledctld.hw.gate import Gate
 from ledctld.hw.off_sequence import Step
 from ledctld.hw.timing import BURST_ATTEMPTS
@@ -22,17 +23,19 @@ WRITE_TIMEOUT_SECONDS = 5.0
 class WriteError(Exception):
     """The pins did not take a value. `kind` is the fault that this makes: io or timing."""
 
-    def __init__(self, kind: str, cause: str, device_is_gone: bool = False) -> None:
+    def __init__(self, kind: str, cause: str, device_is_gone: bool = False, device_is_in_doubt: bool = False) -> None:
         super().__init__(cause)
         self.kind, self.cause = kind, cause
-        # The device has been removed, so only claiming its pins anew can help.
+        # The device has been removed or has forgotten its set-up, so only claiming its pins anew can help.
         self.device_is_gone = device_is_gone
+        # The device did not answer a read. It may have lost its set-up by the time that it answers again.
+        self.device_is_in_doubt = device_is_in_doubt
 
     @classmethod
     def from_outcome(cls, outcome: int) -> "WriteError":
         if outcome == FAILURE_TIMING:
             return cls("timing", f"{BURST_ATTEMPTS} bursts in a row were disturbed")
-        return cls("io", f"writing to the pins failed: {os.strerror(outcome)}", outcome in (errno.ENODEV, errno.ENOENT))
+        return cls("io", f"writing to the pins failed: {os.strerror(outcome)}", outcome in GONE)
 
 
 def wait_until(deadline: float, or_until: Callable[[], bool]) -> Waits:

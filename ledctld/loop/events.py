@@ -6,6 +6,7 @@ import os
 import select
 import signal
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -21,12 +22,20 @@ _bug_listeners: list[Callback] = []
 
 
 def on_bug(listener: Callback) -> None:
-    """Have `listener` called whenever a callback on the main loop has raised."""
+    """Have `listener` called for every exception that nothing handles: in a callback, a task or a thread."""
     _bug_listeners.append(listener)
 
 
+def _hand_to_the_loop(_kind: object, error: BaseException | None, _traceback: object) -> None:
+    def raise_again() -> None:
+        if error:
+            raise error
+
+    Mailbox().post(raise_again)
+
+
 def guarded(callback: Callback) -> None:
-    """An exception must not end the loop, which is still needed to turn the lights off."""
+    """Run a callback, and report its exception as a bug. The loop goes on, since it has the lights to turn off."""
     try:
         callback()
     except Exception:
@@ -184,8 +193,14 @@ class MainLoop:
                 guarded(callback)
 
     def run(self) -> None:
-        while self._running:
-            _dispatcher().iterate()
+        """Meanwhile, it takes in what a thread raises, and what a GLib callback does, which PyGObject would print."""
+        hooks = sys.excepthook, threading.excepthook
+        sys.excepthook, threading.excepthook = _hand_to_the_loop, lambda failure: _hand_to_the_loop(*failure[:3])
+        try:
+            while self._running:
+                _dispatcher().iterate()
+        finally:
+            sys.excepthook, threading.excepthook = hooks
 
     def quit(self) -> None:
         self._running = False

@@ -1,6 +1,6 @@
 """Writes that may block, such as to a pipe or a disk, made in order on a thread of their own."""
 
-import logging
+import sys
 import threading
 from collections import deque
 from functools import partial
@@ -10,8 +10,6 @@ from ledctld.loop.tasks import Future, first_of
 
 # How long anybody waits for a reader or a disk that may be stuck.
 PATIENCE_SECONDS = 1.0
-
-log = logging.getLogger(__name__)
 
 
 class Outbox:
@@ -53,8 +51,9 @@ class Outbox:
                 write = self._writes.popleft()
             try:
                 write()
-            except Exception:
-                log.exception("internal error")
+            except Exception as error:
+                # The later writes are still needed, by the stop that this causes.
+                sys.excepthook(type(error), error, error.__traceback__)
 
     def emptied(self) -> Future[None]:
         """Done once every write so far has been made, however long that takes."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Coroutine, Generator
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+from ledctld.errors import LedctldError
 from ledctld.loop.events import Callback, Mailbox, Timer, guarded
 
 POLL_SECONDS = 0.001
@@ -14,11 +15,15 @@ T = TypeVar("T")
 
 
 class Future(Generic[T]):
-    """A value or an error that comes later. Await it, or ask to be called back. Only for the main thread."""
+    """A value or an error that comes later. Await it, or ask to be called back. Only for the main thread.
+
+    No error is lost: one that nobody has taken by the loop's next turn counts as a bug.
+    """
 
     def __init__(self) -> None:
         self.done = False
         self._error: Exception | None = None
+        self._was_taken = False
         self._callbacks: list[Callback] = []
 
     def resolve(self, value: T) -> None:
@@ -31,6 +36,12 @@ class Future(Generic[T]):
         if not self.done:
             self._error = error
             self._finish()
+            if not self._was_taken:
+                Mailbox().post(self._raise_unless_taken)
+
+    def _raise_unless_taken(self) -> None:
+        if not self._was_taken:
+            self.result()
 
     def _finish(self) -> None:
         self.done = True
@@ -39,9 +50,18 @@ class Future(Generic[T]):
             guarded(callback)
 
     def result(self) -> T:
+        self._was_taken = True
         if self._error:
             raise self._error
         return self._value
+
+    def tolerate(self, kind: type[Exception]) -> None:
+        """Let an error of this kind go untaken. Any other is still a bug."""
+
+        def take() -> None:
+            self._was_taken |= isinstance(self._error, kind)
+
+        self.when_done(take)
 
     def when_done(self, callback: Callback) -> None:
         if self.done:
@@ -78,13 +98,8 @@ def spawn(coroutine: Coroutine[Any, Any, T]) -> Future[T]:
 
 
 def detach(coroutine: Coroutine[Any, Any, object]) -> None:
-    """For a task that nobody waits for: its failure counts as a bug."""
-    outcome = spawn(coroutine)
-
-    def check() -> None:
-        outcome.result()
-
-    outcome.when_done(partial(guarded, check))
+    """Start a task that nobody waits for."""
+    spawn(coroutine)
 
 
 def in_background(work: Callable[..., T], *arguments: Any) -> Future[T]:
@@ -131,11 +146,35 @@ async def until(condition: Callable[[], bool], timeout: float) -> bool:
 
 async def all_of(*coroutines: Coroutine[Any, Any, object]) -> None:
     """Runs them side by side, each to its end, and then raises the first error."""
-    outcomes = [spawn(coroutine) for coroutine in coroutines]
-    for outcome in outcomes:
-        await first_of(outcome)
-    for outcome in outcomes:
-        outcome.result()
+    errors: list[Exception] = []
+
+    async def note_error(coroutine: Coroutine[Any, Any, object]) -> None:
+        try:
+            await coroutine
+        except Exception as error:
+            errors.append(error)
+
+    for outcome in [spawn(note_error(coroutine)) for coroutine in coroutines]:
+        await outcome
+    if errors:
+        # A refusal that came first must not hide a bug.
+        raise min(errors, key=lambda error: isinstance(error, LedctldError))
+
+
+class Lock:
+    """For `async with`: lets one task in at a time."""
+
+    def __init__(self) -> None:
+        self.free: Future[None] = Future()
+        self.free.resolve(None)
+
+    async def __aenter__(self) -> None:
+        while not self.free.done:
+            await self.free
+        self.free = Future()
+
+    async def __aexit__(self, *_failure: object) -> None:
+        self.free.resolve(None)
 
 
 Job = Callable[[], Coroutine[Any, Any, None]]

@@ -13,7 +13,7 @@ from ledctld.policy.faults import Faults
 from ledctld.policy.hardware import NoOutput, Output
 from ledctld.policy.limits import Limits
 from ledctld.policy.rule import Conditions
-from ledctld.store.boot_record import SavedLimit
+from ledctld.store.boot_format import SavedLimit
 from ledctld.store.saved_levels import Saved
 
 AWAITING = frozenset({"awaiting-sensor", "awaiting-device"})
@@ -48,7 +48,7 @@ class Backlight:
         self.derating = ""
         self.idle_level: int | None = None
         self.display_is_off = False
-        self._awaited_sensor = self._awaited_device = ""
+        self._awaited_sensor = self.awaited_device = ""
         self.listeners: list[Callable[[], None]] = []
         self._player = animation.Player(clock, self._on_frame)
         self._position = 0.0
@@ -97,18 +97,18 @@ class Backlight:
             display_is_off=self.display_is_off,
             idle_level=self.idle_level,
             limit=None if self._awaited_sensor else self.limit,
-            awaits_device=bool(self._awaited_device),
+            awaits_device=bool(self.awaited_device),
             named_limits=self.limits.levels,
         )
 
     @property
     def waiting_for(self) -> str:
         """What keeps it from starting, in words; empty if nothing does."""
-        return self._awaited_device or self._awaited_sensor
+        return self.awaited_device or self._awaited_sensor
 
     def await_device(self, what: str) -> None:
         """Stay dark until this is called with an empty text."""
-        self._awaited_device = what
+        self.awaited_device = what
         self.refresh()
 
     def await_sensor(self, what: str) -> None:

@@ -32,6 +32,11 @@ class Controls:
         if level > (count := self.backlight.levels.count):
             raise InvalidRequestError(f"level {level} is out of range; 0 to {count} is allowed")
 
+    def _require_devices(self) -> None:
+        """Refuse a request that only the pins or the sensed lines could answer, while there are none."""
+        if awaited := self.backlight.awaited_device:
+            raise FaultActiveError(f"{self.backlight.spec.name} is waiting for {awaited}")
+
     def _carry_out(self, seconds: float) -> None:
         """What follows every request that changes the Choice."""
         self.idle.restart(seconds)
@@ -105,6 +110,7 @@ class Controls:
         pattern = animation.pattern(steps, repeat)
         if fault := self.backlight.faults.worst:
             raise FaultActiveError(f"no pattern plays during a {fault} fault")
+        self._require_devices()
         if self._choice.powered:
             self.backlight.play(pattern)
 
@@ -121,6 +127,7 @@ class Controls:
             self.backlight.move(0)
 
     async def program_afresh(self) -> None:
+        self._require_devices()
         self.backlight.output.start_over()
         await self._require_working_pins()
 
@@ -129,6 +136,8 @@ class Controls:
         await self.guards.catch_up()
         backlight, driver = self.backlight, self.backlight.spec.driver
         backlight.faults.require_no_cause()
+        if backlight.faults.kinds:
+            self._require_devices()
         if driver.latches_until_power_cycle and backlight.faults.latched & set(LATCHING_KINDS):
             if driver.wiring.supply:
                 backlight.output.cycle_supply()

@@ -123,7 +123,7 @@ class Faults:
             self._on_change()
 
     def set_loss(self, loss: str | None) -> None:
-        """Why a sensed line or the light's own pins are out of reach. An unguarded light stays off."""
+        """Note why a sensed line cannot be read. An unguarded light stays off."""
         if loss != self._loss:
             self._loss = loss
             if loss:
@@ -136,7 +136,7 @@ class Faults:
             if history.active:
                 raise FaultActiveError(f"the {kind} line, {line}, is still active")
         if self._loss:
-            raise FaultActiveError(f"{self._loss}; it is tried again by itself, or at once by Reload")
+            raise FaultActiveError(f"{self._loss}; it is tried again by itself")
 
     def clear(self) -> None:
         """End every sensed fault, and start each count of trips afresh."""

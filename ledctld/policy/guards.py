@@ -51,7 +51,6 @@ class Guards:
     def __init__(self, backlight: Backlight) -> None:
         self._backlight = backlight
         self._tallies: list[_Tally] = []
-        self._missing: str | None = None
 
     @property
     def lines(self) -> list[WatchedLine]:
@@ -60,10 +59,10 @@ class Guards:
     def kinds_on(self, line: WatchedLine) -> list[str]:
         return sorted({tally.guard.spec.kind for tally in self._tallies if tally.guard.line is line})
 
-    def replace(self, guards: Sequence[Guard], missing: str | None = None) -> None:
-        """`guards` stand already, so the light is never unguarded. `missing` says what could not be had."""
+    def replace(self, guards: Sequence[Guard]) -> None:
+        """Take these guards in place of the old. They stand already, so the light is never unguarded."""
         self.close()
-        self._tallies, self._missing = [_Tally(guard) for guard in guards], missing
+        self._tallies = [_Tally(guard) for guard in guards]
         causes: defaultdict[Cause, list[SenseSpec]] = defaultdict(list)
         for tally in self._tallies:
             causes[tally.cause].append(tally.guard.spec)
@@ -88,7 +87,7 @@ class Guards:
         active = {tally.cause for tally in self._tallies if tally.holds_dark}
         causes = [tally.cause for tally in self._tallies if tally.is_standing or tally.cause in tripped]
         broken = (f"{line.label} cannot be read: {error}" for line in self.lines if (error := line.error))
-        self._backlight.faults.set_loss(next(broken, self._missing))
+        self._backlight.faults.set_loss(next(broken, None))
         for cause in dict.fromkeys(causes):
             self._backlight.faults.sensed(cause, cause in tripped, cause in active)
 

@@ -47,11 +47,12 @@ class Output(Protocol):
 
 
 class NoOutput:
-    """The Output of a backlight whose pins cannot be had yet. It takes every request, and shows nothing."""
+    """The Output of a backlight that has no pins. It shows nothing, and remembers how the last ones were left."""
 
     shown: Light | None = None
-    failure: Failure | None = None
-    stuck = False
+
+    def __init__(self, failure: Failure | None = None, stuck: bool = False) -> None:
+        self.failure, self.stuck = failure, stuck
 
     def listen(self, on_change: Callable[[], None]) -> None: ...
 

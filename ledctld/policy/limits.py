@@ -1,24 +1,23 @@
 """Named limits: caps on a backlight's level that a script or the schedule sets, such as one for the night."""
 
 import math
-import re
 from collections.abc import Mapping
 
 from ledctld.config.problems import quoted
 from ledctld.errors import InvalidRequestError
 from ledctld.levels import Levels
-from ledctld.store.boot_record import SavedLimit
+from ledctld.names import MAX_LIMIT_KEY_LENGTH, is_limit_key
+from ledctld.store.boot_format import SavedLimit
 
 SCHEDULE_KEY = "schedule"
 MAX_KEYS = 8
-MAX_KEY_LENGTH = 24
 
 
 def require_key(key: str) -> None:
-    if len(key) > MAX_KEY_LENGTH or not re.fullmatch(r"[a-z][a-z0-9-]*", key):
+    if not is_limit_key(key):
         raise InvalidRequestError(
             f"{quoted(key)} cannot name a limit; use a word such as night: "
-            f"up to {MAX_KEY_LENGTH} small letters, digits and '-', with a letter first"
+            f"up to {MAX_LIMIT_KEY_LENGTH} small letters, digits and '-', with a letter first"
         )
 
 

@@ -4,7 +4,7 @@ import contextlib
 import os
 import struct
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from ledctld.board.specs import SENSE_KINDS, BacklightSpec, Board
@@ -38,6 +38,11 @@ class _Unwired:
     def value_of(self, number: int) -> int:
         return number
 
+    def read_back(self, may_wait: bool) -> None:
+        return None
+
+    def require_held(self) -> None: ...
+
     def close(self) -> None: ...
 
 
@@ -61,6 +66,8 @@ class _Input:
         return self._events
 
     def reconfigure(self, _sensed: SenseLine) -> None: ...
+
+    def require_held(self) -> None: ...
 
     def close(self) -> None:
         self._on_close()
@@ -133,19 +140,13 @@ class SimulatedBoard:
             for sense in spec.sense
         )
 
-    def scan(self) -> None:
-        """No chip comes or goes here."""
-
-    def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> str:
-        return pin.identity
-
     def traits(self, pin: Pin) -> Traits:
         return Traits()
 
-    def survey(self, board: Board) -> Addresses:
+    def survey(self, board: Board, names: Iterable[str]) -> Addresses:
         """Every pin exists here."""
         self._boards = [*self._boards[:1], board]
-        return {pin: pin.identity for pin in board.pins}
+        return {pin: pin.identity for name in names for pin in board.backlights[name].pins}
 
     def is_held_by_rival(self, line: Line) -> bool:
         return False

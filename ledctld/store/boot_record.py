@@ -1,20 +1,18 @@
 """What one run of the daemon leaves for the next in the same boot."""
 
-import binascii
 import contextlib
-import json
 import logging
 import os
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from ledctld.board.specs import SENSE_KINDS
 from ledctld.levels import Light
 from ledctld.loop.outbox import Outbox
 from ledctld.loop.tasks import Future
-from ledctld.store.atomic_file import write_atomically
+from ledctld.names import checksum
+from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
+from ledctld.store.boot_format import Kept, Notes, SavedLimit
 from ledctld.wiring import Setting, Wiring
 
 FILE_NAME = "this-boot.json"
@@ -22,79 +20,47 @@ FILE_NAME = "this-boot.json"
 RUNNING_BOARD = "running.yaml"
 # The same as plain writes, for a quick park.
 PARK_LIST = "park.list"
-FORMAT_VERSION = 1
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+MAX_BYTES = 8 << 20
+REMEMBERED_BOARD_FILES = 64
 
 log = logging.getLogger(__name__)
 
 
-def _describe(wiring: Wiring) -> list[str]:
+def describe(wiring: Wiring) -> list[str]:
+    """How the record knows a kept light's wiring again."""
     return [*(f"{pin.role}: {pin}" for pin in wiring.pins), str(getattr(wiring.signal, "period", ""))]
 
 
-class SavedLimit(NamedTuple):
-    """A named limit: its level, and the share of the full current that this gave."""
-
-    level: int
-    share: float
-
-
-class _Kept(NamedTuple):
-    """A light that `on-stop: keep` left on."""
-
-    wiring: list[str]
-    level: int
-    microamps: int
-    setting: Setting
-
-    @classmethod
-    def decode(cls, kept: Any) -> "_Kept":
-        setting = Setting(int(kept["setting"]["value"]), tuple(map(bool, kept["setting"]["select"])))
-        return cls(list(map(str, kept["wiring"])), int(kept["level"]), int(kept["microamps"]), setting)
-
-
 class BootRecord:
-    """Latched faults, limits, lights left on by `on-stop: keep`, and what to park after a crash."""
+    """Latched faults, limits, kept lights, the board files that have run, and what to park after a crash."""
 
-    def __init__(self, directory: Path | None) -> None:
-        self._directory = directory
-        self._boot_id = BOOT_ID.read_text().strip()
-        self._latched: dict[str, list[str]] = {}
-        self._limits: dict[str, dict[str, SavedLimit]] = {}
-        # The schedule's entry that was applied last: its local time and its level.
-        self._turns: dict[str, tuple[int, int] | None] = {}
-        self._kept: dict[str, _Kept] = {}
-        self._kept_board: bytes | None = None
+    def __init__(self, directory: Path | None, is_simulated: bool = False) -> None:
+        self._directory, self._is_simulated = directory, is_simulated
+        self._notes = Notes(BOOT_ID.read_text().strip())
         self._running_board: bytes | None = None
-        # The last run was still waiting for a device when it died, so this one may wait too.
-        self.was_waiting = False
         self._outbox = Outbox()
         self._has_warned = False
-        # The last run ended without putting its pins away, so what they show means nothing.
-        self.was_left_running = directory is not None and os.path.exists(directory / RUNNING_BOARD)
+        self._was_left_running = directory is not None and os.path.exists(directory / RUNNING_BOARD)
         if directory:
             self._load(directory / FILE_NAME)
 
     def _load(self, path: Path) -> None:
         try:
-            record = json.loads(path.read_bytes())
-            if record["boot-id"] != self._boot_id:
-                return
-            self._latched = {
-                name: [kind for kind in kinds if kind in SENSE_KINDS] for name, kinds in record["latched"].items()
-            }
-            self._kept = {name: _Kept.decode(kept) for name, kept in record["kept"].items()}
-            self._limits = {
-                name: {str(key): SavedLimit(max(int(level), 0), float(share)) for key, (level, share) in limits.items()}
-                for name, limits in record.get("limits", {}).items()
-            }
-            self._turns = {name: (int(turn[0]), int(turn[1])) for name, turn in record.get("schedule", {}).items()}
-            self.was_waiting = record.get("waiting") is True
-            self._kept_board = binascii.a2b_base64(record.get("kept-board", "")) or None
+            self._notes.take_in(read_at_most(path, MAX_BYTES))
         except (FileNotFoundError, NotADirectoryError):
-            pass
-        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError) as error:
-            log.warning("%s cannot be used (%s); faults latched before this start are not known", path, error)
+            return
+        except (OSError, ValueError):
+            self._notes.is_damaged = True
+        if self._notes.is_damaged:
+            try:
+                outcome = f"it is set aside as {set_aside(path).name}"
+            except OSError as error:
+                outcome = f"it cannot be set aside ({error.strerror})"
+            log.warning(
+                "%s is damaged; only the latches and limits that could be read still hold, and %s", path, outcome
+            )
+            self._save()
 
     def _write_now(self, directory: Path, name: str, data: bytes | None) -> None:
         if data is None:
@@ -118,71 +84,73 @@ class BootRecord:
         return self._outbox.emptied()
 
     def _save(self) -> None:
-        kept = {name: light._asdict() | {"setting": light.setting._asdict()} for name, light in self._kept.items()}
-        record = {"version": FORMAT_VERSION, "boot-id": self._boot_id, "latched": self._latched, "kept": kept}
-        added = {
-            "limits": {name: limits for name, limits in self._limits.items() if limits},
-            "schedule": {name: turn for name, turn in self._turns.items() if turn},
-            "waiting": self.was_waiting,
-        }
-        record |= {key: value for key, value in added.items() if value}
-        if kept and self._kept_board:
-            record["kept-board"] = binascii.b2a_base64(self._kept_board, newline=False).decode()
-        self._write(FILE_NAME, json.dumps(record).encode())
+        self._write(FILE_NAME, self._notes.encode())
 
-    def set_waiting(self, is_waiting: bool) -> None:
-        if is_waiting != self.was_waiting:
-            self.was_waiting = is_waiting
+    def has_run(self, board_file: bytes) -> bool:
+        """Whether this very file has been in force since the boot."""
+        return self._notes.was_waiting or checksum(board_file) in self._notes.have_run
+
+    def note_run(self, board_file: bytes) -> None:
+        """A simulation does not count, since it shows nothing about the devices."""
+        notes = self._notes
+        if (number := checksum(board_file)) not in notes.have_run and not self._is_simulated:
+            notes.have_run = [*notes.have_run, number][-REMEMBERED_BOARD_FILES:]
             self._save()
 
     def latched(self, name: str) -> list[str]:
-        return self._latched.get(name, [])
+        return self._notes.latched.get(name, [])
 
     def set_latched(self, name: str, kinds: set[str]) -> None:
         if kinds != set(self.latched(name)):
-            self._latched[name] = sorted(kinds)
+            self._notes.latched[name] = sorted(kinds)
             self._save()
 
     def limits(self, name: str) -> dict[str, SavedLimit]:
-        return self._limits.get(name, {})
+        return self._notes.limits.get(name, {})
 
     def schedule_turn(self, name: str) -> tuple[int, int] | None:
-        return self._turns.get(name)
+        return self._notes.turns.get(name)
 
     def set_limits(self, name: str, limits: dict[str, SavedLimit], schedule_turn: tuple[int, int] | None) -> None:
         if (limits, schedule_turn) != (self.limits(name), self.schedule_turn(name)):
-            self._limits[name], self._turns[name] = limits, schedule_turn
+            self._notes.limits[name], self._notes.turns[name] = limits, schedule_turn
             self._save()
 
     def keep(self, name: str, wiring: Wiring, light: Light) -> None:
-        self._kept[name] = _Kept(_describe(wiring), light.level, light.microamps, light.setting)
-        self._kept_board = self._running_board
+        self._notes.kept[name] = Kept(describe(wiring), light.level, light.microamps, light.setting)
+        self._notes.kept_board = self._running_board or b""
         self._save()
 
     def kept_setting(self, wiring: Wiring) -> Setting | None:
         """What a light that is wired like this was left showing."""
-        return next((kept.setting for kept in self._kept.values() if kept.wiring == _describe(wiring)), None)
+        return next((kept.setting for kept in self._notes.kept.values() if kept.wiring == describe(wiring)), None)
 
-    def orphans(self, wirings: Iterable[Wiring]) -> dict[str, tuple[str, bytes | None]]:
-        """Kept lights that are wired like none of these: their pins in words, and their board file if known."""
-        known = list(map(_describe, wirings))
-        return {
-            name: (", ".join(kept.wiring[:-1]), self._kept_board)
-            for name, kept in self._kept.items()
-            if kept.wiring not in known
-        }
+    def pins_mean_something(self, wiring: Wiring) -> bool:
+        """False if the last run ended without putting these pins away, so that they are at any level at all."""
+        return not self._was_left_running or self.kept_setting(wiring) is not None
 
-    def forget_kept(self) -> None:
-        if self._kept:
-            self._kept = {}
+    def orphans(self, wirings: Iterable[Wiring]) -> tuple[dict[str, list[str]], bytes]:
+        """The kept lights that are wired like none of these, each with its description; and their board file."""
+        known, notes = list(map(describe, wirings)), self._notes
+        return {name: kept.wiring for name, kept in notes.kept.items() if kept.wiring not in known}, notes.kept_board
+
+    def forget_kept(self, but: Iterable[Wiring]) -> None:
+        """Forget the kept lights, except those that are wired like one of these."""
+        if self._notes.kept and (forgotten := self.orphans(but)[0]):
+            self._notes.kept = {name: kept for name, kept in self._notes.kept.items() if name not in forgotten}
             self._save()
 
-    def set_running_board(self, source: bytes | None, parking_steps: Iterable[str] = ()) -> None:
-        """What to park after a crash: a board file, and each of its backlights' writes. None for nothing."""
-        if source is None or source != self._running_board:
+    def set_running_board(self, source: bytes, parking_steps: Iterable[str]) -> None:
+        """Note what to park after a crash: a board file, and the writes of each backlight that has its pins."""
+        if source != self._running_board:
             self._running_board = source
             # No list may stand beside another board file, even for a moment.
             self._write(PARK_LIST, None)
             self._write(RUNNING_BOARD, source)
-        if source:
-            self._write(PARK_LIST, os.fsencode("\n\n".join(parking_steps)))
+        self._write(PARK_LIST, os.fsencode("\n\n".join(parking_steps)))
+
+    def clear_running_board(self) -> None:
+        """Note that nothing is left to park. What another run has noted stays, if this one never had a pin."""
+        if self._running_board is not None:
+            self._write(PARK_LIST, None)
+            self._write(RUNNING_BOARD, None)

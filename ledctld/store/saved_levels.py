@@ -3,18 +3,16 @@
 import contextlib
 import json
 import logging
-import os
 import threading
 import time
 from collections import deque
-from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ledctld.levels import Levels, nearest
 from ledctld.loop import Timer
 from ledctld.loop.tasks import Future, first_of, in_background
-from ledctld.store.atomic_file import write_atomically
+from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
 
 FILE_NAME = "state.json"
 FORMAT_VERSION = 1
@@ -85,12 +83,6 @@ def encode(levels: dict[str, Saved]) -> bytes:
     return json.dumps({"version": FORMAT_VERSION, "backlights": backlights}, indent=2).encode() + b"\n"
 
 
-def _set_aside(path: Path) -> Path:
-    """Renames a file that cannot be used, to a name that is still free."""
-    aside = next(name for n in count(1) if not os.path.lexists(name := path.with_name(f"{path.name}.bad{n}")))
-    return path.rename(aside)
-
-
 class SavedState:
     """state.json: read once at start, and written in the background shortly after a change.
 
@@ -111,14 +103,13 @@ class SavedState:
 
     def _load(self, path: Path) -> dict[str, Saved]:
         try:
-            with path.open("rb") as file:
-                return decode(file.read(MAX_BYTES))
+            return decode(read_at_most(path, MAX_BYTES))
         except (FileNotFoundError, NotADirectoryError):
             return {}
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
         try:
-            outcome = f"it is set aside as {_set_aside(path).name}"
+            outcome = f"it is set aside as {set_aside(path).name}"
         except OSError as error:
             self._is_in_the_way, outcome = True, f"it cannot be set aside ({error.strerror})"
         log.warning("%s cannot be used (%s); %s, and the default levels apply", path, cause, outcome)
@@ -157,7 +148,7 @@ class SavedState:
         try:
             if self._is_in_the_way:
                 with contextlib.suppress(FileNotFoundError):
-                    _set_aside(path)
+                    set_aside(path)
                 self._is_in_the_way = False
             write_atomically(path, encode(levels), durable=True)
             self._on_disk, self._last_error = levels, None

@@ -4,8 +4,7 @@ import signal
 
 import pytest
 
-from tests.daemon.test_early_light import left_on_by_the_firmware, park_pins
-from tests.support.bench_top import THREE_CHIPS, about, board, put
+from tests.support.bench_top import THREE_CHIPS, about, board, left_on_by_the_firmware, park_pins, put
 from tests.support.bus import PrivateBus, RemoteError, eventually
 from tests.support.fake_gpio import DUTY, INPUT, LINES
 from tests.support.judge import edges
@@ -67,7 +66,7 @@ class LatePermission(LateExpander):
 @pytest.mark.parametrize("kind", [LatePwm, LateExpander, LateSensedLine, LatePermission])
 def test_a_backlight_waits_for_its_own_device_says_so_and_holds_up_no_other(top, systemd, kind):
     device = kind(top)
-    boot(top, board(late=device.keys, lamp=LAMP), "import ledctld.daemon.starter as s; s.BOOT_PATIENCE_SECONDS = 0.4")
+    boot(top, board(late=device.keys, lamp=LAMP), "import ledctld.daemon.life as s; s.BOOT_PATIENCE_SECONDS = 0.4")
     eventually(lambda: top.gpio.levels(9), [1])
     eventually(lambda: systemd()[:1], ["READY=1"])
     eventually(lambda: systemd()[-1], f"STATUS=2 backlights; late: waiting for {device.awaited}")
@@ -84,33 +83,44 @@ def test_a_backlight_waits_for_its_own_device_says_so_and_holds_up_no_other(top,
 
 
 def test_a_device_that_never_comes_gets_its_whole_cause_and_a_reload_can_drop_it(top):
-    quick = "import ledctld.daemon.starter as s; s.BOOT_PATIENCE_SECONDS = s.COMPLAIN_SECONDS = 0.4"
+    quick = "import ledctld.daemon.life as s; s.BOOT_PATIENCE_SECONDS = s.COMPLAIN_SECONDS = 0.4"
     boot(top, board(late="chip: pwm, lines: {pwm: {pwm: GPIO18}}", lamp=LAMP), quick)
     eventually(lambda: "late: still waiting:" in top.log and "add dtoverlay=pwm,pin=18" in top.log)
     bus_comes(top)
-    with pytest.raises(RemoteError, match="no kernel PWM on GPIO18"):
-        top.reload()
+    top.reload()
+    with pytest.raises(RemoteError, match="no kernel PWM on GPIO19"):
+        top.reload(board(late="chip: pwm, lines: {pwm: {pwm: GPIO19}}", lamp=LAMP))
     top.light("late").becomes(DarkReasons=["awaiting-device"])
     top.reload(board(late="chip: gpio, lines: {en: 10}", lamp=LAMP))
     assert (top.gpio.levels(9, 10), top.light("late")["WaitingFor"]) == ([1, 1], "")
 
 
-def test_waiting_goes_on_after_a_refused_reload_and_a_crash_but_not_after_a_stop(top):
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+def test_a_file_that_has_run_in_this_boot_waits_at_every_restart_and_an_edited_one_fails(top, ending):
     device = LatePwm(top)
-    quick = top.command_after(code := "import ledctld.daemon.starter as s; s.BOOT_PATIENCE_SECONDS = 0.2")
-    boot(top, board(late=LATE_PWM, lamp=LAMP), code)
+    quick = top.command_after(code := "import ledctld.daemon.life as s; s.BOOT_PATIENCE_SECONDS = 0.2")
+    boot(top, text := board(late=LATE_PWM, lamp=LAMP), code)
     eventually(lambda: top.gpio.levels(9), [1])
     bus_comes(top)
-    top.stop(signal.SIGKILL)
+    top.stop(ending)
     park_pins(top)
-    top.start(None, "--wait-for-bus", command=quick)
-    with pytest.raises(RemoteError):
-        top.reload()
+    top.write_board(text + "# edited\n")
+    refused = top.run(command=quick)
+    assert (refused.returncode, "board.yaml:2: no PWM device is named" in refused.stderr) == (69, True)
+    top.write_board(text)
+    top.start(command=quick)
+    top.light("late").becomes(WaitingFor=device.awaited)
+    eventually(lambda: top.gpio.levels(9), [1])
+    assert "has already run since the boot, so its missing devices are waited for" in top.log
     device.arrive()
     top.light("late").becomes(ActualBrightness=128)
+
+
+def test_a_simulation_does_not_make_a_file_trusted(top):
+    top.write_board(board(late=LATE_PWM))
+    top.start(None, "--simulate")
     top.stop()
-    (top.sysfs / "class").rename(top.sysfs / "later")
-    assert top.run("--wait-for-bus", command=quick).returncode == 69
+    assert top.run(command=top.command_after("")).returncode == 69
 
 
 def test_a_found_light_waits_as_it_is_for_a_sensor_whose_driver_is_late(top):

@@ -10,9 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.daemon.test_early_light import left_on_by_the_firmware, park_pins
 from tests.daemon.test_start import WITHOUT_REAL_TIME, is_realtime
-from tests.support.bench_top import board, put
+from tests.support.bench_top import NO_TRACEBACKS, board, left_on_by_the_firmware, park_pins, put
 from tests.support.bus import RemoteError, eventually
 from tests.support.fake_gpio import DAC, DUTY
 from tests.support.history import dac
@@ -23,7 +22,6 @@ FOR_EVER_US = 600_000_000
 LAMP = "chip: gpio, lines: {en: 9}"
 OVP = f"sense: {{kind: ovp, line: {SENSE}}}"
 THERMAL = f"sense: {{kind: thermal, line: {SENSE}, hold-off: 100ms}}"
-NO_TRACEBACKS = "import logging; logging.Logger.exception = lambda self, text: self.error(text)\n"
 
 
 def derated(keys, sensor):

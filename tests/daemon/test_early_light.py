@@ -1,12 +1,10 @@
 """Light with no bus, a light that is on already, the display, and the quick park."""
 
 import signal
-import subprocess
-import sys
 
 import pytest
 
-from tests.support.bench_top import REPOSITORY, THREE_CHIPS, blocked, board, put
+from tests.support.bench_top import REPOSITORY, THREE_CHIPS, blocked, board, left_on_by_the_firmware, park_pins, put
 from tests.support.bus import PrivateBus, eventually
 from tests.support.fake_gpio import DUTY, OUTPUT
 from tests.support.history import kernel_pwm
@@ -14,7 +12,6 @@ from tests.support.judge import edges
 
 LAMP = "chip: gpio, lines: {en: 9}"
 THERMAL = "sense: {kind: thermal, line: 6, hold-off: 10ms}"
-PARK_PINS = (sys.executable, "-IS", REPOSITORY / "systemd/park-pins")
 
 
 def test_it_lights_and_guards_with_no_bus_joins_it_and_rides_out_its_restart(top):
@@ -38,10 +35,6 @@ def test_no_board_is_no_failure_at_boot_but_is_one_by_hand(top):
     top.write_board((REPOSITORY / "debian/board.yaml").read_text())
     assert top.run("--wait-for-bus", "--bus", f"unix:path={top.home}/none").returncode == 0
     assert top.run("--wait-for-bus").returncode == 78
-
-
-def left_on_by_the_firmware(top, line):
-    top.gpio.lines[line].level, top.gpio.lines[line].flags = 1, OUTPUT
 
 
 def derated(keys, sensor):
@@ -91,11 +84,6 @@ def test_the_light_follows_its_display_and_leaves_the_rest_alone(top):
         put(connector / "dpms", dpms)
         put(connector / "enabled", enabled)
         panel.becomes(ActualBrightness=level, Brightness=7, Powered=True, DarkReasons=[] if level else ["display-off"])
-
-
-def park_pins(top):
-    environment = top.environment | {"PATH": f"{sys.prefix}/bin:/usr/bin:/bin"}
-    return subprocess.run([*PARK_PINS, top.state_dir], env=environment, capture_output=True, text=True)
 
 
 def test_the_prepared_list_parks_every_kind_of_pin_after_a_crash(top):

@@ -8,8 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.daemon.test_early_light import park_pins
-from tests.support.bench_top import BenchTop, board
+from tests.support.bench_top import BenchTop, board, park_pins
 from tests.support.bus import BACKLIGHT, ROOT, eventually
 from tests.support.fake_gpio import CHANNELS, CHIPS, LINES
 from tests.support.wirings import Models, Pool, every_wiring, wire

@@ -69,7 +69,7 @@ def test_all_of_runs_each_to_its_end_before_it_raises():
     assert ended == [100]
 
 
-@pytest.mark.parametrize("way", ["timer", "mailbox", "task"])
+@pytest.mark.parametrize("way", ["timer", "mailbox", "task", "dropped", "watched", "queued", "background", "thread"])
 def test_an_exception_is_told_to_the_bug_listeners_and_the_loop_goes_on(monkeypatch, way):
     async def task():
         await sleep(0)
@@ -77,8 +77,17 @@ def test_an_exception_is_told_to_the_bug_listeners_and_the_loop_goes_on(monkeypa
 
     bugs = []
     monkeypatch.setattr(events, "_bug_listeners", [lambda: bugs.append(way)])
-    starts = {"timer": lambda: Timer(lambda: 1 / 0).start(0), "mailbox": lambda: Mailbox().post(lambda: 1 / 0)}
-    starts.get(way, lambda: detach(task()))()
+    starts = {
+        "timer": lambda: 1 / 0,
+        "mailbox": lambda: Mailbox().post(lambda: 1 / 0),
+        "task": lambda: detach(task()),
+        "dropped": lambda: spawn(task()).tolerate(KeyError),
+        "watched": lambda: detach(first_of(spawn(task()))),
+        "queued": lambda: OneAtATime().run(task),
+        "background": lambda: in_background(divmod, 1, 0),
+        "thread": lambda: threading.Thread(target=lambda: 1 / 0).start(),
+    }
+    Timer(starts[way]).start(0)
     run(until(lambda: bugs, 30))
     assert bugs == [way]
 

@@ -107,8 +107,9 @@ def test_each_light_waits_only_for_its_own_driver_and_one_that_is_on_has_no_gap(
     held_up = timestamp(guest, "ledctld", "ActiveEnter") - timestamp(guest, "ledctld", "InactiveExit")
     print(f"the boot waited {held_up / 1e9:.1f} s; the screen lit {(screen_lit - pwm_came) / 1e9:.2f} s after modprobe")
     assert (held_up < 8e9, boots_clean(guest)) == (True, True)
-    # By hand, it still fails at once.
-    assert guest.attempt("systemctl restart ledctld")[0] != 0
+    # By hand, the same file waits again, and an edited one fails at once.
+    assert guest.run("systemctl restart ledctld; get never WaitingFor") == '"pca9554 line 0"'
+    assert guest.attempt("echo '# edited' >> /etc/ledctld/board.yaml; systemctl restart ledctld")[0] != 0
 
 
 @pytest.mark.parametrize("root", ["read-only", "read-only-and-stripped", "overlay"])

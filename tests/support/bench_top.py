@@ -1,6 +1,7 @@
 """A daemon on a private bus and stand-in GPIO chips, with models watching its pins."""
 
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -14,12 +15,15 @@ from pathlib import Path
 import pytest
 
 from tests.support.bus import PATIENCE, ROOT, Light, PrivateBus, eventually
-from tests.support.fake_gpio import FakeGpio
+from tests.support.fake_gpio import OUTPUT, FakeGpio
 from tests.support.judge import Judge
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 THREE_CHIPS = (REPOSITORY / "config/three-chips.yaml").read_text()
 LEDCTLD = (sys.executable, "-m", "ledctld")
+PARK_PINS = (sys.executable, "-IS", REPOSITORY / "systemd/park-pins")
+# For a daemon with a planted bug, whose traceback would fail the test.
+NO_TRACEBACKS = "import logging; logging.Logger.exception = lambda self, text: self.error(text)\n"
 INHERITED_FROM_SYSTEMD = (
     "NOTIFY_SOCKET",
     "RUNTIME_DIRECTORY",
@@ -59,6 +63,19 @@ def blocked(path, then):
 def about(microamps, full=20_000):
     """Within 1 % of full scale."""
     return pytest.approx(microamps, abs=full / 100)
+
+
+def park_pins(top):
+    """What the unit runs whenever the daemon has ended. The `ledctld` that it falls back on sees the test's /sys."""
+    (command := top.home / "bin/ledctld").parent.mkdir(exist_ok=True)
+    command.write_text(f'#!/bin/sh\nexec {shlex.join(top.command)} "$@"\n')
+    command.chmod(0o755)
+    environment = top.environment | {"PATH": f"{command.parent}:/usr/bin:/bin"}
+    return subprocess.run([*PARK_PINS, top.state_dir], env=environment, capture_output=True, text=True)
+
+
+def left_on_by_the_firmware(top, line):
+    top.gpio.lines[line].level, top.gpio.lines[line].flags = 1, OUTPUT
 
 
 class BenchTop:

@@ -126,6 +126,18 @@ static int chip_number(const char *path)
 	return number < CHIPS && shared->chips[number].line_count ? number : fail(ENOENT);
 }
 
+/* A PWM channel that is not exported is a directory of another name. */
+static void export_if_asked(const char *path)
+{
+	char hidden[PATH_MAX], channel[PATH_MAX];
+	int directory = (int)(strrchr(path, '/') - path);
+
+	snprintf(hidden, sizeof(hidden), "%.*s/unexported", directory, path);
+	snprintf(channel, sizeof(channel), "%.*s/pwm0", directory, path);
+	if (!strcmp(path + directory, "/export"))
+		rename(hidden, channel);
+}
+
 int open(const char *path, int flags, ...)
 {
 	va_list rest;
@@ -133,8 +145,10 @@ int open(const char *path, int flags, ...)
 	va_start(rest, flags);
 	int mode = va_arg(rest, int);
 	va_end(rest);
-	if (home && path && !strncmp(path, home, strlen(home)) && !strncmp(path + strlen(home), "/sys/", 5))
+	if (home && path && !strncmp(path, home, strlen(home)) && !strncmp(path + strlen(home), "/sys/", 5)) {
+		export_if_asked(path);
 		return is_upset() ? fail(EIO) : raw_open(path, flags & ~O_TRUNC, mode);
+	}
 	if (!is_chip(path))
 		return raw_open(path, flags, mode);
 	int number = chip_number(path);
@@ -413,6 +427,9 @@ int ioctl(int fd, unsigned long command, ...)
 		for (int line = 0; line < CHIPS * LINES; line++)
 			if (shared->lines[line].inode == status.st_ino)
 				return line_ioctl(&shared->lines[line], (uint32_t)command, argument);
+		/* A request that has outlived its chip. */
+		if (S_ISFIFO(status.st_mode))
+			return fail(ENODEV);
 	}
 	return (int)syscall(SYS_ioctl, fd, command, argument);
 }

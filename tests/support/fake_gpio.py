@@ -99,6 +99,32 @@ class FakeGpio:
             os.mkfifo(fifo := self.home / f"line{index}")
             self.lines[index] = Line(fifo.stat().st_ino, INPUT, leader=-1, name=f"{prefix}{offset}".encode())
 
+    def remove_chip(self, number, wakes_readers=True):
+        """Unbind its driver. Its pins stay as they are. Before Linux 6.7, nobody who polls a line is woken."""
+        count, self.chips[number].line_count = self.chips[number].line_count, 0
+        for index in range(number * LINES, number * LINES + count):
+            self.lines[index].inode, self.lines[index].leader, fifo = 0, -1, self.home / f"line{index}"
+            with suppress(OSError), open(os.open(fifo, os.O_WRONLY | os.O_NONBLOCK), "wb", 0) as reader:
+                reader.write(b"!" * wakes_readers)
+            fifo.unlink()
+
+    def restore_chip(self, number, count=LINES):
+        """Bind its driver again. Every line is free."""
+        for index in range(number * LINES, number * LINES + count):
+            os.mkfifo(fifo := self.home / f"line{index}")
+            self.lines[index].inode = fifo.stat().st_ino
+        self.chips[number].line_count = count
+
+    def reset(self, index, file=None):
+        """What a loss of power does to an expander's output, or to the attribute in `file`."""
+        if index >= PERIOD:
+            self.pin(index).value = 0
+            file.write_text("0")
+        else:
+            self.lines[index].level = 0
+        if self.history is not None:
+            self.history.append((time.monotonic_ns(), index, 0))
+
     @property
     def environment(self):
         return {"LD_PRELOAD": str(_build()[0]), "FAKE_GPIO": str(self.home)}
@@ -129,7 +155,7 @@ class FakeGpio:
         chip, dac = self.home / f"sys/class/pwm/pwmchip{number}", self.home / f"sys/bus/iio/devices/iio:device{number}"
         observed = [*(chip / "pwm0" / name for name in ("period", "duty_cycle", "enable")), dac / "out_voltage0_raw"]
         observed.append(chip / "pwm0/polarity")
-        others = {chip / "npwm": 1, chip / "pwm0/polarity": "normal", dac / "out_voltage_scale": 1}
+        others = {chip / "npwm": 1, chip / "export": "", chip / "pwm0/polarity": "normal", dac / "out_voltage_scale": 1}
         others[dac / "name"] = f"dac{number or ''}"
         for path, value in (dict.fromkeys(observed, 0) | others).items():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -141,11 +141,13 @@ def spec_of(keys):
 
 
 class PolicyRig:
-    def __init__(self, keys="", local_time="2027-01-15 12:00", zone="Europe/Berlin", earlier=None):
+    def __init__(self, keys="", local_time="2027-01-15 12:00", zone="Europe/Berlin", earlier=None, saved_limits=None):
         """`earlier` is a rig whose limits this one takes over, as after a restart."""
         spec, self.clock, self.inputs = spec_of(f"{LINEAR}, {keys}"), FakeClock(), FakeInputs()
         self.wait, self.attempts = self.clock.wait, []
-        backlight = self.backlight = Backlight(spec, self.clock, limits=earlier and earlier.backlight.limits.saved)
+        backlight = self.backlight = Backlight(
+            spec, self.clock, limits=earlier.backlight.limits.saved if earlier else saved_limits
+        )
         self.idle, guards = IdleDimmer(backlight), Guards(backlight)
         self.controls = Controls(backlight, guards, self.idle, lambda: None)
         self.derater, self.ambient = Derater(backlight), AmbientFollower(backlight)

@@ -82,7 +82,8 @@ def _reading(kind: str, value: float | str) -> str:
 
 
 def _sensed(line: Properties) -> str:
-    return f"{line['line']} is {line['level']}: {' and '.join(line['kinds'])} {'active' if line['active'] else 'clear'}"
+    state = "unknown" if line["level"] == "unreadable" else "active" if line["active"] else "clear"
+    return f"{line['line']} is {line['level']}: {' and '.join(line['kinds'])} {state}"
 
 
 def details(backlight: Properties) -> str:

@@ -53,8 +53,11 @@ def _park(path: Path) -> None:
     from ledctld.board.reader import load_board
     from ledctld.daemon.park import park
     from ledctld.hw.gpio_chips import LineNames
+    from ledctld.store.boot_record import RUNNING_BOARD, BootRecord
 
-    park(load_board(path, LineNames()))
+    # The daemon's own copy names what its last run failed to put away, and a kept light is not among that.
+    record = BootRecord(path.parent if path.name == RUNNING_BOARD else None)
+    park(load_board(path, LineNames()), sparing=record.kept_setting)
 
 
 def _complaint(error: LedctldError) -> str:

@@ -1,0 +1,65 @@
+"""Noticing that the device behind a backlight's pins has gone, or has come back blank, with no write to show it."""
+
+from collections.abc import Callable, Hashable
+
+from ledctld.hw._native import SIGNAL
+from ledctld.hw.backend import GONE
+from ledctld.hw.gate import Gate
+from ledctld.hw.ports import Port
+from ledctld.hw.writes import WriteError
+from ledctld.loop.tasks import OneAtATime, in_background
+
+# One failed transfer must not blink the light.
+READ_ATTEMPTS = 3
+
+# By role, the number that each port shows; or why they cannot be read.
+Readings = dict[int, int | None] | OSError
+
+
+def _read(ports: dict[int, Port], may_wait: bool, attempts: int = READ_ATTEMPTS) -> Readings:
+    try:
+        return {role: port.read_back(may_wait) for role, port in ports.items()}
+    except OSError as error:
+        return _read(ports, may_wait, attempts - 1) if attempts > 1 else error
+
+
+class Inspection:
+    """Compares a gate's ports with what was last written to them, and gives `on_loss` any difference.
+
+    `rest` names the present pause between writes, and gives None while the pins are being moved.
+    """
+
+    def __init__(self, gate: Gate, rest: Callable[[], Hashable], on_loss: Callable[[WriteError], None]) -> None:
+        self._gate, self._rest, self._on_loss = gate, rest, on_loss
+        self._slow_ports = {role: port for role, port in gate.ports.by_role.items() if port.is_slow}
+        self._slow_reads = OneAtATime()
+        self._is_closed = False
+
+    def run(self) -> None:
+        """What the kernel knows by itself is judged at once. A slow device is asked in the background."""
+        if not self._is_closed:
+            self._judge(self._rest(), _read(self._gate.ports.by_role, may_wait=False))
+            if self._slow_ports:
+                self._slow_reads.run(self._read_slow_ports)
+
+    async def _read_slow_ports(self) -> None:
+        if not self._is_closed:
+            self._judge(self._rest(), await in_background(_read, self._slow_ports, True))
+
+    def _judge(self, rest_before: Hashable, readings: Readings) -> None:
+        if isinstance(readings, OSError):
+            cause = f"its pins cannot be reached: {readings.strerror}"
+            self._on_loss(WriteError("io", cause, readings.errno in GONE, device_is_in_doubt=True))
+        elif rest_before and rest_before == self._rest() and any(map(self._differs, readings, readings.values())):
+            self._on_loss(WriteError("io", "its pins have lost their setting", device_is_gone=True))
+
+    def _differs(self, role: int, seen: int | None) -> bool:
+        gate = self._gate
+        # A timing thread moves its lines all the time.
+        written = None if role == SIGNAL and gate.timed else gate.native.value(role)
+        return seen is not None and written is not None and gate.ports.by_role[role].contradicts(seen, written)
+
+    async def close(self) -> None:
+        """Ends once no read is under way, so that the ports can be released."""
+        self._is_closed = True
+        await self._slow_reads.idle

@@ -1,0 +1,218 @@
+"""Seeded runs of three backlights on devices of their own, in which whatever befalls one must leave the others alone.
+
+LEDCTLD_SEEDS=200 makes a long run.
+"""
+
+import json
+import os
+import random
+import signal
+from contextlib import suppress
+
+import pytest
+
+from tests.support.bench_top import NO_TRACEBACKS, about, board, park_pins
+from tests.support.bus import PrivateBus, RemoteError, eventually
+from tests.support.devices import KINDS
+
+STEPS = 30
+# The files that arm a bug are in the daemon's working directory.
+SET_UP = """
+import os, ledctld.daemon.starter as starter, ledctld.hw.ports as ports, ledctld.policy.faults as faults
+starter.BOOT_PATIENCE_SECONDS = 0.1
+def plant(owner, name, armed):
+    real = getattr(owner, name)
+    setattr(owner, name, lambda *given: 1 / 0 if os.path.exists(armed) else real(*given))
+plant(ports.Ports, "__init__", "bug-in-claim")
+plant(faults.Faults, "_trip", "bug-in-trip")
+"""
+DAMAGE = ([], {}, None, "x", [[]], 7, {"x": []}, {"x": {"y": None}})
+
+
+class Run:
+    """Keeps its own idea of what must hold, from the actions alone. Each action returns the lights that it may move."""
+
+    ACTIONS = (
+        *("come_or_go", "come_or_go", "come_or_go", "come_back_blank", "sense", "request", "reload_in_place"),
+        *("reload_with_a_new_line", "restart", "crash", "bug", "replace_the_kept_lamp", "damage_the_record"),
+    )
+
+    def __init__(self, top, seed):
+        self.top, self.random = top, random.Random(seed)
+        self.devices = {name: self.random.choice(KINDS)(top, number) for number, name in enumerate("abc")}
+        self.caps = dict.fromkeys(self.devices, 20)
+        self.has_new_line = dict.fromkeys(self.devices, False)
+        self.kept = {name for name in self.devices if self.random.random() < 0.5}
+        self.lamp, self.values, self.done = 20, {}, []
+        top.command, top.gpio.history = top.command_after(NO_TRACEBACKS + SET_UP), []
+        top.write_board(self.text())
+        top.start()
+        self.check(self.devices)
+
+    def text(self):
+        def keys(name, device):
+            senses = [f"{{kind: thermal, line: {device.sense_name}, hold-off: 10ms, max-trips: 1000}}"]
+            senses += [f"{{kind: uvlo, line: {30 + device.number}}}"] * self.has_new_line[name]
+            cap = f"max-current: {self.caps[name]}mA" if device.takes_a_cap else f"transition: {self.caps[name]}ms"
+            return (
+                f"{device.keys}, {cap}, on-stop: {'keep' if name in self.kept else 'off'}, sense: [{', '.join(senses)}]"
+            )
+
+        lamp = {f"lamp{self.lamp}": f"chip: gpio, on-stop: keep, lines: {{en: {self.lamp}}}"}
+        return board(**{name: keys(name, device) for name, device in self.devices.items()}, **lamp)
+
+    def pick(self, condition=lambda device: True):
+        names = [name for name, device in self.devices.items() if condition(device)]
+        return (name := self.random.choice(names), self.devices[name]) if names else (None, None)
+
+    def is_hot(self, device):
+        return bool(self.top.gpio.value(device.sense))
+
+    def come_or_go(self):
+        name, device = self.pick()
+        device.go() if device.is_there else device.come_back()
+        return {name}
+
+    def come_back_blank(self):
+        name, device = self.pick(lambda device: device.is_there)
+        if device:
+            device.come_back_blank()
+        return {name}
+
+    def sense(self):
+        name, device = self.pick()
+        self.top.gpio.set_input(device.sense, not self.is_hot(device))
+        return {name}
+
+    def request(self):
+        name, _ = self.pick()
+        light = self.top.light(name)
+        light["Brightness"] = self.random.randint(1, light["MaxBrightness"])
+        return {name}
+
+    def reload_in_place(self):
+        """It changes no pin and no line, so it needs no device."""
+        name, _ = self.pick()
+        self.caps[name] = self.random.choice([8, 14, 20])
+        self.top.reload(self.text())
+        return {name}
+
+    def reload_with_a_new_line(self):
+        """It needs that backlight's devices, and no other's. Even that light stays as it is."""
+        name, device = self.pick()
+        self.has_new_line[name] ^= True
+        if device.is_there:
+            self.top.reload(self.text())
+        else:
+            with pytest.raises(RemoteError, match="Hardware"):
+                self.top.reload(self.text())
+            self.has_new_line[name] ^= True
+            self.top.write_board(self.text())
+        return set()
+
+    def stop(self):
+        # A light that was on when its only device went may still be on, and the stop says so.
+        assert self.top.stop() in ((0,) if all(device.is_there for device in self.devices.values()) else (0, 74))
+        park_pins(self.top)
+
+    def restart(self):
+        self.stop()
+        self.top.start()
+        return self.devices.keys() - {name for name in self.kept if self.devices[name].is_there}
+
+    def crash(self):
+        self.top.stop(signal.SIGKILL)
+        return self.start_after_a_failure()
+
+    def start_after_a_failure(self):
+        eventually(self.top.bus.has_name, False)
+        park_pins(self.top)
+        for name, device in self.devices.items():
+            assert not device.is_there or device.microamps() == 0, name
+        self.top.start()
+        return self.devices.keys()
+
+    def bug(self):
+        """In the middle of a recovery, or of a trip. It must end the daemon."""
+        _, device = self.pick(lambda device: device.is_there and not self.is_hot(device))
+        if not device:
+            return set()
+        in_claim = device.sense < 64 and self.random.random() < 0.7
+        (armed := self.top.home / ("bug-in-claim" if in_claim else "bug-in-trip")).touch()
+        device.come_back_blank() if in_claim else self.top.gpio.pulse(device.sense)
+
+        def exit_code():
+            with suppress(RemoteError):
+                for light in map(self.top.light, self.devices):
+                    light["Brightness"] = 1 + light["Brightness"] % light["MaxBrightness"]
+            return self.top.process.poll()
+
+        eventually(exit_code, 70)
+        armed.unlink()
+        return self.start_after_a_failure()
+
+    def replace_the_kept_lamp(self):
+        """By one with another name and pin, on a start and a stop with no bus."""
+        self.stop()
+        old, self.lamp = self.lamp, 20 + (self.lamp + 1) % 5
+        self.top.write_board(self.text())
+        self.top.bus.close()
+        readies = self.top.log.count("ready:")
+        self.top.launch(None, "--wait-for-bus")
+        eventually(lambda: (self.top.log.count("ready:"), self.top.gpio.levels(old, self.lamp)), (readies + 1, [0, 1]))
+        self.top.process.terminate()
+        self.top.process.wait()
+        self.top.bus = PrivateBus(self.top.home)
+        self.top.start()
+        return self.devices.keys()
+
+    def damage_the_record(self):
+        self.stop()
+        record = json.loads((path := self.top.state_dir / "this-boot.json").read_text())
+        table = record.setdefault(self.random.choice(["schedule", "limits", "kept", "latched"]), {})
+        table[self.random.choice([*self.devices, "other"])] = self.random.choice(DAMAGE)
+        path.write_text(json.dumps(record))
+        self.top.start()
+        return self.devices.keys()
+
+    def seen(self, name):
+        """On the bus and on the pins."""
+        device, light = self.devices[name], self.top.light(name)
+        now = light.all()
+        if now["Fault"] == "thermal" and device.is_there and not self.is_hot(device):
+            # Clearing spares the run the ever longer hold-off.
+            with suppress(RemoteError):
+                light.call("ClearFault")
+        if not device.is_there:
+            is_said = now["WaitingFor"] and "awaiting-device" in now["DarkReasons"]
+            return "waiting" if is_said and not now["ActualBrightness"] and not device.microamps() else now
+        if self.is_hot(device):
+            is_said = (now["Fault"], now["ActualBrightness"], now["DarkReasons"]) == ("thermal", 0, ["fault"])
+            return "hot" if is_said and device.is_set_up and not device.microamps() else now
+        is_said = (now["ActualBrightness"], now["DarkReasons"], now["Stuck"]) == (now["Brightness"], [], False)
+        return "lit" if is_said and not now["Effect"] and device.microamps() == about(now["CurrentMicroamps"]) else now
+
+    def check(self, may_move):
+        for name, device in self.devices.items():
+            expected = "waiting" if not device.is_there else "hot" if self.is_hot(device) else "lit"
+            eventually(lambda name=name: self.seen(name), expected)
+        self.top.gpio.take_writes()
+        events, self.top.gpio.history = sorted(self.top.gpio.history), []
+        for _, pin, value in events:
+            for name in self.devices.keys() - set(may_move):
+                assert pin not in self.devices[name].pins or value == self.values.get(pin), (name, pin, "has an edge")
+            self.values[pin] = value
+
+    def step(self):
+        self.done.append(action := self.random.choice(self.ACTIONS))
+        self.check(getattr(self, action)())
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LEDCTLD_SEEDS", "5"))))
+def test_each_light_shows_its_level_whatever_becomes_of_the_others(top, seed):
+    run = Run(top, seed)
+    try:
+        for _ in range(STEPS):
+            run.step()
+    finally:
+        print({name: type(device).__name__ for name, device in run.devices.items()}, run.done, top.log, sep="\n")
