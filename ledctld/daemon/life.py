@@ -149,7 +149,7 @@ class Life:
         if backlight.output and not stopping.done:
             backlight.output.unpark()
         backlight.policy.await_device("the record for --park to be written")
-        backlight.resume()
+        backlight.assembly.resume()
         noted.when_done(light)
 
     async def settled(self) -> None:
@@ -187,7 +187,7 @@ class Life:
             backend, wiring = running.hardware.backend, backlight.spec.driver.wiring
             if (is_dark := await in_background(park_if_driven, backend, wiring, running.board.pins)) is not None:
                 self._may_be_on = not is_dark
-                backlight.set_stuck(self._may_be_on)
+                backlight.do_without_pins(stuck=not is_dark)
 
     def _forget_addresses(self) -> None:
         """Of what it does not hold, since another device may come to have them."""
@@ -200,9 +200,10 @@ class Life:
         """Go dark and wait, without any sensed line that has gone, and perhaps without the pins."""
         running, backlight = self._running, self.backlight
         await backlight.go_dark()
-        if of_pins and backlight.output:
-            await backlight.release_pins()
-            self._may_be_on = backlight.policy.output.stuck
+        if of_pins and (output := backlight.output):
+            self._may_be_on = output.stuck
+            backlight.do_without_pins(output.stuck)
+            await output.close()
         self._forget_addresses()
         await running.claims.release_lines(lambda _address, line: line.is_gone)
         if self.stage is not Stage.CLOSED:
@@ -212,13 +213,16 @@ class Life:
         """At the stop: turn the light off or leave it on, and release its pins."""
         backlight = self.backlight
         await first_of(self.lock.free, timeout=STOP_PATIENCE_SECONDS)
-        self.end()
+        self.stage = Stage.CLOSED
         if not (may_keep and backlight.spec.keep_on_stop and await backlight.leave_on()):
             await backlight.go_dark()
         closing = backlight.output.close() if backlight.output else self._darken()
         await first_of(spawn(closing), timeout=STOP_PATIENCE_SECONDS)
-        backlight.close()
+        self.end()
 
     def end(self) -> None:
+        """After its pins have been released."""
         self.stage = Stage.CLOSED
         self._woken.resolve(None)
+        self.backlight.assembly.close()
+        self.backlight.sensors.close()

@@ -15,7 +15,6 @@ from ledctld.board.specs import Board
 from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink
 from ledctld.daemon.park import park_orphans
-from ledctld.daemon.running_backlight import Stores
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.unit_status import UnitStatus
@@ -28,6 +27,7 @@ from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
 from ledctld.loop import MainLoop, Timer, on_bug
 from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background, spawn
+from ledctld.policy.assembly import Stores
 from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState

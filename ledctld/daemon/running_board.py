@@ -9,13 +9,14 @@ from ledctld.daemon.backlight_sensors import BacklightSensors
 from ledctld.daemon.claims import Claims, require_one_job
 from ledctld.daemon.life import STOP_PATIENCE_SECONDS, Life
 from ledctld.daemon.park import has_rival
-from ledctld.daemon.running_backlight import RunningBacklight, Stores
+from ledctld.daemon.running_backlight import RunningBacklight
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.gate import Gate, Hardware
 from ledctld.hw.output import Output
 from ledctld.hw.ports import Ports
 from ledctld.loop.tasks import Future, all_of, first_of, in_background, spawn
+from ledctld.policy.assembly import Stores
 
 T = TypeVar("T")
 
@@ -68,7 +69,7 @@ class RunningBoard:
             boot.note_run(board.source)
         for backlight in self.backlights:
             backlight.connect_sensors(BacklightSensors(backlight.spec, may_be_late=may_wait))
-            backlight.resume()
+            backlight.assembly.resume()
         on_backlights_made()
         await all_of(*(life.start(found, may_wait) for life in self.lives.values()))
         self.require_no_stop()

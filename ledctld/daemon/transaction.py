@@ -145,13 +145,12 @@ class Transaction:
         for name, life in running.lives.items():
             if name in self._claims and life.backlight.policy.awaited_device:
                 life.show(noted)
-            life.backlight.resume()
+            life.backlight.assembly.resume()
             life.retry()
             if name not in previous:
                 detach(life.live())
         for name in previous.keys() - specs.keys():
             previous[name].end()
-            previous[name].backlight.close()
         running.follow_priority()
         on_commit()
 
@@ -166,16 +165,11 @@ class Transaction:
         running.reserved = {}
         running.hardware.timing.configure(running.board.timing)
         running.follow_priority()
-        await self._release_spare_lines()
         await all_of(*(life.claim_or_wait({}) for life in self._darkened if life.stage is Stage.WAITING))
         await self._settle()
 
-    async def _release_spare_lines(self) -> None:
-        running = self._running
-        await running.claims.release_lines(lambda address, _line: address not in running.addresses().values())
-
     async def _settle(self) -> None:
         running = self._running
-        await self._release_spare_lines()
+        await running.claims.release_lines(lambda address, _line: address not in running.addresses().values())
         await all_of(*(life.settled() for life in running.lives.values()))
         running.hardware.timing.lock_memory()

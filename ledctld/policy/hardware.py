@@ -6,6 +6,7 @@ from typing import Protocol
 from ledctld.board.specs import SenseSpec
 from ledctld.levels import Levels, Light
 from ledctld.sensors.activity import Gesture
+from ledctld.sensors.sampler import Reading
 
 
 class Failure(Protocol):
@@ -124,3 +125,26 @@ class Inputs(Protocol):
     def listen(self, on_gesture: Callable[[Gesture], None], on_change: Callable[[], None]) -> None: ...
 
     def swallow(self, swallows: bool) -> None: ...
+
+
+class Sensor(Protocol):
+    """Something that is read again and again. sensors/sampler.py says what each member does."""
+
+    reading: Reading | None
+    on_reading: Callable[[Reading], None]
+
+
+class Sensors(Protocol):
+    """What one backlight's spec names, each None if it names none."""
+
+    @property
+    def temperature(self) -> Sensor | None: ...
+
+    @property
+    def light(self) -> Sensor | None: ...
+
+    @property
+    def display(self) -> Sensor | None: ...
+
+    @property
+    def input(self) -> Inputs | None: ...

@@ -1,19 +1,14 @@
 """One backlight's policy with no daemon: its own clock, pins that obey at once, and lines that the test moves."""
 
 from datetime import datetime
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 from ledctld.board.reader import parse_board
-from ledctld.policy.ambient import AmbientFollower
-from ledctld.policy.backlight import Backlight
-from ledctld.policy.controls import Controls
-from ledctld.policy.derating import Derater
-from ledctld.policy.display import DisplayFollower
-from ledctld.policy.guards import Guards
+from ledctld.policy.assembly import Assembly, Stores
 from ledctld.policy.hardware import NoOutput
-from ledctld.policy.idle import IdleDimmer
-from ledctld.policy.retries import Retries
-from ledctld.policy.schedule import Schedule
+from ledctld.store.boot_record import BootRecord
+from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import board
 
 # Level 1 is 1 %, and so on up to 100.
@@ -145,30 +140,30 @@ class PolicyRig:
         """`earlier` is a rig whose limits this one takes over, as after a restart."""
         spec, self.clock, self.inputs = spec_of(f"{LINEAR}, {keys}"), FakeClock(), FakeInputs()
         self.wait, self.attempts = self.clock.wait, []
-        backlight = self.backlight = Backlight(
-            spec, self.clock, limits=earlier.backlight.limits.saved if earlier else saved_limits
-        )
-        self.idle, guards = IdleDimmer(backlight), Guards(backlight)
-        self.controls = Controls(backlight, guards, self.idle, lambda: None)
-        self.derater, self.ambient = Derater(backlight), AmbientFollower(backlight)
-        self.display = DisplayFollower(backlight, self.idle.wake)
-        Retries(backlight, lambda: self.attempts.append(self.clock.time))
         self.wall = FakeWallClock(self.clock, local_time, zone)
-        self.schedule = Schedule(backlight, self.wall, earlier and earlier.schedule.applied)
-        self.schedule.follow_spec()
-        backlight.pause(spec, FakeOutput())
+        self.stores = Stores(SavedState(None), earlier.stores.boot if earlier else BootRecord(None))
+        if saved_limits:
+            self.stores.boot.set_limits("panel", saved_limits, None)
+        parts = self.assembly = Assembly(spec, self.stores, self.clock, self.wall, self._note_attempt)
+        self.backlight, self.controls, self.idle = parts.backlight, parts.controls, parts.controls.idle
+        self.derater, self.ambient, self.display = parts.derater, parts.ambient, parts.display
+        self.backlight.pause(spec, FakeOutput())
         self.lines = [FakeLine(sense) for sense in spec.sense]
-        guards.replace(self.lines)
-        self.derater.on_reading(20.0)
-        self.ambient.follow_spec(None)
-        self.idle.follow_spec(self.inputs if spec.idle and spec.idle.needs_device else None)
-        backlight.resume()
+        self.controls.guards.replace(self.lines)
+        self._follow(spec)
+
+    def _note_attempt(self):
+        self.attempts.append(self.clock.time)
+
+    def _follow(self, spec):
+        inputs = self.inputs if spec.idle and spec.idle.needs_device else None
+        heat = SimpleNamespace(reading=20.0)
+        self.assembly.follow_sensors(SimpleNamespace(temperature=heat, light=None, display=None, input=inputs))
+        self.assembly.resume()
 
     def reload(self, keys):
-        self.backlight.pause(spec_of(keys), self.backlight.output)
-        self.derater.on_reading(20.0)
-        self.backlight.resume()
-        self.schedule.follow_spec()
+        self.backlight.pause(spec := spec_of(keys), self.backlight.output)
+        self._follow(spec)
 
     @property
     def level(self):
