@@ -64,7 +64,7 @@ class Levels(ABC):
 
     @abstractmethod
     def share(self, level: float) -> float:
-        """The fraction of the full current that `level` gives."""
+        """The fraction of the full current that `level` gives. Off is no level: below 1, it is level 1's."""
 
     @abstractmethod
     def setting(self, level: float) -> Setting:
@@ -147,10 +147,10 @@ class SteppedLevels(Levels):
         object.__setattr__(self, "count", len(self.steps))
 
     def share(self, level: float) -> float:
-        return self.steps[nearest(level) - 1][0]
+        return self.steps[max(nearest(level), 1) - 1][0]
 
     def setting(self, level: float) -> Setting:
-        return self.steps[nearest(level) - 1][1]
+        return self.steps[max(nearest(level), 1) - 1][1]
 
     def share_of(self, setting: Setting) -> float | None:
         if setting.value == UNKNOWN_COUNT:

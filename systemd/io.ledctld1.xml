@@ -14,6 +14,11 @@
       <arg name="fade_ms" type="x" direction="in"/>
       <arg name="result" type="s" direction="out"/>
     </method>
+    <method name="Toggle">
+      <arg name="names" type="as" direction="in"/>
+      <arg name="ms" type="u" direction="in"/>
+      <arg name="result" type="b" direction="out"/>
+    </method>
     <method name="GetBoardFile">
       <arg name="result" type="ay" direction="out"/>
     </method>
@@ -35,6 +40,7 @@
     <property name="WaitingFor" type="s" access="read"/>
     <property name="BrightnessLimit" type="u" access="read"/>
     <property name="Limits" type="a{su}" access="read"/>
+    <property name="NextEntries" type="a{s(xu)}" access="read"/>
     <property name="Derating" type="s" access="read"/>
     <property name="Effect" type="s" access="read"/>
     <property name="Idle" type="b" access="read"/>

@@ -10,10 +10,13 @@ from pathlib import Path
 import pytest
 
 from ledctld.board.reader import load_board
-from ledctld.store.boot_record import BOOT_ID
+from ledctld.policy.assembly import Assembly, Stores
+from ledctld.store.boot_record import BOOT_ID, BootRecord
+from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import REPOSITORY
 from tests.support.fake_gpio import OUTPUT
 from tests.support.judge import edges
+from tests.support.policy_rig import FakeClock, FakeWallClock
 
 FIXTURES = Path(__file__).with_name("fixtures")
 RELEASES = sorted(FIXTURES.glob("release-*"))
@@ -82,10 +85,11 @@ def test_a_level_saved_on_a_capped_table_keeps_its_current_and_is_carried_over_o
 
 
 @pytest.mark.parametrize("files", [("running.yaml", "park.list"), ("running.yaml",)], ids=["list", "board"])
-def test_what_a_crash_of_0_2_0_left_is_enough_to_park(top, files):
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
+def test_what_a_crash_left_is_enough_to_park(top, release, files):
     top.state_dir.mkdir()
     for name in files:
-        shutil.copy(FIXTURES / "release-0.2.0" / name, top.state_dir)
+        shutil.copy(release / name, top.state_dir)
     for offset in (pins := (16, 17, 18, 22)):
         top.gpio.lines[offset].level, top.gpio.lines[offset].flags = 1, OUTPUT
     # With no command to fall back on, only the list can have parked the pins.
@@ -93,3 +97,16 @@ def test_what_a_crash_of_0_2_0_left_is_enough_to_park(top, files):
     command = [sys.executable, "-IS", REPOSITORY / "systemd/park-pins", top.state_dir]
     subprocess.run(command, env=top.environment | {"PATH": path}, check=True)
     assert top.gpio.levels(*pins) == [0, 0, 0, 0]
+
+
+def test_a_limit_and_a_lifted_schedule_of_0_3_0_carry_over(tmp_path):
+    record = json.loads((FIXTURES / "release-0.3.0/this-boot.json").read_text())
+    (tmp_path / "this-boot.json").write_text(json.dumps(record | {"boot-id": BOOT_ID.read_text().strip()}))
+    spec, clock = load_board(FIXTURES / "release-0.3.0/running.yaml").backlights["night"], FakeClock()
+    # The record was written in this night.
+    wall = FakeWallClock(clock, "2026-12-20 06:59", "UTC")
+    assembly = Assembly(spec, Stores(SavedState(None), BootRecord(tmp_path)), clock, wall, lambda: None)
+    assembly.schedule.follow_spec()
+    assert assembly.backlight.limits.levels == {"battery": 100}
+    clock.wait(61)
+    assert assembly.backlight.limits.levels == {"battery": 100, "schedule": 102}

@@ -2,10 +2,10 @@
 
 from itertools import pairwise
 
-from ledctld.board.specs import AutoSpec, DerateSpec, IdleSpec
+from ledctld.board.specs import AutoSpec, DerateSpec, IdleSpec, Timetable
 from ledctld.config import time_of_day, values
 from ledctld.config.amount import Amount
-from ledctld.config.nodes import Node
+from ledctld.config.nodes import Mapping, Node
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import AMPS, CELSIUS, DEGREES, LUX, PERCENT, SECONDS
 from ledctld.config.section import Section
@@ -94,11 +94,15 @@ def read_auto(keys: Section, levels: Levels) -> AutoSpec:
     return spec
 
 
-def read_schedule(keys: Section, levels: Levels) -> tuple[tuple[int, int], ...]:
+def _timetable(parse_level: Parser[int], example: str) -> Parser[Timetable]:
+    """Levels by the time of day, and perhaps by the day of the week."""
+    return values.table(lambda node: time_of_day.parse_starts(values.text(node)), parse_level, example)
+
+
+def read_schedule(keys: Section, levels: Levels) -> Timetable:
     """The `schedule` key among a backlight's `keys`."""
     # As on the command line, `none` lifts the limit.
-    limit = values.or_words(level(levels), {"none": levels.count})
-    entries = values.curve(lambda node: time_of_day.parse(values.text(node)), limit, "{22:00: 20%, 07:00: 100%}")
+    entries = _timetable(values.or_words(level(levels), {"none": levels.count}), "{22:00: 20%, 07:00: 100%}")
     return keys.optional("schedule", values.or_nothing(entries), None) or ()
 
 
@@ -113,11 +117,18 @@ def _devices(node: Node) -> tuple[str, ...] | None:
 def read_idle(keys: Section, levels: Levels) -> IdleSpec:
     quiet_time = values.quantity(SECONDS, 0.1, 86400)
     devices = keys.optional("devices", _devices, ())
+    by_time = _timetable(level(levels), "{22:00: off, 07:00: max}")
+    dimmed = keys.optional(
+        "brightness", lambda node: (by_time if isinstance(node, Mapping) else level(levels))(node), 1
+    )
+    swallow = keys.optional("swallow-wake", values.choice(("true", "false", "always"), values.BOOLEANS), "false")
     spec = IdleSpec(
         after=keys.required("after", quiet_time, 1.0, "the time without input, such as 60s"),
-        level=keys.optional("brightness", level(levels), 1),
+        level=dimmed if isinstance(dimmed, int) else min(entry[1] for entry in dimmed),
+        timetable=() if isinstance(dimmed, int) else dimmed,
         off_after=keys.optional("off-after", values.or_nothing(quiet_time), None),
-        swallow_wake=keys.optional("swallow-wake", values.boolean, False),
+        swallow_wake=swallow != "false",
+        swallows_always=swallow == "always",
         devices=devices or (),
         needs_device=devices is not None,
     )

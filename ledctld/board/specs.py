@@ -11,6 +11,8 @@ from ledctld.wiring import Pin, SenseLine, Wiring
 RECOVERING_KINDS = ("thermal", "uvlo")
 LATCHING_KINDS = ("ovp", "short", "open")
 SENSE_KINDS = (*LATCHING_KINDS, *RECOVERING_KINDS)
+# Entries of a start, as config/time_of_day.py counts it, and the level from then on; sorted.
+Timetable = tuple[tuple[int, int], ...]
 
 
 class SenseSpec(NamedTuple):
@@ -51,6 +53,7 @@ class IdleSpec(NamedTuple):
     """`idle`: dimming after a time without activity."""
 
     after: float
+    # With a timetable, the lowest of its levels.
     level: int
     # Empty for every device that a person touches.
     devices: tuple[str, ...]
@@ -58,11 +61,14 @@ class IdleSpec(NamedTuple):
     swallow_wake: bool = False
     # False for `devices: none`: no input device is read, and only requests count as activity.
     needs_device: bool = True
+    # The level by the time of day, in place of `level`.
+    timetable: Timetable = ()
+    # `swallow-wake: always`.
+    swallows_always: bool = False
 
-    @property
-    def stages(self) -> list[tuple[float, int]]:
-        """Times without activity, and the level from each on."""
-        return [(self.after, self.level), *([(self.off_after, 0)] if self.off_after else [])]
+    def stages(self, level: int) -> list[tuple[float, int]]:
+        """Times without activity, and the level from each on. `level` is that of the first."""
+        return [(self.after, level), *([(self.off_after, 0)] if self.off_after else [])]
 
 
 class BacklightSpec(NamedTuple):
@@ -83,8 +89,8 @@ class BacklightSpec(NamedTuple):
     idle: IdleSpec | None
     sysfs_backlight: bool = False
     follow_display: str | None = None
-    # (seconds after local midnight, the highest level from then on), earliest first.
-    schedule: tuple[tuple[int, int], ...] = ()
+    # The highest level from each time on.
+    schedule: Timetable = ()
     # The name that `sysfs-backlight` gives its entry; None if it says only true or false.
     sysfs_name: str | None = None
 

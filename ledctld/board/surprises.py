@@ -76,21 +76,24 @@ def _of_idle(spec: BacklightSpec) -> Surprises:
         return
     if idle.level == spec.driver.levels.count and not idle.off_after:
         yield "idle", f"'idle' never dims, since level {idle.level} is the top; lower its 'brightness', or make it 0"
-    if idle.off_after and not idle.level:
+    if idle.off_after and not max([idle.level, *(level for _, level in idle.timetable)]):
         yield "idle", "'off-after' has no effect, since 'brightness: 0' has made the backlight dark by then"
     if idle.swallow_wake and not idle.needs_device:
         yield "idle", "'swallow-wake' has no effect with 'devices: none', since no touch is read"
-    elif idle.swallow_wake and idle.level and not idle.off_after:
+    elif idle.swallow_wake and not idle.swallows_always and idle.level and not idle.off_after:
         yield "idle", "'swallow-wake' has no effect: idle never makes this dark; add 'off-after' or 'brightness: 0'"
 
 
-def _of_schedule(spec: BacklightSpec) -> Surprises:
-    limits = {level for _, level in spec.schedule}
-    if len(limits) == 1:
-        yield "schedule", f"'schedule' allows level {min(limits)} all day, since an entry lasts until a different one"
+def _of_timetables(spec: BacklightSpec) -> Surprises:
+    for key, verb, entries in (
+        ("schedule", "allows", spec.schedule),
+        ("idle", "gives", spec.idle and spec.idle.timetable),
+    ):
+        if len(levels := {level for _, level in entries or ()}) == 1:
+            yield key, f"'{key}' {verb} level {min(levels)} all day, since an entry lasts until a different one"
 
 
 def warn_of_surprises(spec: BacklightSpec, keys: Section) -> None:
-    for surprises in (_of_levels(spec, keys), _of_derate(spec), _of_auto(spec), _of_idle(spec), _of_schedule(spec)):
+    for surprises in (_of_levels(spec, keys), _of_derate(spec), _of_auto(spec), _of_idle(spec), _of_timetables(spec)):
         for key, warning in surprises:
             keys.warn(key, warning)

@@ -15,6 +15,7 @@ from ledctld.policy.backlight import Backlight
 from ledctld.policy.controls import Controls
 from ledctld.policy.faults import FAULT_KINDS
 from ledctld.policy.idle import IdleDimmer
+from ledctld.policy.schedule import Schedule
 
 # A little over 1/20 s, so that no second holds a 21st signal.
 ANIMATION_SIGNAL_SECONDS = 0.053
@@ -33,6 +34,7 @@ class Exposed:
     recorded: Callable[[], Awaitable[None]]
     # Sees whether its devices are still there, so that no answer speaks of a light that is not.
     look: Callable[[], None]
+    schedule: Schedule
 
 
 def _statistics(backlight: Backlight) -> dict[str, Any]:
@@ -124,7 +126,7 @@ def _methods(exposed: Exposed, inhibitors: _Inhibitors) -> dict[str, Method]:
     }
 
 
-def _properties(controls: Controls) -> dict[str, Property]:
+def _properties(controls: Controls, schedule: Schedule) -> dict[str, Property]:
     backlight, choice = controls.backlight, controls.backlight.choice
     return {
         "Brightness": Property("u", lambda: choice.brightness, controls.set_brightness),
@@ -137,10 +139,11 @@ def _properties(controls: Controls) -> dict[str, Property]:
         "CurrentMicroamps": Property("u", lambda: backlight.microamps),
         "Fault": Property("s", lambda: backlight.faults.worst),
         "Stuck": Property("b", lambda: backlight.output.stuck),
-        "DarkReasons": Property("as", lambda: backlight.conditions.dark_reasons()),
+        "DarkReasons": Property("as", lambda: backlight.dark_reasons),
         "WaitingFor": Property("s", lambda: backlight.waiting_for),
         "BrightnessLimit": Property("u", lambda: backlight.highest_allowed),
         "Limits": Property("a{su}", lambda: backlight.limits.levels),
+        "NextEntries": Property("a{s(xu)}", lambda: schedule.upcoming),
         "Derating": Property("s", lambda: backlight.derating),
         "Effect": Property("s", lambda: backlight.effect),
         "Idle": Property("b", lambda: backlight.idle_level is not None),
@@ -159,7 +162,7 @@ class BacklightObject:
         self.path = backlight_path(backlight.spec.name)
         self._inhibitors = _Inhibitors(endpoint.connection, exposed.controls.idle)
         signals = {"FaultChanged": {"kind": "s", "active": "b"}}
-        methods, properties = _methods(exposed, self._inhibitors), _properties(exposed.controls)
+        methods, properties = _methods(exposed, self._inhibitors), _properties(exposed.controls, exposed.schedule)
         self.export = Export(endpoint, self.path, Interface(BACKLIGHT, methods, properties, signals, exposed.look))
         self._faults = backlight.faults.kinds
         self._quiet_until = 0.0

@@ -37,6 +37,7 @@ _PACK = {
     "s": Variant.new_string,
     "as": Variant.new_strv,
     "a{su}": partial(Variant, "a{su}"),
+    "a{s(xu)}": partial(Variant, "a{s(xu)}"),
 }
 _UNPACK = {"u": Variant.get_uint32, "i": Variant.get_int32, "d": Variant.get_double, "b": Variant.get_boolean}
 _ENTRY_TYPE = GLib.VariantType("{sv}")
@@ -112,7 +113,7 @@ def _introspection(xml: str) -> Any:
 
 
 def _unpack(value: Any, signature: str) -> Any:
-    # Before unpacking, which would hold up the main loop. A pattern is the only list that any call takes.
+    # Before unpacking, which would hold up the main loop. A pattern is the longest list that any call takes.
     if signature.startswith("a") and (count := value.n_children()) > MAX_PATTERN_STEPS:
         raise errors.InvalidRequestError(f"the list has {count} steps; {MAX_PATTERN_STEPS} are allowed")
     return _UNPACK.get(signature, Variant.unpack)(value)

@@ -11,6 +11,7 @@ from ledctld.bus.backlight import BacklightObject, Exposed
 from ledctld.bus.connection import call_bus, connect, error_text
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_by_name
+from ledctld.config.problems import choose_backlight
 from ledctld.errors import BusError
 from ledctld.loop.tasks import Future, in_background
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
@@ -90,6 +91,7 @@ class Service:
             methods={
                 "Reload": Method(manager.reload),
                 "Set": Method(self._set, {"name": "s", "value": "s", "fade_ms": "x"}, "s"),
+                "Toggle": Method(self._toggle, {"names": "as", "ms": "u"}, "b"),
                 "GetBoardFile": Method(manager.board_source, gives="ay"),
             },
             properties={
@@ -109,8 +111,17 @@ class Service:
         )
         self._root = [Export(self._endpoint, ROOT_PATH, interface) for interface in (own, standard)]
 
+    @property
+    def _by_name(self) -> dict[str, Controls]:
+        return {light.backlight.spec.name: light for light in self._objects}
+
     def _set(self, name: str, value: str, fade_ms: int) -> str:
-        return set_by_name({light.backlight.spec.name: light for light in self._objects}, name, value, fade_ms)
+        return set_by_name(self._by_name, name, value, fade_ms)
+
+    def _toggle(self, names: list[str], ms: int) -> bool:
+        lights = self._by_name
+        first, *others = (lights[choose_backlight(lights, name)] for name in dict.fromkeys(names or lights))
+        return first.toggle(ms / 1000, others)
 
     def _interfaces(self, light: Controls) -> dict[str, dict[str, Any]]:
         """A backlight's properties by interface, as ObjectManager gives them."""

@@ -27,7 +27,7 @@ def set_by_name(backlights: Mapping[str, Controls], name: str, value: str, fade_
         controls.set_brightness(level, seconds)
 
     notes = []
-    if reasons := [reason for reason in backlight.conditions.dark_reasons() if reason != "level-0"]:
+    if reasons := [reason for reason in backlight.dark_reasons if reason != "level-0"]:
         notes.append(f"stays dark for now: {explain(reasons, backlight.faults.worst)}")
     elif limit := dimming_limit(backlight.limits.levels, backlight.choice.brightness):
         notes.append(f"is {limit.label} for now")

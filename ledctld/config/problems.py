@@ -1,6 +1,7 @@
 """What is wrong with a board file, and where."""
 
 from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from ledctld.errors import BoardError, InvalidRequestError
@@ -80,3 +81,19 @@ def choose_backlight(names: Collection[str], name: str | None) -> str:
             f"there is no backlight {quoted(name)}{did_you_mean(name, names)}; there are: {', '.join(names)}"
         )
     return name
+
+
+def is_pattern(name: str | None, names: Collection[str]) -> bool:
+    """Whether `name` has a shell's wildcards, and is not simply a backlight's name."""
+    return name is not None and name not in names and any(mark in name for mark in "*?[")
+
+
+def choose_backlights(names: Collection[str], name: str | None, all_by_default: bool = False) -> list[str]:
+    """The backlights that a name or a pattern means, in their order."""
+    if name is None and all_by_default:
+        return list(names)
+    if name is None or not is_pattern(name, names):
+        return [choose_backlight(names, name)]
+    if not (matches := [each for each in names if fnmatchcase(each, name)]):
+        raise InvalidRequestError(f"no backlight matches {quoted(name)}; there are: {', '.join(names)}")
+    return matches

@@ -115,17 +115,21 @@ def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ..
     return parse
 
 
-def curve(parse_x: Parser[X], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[X, T], ...]]:
-    """A mapping of points, sorted by x."""
+def table(parse_xs: Parser[list[X]], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[X, T], ...]]:
+    """A mapping of points, sorted by x. One key may stand for several."""
 
     def parse(node: Node) -> tuple[tuple[X, T], ...]:
         if not isinstance(node, Mapping) or not node.pairs:
             raise InvalidValueError(f"give points like {example}")
         points: dict[X, T] = {}
         for x_node, y_node in node.pairs:
-            if (x := parse_x(x_node)) in points:
+            if not points.keys().isdisjoint(xs := parse_xs(x_node)):
                 raise InvalidValueError(f"the point {quoted(x_node.text)} is given twice; each may appear once")
-            points[x] = parse_y(y_node)
+            points |= dict.fromkeys(xs, parse_y(y_node))
         return tuple(sorted(points.items()))
 
     return parse
+
+
+def curve(parse_x: Parser[X], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[X, T], ...]]:
+    return table(lambda node: [parse_x(node)], parse_y, example)

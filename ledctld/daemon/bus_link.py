@@ -85,8 +85,11 @@ class BusLink:
         if self._service and (served := self._served):
             from ledctld.bus.backlight import Exposed
 
-            written, lights = served.running.stores.boot.written, served.running.backlights
-            exposed = {light.controls: Exposed(light.controls, light.readings, written, light.look) for light in lights}
+            written = served.running.stores.boot.written
+            exposed = {
+                each.controls: Exposed(each.controls, each.readings, written, each.look, each.assembly.schedule)
+                for each in served.running.backlights
+            }
             self._service.export_backlights(exposed, served.simulation)
 
     async def join(self, served: Served, announce_ready: Callable[[], Awaitable[None]]) -> None:

@@ -149,7 +149,7 @@ class Life:
         if backlight.output and not stopping.done:
             backlight.output.unpark()
         backlight.policy.await_device("the record for --park to be written")
-        backlight.assembly.resume()
+        backlight.policy.resume()
         noted.when_done(light)
 
     async def settled(self) -> None:

@@ -103,7 +103,6 @@ class RunningBacklight:
     async def leave_on(self) -> bool:
         """Bring the light to rest, and note it as kept. False if it cannot outlast the process."""
         policy, wiring = self.policy, self.spec.driver.wiring
-        self.look()
         if self.sensors.display:
             self.sensors.display.close()
         self.assembly.come_to_rest()

@@ -69,7 +69,7 @@ class RunningBoard:
             boot.note_run(board.source)
         for backlight in self.backlights:
             backlight.connect_sensors(BacklightSensors(backlight.spec, may_be_late=may_wait))
-            backlight.assembly.resume()
+            backlight.policy.resume()
         on_backlights_made()
         await all_of(*(life.start(found, may_wait) for life in self.lives.values()))
         self.require_no_stop()
@@ -124,6 +124,7 @@ class RunningBoard:
 
     def begin_stop(self, may_keep: bool) -> None:
         """Do what can be done at once, even in the middle of a reload."""
+        self.look()
         for backlight in self.backlights:
             if backlight.output and not (may_keep and backlight.spec.keep_on_stop):
                 backlight.output.park()

@@ -145,7 +145,7 @@ class Transaction:
         for name, life in running.lives.items():
             if name in self._claims and life.backlight.policy.awaited_device:
                 life.show(noted)
-            life.backlight.assembly.resume()
+            life.backlight.policy.resume()
             life.retry()
             if name not in previous:
                 detach(life.live())

@@ -30,6 +30,8 @@ class Gate:
     def __init__(self, name: str, ports: Ports, hardware: Hardware, found: Setting | None) -> None:
         self.ports = ports
         self._hardware = hardware
+        # Ports whose device went while the light was on. A write that they still take shows nothing.
+        self.gone_while_lit: set[int] = set()
         self._listeners: list[Callable[[], None]] = []
         probe = hardware.probe
         self._tags = {
@@ -112,7 +114,7 @@ class Gate:
         return role in self.ports.by_role and self.native.value(role) == number
 
     def _is_on_pins(self, step: Step) -> bool:
-        return self.holds(step.role, self.ports.numbers_for(step)[0])
+        return step.role not in self.gone_while_lit and self.holds(step.role, self.ports.numbers_for(step)[0])
 
     @property
     def is_surely_dark(self) -> bool:

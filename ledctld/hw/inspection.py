@@ -12,24 +12,31 @@ from ledctld.loop.tasks import OneAtATime, in_background
 # One failed transfer must not blink the light.
 READ_ATTEMPTS = 3
 
-# By role, the number that each port shows; or why they cannot be read.
-Readings = dict[int, int | None] | OSError
+# By role: the number that each port shows, None if that cannot be told, or why it cannot be read.
+Readings = dict[int, int | OSError | None]
 
 
-def _read(ports: dict[int, Port], may_wait: bool, attempts: int = READ_ATTEMPTS) -> Readings:
+def _read_port(port: Port, may_wait: bool, attempts: int = READ_ATTEMPTS) -> int | OSError | None:
     try:
-        return {role: port.read_back(may_wait) for role, port in ports.items()}
+        return port.read_back(may_wait)
     except OSError as error:
-        return _read(ports, may_wait, attempts - 1) if attempts > 1 else error
+        return _read_port(port, may_wait, attempts - 1) if attempts > 1 else error
+
+
+def _read(ports: dict[int, Port], may_wait: bool) -> Readings:
+    return {role: _read_port(port, may_wait) for role, port in ports.items()}
 
 
 class Inspection:
     """Compares a gate's ports with what was last written to them, and gives `on_loss` any difference.
 
+    That is also given the port that cannot be reached, if there is one.
     `rest` names the present pause between writes, and gives None while the pins are being moved.
     """
 
-    def __init__(self, gate: Gate, rest: Callable[[], Hashable], on_loss: Callable[[WriteError], None]) -> None:
+    def __init__(
+        self, gate: Gate, rest: Callable[[], Hashable], on_loss: Callable[[WriteError, int | None], None]
+    ) -> None:
         self._gate, self._rest, self._on_loss = gate, rest, on_loss
         self._slow_ports = {role: port for role, port in gate.ports.by_role.items() if port.is_slow}
         self._slow_reads = OneAtATime()
@@ -47,17 +54,18 @@ class Inspection:
             self._judge(self._rest(), await in_background(_read, self._slow_ports, True))
 
     def _judge(self, rest_before: Hashable, readings: Readings) -> None:
-        if isinstance(readings, OSError):
-            cause = f"its pins cannot be reached: {readings.strerror}"
-            self._on_loss(WriteError("io", cause, readings.errno in GONE, device_is_in_doubt=True))
-        elif rest_before and rest_before == self._rest() and any(map(self._differs, readings, readings.values())):
-            self._on_loss(WriteError("io", "its pins have lost their setting", device_is_gone=True))
+        for role, seen in readings.items():
+            if isinstance(seen, OSError):
+                cause = f"its pins cannot be reached: {seen.strerror}"
+                self._on_loss(WriteError("io", cause, seen.errno in GONE, device_is_in_doubt=True), role)
+            elif seen is not None and rest_before and rest_before == self._rest() and self._differs(role, seen):
+                self._on_loss(WriteError("io", "its pins have lost their setting", device_is_gone=True), None)
 
-    def _differs(self, role: int, seen: int | None) -> bool:
+    def _differs(self, role: int, seen: int) -> bool:
         gate = self._gate
         # A timing thread moves its lines all the time.
         written = None if role == SIGNAL and gate.timed else gate.native.value(role)
-        return seen is not None and written is not None and gate.ports.by_role[role].contradicts(seen, written)
+        return written is not None and gate.ports.by_role[role].contradicts(seen, written)
 
     async def close(self) -> None:
         """Ends once no read is under way, so that the ports can be released."""

@@ -6,7 +6,7 @@ import time
 
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
-from ledctld.hw.pwm_devices import find_channel
+from ledctld.hw.pwm_devices import find_channel, is_left_behind
 from ledctld.wiring import PwmChannel, PwmSignal
 
 UDEV_WAIT_SECONDS = 10.0
@@ -74,7 +74,7 @@ class KernelPwm:
 
     def read_back(self, may_wait: bool) -> int | None:
         """The kernel answers from its own notes, so this never waits."""
-        if not self._is_running():
+        if not self._is_running() or is_left_behind(self._path.parent):
             raise OSError(errno.ENODEV, "the PWM channel is no longer running")
         return int(duty) if (duty := sysfs.read(self.attribute)).isdecimal() else None
 

@@ -58,7 +58,8 @@ class Output:
     @property
     def stuck(self) -> bool:
         """No pin is known to hold the light off, so it may be on."""
-        return self.cut_has_failed and not self.gate.is_surely_dark
+        is_in_doubt = self.cut_has_failed or (bool(self.gate.gone_while_lit) and self._pins.is_dark)
+        return is_in_doubt and not self.gate.is_surely_dark
 
     @property
     def is_lost(self) -> bool:
@@ -106,8 +107,10 @@ class Output:
         trips = self.gate.native.trips()
         return (self._moves_begun, trips) if self._move is None and trips == self._trips_seen else None
 
-    def _on_loss(self, loss: WriteError) -> None:
+    def _on_loss(self, loss: WriteError, role: int | None) -> None:
         known = self.failure
+        if role is not None and loss.device_is_gone and self.shown:
+            self.gate.gone_while_lit.add(role)
         if not self._is_closed and not (known and (known.device_is_gone or not loss.device_is_gone)):
             self._pins.note_failure(loss)
             self.gate.cut(drop_supply=False)

@@ -25,8 +25,17 @@ LEAKS = (
 PIN_GROUPS = ("soc*/gpio@*/*/phandle", "axi/pcie@*/rp1/gpio@*/*/phandle")
 
 
+def is_left_behind(chip: Path) -> bool:
+    """Whether the chip has outlived its driver. pwm-gpio leaves one when it is unbound, which takes every write."""
+    try:
+        # sysfs numbers its files in the order of their making, and a driver is linked before it makes its chip.
+        return (chip / "device/driver").lstat().st_ino > chip.stat().st_ino
+    except FileNotFoundError:
+        return (chip / "device/subsystem/drivers").exists()
+
+
 def _all_chips() -> dict[Path, str]:
-    chips = sorted((sysfs.SYSFS / "class/pwm").glob("pwmchip*"))
+    chips = sorted(chip for chip in (sysfs.SYSFS / "class/pwm").glob("pwmchip*") if not is_left_behind(chip))
     return {chip: (chip / "device").resolve().name for chip in chips}
 
 
@@ -149,7 +158,7 @@ def _find_by_device(channel: PwmChannel) -> Path:
 
 def device_of(path: Path) -> str:
     """The name of the device that a channel belongs to."""
-    return _all_chips()[path.parent]
+    return (path.parent / "device").resolve().name
 
 
 def leaks(path: Path) -> bool:

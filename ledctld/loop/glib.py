@@ -22,19 +22,20 @@ def gio_loaded() -> Future[Any]:
 
 
 class DirectoryWatch:
-    """Calls back when a file in the directory comes, goes or changes its permissions, and once at first."""
+    """Calls back when a file in the directory comes, goes or changes, and once at first. `only` names one file."""
 
-    def __init__(self, directory: Path, callback: Callback) -> None:
+    def __init__(self, directory: Path, callback: Callback, only: str = "") -> None:
         self._monitor: Any = None
         self._closed = False
-        detach(self._start(directory, callback))
+        detach(self._start(directory, callback, only))
 
-    async def _start(self, directory: Path, callback: Callback) -> None:
+    async def _start(self, directory: Path, callback: Callback, only: str) -> None:
         gio = await gio_loaded()
         # Never from within the constructor, whose caller is not ready for a callback.
         await sleep(0)
         if not self._closed:
-            self._monitor = gio.File.new_for_path(str(directory)).monitor_directory(gio.FileMonitorFlags.NONE, None)
+            file = gio.File.new_for_path(str(directory / only))
+            self._monitor = (file.monitor_file if only else file.monitor_directory)(gio.FileMonitorFlags.NONE, None)
             self._monitor.connect("changed", lambda *_: guarded(callback))
             callback()
 

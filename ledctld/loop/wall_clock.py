@@ -5,13 +5,16 @@ import ctypes
 import errno
 import os
 import time
+from functools import cache, partial
 from pathlib import Path
 
-from ledctld.loop.events import Callback, FdWatch
+from ledctld.loop.events import Callback, FdWatch, Timer
 from ledctld.loop.glib import DirectoryWatch
 
 # The zone is set by replacing /etc/localtime.
-ZONE_DIRECTORY = Path("/etc")
+ZONE_DIRECTORY, ZONE_FILE = Path("/etc"), "localtime"
+# One replacement comes as several events.
+ZONE_SETTLE_SECONDS = 0.05
 TFD_TIMER_ABSTIME, TFD_TIMER_CANCEL_ON_SET = 1, 2
 
 # Python has timerfd only from 3.13 on.
@@ -27,6 +30,22 @@ def _checked(result: int) -> int:
     return result
 
 
+class _ZoneWatch:
+    """Tells every clock, once, when the time zone has been set."""
+
+    def __init__(self) -> None:
+        self.listeners: dict[object, Callback] = {}
+        settle = Timer(self._tell)
+        self._watch = DirectoryWatch(ZONE_DIRECTORY, partial(settle.start, ZONE_SETTLE_SECONDS), only=ZONE_FILE)
+
+    def _tell(self) -> None:
+        for listener in list(self.listeners.values()):
+            listener()
+
+
+_zone_watch = cache(_ZoneWatch)
+
+
 class SystemWallClock:
     """The real WallClock: CLOCK_REALTIME and the system's zone."""
 
@@ -34,7 +53,7 @@ class SystemWallClock:
         self._callback = callback
         self._fd = _checked(_libc.timerfd_create(time.CLOCK_REALTIME, os.O_NONBLOCK | os.O_CLOEXEC))
         self._alarm = FdWatch(self._fd, self._on_alarm)
-        self._zone = DirectoryWatch(ZONE_DIRECTORY, callback)
+        _zone_watch().listeners[self] = callback
         # Set before the time is first read, so that no change of it can be missed.
         self.ring_at(2**33)
 
@@ -60,6 +79,6 @@ class SystemWallClock:
         self._callback()
 
     def close(self) -> None:
-        self._zone.close()
+        del _zone_watch().listeners[self]
         self._alarm.close()
         os.close(self._fd)

@@ -42,7 +42,7 @@ class AmbientFollower:
             if reading is not None:
                 self.on_reading(reading)
         elif self._smoothed is not None and self._backlight.choice.auto:
-            self._follow(self._anchor or self._smoothed)
+            self._follow(self._smoothed if self._anchor is None else self._anchor)
 
     def _without_noise(self, lux: float) -> float:
         """The last reading that differed by more than noise."""

@@ -46,8 +46,7 @@ class Assembly:
         self._retries = Retries(light, retry)
         self.derater, self.ambient = Derater(light), AmbientFollower(light)
         self.display = DisplayFollower(light, self.controls.idle.wake)
-        self.schedule = Schedule(light, make_wall_clock, boot.schedule_turn(name))
-        self.schedule.follow_spec()
+        self.schedule = Schedule(light, make_wall_clock, boot.schedule_turn(name), self.controls.idle.follow_turn)
         light.listeners.append(self._remember)
 
     def _remember(self) -> None:
@@ -58,7 +57,7 @@ class Assembly:
             stores.levels.put(light.spec.name, light.choice.saved)
 
     def follow_sensors(self, sensors: Sensors) -> None:
-        """Take these sensors' readings from now on, after a start or a reload."""
+        """After a start or a reload: take these sensors' readings from now on, and follow the spec's timetables."""
         heat, light, display = sensors.temperature, sensors.light, sensors.display
         for sensor, follower in ((heat, self.derater), (light, self.ambient), (display, self.display)):
             if sensor:
@@ -66,18 +65,14 @@ class Assembly:
         self.derater.on_reading(heat.reading if heat else None)
         self.ambient.follow_spec(light.reading if light else None)
         self.display.on_reading(display.reading if display else None)
-        self.controls.idle.follow_spec(sensors.input)
-
-    def resume(self) -> None:
-        """Show the light again, after the backlight's `pause`."""
-        self.backlight.resume()
         self.schedule.follow_spec()
+        self.controls.idle.follow_spec(sensors.input)
 
     def come_to_rest(self) -> None:
         """End any fade, pattern, or dimming by idle or the display, for a light that is to outlast the process."""
         self.controls.idle.close()
         self.display.on_reading(None)
-        self.backlight.move(0)
+        self.backlight.finish_fades()
 
     def close(self) -> None:
         self._retries.close()
@@ -85,4 +80,4 @@ class Assembly:
         self.controls.guards.close()
         self.controls.idle.close()
         self.backlight.faults.configure({})
-        self.backlight.play(None)
+        self.backlight.finish_fades()

@@ -8,6 +8,7 @@ from ledctld.levels import TOLERANCE, Levels
 from ledctld.log import BacklightLog
 from ledctld.loop.clock import Clock
 from ledctld.policy import animation
+from ledctld.policy.ceiling import Ceiling
 from ledctld.policy.choice import Choice
 from ledctld.policy.faults import Faults
 from ledctld.policy.hardware import NoOutput, Output
@@ -21,6 +22,8 @@ AWAITING = frozenset({"awaiting-sensor", "awaiting-device"})
 DRIFT_SECONDS = 1.0
 # Listeners cost more than a frame does, so in a fade or pattern they hear of the level only this often.
 NOTIFY_SECONDS = 0.06
+# Heat's cap under the ceiling. No limit can have this name.
+HEAT = "(heat)"
 
 
 class Backlight:
@@ -44,14 +47,17 @@ class Backlight:
         self.faults = Faults(self.log, clock, latched, self.refresh)
         self.limits = Limits(spec.driver.levels, limits or {})
         # The highest level that the temperature allows, and why that is below the top. None until it is known.
-        self.limit: int | None = None
+        self.heat_cap: int | None = None
         self.derating = ""
         self.idle_level: int | None = None
         self.display_is_off = False
         self._awaited_sensor = self.awaited_device = ""
         self.listeners: list[Callable[[], None]] = []
         self._player = animation.Player(clock, self._on_frame)
-        self._position = 0.0
+        self._ceiling = Ceiling(clock, self._on_frame)
+        # What the request, fade or pattern gives, and what the caps leave of that.
+        self._wanted = self._position = 0.0
+        self._stays_as_found = False
         self._is_paused = True
         self._was_stuck = False
         self._notified_at = 0.0
@@ -61,9 +67,14 @@ class Backlight:
         self._is_paused = True
         if spec.driver.levels != self.levels:
             self._player.play(None)
+            self._ceiling.forget()
+            self._position = 0.0
             output.renumber(spec.driver.levels)
             self.limits.renumber(spec.driver.levels)
+        brightness = self.choice.brightness
         self.choice.follow(spec)
+        if self.choice.brightness != brightness and self.choice.powered and self._playing == "fade":
+            self._player.play(None)
         self.spec, self.output = spec, output
         output.listen(self._on_output_change)
 
@@ -85,8 +96,12 @@ class Backlight:
         return self.output.shown.microamps if self.output.shown else 0
 
     @property
-    def effect(self) -> str:
+    def _playing(self) -> str:
         return self._player.animation.kind if self._player.animation else ""
+
+    @property
+    def effect(self) -> str:
+        return self._playing or ("fade" if self._wanted and self._ceiling.is_moving else "")
 
     @property
     def conditions(self) -> Conditions:
@@ -95,11 +110,17 @@ class Backlight:
             powered=self.choice.powered,
             has_fault=bool(self.faults.kinds),
             display_is_off=self.display_is_off,
+            has_pattern=self._playing == "pattern",
             idle_level=self.idle_level,
-            limit=None if self._awaited_sensor else self.limit,
+            heat_cap=None if self._awaited_sensor else self.heat_cap,
             awaits_device=bool(self.awaited_device),
-            named_limits=self.limits.levels,
+            limits=self.limits.levels,
         )
+
+    @property
+    def dark_reasons(self) -> list[str]:
+        """Why the light is dark, or is fading to dark."""
+        return [] if self._stays_as_found else self.conditions.dark_reasons()
 
     @property
     def waiting_for(self) -> str:
@@ -118,17 +139,13 @@ class Backlight:
 
     @property
     def highest_allowed(self) -> int:
-        """By the temperature and the named limits together."""
-        return min([self.limit or 0, *self.limits.levels.values()])
+        """By heat's cap and the limits together. Until the temperature is known, no more than was found on."""
+        return min([self.actual if self.heat_cap is None else self.heat_cap, *self.limits.levels.values()])
 
     def set_limit(self, key: str, level: int | None) -> None:
-        """None lifts the limit. A fade that it does not bear on goes on undisturbed."""
-        before = self.conditions.resting_level
+        """None lifts the limit."""
         self.limits.set(key, level)
-        if self.conditions.resting_level != before or self._position > self.highest_allowed:
-            self.drift()
-        else:
-            self.refresh()
+        self.refresh()
 
     def play(self, effect: animation.Animation | None) -> None:
         """In place of whatever is playing; None for nothing."""
@@ -141,9 +158,15 @@ class Backlight:
         fades = seconds > 0 and target != self._position and not self._is_paused
         self.play(animation.fade(self._position, target, seconds) if fades else None)
 
+    def finish_fades(self) -> None:
+        """Go to the resting level now, and have the caps there too."""
+        self._ceiling.forget()
+        self._position = 0.0
+        self.play(None)
+
     def drift(self, at_once: bool = False) -> None:
         """Like `move`, for a change that nobody asked for just now: it interrupts no pattern or fade to off."""
-        if self.effect == "pattern" or not self.choice.powered or self._is_paused:
+        if self._playing == "pattern" or not self.choice.powered or self._is_paused:
             self.refresh()
         else:
             self.move(0 if at_once else self.spec.transition or DRIFT_SECONDS)
@@ -160,28 +183,39 @@ class Backlight:
             self._notify_unless_moving()
 
     def _notify_unless_moving(self) -> None:
-        if not self._player.is_moving or self.clock.now() >= self._notified_at + NOTIFY_SECONDS:
+        if (
+            not (self._player.is_moving or self._ceiling.is_moving)
+            or self.clock.now() >= self._notified_at + NOTIFY_SECONDS
+        ):
             self._notify()
 
     def _show(self, conditions: Conditions) -> None:
         """Hand the pins what the rule gives."""
-        if not conditions.allow_animation:
+        levels = self.levels
+        if not conditions.allow_light:
             self._player.play(None)
-        self._position = conditions.level(self._player.frame(self.levels), is_fade=self.effect == "fade")
-        light, highest = self.levels.light(self._position), self.levels.count if self.limit is None else self.limit
-        cap = self.levels.whole_share(highest) if highest else 0.0
-        if not conditions.allow_animation and self._may_stay_as_found(conditions, highest):
-            light = self.output.shown
+            self._ceiling.forget()
+        animated = self._player.frame(levels)
+        self._wanted = conditions.resting_level if animated is None else animated
+        heat_cap = levels.count if self.heat_cap is None else self.heat_cap
+        # Heat's cap falls at once, by the rule. It is under the ceiling too, so that it rises by a fade.
+        shown = conditions.level(self._position, levels.count)
+        peak = levels.count if conditions.has_pattern else max(self._wanted, conditions.resting_level)
+        targets, seconds = {**conditions.limits, HEAT: heat_cap}, self.spec.transition or DRIFT_SECONDS
+        ceiling = self._ceiling.level(targets, levels, seconds, (shown, peak))
+        self._position = conditions.level(self._wanted, ceiling)
+        highest = min(ceiling, heat_cap)
+        cap = levels.share(highest) if highest else 0.0
+        self._stays_as_found = not conditions.allow_light and self._may_stay_as_found(conditions, cap)
+        light = self.output.shown if self._stays_as_found else levels.light(self._position)
         # A boost converter feeds a short through its diode even when it is shut down.
         supplied = "short" not in self.faults.kinds and (light is not None or not conditions.awaits_device)
         self.output.show(light, supplied, cap)
 
-    def _may_stay_as_found(self, conditions: Conditions, highest: int) -> bool:
+    def _may_stay_as_found(self, conditions: Conditions, cap: float) -> bool:
         """A light that was found on waits for its sensors as it is, unless that is above a cap."""
-        found, highest = self.output.shown, min([highest, *self.limits.levels.values()])
-        if not found or not AWAITING.issuperset(conditions.dark_reasons()):
-            return False
-        return found.share <= self.levels.share(highest) + TOLERANCE
+        found = self.output.shown
+        return found is not None and AWAITING.issuperset(conditions.dark_reasons()) and found.share <= cap + TOLERANCE
 
     def _on_output_change(self) -> None:
         was_stuck, self._was_stuck = self._was_stuck, self.output.stuck

@@ -25,11 +25,16 @@ class Choice:
         self.is_worth_saving = saved is not None and saved.is_outdated_on(spec.driver.levels)
 
     def follow(self, spec: BacklightSpec) -> None:
-        """Take on a reloaded board file."""
-        if spec.driver.levels != self._spec.driver.levels:
-            self.brightness = self._by_hand = self.saved.level_on(spec.driver.levels)
-            self.is_worth_saving = True
-        self._spec = spec
+        """Take on a reloaded board file. The level stays, as far as the new levels and floor allow."""
+        old, levels, level = self._spec, spec.driver.levels, self._by_hand
+        if levels != old.driver.levels:
+            level, self.is_worth_saving = self.saved.level_on(levels), True
+        if level and (self._by_hand >= old.floor or spec.floor > old.floor):
+            level = max(level, spec.floor)
+        self._spec, self._by_hand = spec, level
+        self._is_held_dark &= self._shifts
+        if not self.auto or spec.auto != old.auto or levels != old.driver.levels or self.curve_level is None:
+            self.brightness = level
 
     @property
     def _count(self) -> int:

@@ -82,13 +82,20 @@ class Controls:
         else:
             self.set_powered(True, seconds)
 
-    def toggle(self, seconds: float) -> bool:
-        """Returns whether it is now on. A key that is bound to this has woken a dark screen before it gets here."""
+    @property
+    def counts_as_off(self) -> bool:
+        """For a toggle. A key that is bound to that has woken a dark screen before the request gets here."""
         is_dark = not (self._choice.powered and self._choice.brightness) or self.backlight.idle_level == 0
-        if turns_on := is_dark or self.idle.was_just_woken:
-            self.turn_on(seconds)
-        else:
-            self.set_powered(False, seconds)
+        return is_dark or self.idle.was_just_woken
+
+    def toggle(self, seconds: float, beside: Sequence["Controls"] = ()) -> bool:
+        """Turn this and those `beside` it off if any is on, and otherwise on. Returns whether they are now on."""
+        turns_on = all(controls.counts_as_off for controls in (self, *beside))
+        for controls in (self, *beside):
+            if turns_on:
+                controls.turn_on(seconds)
+            else:
+                controls.set_powered(False, seconds)
         return turns_on
 
     def set_limit(self, key: str, level: int) -> None:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from ledctld.board.specs import SenseSpec
 from ledctld.levels import Levels, Light
-from ledctld.sensors.activity import Gesture
+from ledctld.sensors.activity import Gesture, Hold
 from ledctld.sensors.sampler import Reading
 
 
@@ -124,7 +124,7 @@ class Inputs(Protocol):
 
     def listen(self, on_gesture: Callable[[Gesture], None], on_change: Callable[[], None]) -> None: ...
 
-    def swallow(self, swallows: bool) -> None: ...
+    def swallow(self, hold: Hold) -> None: ...
 
 
 class Sensor(Protocol):

@@ -6,7 +6,7 @@ import math
 from ledctld.errors import NotSupportedError
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.hardware import Inputs
-from ledctld.sensors.activity import Gesture
+from ledctld.sensors.activity import Gesture, Hold
 
 # Input this soon after `sleep` still belongs to the touch, key or click that asked for it.
 SLEEP_GRACE_SECONDS = 0.5
@@ -30,6 +30,8 @@ class IdleDimmer:
         self._wakeable_until = -math.inf
         self._asleep_since: float | None = None
         self._waking_press_at = -math.inf
+        # The entry of idle's timetable that is in force: its local time and its level.
+        self._turn: tuple[int, int] | None = None
         self._timer = self._clock.timer(self._review)
         backlight.listeners.append(self._swallow_while_dark)
 
@@ -40,6 +42,20 @@ class IdleDimmer:
             inputs.listen(self._on_gesture, self._review)
         self._inputs, self._is_running = inputs, self._backlight.spec.idle is not None
         self._review()
+
+    def follow_turn(self, turn: tuple[int, int] | None) -> None:
+        """Take on the timetable's entry that is in force. A new one ends `sleep`, so that the morning is lit."""
+        previous, self._turn = self._turn, turn
+        if (
+            previous
+            and turn
+            and previous[0] != turn[0]
+            and self._asleep_since is not None
+            and self._backlight.spec.idle
+        ):
+            self._active_at, self._asleep_since = self._clock.now() - self._backlight.spec.idle.after, None
+        if turn != previous:
+            self._review()
 
     def close(self) -> None:
         """End any dimming, for good."""
@@ -70,11 +86,15 @@ class IdleDimmer:
         if not self._is_running or not spec:
             self._asleep_since = None
             return None, math.inf
-        if self._asleep_since is not None:
-            return spec.stages[-1][1], math.inf
-        if self.is_inhibited or now >= self._wakeable_until or self._key_is_held:
+        if now >= self._wakeable_until:
+            self._asleep_since = None
             return None, math.inf
-        stages = [(self._active_at + after, level) for after, level in spec.stages]
+        if self._asleep_since is not None:
+            return spec.stages(spec.level)[-1][1], self._wakeable_until
+        if self.is_inhibited or self._key_is_held:
+            return None, math.inf
+        first_level = self._turn[1] if self._turn else spec.level
+        stages = [(self._active_at + after, level) for after, level in spec.stages(first_level)]
         reached = [level for due, level in stages if due <= now]
         return reached[-1] if reached else None, min([self._wakeable_until, *(due for due, _ in stages if due > now)])
 
@@ -111,6 +131,8 @@ class IdleDimmer:
                 "add that, or use 'backlightctl off'"
             )
         self._active_at = self._asleep_since = self._clock.now()
+        # With no input device yet, one may be just about to open.
+        self._wakeable_until = max(self._wakeable_until, self._clock.now() + RECONNECT_SECONDS)
         self._waking_press_at = -math.inf
         self._update()
         if self._backlight.choice.powered:
@@ -141,8 +163,12 @@ class IdleDimmer:
         self._backlight.refresh()
 
     def _swallow_while_dark(self) -> None:
-        backlight, spec = self._backlight, self._backlight.spec.idle
+        backlight, spec, hold = self._backlight, self._backlight.spec.idle, Hold.NOTHING
         if spec and self._inputs:
             # A compositor that has turned the display off must see the touch, or the picture would not come back.
-            is_dark_by_idle = backlight.idle_level == 0 and not backlight.actual and not backlight.display_is_off
-            self._inputs.swallow(spec.swallow_wake and is_dark_by_idle)
+            if spec.swallow_wake and not backlight.actual and not backlight.display_is_off:
+                if backlight.idle_level == 0:
+                    hold = Hold.EVERYTHING
+                elif spec.swallows_always and backlight.dark_reasons:
+                    hold = Hold.TOUCH_SCREENS
+            self._inputs.swallow(hold)

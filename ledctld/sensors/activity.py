@@ -1,6 +1,6 @@
 """What a person is doing, as the policy hears of it. gestures.py works it out."""
 
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 
 
 class Gesture(Enum):
@@ -12,3 +12,11 @@ class Gesture(Enum):
     GOES_ON = auto()
     # Nothing is down: a mouse, a knob or a stick moves.
     MOTION = auto()
+
+
+class Hold(IntEnum):
+    """Which input devices are kept from the applications."""
+
+    NOTHING = 0
+    EVERYTHING = 1
+    TOUCH_SCREENS = 2

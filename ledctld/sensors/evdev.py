@@ -13,16 +13,16 @@ from ledctld.hw import sysfs
 EVENT = struct.Struct("llHHi")
 EV_SYN, EV_KEY, EV_REL, EV_ABS = range(4)
 SYN_REPORT, SYN_DROPPED = 0, 3
-KEY_A, BTN_LEFT, BTN_TOUCH = 30, 0x110, 0x14A
+KEY_A, BTN_LEFT, BTN_TOOL_FINGER, BTN_TOUCH = 30, 0x110, 0x145, 0x14A
 # KEY_POWER, KEY_SLEEP, KEY_SUSPEND, KEY_POWER2 and KEY_RESTART.
 POWER_KEYS = frozenset({116, 142, 205, 0x164, 0x198})
-ABS_MT_SLOT, ABS_MT_POSITION_X, ABS_MT_TRACKING_ID = 0x2F, 0x35, 0x39
+ABS_X, ABS_MT_SLOT, ABS_MT_POSITION_X, ABS_MT_TRACKING_ID = 0, 0x2F, 0x35, 0x39
 XYZ_AXES = frozenset({0, 1, 2})
 # ABS_X to ABS_BRAKE, and ABS_VOLUME: what a stick, a trigger or a knob can be.
 HAND_AXES = frozenset({*range(0x0B), 0x20})
 # ABS_HAT0X to ABS_HAT3Y: a pad's D-pad.
 HAT_AXES = frozenset(range(0x10, 0x18))
-INPUT_PROP_ACCELEROMETER = 6
+INPUT_PROP_DIRECT, INPUT_PROP_ACCELEROMETER = 1, 6
 BUS_CEC = "001e"
 KEY_BYTES = 96
 MAX_FINGERS = 32
@@ -57,20 +57,29 @@ class Description(NamedTuple):
     has_relative_axes: bool
     # A TV's remote control or an accelerometer, whose events do not mean that somebody is at the screen.
     is_unattended: bool
+    # Its driver says that it lies on a screen.
+    is_direct: bool = False
 
     @classmethod
     def read(cls, node: Path) -> "Description":
         device = sysfs.SYSFS / "class/input" / node.name / "device"
         keys, relative, axes = (_read_bits(device / "capabilities" / kind) for kind in ("key", "rel", "abs"))
         is_remote = sysfs.read_or_none(device / "id/bustype") == BUS_CEC or "/rc/rc" in os.path.realpath(device)
+        properties, name = _read_bits(device / "properties"), sysfs.read_or_none(device / "name")
         # Older accelerometer drivers do not set the property.
-        is_tilt = INPUT_PROP_ACCELEROMETER in _read_bits(device / "properties") or (axes == XYZ_AXES and not keys)
-        return cls(sysfs.read_or_none(device / "name"), keys, axes, bool(relative), is_remote or is_tilt)
+        is_tilt = INPUT_PROP_ACCELEROMETER in properties or (axes == XYZ_AXES and not keys)
+        return cls(name, keys, axes, bool(relative), is_remote or is_tilt, INPUT_PROP_DIRECT in properties)
 
     @property
     def points(self) -> bool:
         """A touch screen, a touch pad or a tablet."""
         return BTN_TOUCH in self.keys or BTN_LEFT in self.keys or ABS_MT_POSITION_X in self.axes
+
+    @property
+    def is_touch_screen(self) -> bool:
+        """It reports places on the screen, and is no touch pad or keyboard. Older drivers do not say "direct"."""
+        has_position = self.points and bool({ABS_X, ABS_MT_POSITION_X} & self.axes)
+        return has_position and KEY_A not in self.keys and (self.is_direct or BTN_TOOL_FINGER not in self.keys)
 
     @property
     def is_power_button(self) -> bool:
@@ -124,6 +133,7 @@ def read_slots(fd: int, code: int) -> list[int]:
 
 
 def keys_down(fd: int) -> frozenset[int]:
+    """The keys that are down. The kernel then drops the key events that wait on `fd`, so read events from another."""
     return _set_bits(int.from_bytes(fcntl.ioctl(fd, EVIOCGKEY, bytes(KEY_BYTES)), "little"))
 
 

@@ -9,7 +9,7 @@ from ledctld.config.problems import quoted
 from ledctld.loop.glib import DirectoryWatch
 from ledctld.loop.tasks import OneAtATime, in_background
 from ledctld.sensors import evdev
-from ledctld.sensors.activity import Gesture
+from ledctld.sensors.activity import Gesture, Hold
 from ledctld.sensors.input_thread import InputThread, Update
 
 DEV_INPUT = Path("/dev/input")
@@ -52,7 +52,7 @@ class _Device:
             user.hear(update)
 
     def review_grab(self) -> None:
-        self.thread.set_grabbed(any(user.swallows for user in self.users))
+        self.thread.set_holds({user.hold for user in self.users})
 
     def leave(self, user: "InputDevices") -> None:
         self.users.discard(user)
@@ -69,7 +69,7 @@ class InputDevices:
     def __init__(self, wanted: tuple[str, ...]) -> None:
         self._on_gesture: Callable[[Gesture], None] = lambda _gesture: None
         self._on_change: Callable[[], None] = lambda: None
-        self.swallows = False
+        self.hold = Hold.NOTHING
         # What is wrong, once every device that was there at first has been tried.
         self.complaint: str | None = None
         self._wanted = wanted
@@ -96,10 +96,10 @@ class InputDevices:
         states = (device.state for device in self._devices.values())
         return bool(self._wanted) and any(state and state.holds_a_key for state in states)
 
-    def swallow(self, swallows: bool) -> None:
-        """Hold the devices exclusively, or let them go."""
-        if swallows != self.swallows:
-            self.swallows = swallows
+    def swallow(self, hold: Hold) -> None:
+        """Hold such devices exclusively, and let the others go."""
+        if hold != self.hold:
+            self.hold = hold
             for device in self._devices.values():
                 device.review_grab()
 
@@ -122,8 +122,7 @@ class InputDevices:
 
     def _scan_again(self) -> None:
         # A device that is refused gets its permissions from udev a moment later, which brings another scan.
-        outcome = self._scans.run(self._scan)
-        outcome.when_done(outcome.result)
+        self._scans.run(self._scan)
 
     def _look(self) -> tuple[dict[str | None, set[Path]], str]:
         return {entry: matching_devices(entry) for entry in self._wanted or [None]}, describe_devices()

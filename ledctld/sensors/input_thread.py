@@ -5,13 +5,14 @@ import logging
 import os
 import select
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from ledctld.loop import Mailbox, reset_eventfd
 from ledctld.sensors import evdev, touch_position
+from ledctld.sensors.activity import Hold
 from ledctld.sensors.gestures import GestureReader, Report
 from ledctld.sensors.touch_position import Position
 
@@ -31,10 +32,13 @@ class Update(NamedTuple):
 
 
 class _OpenDevice:
-    """The thread's side: reading, grabbing and letting go."""
+    """The thread's side: reading, grabbing and letting go.
 
-    def __init__(self, node: Path, fd: int) -> None:
-        self._node, self._fd = node, fd
+    Its state is asked through `state_fd`, since asking for the keys costs a descriptor the key events that wait on it.
+    """
+
+    def __init__(self, node: Path, fd: int, state_fd: int) -> None:
+        self._node, self._fd, self._state_fd = node, fd, state_fd
         self._description = evdev.Description.read(node)
         # While it is grabbed: what applications saw last.
         self._position: Position | None = None
@@ -50,11 +54,14 @@ class _OpenDevice:
     def is_grabbed(self) -> bool:
         return self._position is not None
 
+    def is_among(self, holds: Collection[Hold]) -> bool:
+        return Hold.EVERYTHING in holds or (Hold.TOUCH_SCREENS in holds and self._description.is_touch_screen)
+
     def _ask_what_is_down(self) -> None:
         with contextlib.suppress(OSError):
             has_slots = evdev.ABS_MT_SLOT in self._description.axes
             slot = evdev.read_axis(self._fd, evdev.ABS_MT_SLOT).value if has_slots else 0
-            self.gestures.start_from(evdev.keys_down(self._fd), evdev.fingers_down(self._fd), slot)
+            self.gestures.start_from(evdev.keys_down(self._state_fd), evdev.fingers_down(self._fd), slot)
 
     def read(self) -> list[Report]:
         """Raises OSError once the device has gone."""
@@ -77,19 +84,19 @@ class _OpenDevice:
         """An application that has seen a touch begin must see it end."""
         # It may be no real device, or another program may hold it.
         with contextlib.suppress(OSError):
-            if self.is_grabbed or self._description.is_power_button or evdev.is_touched(self._fd):
+            if self.is_grabbed or self._description.is_power_button or evdev.is_touched(self._state_fd):
                 return
             position = self._read_position()
             evdev.grab(self._fd, True)
-            if evdev.is_touched(self._fd):
+            if evdev.is_touched(self._state_fd):
                 evdev.grab(self._fd, False)
             else:
                 self._position = position
 
     def release_if_still(self) -> None:
-        if self._position and not evdev.is_touched(self._fd):
+        if self._position and not evdev.is_touched(self._state_fd):
             self._restore(self._position)
-            if not evdev.is_touched(self._fd):
+            if not evdev.is_touched(self._state_fd):
                 self._position = None
                 evdev.grab(self._fd, False)
 
@@ -118,7 +125,8 @@ class InputThread:
         self._wake_fd = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._wake_lock = threading.Lock()
         self._may_open = threading.Event()
-        self._wants_grab = self._is_closing = False
+        self._holds: Collection[Hold] = ()
+        self._is_closing = False
         self.try_to_open()
         threading.Thread(target=self._run, name="input", daemon=True).start()
 
@@ -126,8 +134,9 @@ class InputThread:
         """For a device that is not open, or that turns out to have been replaced."""
         self._may_open.set()
 
-    def set_grabbed(self, wanted: bool) -> None:
-        self._wants_grab = wanted
+    def set_holds(self, holds: Collection[Hold]) -> None:
+        """Have the device grabbed if any of these covers it."""
+        self._holds = holds
         self._wake()
 
     def close(self) -> None:
@@ -148,29 +157,33 @@ class InputThread:
             self._may_open.clear()
             with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
                 stack.callback(self._tell, Update(is_open=False))
-                fd = os.open(self._node, os.O_RDONLY | os.O_NONBLOCK | os.O_CLOEXEC)
-                stack.callback(os.close, fd)
-                self._serve(fd, stack.enter_context(select.epoll()))
+                fds = []
+                for _ in range(2):
+                    fds.append(os.open(self._node, os.O_RDONLY | os.O_NONBLOCK | os.O_CLOEXEC))
+                    stack.callback(os.close, fds[-1])
+                self._serve(fds[0], fds[1], stack.enter_context(select.epoll()))
             if self._is_closing:
                 break
         with self._wake_lock:
             os.close(self._wake_fd)
             self._wake_fd = -1
 
-    def _serve(self, fd: int, waits: select.epoll) -> None:
+    def _serve(self, fd: int, state_fd: int, waits: select.epoll) -> None:
         """Until it is closed, or raises OSError because the device has gone."""
         for each in (fd, self._wake_fd):
             waits.register(each, select.EPOLLIN)
-        device = _OpenDevice(self._node, fd)
-        self._tell(Update(True, device.gestures.holds_a_key))
+        device, told = _OpenDevice(self._node, fd, state_fd), None
+        reports: list[Report] = []
         while not self._is_closing:
-            if self._wants_grab:
+            # What is down can change with no report, when the kernel has been asked after events were lost.
+            if reports or told != device.gestures.holds_a_key:
+                self._tell(Update(True, told := device.gestures.holds_a_key, tuple(reports)))
+            if wants_grab := device.is_among(self._holds):
                 device.grab_if_still()
-            is_to_be_released = device.is_grabbed and not self._wants_grab
-            if not waits.poll(RELEASE_SECONDS if is_to_be_released else -1):
+            if waits.poll(RELEASE_SECONDS if device.is_grabbed and not wants_grab else -1):
+                reset_eventfd(self._wake_fd)
+                reports = device.read()
+            else:
                 device.release_if_still()
-                continue
-            reset_eventfd(self._wake_fd)
-            if reports := device.read():
-                self._tell(Update(True, device.gestures.holds_a_key, tuple(reports)))
+                reports = []
         device.release_if_still()

@@ -16,6 +16,8 @@ from ledctld.sensors.evdev import ABS_MT_POSITION_X, ABS_MT_SLOT, ABS_MT_TRACKIN
 
 # The kernel smooths a small change. One this large is taken as it is, and so is the way back from it.
 FAR = 1 << 24
+# The kernel takes 4,096 bytes at most, and only whole events.
+LARGEST_WRITE = 4096 // evdev.EVENT.size * evdev.EVENT.size
 
 
 class Position(NamedTuple):
@@ -62,6 +64,8 @@ def write_events(node: Path, events: list[tuple[int, int]]) -> None:
     packed = [evdev.EVENT.pack(0, 0, EV_ABS, code, value) for code, value in events]
     fd = os.open(node, os.O_WRONLY | os.O_CLOEXEC)
     try:
-        os.write(fd, b"".join([*packed, evdev.EVENT.pack(0, 0, EV_SYN, SYN_REPORT, 0)]))
+        data = b"".join([*packed, evdev.EVENT.pack(0, 0, EV_SYN, SYN_REPORT, 0)])
+        while data:
+            data = data[os.write(fd, data[:LARGEST_WRITE]) :]
     finally:
         os.close(fd)

@@ -11,7 +11,7 @@ from typing import Protocol
 from ledctld.board.reader import parse_board
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.bus.client import Client
-from ledctld.config.problems import choose_backlight
+from ledctld.config.problems import choose_backlights
 from ledctld.errors import CannotMeasureError, LedctldError
 from ledctld.hw import sysfs
 from ledctld.hw.gpio_chips import LineNames
@@ -34,7 +34,7 @@ EFFECT_PATIENCE_SECONDS = 3.0
 class Plan:
     """What the user has asked for. Times are seconds."""
 
-    # None for every backlight.
+    # A name or a pattern; None for every backlight.
     name: str | None
     dwell: float
     with_load: bool
@@ -70,7 +70,7 @@ def _describe_machine(client: Client) -> Machine:
 
 
 def _chosen(board: Board, plan: Plan) -> list[BacklightSpec]:
-    names = board.backlights if plan.name is None else [choose_backlight(board.backlights, plan.name)]
+    names = choose_backlights(board.backlights, plan.name, all_by_default=True)
     specs = [board.backlights[name] for name in names if board.backlights[name].sense or not plan.trips]
     if not specs:
         raise CannotMeasureError("there is no sensed line to trip; they are listed under 'sense' in the board file")

@@ -59,3 +59,42 @@ def test_idle_may_do_without_devices(typed, devices, needs_device):
     idle = found.backlights["light"].idle
     assert (idle.devices, idle.needs_device) == (devices, needs_device)
     assert ("no input device" not in summary(found)) == needs_device
+
+
+@pytest.mark.parametrize(
+    ("typed", "days"),
+    [
+        *((typed, "12345") for typed in ("mon-fri", "Mon..Fri", "weekdays", "Monday to Friday", "mo - fr", "Mon–Fri")),
+        *((typed, "67") for typed in ("weekends", "sat-sun", "sat/sun", "Sat, Sun", "Saturdays and Sundays")),
+        *[("fri-mon", "1567"), ("Saturday", "6"), ("tues-thurs", "234"), ("mon,wed-thu", "134"), ("daily", "0")],
+    ],
+)
+@pytest.mark.parametrize("form", ["{} 7:30", "7:30 {}", "{} 7:30 am"])
+def test_days_as_people_write_them_in_both_timetables(typed, days, form):
+    entry, expected = f"{{'{form.format(typed)}': 3}}", tuple((int(day) * 86_400 + 27_000, 3) for day in days)
+    found = spec(f"schedule: {entry}, idle: {{after: 1s, brightness: {entry}}}")
+    assert found.schedule == found.idle.timetable == expected
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ("{mnoday 7:00: 1}", "'mnoday' is not a day"),
+        ("{mon: 1}", "has no time"),
+        ("{sat,sun 9:00: 1}", "a comma ends an entry"),
+        ("{mon-fri 7:00: 1, fri 7am: 2}", "given twice"),
+        ("{fri midnight: 1}", "write 00:00 or 24:00"),
+        ("{fri 25:00: 1}", "not a time of day"),
+    ],
+)
+@pytest.mark.parametrize("keys", ["schedule: {}", "idle: {{after: 1s, brightness: {}}}"])
+def test_a_bad_day_is_refused(entries, message, keys):
+    (error,) = errors(board(light=f"{ZLED}, {keys.format(entries)}"))
+    assert message in error
+
+
+def test_the_summary_gives_the_days():
+    found = read(
+        board(light=f"{ZLED}, idle: {{after: 30s, brightness: {{sat-sun 9:00: max, sun 24:00: 1, 22:00: off}}}}")
+    )
+    assert "after 30 s: level 0 from 22:00, level 1 from mon 00:00, level 14 from sat/sun 09:00" in summary(found)

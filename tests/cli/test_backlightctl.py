@@ -2,8 +2,6 @@
 
 import json
 import subprocess
-import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -12,20 +10,9 @@ from ledctld.cli import doctor
 from ledctld.hw import sysfs
 from tests.support.bench_top import THREE_CHIPS, board
 from tests.support.bus import eventually
+from tests.support.client import BACKLIGHTCTL, attempt, ctl
 
-BACKLIGHTCTL = Path(sys.executable).with_name("backlightctl")
 HT = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}, max-brightness: 200"
-
-
-def attempt(top, *words):
-    command = [BACKLIGHTCTL, "--bus", top.bus.address, *words]
-    return subprocess.run(command, env=top.environment, capture_output=True, text=True)
-
-
-def ctl(top, *words):
-    result = attempt(top, *words)
-    assert (result.returncode, result.stderr) == (0, "")
-    return result.stdout.strip()
 
 
 def test_set_takes_every_form_and_needs_no_name_for_one_backlight(top):

@@ -10,7 +10,7 @@ import pytest
 from ledctld.sensors.evdev import EVENT
 from tests.cli.test_backlightctl import attempt, ctl, problems
 from tests.cli.test_bring_up import findings
-from tests.support.bench_top import board
+from tests.support.bench_top import board, put
 from tests.support.bus import eventually
 
 ZLED = "chip: zled7012, lines: {en: 17}, default-brightness: 12, transition: 10ms"
@@ -123,3 +123,34 @@ def test_set_min_and_a_current_above_a_capped_top(top):
     for value, level in (("min", 3), ("20mA", 12)):
         ctl(top, "set", value)
         assert top.light("panel")["Brightness"] == level
+
+
+def test_status_says_what_comes_next_and_when(top):
+    top.environment["TZ"] = "TEST-5:30"
+    day, moment = time.strftime("%a %H:%M", time.gmtime(time.time() + 77.5 * 3600)).split()
+    entries = f"{{{day} {moment}: 3, {day} {moment}:30: max}}"
+    top.start(board(panel=f"{ZLED}, schedule: {entries}, idle: {{after: 1h, brightness: {entries}, devices: none}}"))
+    rows = [" ".join(row.split()) for row in ctl(top, "status").splitlines() if "next" in row]
+    assert rows == [f"next {day} {moment}: at most level 3", f"next {day} {moment}: when idle, level 3"]
+
+
+def test_only_a_new_zone_wakes_the_schedules_and_then_once(top):
+    (etc := top.home / "etc").mkdir()
+    counting = f"""
+    import pathlib, sys, ledctld.loop.wall_clock as clock
+    clock.ZONE_DIRECTORY, clock.ZONE_SETTLE_SECONDS, now = pathlib.Path("{etc}"), 0.5, clock.SystemWallClock.now
+    clock.SystemWallClock.now = lambda self: (print("asked", file=sys.stderr, flush=True), now(self))[1]
+    """
+    keys = {
+        name: f"chip: gpio, lines: {{en: {n}}}, schedule: {{0:00: 1, 0:00:01: max}}" for n, name in enumerate("abc", 9)
+    }
+    top.start(board(**keys), command=top.command_after(counting))
+    # At the start, and once more when the watch stands.
+    eventually(lambda: top.log.count("asked"), 6)
+    for number in range(30):
+        put(etc / f"file{number}", number)
+    time.sleep(0.8)
+    assert top.log.count("asked") == 6
+    (etc / "new").symlink_to("/usr/share/zoneinfo/UTC")
+    (etc / "new").replace(etc / "localtime")
+    eventually(lambda: top.log.count("asked"), 9)

@@ -144,7 +144,7 @@ def test_a_request_lets_the_last_pulse_have_its_minimum(top):
 @pytest.mark.parametrize(
     ("broken", "cause"),
     [
-        ("policy.derating.Derater._set_limit", "heat"),
+        ("policy.derating.Derater._set_cap", "heat"),
         ("policy.faults.Faults._trip", "trip"),
         ("hw.sequencer.Sequencer._darken", "heat"),
         ("hw.sequencer.Sequencer._darken", "request"),

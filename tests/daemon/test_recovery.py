@@ -265,3 +265,9 @@ def test_a_kept_light_whose_board_file_is_not_on_record_stops_no_start(top):
         top.start(board(a="chip: gpio, lines: {en: 9}"))
         top.stop()
     assert top.log.count("old: it was left on (en: GPIO20) and is now unguarded") == 1
+
+
+def test_a_chip_that_its_unbound_driver_has_left_behind_takes_every_write_and_is_not_believed(top):
+    device = start(top, Pwm)
+    (device.chip / "device/subsystem/drivers").mkdir(parents=True)
+    top.light("a").becomes(ActualBrightness=0, WaitingFor="kernel PWM pwmchip0 channel 0", Stuck=True)

@@ -90,3 +90,23 @@ def test_the_manuals_brightness_keys(guest):
     act toggle; await '[ $(get panel Powered) = false ]'
     """
     assert play(guest, "after: 5s, brightness: 0", script)[0] == [13, 0, 13]
+
+
+def test_dark_at_night_lit_by_a_tap_and_always_lit_by_day(guest):
+    script = """
+    date -s 23:00; shows 0; act tap 1 1; shows 12; shows 0
+    date -s 06:59:58; shows 12; sleep 3; check panel; act tap 2 2
+    """
+    levels, seen = play(guest, "after: 2s, brightness: {22:00: off, 07:00: max}, swallow-wake: true", script)
+    assert (levels, seen) == ([0, 12, 0, 12, 12], ["tap no", "tap 2,2"])
+
+
+def test_always_keeps_taps_from_a_screen_that_is_off_or_limited_and_leaves_the_keys(guest):
+    script = """
+    udevadm settle; await 'ls -l /proc/$(unit MainPID)/fd | grep -q input/event'; sleep 1
+    backlightctl off; shows 0; act tap 1 1; act brighter; check panel
+    backlightctl on; backlightctl limit 0; shows 0; act tap 2 2
+    backlightctl limit none; shows 12; sleep 0.3; act tap 3 3
+    """
+    levels, seen = play(guest, "after: 10min, swallow-wake: always", script)
+    assert (levels, seen) == ([0, 0, 0, 12], ["tap no", "brighter yes", "tap no", "tap 3,3"])

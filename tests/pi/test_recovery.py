@@ -11,7 +11,6 @@ BOARD = board(
 )
 HELPERS = """
 pwm() { echo pwm-gpio > /sys/bus/platform/drivers/pwm-gpio/$1; }
-trap 'pwm bind 2>/dev/null || true' EXIT
 is_waiting() { unit StatusText | grep -q 'screen: .*waiting for kernel PWM on GPIO13'; }
 """
 
@@ -26,12 +25,14 @@ def traced(guest, script):
     return edges(writes, LAMP_LINE), rises, {event[1]: event[0] for event in events if len(event) == 2}
 
 
-def test_a_driver_that_is_bound_again_gets_its_light_back_with_no_request(guest):
+def test_a_driver_that_is_bound_again_gets_its_light_back_even_over_a_restart_and_a_crash(boot):
+    # A guest of its own, since pwm-gpio leaves a dead chip behind each time that it is unbound.
+    guest = boot()
     script = """
-    pwm unbind; pwm bind; mark blank; sleep 11
+    pwm unbind; pwm bind; mark blank; sleep 7
     pwm unbind; mark gone; await is_waiting; mark noticed
     [ $(get screen ActualBrightness) = 0 ]; systemctl reload ledctld
-    pwm bind; mark back; sleep 4; [ $(get screen ActualBrightness) = 128 ]; [ $(unit NRestarts) = 0 ]
+    pwm bind; mark back; sleep 2; [ $(get screen ActualBrightness) = 128 ]; [ $(unit NRestarts) = 0 ]
     """
     lamp, rises, marks = traced(guest, script)
     relit = {mark: min(time for time in rises if time > marks[mark]) - marks[mark] for mark in ("blank", "back")}
@@ -39,8 +40,6 @@ def test_a_driver_that_is_bound_again_gets_its_light_back_with_no_request(guest)
     assert (relit["blank"] < 10e9, marks["noticed"] - marks["gone"] < 10e9, relit["back"] < 3e9) == (True,) * 3
     assert lamp == []
 
-
-def test_a_restart_and_a_crash_while_the_driver_is_missing(guest):
     script = """
     pwm unbind; systemctl restart ledctld; is_waiting; [ $(get lamp ActualBrightness) = 1 ]
     mark crash; kill -9 $(unit MainPID); await '[ $(unit SubState) = auto-restart ]'

@@ -3,7 +3,7 @@
 import pytest
 
 from ledctld.errors import NotSupportedError
-from ledctld.sensors.activity import Gesture
+from ledctld.sensors.activity import Gesture, Hold
 from tests.support.policy_rig import PolicyRig
 
 IDLE = "transition: 10ms, idle: {after: 10s, brightness: 5, off-after: 20s, swallow-wake: true}"
@@ -127,3 +127,36 @@ def test_a_sensor_that_gives_only_0_or_1_is_followed():
     for reading, level in [(0, 25), (1, 90), (0, 25), (1, 90)]:
         rig.ambient.on_reading(reading)
         assert rig.after(2) == level
+
+
+NIGHTS = "idle: {after: 30s, brightness: {22:00: off, 07:00: max}, swallow-wake: true}"
+
+
+def test_dark_at_night_lit_by_a_tap_and_always_lit_by_day():
+    rig = PolicyRig(NIGHTS, "2027-01-15 21:00")
+    assert [rig.after(3599), rig.after(3), rig.inputs.swallows] == [80, 0, Hold.EVERYTHING]
+    rig.inputs.send(Gesture.PRESS)
+    assert [rig.level, rig.after(29), rig.after(3), rig.after(9 * 3600), rig.inputs.swallows] == [80, 80, 0, 80, 0]
+
+
+def test_sleep_darkens_by_day_too_and_the_next_entry_ends_it():
+    rig = PolicyRig(NIGHTS, "2027-01-15 21:00")
+    rig.idle.sleep()
+    assert [rig.after(1), rig.after(2 * 3600), rig.after(9 * 3600)] == [0, 0, 80]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_sleep_with_no_input_device_left_ends_by_itself(rig, order):
+    for act in [rig.idle.sleep, lambda: rig.inputs.change(any_open=False)][::order]:
+        act()
+    assert [rig.after(4), rig.after(2)] == [0, 80]
+
+
+@pytest.mark.parametrize("way", ["true", "always"])
+@pytest.mark.parametrize("darken", [("set_powered", False), ("set_limit", "night", 0), ("set_brightness", 0)])
+def test_always_holds_touch_screens_in_any_darkness_unless_the_display_is_off(way, darken):
+    rig = PolicyRig(f"idle: {{after: 1h, brightness: 0, swallow-wake: {way}}}")
+    getattr(rig.controls, darken[0])(*darken[1:])
+    assert (rig.after(2), rig.inputs.swallows) == (0, Hold.TOUCH_SCREENS if way == "always" else Hold.NOTHING)
+    rig.display.on_reading(0)
+    assert rig.inputs.swallows is Hold.NOTHING

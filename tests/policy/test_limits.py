@@ -141,3 +141,79 @@ def test_a_schedule_that_leaves_the_file_takes_its_limit_along():
     assert PolicyRig(earlier=rig).backlight.limits.levels == {}
     rig.reload(LINEAR)
     assert (rig.after(2), rig.clock.due) == (80, {})
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["limit-first", "fade-first"])
+@pytest.mark.parametrize("request_", [("set_brightness", 10, 600), ("set_powered", False, 600)], ids=["level", "off"])
+def test_a_long_fade_does_not_carry_the_light_past_a_limit(request_, order):
+    rig = PolicyRig()
+    for member, *arguments in [("set_limit", "battery", 20), request_][::order]:
+        getattr(rig.controls, member)(*arguments)
+    assert (rig.after(1.1), rig.backlight.effect, rig.after(600) < 11) == (20, "fade", True)
+
+
+@pytest.mark.parametrize("cap", ["limit", "heat"])
+def test_a_cap_that_comes_and_goes_leaves_a_wake_up_fade_on_its_course(cap):
+    capped, free = rigs = [PolicyRig("derate: {sensor: s, curve: {60: 100%, 61: 70%}}") for _ in range(2)]
+    for rig in rigs:
+        rig.controls.set_brightness(1)
+        rig.controls.set_brightness(100, 1800)
+    for level, celsius in ((70, 90.0), (None, 20.0)):
+        capped.backlight.set_limit("a", level) if cap == "limit" else capped.derater.on_reading(celsius)
+        assert capped.after(2) == free.after(2) < 5
+
+
+def test_a_second_limit_does_not_put_off_the_first():
+    rig = PolicyRig()
+    rig.controls.set_limit("a", 20)
+    rig.wait(0.9)
+    rig.controls.set_limit("a", 19)
+    assert rig.after(0.11) <= 20
+
+
+def test_the_schedules_level_is_the_files_after_the_levels_are_numbered_anew():
+    rig = PolicyRig(NIGHT, "2027-01-15 23:00")
+    rig.reload(f"{LINEAR}, {NIGHT}".replace("max-brightness: 100", "max-brightness: 991"))
+    assert (rig.backlight.limits.levels, rig.after(2)) == ({"schedule": 20}, 20)
+
+
+def test_a_renumbering_ends_a_pattern():
+    rig = PolicyRig()
+    rig.controls.blink(100, 100, -1)
+    rig.reload(LINEAR.replace("max-brightness: 100", "max-brightness: 200"))
+    assert rig.backlight.effect == ""
+
+
+WEEK = "{mon-fri 07:00: 70, sat-sun 09:00: 60, 22:00: 10, fri 22:00: 50, fri 24:00: 20}"
+
+
+def by_the_calendar(local):
+    day, hour = local.isoweekday(), local.hour
+    if day == 6 and hour < 9:
+        return 20
+    if hour >= 22 or hour < (7 if day < 6 else 9):
+        return 50 if day == 5 and hour >= 22 else 10
+    return 70 if day < 6 else 60
+
+
+@pytest.mark.parametrize(
+    "keys", [f"schedule: {WEEK}", f"idle: {{after: 1s, brightness: {WEEK}}}"], ids=["limit", "idle"]
+)
+@pytest.mark.parametrize(("day", "zone"), [("2027-03-22", "Europe/Berlin"), ("1969-12-28", "America/Los_Angeles")])
+def test_both_timetables_follow_the_days_of_the_week_and_say_what_comes_next(keys, day, zone):
+    rig = PolicyRig(keys, f"{day} 12:10", zone)
+    for _ in range(9 * 48):
+        (due,), before = rig.assembly.schedule.upcoming.values(), rig.level
+        assert rig.after(HOUR / 2) == by_the_calendar(rig.wall.local()), rig.wall.local()
+        assert rig.level == (due.level if due.instant <= rig.wall.now() else before) or before == 80
+
+
+def test_an_entry_holds_until_the_next_however_many_days_later():
+    rig = PolicyRig("schedule: {sat 10:00: 20, Saturday 11:00: 30}", "2027-01-16 09:00")
+    assert [rig.level, rig.after(1.5 * HOUR), rig.after(HOUR), rig.after(166 * HOUR), rig.wall.rings] == [
+        30,
+        20,
+        30,
+        30,
+        2,
+    ]

@@ -1,15 +1,19 @@
 """What input events mean, and making the kernel forget a swallowed touch."""
 
+import os
 from copy import deepcopy
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledctld.sensors.activity import Gesture
-from ledctld.sensors.evdev import Axis, Description
+from ledctld.sensors import evdev, input_thread
+from ledctld.sensors.activity import Gesture, Hold
+from ledctld.sensors.evdev import EVENT, Axis, Description, unpack
 from ledctld.sensors.gestures import GestureReader
-from ledctld.sensors.touch_position import Position, way_back
+from ledctld.sensors.touch_position import Position, way_back, write_events
+from tests.support.bus import eventually
 
 # From linux/input-event-codes.h.
 SYN, KEY, ABS = (0, 0, 0), 1, 3
@@ -107,3 +111,57 @@ def test_after_the_way_back_the_kernel_remembers_just_what_applications_saw(seen
     for event in way_back(kernel.position(), before):
         kernel.handle(*event)
     assert kernel.position() == before
+
+
+@pytest.mark.parametrize(
+    ("keys", "axes", "is_direct", "is_screen"),
+    [
+        ([0x14A], [X, Y, MT_X], True, True),
+        ([0x14A], [X, Y], False, True),
+        ([0x110], [X, Y], False, True),
+        ([0x14A, 0x145], [X, Y, MT_X], True, True),
+        ([0x14A, 0x145, 0x110], [X, Y, MT_X], False, False),
+        ([0x110], [], False, False),
+        ([30, 0x14A], [X, Y], False, False),
+        ([KEY_WAKEUP], [], False, False),
+        ([BTN_SOUTH], [X, Y], False, False),
+    ],
+    ids=["capacitive", "resistive", "egalax", "wacom", "touch-pad", "mouse", "keyboard", "button", "game-pad"],
+)
+def test_what_is_a_touch_screen(keys, axes, is_direct, is_screen):
+    assert device(keys, axes)._replace(is_direct=is_direct).is_touch_screen == is_screen
+
+
+def test_a_long_way_back_is_written_whole_though_the_kernel_takes_4096_bytes_at_most(tmp_path, monkeypatch):
+    (node := tmp_path / "event0").touch()
+    write = os.write
+    monkeypatch.setattr(os, "write", lambda fd, data: write(fd, data[: 4096 // EVENT.size * EVENT.size]))
+    write_events(node, [(MT_X, value) for value in range(400)])
+    assert list(unpack(node.read_bytes())) == [*((ABS, MT_X, value) for value in range(400)), SYN]
+
+
+def test_asking_which_keys_are_down_costs_no_event(tmp_path, monkeypatch):
+    """As in the kernel, the question empties the queue of the descriptor that asks. The release comes just before."""
+    pipes, down, updates = {}, {KEY_WAKEUP}, []
+
+    def open_device(*_):
+        reader, writer = os.pipe2(os.O_NONBLOCK)
+        pipes[reader] = writer
+        return reader
+
+    def keys_down(fd):
+        if updates and down:
+            down.clear()
+            for writer in pipes.values():
+                os.write(writer, EVENT.pack(0, 0, KEY, KEY_WAKEUP, 0) + bytes(EVENT.size))
+            os.read(fd, EVENT.size)
+        return frozenset(down)
+
+    monkeypatch.setattr(input_thread, "os", SimpleNamespace(**vars(os) | {"open": open_device}))
+    monkeypatch.setattr(evdev, "keys_down", keys_down)
+    thread = input_thread.InputThread(tmp_path / "event0", updates.append)
+    eventually(lambda: [update.holds_a_key for update in updates], [True])
+    thread.set_holds([Hold.EVERYTHING])
+    eventually(lambda: [update.holds_a_key for update in updates], [True, False])
+    thread.close()
+    eventually(lambda: updates[-1].is_open, False)

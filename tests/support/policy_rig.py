@@ -159,7 +159,7 @@ class PolicyRig:
         inputs = self.inputs if spec.idle and spec.idle.needs_device else None
         heat = SimpleNamespace(reading=20.0)
         self.assembly.follow_sensors(SimpleNamespace(temperature=heat, light=None, display=None, input=inputs))
-        self.assembly.resume()
+        self.backlight.resume()
 
     def reload(self, keys):
         self.backlight.pause(spec := spec_of(keys), self.backlight.output)

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.cli.test_backlightctl import BACKLIGHTCTL, attempt, ctl
 from tests.support.bench_top import board, put
 from tests.support.bus import eventually
+from tests.support.client import BACKLIGHTCTL, attempt, ctl
 
 SWITCH = "chip: gpio, current: 20mA, lines: {en: GPIO4}"
 KERNEL_PWM = "chip: ht7938a, rfb: 15, scale: linear, max-brightness: 96, lines: {en: {pwm: GPIO18}}"

@@ -22,7 +22,7 @@ def _run(argv: list[str]) -> int:
         require_modules("gi", "pydbus")
         from ledctld.cli.backlightctl import commands
 
-        return commands.run(arguments)
+        return commands.COMMANDS[arguments.command](arguments)
     except LedctldError as error:
         print(f"backlightctl: {error}", file=sys.stderr)
         return 1

@@ -15,6 +15,8 @@ from ledctld.names import DEFAULT_BOARD_FILE
 MAX_FADE_MS = 2**32 - 1
 # As in brightnessctl.
 ALIASES = {"s": "set", "g": "get", "m": "max", "i": "status", "info": "status"}
+# What --all stands for. It is longer than any name can be, so that it always counts as a pattern.
+EVERY_NAME = "*" * 49
 DEFAULT_LIMIT_KEY = "manual"
 FAULT_KINDS = ("thermal", "uvlo", "ovp", "short", "open")
 
@@ -68,7 +70,8 @@ def make_parser() -> argparse.ArgumentParser:
     common = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
     common.add_argument("--bus", metavar="system|session|ADDRESS", help="the bus (system)")
     common.add_argument("--json", action="store_true", help="print JSON")
-    common.add_argument("-d", "--device", metavar="NAME", help="the backlight, in place of NAME")
+    common.add_argument("-d", "--device", metavar="NAME", help="the backlight, in place of NAME; * matches any")
+    common.add_argument("--all", action="store_true", help="every backlight, in place of NAME")
     common.add_argument("-q", "--quiet", action="store_true", help="print no remarks")
     common.add_argument("-m", "--machine-readable", action="store_true", help="print brightnessctl's comma format")
     common.add_argument("-c", "--class", choices=("backlight",), help="accepted as in brightnessctl, and ignored")
@@ -141,15 +144,15 @@ def make_parser() -> argparse.ArgumentParser:
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
     """`command` is the full name, and `name` the backlight however it was given. Exits after help or a mistake."""
     defaults = argparse.Namespace(bus="system", name=None, device=None)
-    defaults.json = defaults.names = defaults.quiet = defaults.machine_readable = False
+    defaults.json = defaults.names = defaults.quiet = defaults.machine_readable = defaults.all = False
     parser = make_parser()
     arguments = parser.parse_args(sort_words(parser, argv).in_order(), defaults)
     if arguments.command == "help":
         commands_of(parser).get(arguments.topic, parser).print_help()
         parser.exit()
-    if arguments.name and arguments.device:
+    if sum(map(bool, (arguments.name, arguments.device, arguments.all))) > 1:
         parser.error("the backlight is named twice")
-    arguments.name = arguments.device or arguments.name
+    arguments.name = EVERY_NAME if arguments.all else arguments.device or arguments.name
     usual = "status" if arguments.device else "list"
     arguments.command = "list" if arguments.list else ALIASES.get(arguments.command, arguments.command or usual)
     return arguments

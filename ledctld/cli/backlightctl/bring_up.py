@@ -7,6 +7,7 @@ from typing import Any
 
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import output
+from ledctld.cli.backlightctl.selection import Selection
 from ledctld.errors import LedctldError
 from ledctld.verify.showing import borrowed, end_on_signals, hold_level
 
@@ -35,11 +36,15 @@ def _rows(levels: list[Level]) -> list[str]:
     return output.aligned([HEADING, *map(cells, levels)])
 
 
-def print_levels(client: Client, backlight: Properties, as_json: bool) -> None:
-    if as_json:
-        output.print_json(all_levels(client, backlight))
+def print_levels(arguments: Namespace) -> int:
+    """Under a pattern, each table is headed by its backlight's name, or in JSON keyed by it."""
+    chosen = Selection(arguments)
+    tables = {backlight["Name"]: all_levels(chosen.client, backlight) for backlight in chosen.backlights}
+    if arguments.json:
+        output.print_json(tables if chosen.is_by_pattern else tables.popitem()[1])
     else:
-        print("\n".join(_rows(all_levels(client, backlight))))
+        print("\n\n".join("\n".join([f"{name}:"] * chosen.is_by_pattern + _rows(tables[name])) for name in tables))
+    return 0
 
 
 def _show(client: Client, name: str, level: int, dwell_ms: int) -> str:
@@ -51,7 +56,12 @@ def _show(client: Client, name: str, level: int, dwell_ms: int) -> str:
     return f"  (limited to level {backlight['BrightnessLimit']})" if backlight["BrightnessLimit"] < level else ""
 
 
-def sweep(client: Client, backlight: Properties, arguments: Namespace) -> None:
+def sweep(arguments: Namespace) -> int:
+    chosen = Selection(arguments)
+    return chosen.for_each(lambda backlight: _sweep(chosen.client, backlight, arguments, chosen.is_by_pattern))
+
+
+def _sweep(client: Client, backlight: Properties, arguments: Namespace, says_name: bool) -> None:
     """Print each level's row as it is shown. However it ends, the backlight is put back as it was."""
     name, levels = backlight["Name"], all_levels(client, backlight)
     dwell_ms = min(max(arguments.dwell, MIN_DWELL_MS), MAX_DWELL_MS)
@@ -60,11 +70,11 @@ def sweep(client: Client, backlight: Properties, arguments: Namespace) -> None:
     end_on_signals()
     with borrowed(client, name):
         if not arguments.json:
-            print(heading)
+            print(f"{name}:\n{heading}" if says_name else heading)
         for level, row in zip(chosen, rows, strict=True):
             remark = _show(client, name, level["level"], dwell_ms)
             if arguments.json:
-                output.print_json(level)
+                output.print_json({"name": name, **level} if says_name else level)
             else:
                 print(row + remark, flush=True)
             time.sleep(dwell_ms / 1000)

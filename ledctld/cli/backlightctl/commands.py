@@ -1,37 +1,36 @@
 """What each of backlightctl's commands does."""
 
+import glob
 from argparse import Namespace
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import asdict
+from fnmatch import fnmatchcase
+from functools import partial
 
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import bring_up, output
+from ledctld.cli.backlightctl.selection import Selection
 from ledctld.config.amount import Amount
-from ledctld.config.problems import choose_backlight
 from ledctld.errors import InvalidRequestError, NotSupportedError
 from ledctld.levels import level_at_percent
 
 BLINK_MS = 300
 
 
-def _one(client: Client, arguments: Namespace) -> Properties:
-    """The backlight that was named, or the only one."""
-    backlights = client.backlights()
-    return backlights[choose_backlight(backlights, arguments.name)]
+Command = Callable[[Namespace], int]
 
 
-def _one_or_all(client: Client, arguments: Namespace) -> list[Properties]:
-    return list(client.backlights().values()) if arguments.name is None else [_one(client, arguments)]
+def _changing(change: Callable[[Client, Properties, Namespace], None], all_by_default: bool = False) -> Command:
+    """A command that changes each backlight that is meant. With --json or -m, it prints them afterwards."""
 
+    def run(arguments: Namespace) -> int:
+        chosen = Selection(arguments, all_by_default)
+        status = chosen.for_each(lambda backlight: change(chosen.client, backlight, arguments))
+        chosen.print_for_scripts(afresh=True)
+        return status
 
-def _print_for_scripts(backlights: list[Properties], arguments: Namespace) -> bool:
-    """Print the backlights if --json or -m asks for that, and say whether it did."""
-    if arguments.json:
-        output.print_json([output.kebab_keys(backlight) for backlight in backlights])
-    elif arguments.machine_readable:
-        print("\n".join(map(output.comma_separated, backlights)))
-    return bool(arguments.json or arguments.machine_readable)
+    return run
 
 
 def _set(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -39,17 +38,31 @@ def _set(client: Client, backlight: Properties, arguments: Namespace) -> None:
     output.remark(arguments, client.call_manager("Set", "ssx", backlight["Name"], arguments.amount, fade))
 
 
-def _switch(client: Client, backlight: Properties, arguments: Namespace) -> None:
-    """`on`, `off` and `toggle`."""
-    name, fade, is_on = backlight["Name"], arguments.fade or 0, arguments.command == "on"
-    if arguments.command == "toggle":
-        is_on = client.call(name, "Toggle", "u", fade)
-    elif is_on:
-        client.call(name, "TurnOn", "u", fade)
-    else:
-        client.call(name, "FadePowered", "bu", False, fade)
-    if is_on and (backlight := client.backlights()[name])["DarkReasons"]:
+def _remark_if_dark(client: Client, name: str, arguments: Namespace) -> None:
+    if (backlight := client.backlight(name))["DarkReasons"]:
         output.remark(arguments, f"{name} stays dark for now: {output.state(backlight)}")
+
+
+def _on(client: Client, backlight: Properties, arguments: Namespace) -> None:
+    client.call(backlight["Name"], "TurnOn", "u", arguments.fade or 0)
+    _remark_if_dark(client, backlight["Name"], arguments)
+
+
+def _off(client: Client, backlight: Properties, arguments: Namespace) -> None:
+    client.call(backlight["Name"], "FadePowered", "bu", False, arguments.fade or 0)
+
+
+def _toggle(arguments: Namespace) -> int:
+    """Several backlights come into step: all go off if any is on."""
+    chosen, fade = Selection(arguments), arguments.fade or 0
+    client, names = chosen.client, [backlight["Name"] for backlight in chosen.backlights]
+    is_on = (
+        client.call_manager("Toggle", "asu", names, fade) if names[1:] else client.call(names[0], "Toggle", "u", fade)
+    )
+    for name in names if is_on else ():
+        _remark_if_dark(client, name, arguments)
+    chosen.print_for_scripts(afresh=True)
+    return 0
 
 
 def _auto(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -81,69 +94,65 @@ def _inject(client: Client, backlight: Properties, arguments: Namespace) -> None
         )
 
 
-# The commands that change one backlight. With --json or -m, they print it afterwards.
-CHANGES: dict[str, Callable[[Client, Properties, Namespace], None]] = {
-    "set": _set,
-    **dict.fromkeys(("on", "off", "toggle"), _switch),
-    "auto": _auto,
-    "clear": _clear,
-    "refresh": _refresh,
-    "blink": _blink,
-    "inject": _inject,
-}
+def _wake(client: Client, backlight: Properties, _arguments: Namespace) -> None:
+    client.call(backlight["Name"], "Wake")
 
 
-def _list(client: Client, arguments: Namespace) -> None:
+def _list(arguments: Namespace) -> int:
     # Scripts that complete a name use --names, and must not start the service.
-    backlights = client.backlights() if not arguments.names or client.is_running() else {}
-    if not _print_for_scripts(list(backlights.values()), arguments):
-        print("\n".join(backlights) if arguments.names else output.table(backlights.values()))
+    if arguments.names and not Client(arguments.bus).is_running():
+        print("[]" if arguments.json else "")
+    elif not (chosen := Selection(arguments, all_by_default=True)).print_for_scripts():
+        names = (backlight["Name"] for backlight in chosen.backlights)
+        print("\n".join(names) if arguments.names else output.table(chosen.backlights))
+    return 0
 
 
-def _print_level(client: Client, arguments: Namespace) -> None:
-    backlight = _one(client, arguments)
-    if arguments.json:
-        output.print_json(output.kebab_keys(backlight))
-    else:
-        print(backlight["MaxBrightness" if arguments.command == "max" else "Brightness"])
+def _print_level(arguments: Namespace) -> int:
+    """`get` and `max`."""
+    chosen, member = Selection(arguments), "MaxBrightness" if arguments.command == "max" else "Brightness"
+    if not (arguments.json and chosen.print_for_scripts()):
+        print("\n".join(str(backlight[member]) for backlight in chosen.backlights))
+    return 0
 
 
-def _status(client: Client, arguments: Namespace) -> None:
-    backlights = _one_or_all(client, arguments)
-    for backlight in backlights:
-        lines = client.call(backlight["Name"], "GetSensedLines")
-        backlight["SensedLines"] = [
-            dict(zip(("line", "kinds", "level", "active"), line, strict=True)) for line in lines
-        ]
-        backlight["Readings"] = client.call(backlight["Name"], "GetReadings")
-        backlight["Statistics"] = client.call(backlight["Name"], "GetStatistics")
-    if not _print_for_scripts(backlights, arguments):
-        print("\n\n".join(map(output.details, backlights)))
+def _status(arguments: Namespace) -> int:
+    chosen = Selection(arguments, all_by_default=True)
+    for backlight in chosen.backlights:
+        call = partial(chosen.client.call, backlight["Name"])
+        lines = [dict(zip(("line", "kinds", "level", "active"), line, strict=True)) for line in call("GetSensedLines")]
+        backlight |= {"SensedLines": lines, "Readings": call("GetReadings"), "Statistics": call("GetStatistics")}
+    if not chosen.print_for_scripts():
+        print("\n\n".join(map(output.details, chosen.backlights)))
+    return 0
 
 
-def _monitor(client: Client, arguments: Namespace) -> None:
+def _monitor(arguments: Namespace) -> int:
     from ledctld.cli.backlightctl.monitor import Monitor
 
-    Monitor(client, arguments.name and _one(client, arguments)["Name"], arguments.json).run()
+    # With no name it waits for the daemon. A pattern also covers the backlights that come later.
+    pattern = arguments.name or "*"
+    if arguments.name and not Selection(arguments).is_by_pattern:
+        pattern = glob.escape(pattern)
+    Monitor(Client(arguments.bus), lambda name: fnmatchcase(name, pattern), arguments.json).run()
+    return 0
 
 
-def _wake(client: Client, arguments: Namespace) -> None:
-    for backlight in _one_or_all(client, arguments):
-        client.call(backlight["Name"], "Wake")
-    _print_for_scripts(_one_or_all(client, arguments), arguments)
-
-
-def _sleep(client: Client, arguments: Namespace) -> None:
+def _sleep(arguments: Namespace) -> int:
     """With no name, it is enough that one of the backlights has `idle`."""
-    backlights, refusals = _one_or_all(client, arguments), []
-    for backlight in backlights:
+    chosen, refusals = Selection(arguments, all_by_default=True), []
+
+    def sleep(backlight: Properties) -> None:
         try:
-            client.call(backlight["Name"], "Sleep")
+            chosen.client.call(backlight["Name"], "Sleep")
         except NotSupportedError as error:
             refusals.append(error)
-    if len(refusals) == len(backlights):
-        raise refusals[0]
-    _print_for_scripts(_one_or_all(client, arguments), arguments)
+            if arguments.name or len(refusals) == len(chosen.backlights):
+                raise (error if arguments.name else refusals[0]) from None
+
+    status = chosen.for_each(sleep)
+    chosen.print_for_scripts(afresh=True)
+    return status
 
 
 def _limit_level(client: Client, backlight: Properties, amount: Amount) -> int:
@@ -161,39 +170,30 @@ def _limit_level(client: Client, backlight: Properties, amount: Amount) -> int:
     return level
 
 
-def _limit(client: Client, arguments: Namespace) -> None:
-    backlights, cap = _one_or_all(client, arguments), arguments.cap
-    # Every level is worked out first, so that a refusal changes nothing.
-    levels = {each["Name"]: None if cap is None else _limit_level(client, each, cap) for each in backlights}
-    for name, level in levels.items():
-        if level is None:
-            client.call(name, "ClearLimit", "s", arguments.key)
-        else:
-            client.call(name, "SetLimit", "su", arguments.key, level)
-    if cap is None and not any(arguments.key in each["Limits"] for each in backlights):
-        present = ", ".join(sorted({key for each in backlights for key in each["Limits"]})) or "none"
-        output.remark(arguments, f"there was no limit '{arguments.key}'; the limits are: {present}")
-    _print_for_scripts(_one_or_all(client, arguments), arguments)
+def _limit(arguments: Namespace) -> int:
+    chosen, cap, key = Selection(arguments, all_by_default=True), arguments.cap, arguments.key
+    client, backlights = chosen.client, chosen.backlights
+    if cap is None:
+        status = chosen.for_each(lambda each: client.call(each["Name"], "ClearLimit", "s", key))
+        if not any(key in each["Limits"] for each in backlights):
+            present = ", ".join(sorted({key for each in backlights for key in each["Limits"]})) or "none"
+            output.remark(arguments, f"there was no limit '{key}'; the limits are: {present}")
+    else:
+        # With no name, every level is worked out first, so that a refusal changes nothing.
+        for each in backlights if arguments.name is None else ():
+            _limit_level(client, each, cap)
+        status = chosen.for_each(
+            lambda each: client.call(each["Name"], "SetLimit", "su", key, _limit_level(client, each, cap))
+        )
+    chosen.print_for_scripts(afresh=True)
+    return status
 
 
-def _reload(client: Client, arguments: Namespace) -> None:
-    client.call_manager("Reload")
-    _print_for_scripts(list(client.backlights().values()), arguments)
-
-
-OTHERS: dict[str, Callable[[Client, Namespace], None]] = {
-    "list": _list,
-    "get": _print_level,
-    "max": _print_level,
-    "status": _status,
-    "monitor": _monitor,
-    "wake": _wake,
-    "sleep": _sleep,
-    "limit": _limit,
-    "reload": _reload,
-    "levels": lambda client, arguments: bring_up.print_levels(client, _one(client, arguments), arguments.json),
-    "sweep": lambda client, arguments: bring_up.sweep(client, _one(client, arguments), arguments),
-}
+def _reload(arguments: Namespace) -> int:
+    Client(arguments.bus).call_manager("Reload")
+    if arguments.json or arguments.machine_readable:
+        Selection(arguments, all_by_default=True).print_for_scripts()
+    return 0
 
 
 def _doctor(arguments: Namespace) -> int:
@@ -219,21 +219,28 @@ def _verify(arguments: Namespace) -> int:
     return run_verify(arguments)
 
 
-# The commands that connect to the bus in their own way, and have their own exit status.
-SELF_CONTAINED: dict[str, Callable[[Namespace], int]] = {"doctor": _doctor, "inhibit": _inhibit, "verify": _verify}
-
-
-def run(arguments: Namespace) -> int:
-    """Carry out the command, and return the exit status."""
-    if arguments.command in SELF_CONTAINED:
-        return SELF_CONTAINED[arguments.command](arguments)
-    client = Client(arguments.bus)
-    if arguments.command in OTHERS:
-        OTHERS[arguments.command](client, arguments)
-        return 0
-    CHANGES[arguments.command](client, _one(client, arguments), arguments)
-    if arguments.json:
-        output.print_json(output.kebab_keys(_one(client, arguments)))
-    elif arguments.machine_readable:
-        print(output.comma_separated(_one(client, arguments)))
-    return 0
+COMMANDS: dict[str, Command] = {
+    "list": _list,
+    "get": _print_level,
+    "max": _print_level,
+    "status": _status,
+    "monitor": _monitor,
+    "set": _changing(_set),
+    "on": _changing(_on),
+    "off": _changing(_off),
+    "toggle": _toggle,
+    "auto": _changing(_auto),
+    "clear": _changing(_clear),
+    "refresh": _changing(_refresh),
+    "blink": _changing(_blink),
+    "inject": _changing(_inject),
+    "wake": _changing(_wake, all_by_default=True),
+    "sleep": _sleep,
+    "limit": _limit,
+    "reload": _reload,
+    "levels": bring_up.print_levels,
+    "sweep": bring_up.sweep,
+    "doctor": _doctor,
+    "inhibit": _inhibit,
+    "verify": _verify,
+}

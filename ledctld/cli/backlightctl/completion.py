@@ -41,7 +41,7 @@ def _values(action: Action, words: Words) -> list[str]:
 def _operand_values(command: ArgumentParser, words: Words) -> list[str]:
     """Where the next operand is an optional NAME, the one after it may come instead."""
     operands = operands_of(command)
-    if _option_value(words, "-d", "--device"):
+    if _option_value(words, "-d", "--device") or "--all" in words.options:
         operands = [operand for operand in operands if operand.dest != "name"]
     values = []
     for operand in operands[len(words.operands) :]:

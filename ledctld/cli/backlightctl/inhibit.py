@@ -8,7 +8,7 @@ from functools import partial
 
 from ledctld.bus.client import Client
 from ledctld.cli.backlightctl.output import remark
-from ledctld.config.problems import choose_backlight, quoted
+from ledctld.config.problems import choose_backlights, quoted
 from ledctld.errors import BusError, LedctldError
 from ledctld.loop import MainLoop, join_glib
 from ledctld.loop.tasks import in_background
@@ -16,8 +16,7 @@ from ledctld.loop.tasks import in_background
 
 def _inhibit(client: Client, name: str | None) -> None:
     """The daemon ends this by itself when the client leaves the bus."""
-    names = client.backlights()
-    for each in names if name is None else [choose_backlight(names, name)]:
+    for each in choose_backlights(client.backlights(), name, all_by_default=True):
         client.call(each, "InhibitIdle")
 
 

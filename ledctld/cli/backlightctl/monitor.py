@@ -3,6 +3,7 @@
 import json
 import select
 import signal
+from collections.abc import Callable
 
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl.output import kebab_keys, print_json
@@ -19,10 +20,10 @@ def _wait_until_nobody_reads() -> None:
 
 
 class Monitor:
-    """Prints until it is interrupted or nobody reads. `only` names the one backlight to follow, if any."""
+    """Prints until it is interrupted or nobody reads. `follows` says which backlights count."""
 
-    def __init__(self, client: Client, only: str | None, as_json: bool) -> None:
-        self._client, self._only, self._as_json = client, only, as_json
+    def __init__(self, client: Client, follows: Callable[[str], bool], as_json: bool) -> None:
+        self._client, self._follows, self._as_json = client, follows, as_json
         self._names: dict[str, str] = {}
         self._loop = MainLoop()
         self._failure: Exception | None = None
@@ -39,7 +40,7 @@ class Monitor:
             raise self._failure
 
     def _print(self, name: str, changed: Properties) -> None:
-        if self._only not in (None, name):
+        if not self._follows(name):
             return
         members = {key: value for key, value in kebab_keys(changed).items() if key != "name"}
         try:

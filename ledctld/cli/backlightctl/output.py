@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import time
 from argparse import Namespace
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -86,6 +87,11 @@ def _sensed(line: Properties) -> str:
     return f"{line['line']} is {line['level']}: {' and '.join(line['kinds'])} {state}"
 
 
+def _next_entry(timetable: str, instant: int, level: int) -> str:
+    when = time.strftime("%a %H:%M:%S", time.localtime(instant)).removesuffix(":00")
+    return f"{when}: {'at most' if timetable == 'schedule' else 'when idle,'} level {level}"
+
+
 def details(backlight: Properties) -> str:
     """What `status` prints. `light` must also hold SensedLines, Readings and Statistics."""
     current = f", {backlight['CurrentMicroamps'] / 1000:g} mA" if backlight["CurrentMicroamps"] else ""
@@ -96,6 +102,7 @@ def details(backlight: Properties) -> str:
         ("showing", f"{backlight['ActualBrightness']}{current}"),
         *([("waiting for", backlight["WaitingFor"])] if backlight.get("WaitingFor") else []),
         *(("limit", f"{key}: level {level}") for key, level in backlight.get("Limits", {}).items()),
+        *(("next", _next_entry(key, *due)) for key, due in backlight.get("NextEntries", {}).items()),
         *(("sense", _sensed(line)) for line in backlight["SensedLines"]),
         *((kind, _reading(kind, value)) for kind, value in backlight["Readings"].items()),
         ("statistics", counts or "none yet"),

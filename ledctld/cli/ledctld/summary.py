@@ -1,9 +1,10 @@
 """What --check prints about a good board file."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from ledctld.board.pulls import pulls_needed
-from ledctld.board.specs import BacklightSpec, Board, SenseSpec
+from ledctld.board.specs import BacklightSpec, Board, SenseSpec, Timetable
 from ledctld.config import header, time_of_day
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
 from ledctld.levels import Curve, Levels
@@ -35,6 +36,15 @@ def _derating(curve: Curve, levels: Levels) -> str:
     return ", ".join(points)
 
 
+def _timetable(entries: Timetable) -> str:
+    """Entries that differ only in their day are given as one: mon/tue 07:00."""
+    days: defaultdict[tuple[int, str, bool], list[str]] = defaultdict(list)
+    for start, level in entries:
+        day, _, time = time_of_day.as_text(start).rpartition(" ")
+        days[level, time, bool(day)].append(day)
+    return ", ".join(f"level {key[0]} from {'/'.join(days[key])}{' ' * key[2]}{key[1]}" for key in days)
+
+
 def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     """(label, text) for each thing that the backlight will really do, with the floor and the caps applied."""
     wiring, levels = spec.driver.wiring, spec.driver.levels
@@ -58,12 +68,13 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     if spec.auto:
         points = (f"level {max(level, spec.floor)} at {lux:g} lx" for lux, level in spec.auto.curve)
         yield "auto", f"by {spec.auto.sensor}: {', '.join(points)}"
-    if spec.idle:
-        stages = ", ".join(f"level {level} after {SECONDS.format(after)}" for after, level in spec.idle.stages)
-        yield "idle", stages if spec.idle.needs_device else f"{stages}; no input device is read"
+    if idle := spec.idle:
+        stages = [f"level {level} after {SECONDS.format(after)}" for after, level in idle.stages(idle.level)]
+        if idle.timetable:
+            stages[0] = f"after {SECONDS.format(idle.after)}: {_timetable(idle.timetable)}"
+        yield "idle", "; ".join([", ".join(stages), *([] if idle.needs_device else ["no input device is read"])])
     if spec.schedule:
-        entries = (f"level {level} from {time_of_day.as_text(start)}" for start, level in spec.schedule)
-        yield "schedule", f"at most {', '.join(entries)}"
+        yield "schedule", f"at most {_timetable(spec.schedule)}"
     if spec.follow_display:
         yield "display", spec.follow_display
     if spec.sysfs_entry:
