@@ -26,7 +26,7 @@ NATIVE_AND_DAEMON := tests/hw/test_interlock_threads.py tests/chips tests/daemon
 NOT_UNDER_TSAN := --ignore tests/daemon/test_wirings.py --ignore tests/daemon/test_sweep.py \
 	-k 'not (that_an_expander_lost or full_park_takes_over or nothing_wakes)'
 
-.PHONY: demo play quick test lint sanitize coverage deb test-pi guest bench bench-pi packages test-tools clean
+.PHONY: demo play quick test lint sanitize coverage deb test-pi test-stock guest bench bench-pi packages test-tools clean
 
 demo: $(EXTENSION)
 	@$(BIN)/python scripts/demo.py
@@ -68,6 +68,11 @@ deb:
 test-pi: guest
 	@$(APT_INSTALL) lintian
 	$(BIN)/pytest --verbose -n auto --dist worksteal tests/pi
+
+test-stock: test-tools
+	$(SUDO) tests/pi/build-guest $(CACHE) stock
+	scripts/build-deb dist/bookworm-armhf bookworm armhf
+	$(BIN)/pytest --verbose tests/pi/stock_scenario.py
 
 guest: test-tools
 	$(SUDO) tests/pi/build-guest $(CACHE)

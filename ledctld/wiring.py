@@ -135,6 +135,8 @@ class PulseSignal(NamedTuple):
     wrap: int = 0
     # For a chip whose waking edge may or may not count: its highest count. It is woken first, then told again.
     wake_limit: int = 0
+    # The first high from shutdown, for a chip that needs it longer than the others.
+    wake: int = 0
 
     @property
     def dark(self) -> int:

@@ -8,6 +8,8 @@
     <property name="Realtime" type="b" access="read"/>
     <property name="BoardChecksum" type="u" access="read"/>
     <method name="Reload"/>
+    <method name="Suspend"/>
+    <method name="Resume"/>
     <method name="Set">
       <arg name="name" type="s" direction="in"/>
       <arg name="value" type="s" direction="in"/>

@@ -1,5 +1,6 @@
 """Warnings about wiring that is allowed, but will not do what its author hopes."""
 
+from ledctld.board.pulls import is_lit_by_idle_pwm
 from ledctld.board.specs import BacklightSpec
 from ledctld.config import header
 from ledctld.config.section import Section
@@ -28,14 +29,22 @@ def warn_of_hazards(spec: BacklightSpec, keys: Section) -> None:
             "a 'short' sense without 'supply' protects nothing where the supply feeds the short with the chip off, "
             "as in a boost converter; add a load switch",
         )
+    if is_lit_by_idle_pwm(wiring):
+        # The SE3362's one-pin circuit has no enable line.
+        needed = {"pwm": "an 'enable' or 'supply' line", "gpio-pwm": "a 'supply' line"}.get(spec.driver.dimming)
+        keys.warn(
+            "lines",
+            "this light is fully on from when the PWM driver loads until ledctld starts, since an idle channel is low "
+            f"whatever pulls the pin up; add {needed or 'a line for EN'}",
+        )
     if wiring.supply and not wiring.enable and wiring.grounded != wiring.rest:
         if spec.chip == "pwm":
             keys.warn("lines", "an inverted chip is lit while its supply rises, since its input is low; add 'enable'")
         elif wiring.supply.line.gpio is None:
             keys.warn(
                 "lines",
-                "this chip is fully lit from when its input goes low until its supply has fallen, which an expander "
-                "can make long; put 'supply' on a header pin",
+                "at a short or a stop, this chip is fully lit from when its input goes low until its supply has "
+                "fallen, which an expander can make 90 ms; put 'supply' on a header pin",
             )
     if spec.keep_on_stop and not wiring.outlives_process(spec.driver.levels.setting(1)):
         keys.warn(

@@ -18,7 +18,7 @@ _KEYS = {
     "backlight.auto": "sensor curve smoothing hysteresis interval on-manual",
     "backlight.idle": "after brightness off-after swallow-wake devices",
     "backlight.ladder": "line resistor",
-    "backlight.timing": "min-low max-low min-high max-high latch off",
+    "backlight.timing": "min-low max-low min-high max-high latch off wake",
     "pin": "chip offset name active-low pwm dac channel step",
 }
 KEYS = {kind: words.split() for kind, words in _KEYS.items()}

@@ -1,7 +1,7 @@
 """Which resistors hold a light dark while nothing drives its pins: at boot, and on some kernels after a stop."""
 
 from ledctld.config import header
-from ledctld.wiring import Line, PwmChannel, Wiring
+from ledctld.wiring import Line, PwmChannel, PwmSignal, Wiring
 
 
 def _pull(pin: Line | PwmChannel, high_at_chip: bool) -> str:
@@ -10,6 +10,13 @@ def _pull(pin: Line | PwmChannel, high_at_chip: bool) -> str:
     # The Pi's own pull is about 50 kohm, so one that opposes it has to be much stronger.
     fights_the_pi = pin.gpio is not None and is_up != (pin.gpio <= header.LAST_PULLED_UP)
     return f"{name} is pulled {'up' if is_up else 'down'} ({'10' if fights_the_pi else '100'} kohm)"
+
+
+def is_lit_by_idle_pwm(wiring: Wiring) -> bool:
+    """No resistor can help: the pin goes to the PWM block when its driver loads, and the idle block drives it low."""
+    signal = wiring.signal
+    is_inverted_channel = isinstance(signal, PwmSignal) and signal.inverted and not signal.in_software
+    return is_inverted_channel and not wiring.enable and not wiring.supply
 
 
 def pulls_needed(wiring: Wiring) -> list[str]:

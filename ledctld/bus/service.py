@@ -33,6 +33,8 @@ class Manager:
     board_source: Callable[[], bytes]
     # Sees whether every backlight's devices are still there.
     look: Callable[[], None]
+    suspend: Callable[[], Coroutine[Any, Any, None]]
+    resume: Callable[[], Coroutine[Any, Any, None]]
 
 
 def _open(bus: str) -> Any:
@@ -90,6 +92,8 @@ class Service:
             MANAGER,
             methods={
                 "Reload": Method(manager.reload),
+                "Suspend": Method(manager.suspend),
+                "Resume": Method(manager.resume),
                 "Set": Method(self._set, {"name": "s", "value": "s", "fade_ms": "x"}, "s"),
                 "Toggle": Method(self._toggle, {"names": "as", "ms": "u"}, "b"),
                 "GetBoardFile": Method(manager.board_source, gives="ay"),

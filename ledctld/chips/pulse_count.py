@@ -48,14 +48,20 @@ def read(keys: Section, pins: Pins) -> Driver:
     for key, hold, window in (("latch", latch, high), ("off", off, low)):
         if key in timing and timing.sound() and hold <= window[1] and (absolute or key == "off"):
             timing.reject(key, f"it must be longer than a pulse's maximum, {SECONDS.format(window[1] / 1e9)}")
+    wake = timing.optional("wake", values.or_zero(_width), 0)
+    if high[1] and wake + MIN_WINDOW_NS > high[1] and timing.sound():
+        longest = SECONDS.format((high[1] - MIN_WINDOW_NS) / 1e9)
+        timing.reject("wake", f"the first high must still end within 'max-high'; {longest} or less is allowed")
     timing.close()
 
     signal = pulse_signal(pins.line("en"), low, high, latch, off, wrap=0 if absolute else len(currents))
-    if (burst := len(currents) * (signal.low + signal.high)) > MAX_BURST_NS:
+    # A burst of one edge ends with its first high.
+    signal = signal._replace(wake=wake, latch=max(signal.latch, wake))
+    if (burst := wake + len(currents) * (signal.low + signal.high)) > MAX_BURST_NS:
         keys.reject(
             "timing",
             f"the longest burst takes {SECONDS.format(burst / 1e9)}; {SECONDS.format(MAX_BURST_NS / 1e9)} is allowed",
         )
     levels = read_stepped_levels(keys, ((amps, Setting(edges)) for edges, amps in enumerate(currents, 1)))
-    parts = {"currents": currents, "low": low, "high": high, "latch": latch, "off": off}
+    parts = {"currents": currents, "low": low, "high": high, "latch": latch, "off": off, "wake": wake}
     return Driver("absolute" if absolute else "relative", Wiring(signal), levels, parts)

@@ -58,7 +58,7 @@ def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
     source: tuple[Line, ...] | PwmChannel
     held: tuple[Line, ...] = ()
     if leds == 2:
-        # One write for both, or LEDs 3 and 4 would flash in between.
+        # A Pi sets the two in turn, so LEDs 3 and 4 get a sliver. A write each would make that far longer.
         source = (pins.line("ctrl0"), pins.line("ctrl1"))
     else:
         pulsed, steady = ("ctrl0", "ctrl1") if leds == 4 else ("ctrl1", "ctrl0")

@@ -29,8 +29,8 @@ class BacklightSensors:
     ) -> None:
         self._shared: dict[Hashable, Any] = dict(running._open) if running else {}
         self._open: dict[Hashable, Any] = {}
-        # Each sampler's first answer, by the sensor's name.
-        self.first_answers: dict[str, Future[None]] = {}
+        # By the sensor's name in words.
+        self._samplers: dict[str, Sampler] = {}
         self.temperature: Sampler | None = None
         self.light: Sampler | None = None
         self.display: Sampler | None = None
@@ -45,7 +45,7 @@ class BacklightSensors:
 
     def _sampler(self, kind: str, read: Callable[[str], float], name: str, interval: float, **options: Any) -> Sampler:
         sampler = self._get((read, name, interval), partial(Sampler, partial(read, name), interval, **options))
-        self.first_answers[f"the {kind} {quoted(name)}"] = sampler.has_answered
+        self._samplers[f"the {kind} {quoted(name)}"] = sampler
         return sampler
 
     def _open_all(self, spec: BacklightSpec, may_be_late: bool) -> None:
@@ -75,9 +75,18 @@ class BacklightSensors:
         self._shared = {}
 
     @property
+    def answers(self) -> dict[str, Future[None]]:
+        """Each sensor's first answer, or its first since `ask_again`."""
+        return {name: sampler.has_answered for name, sampler in self._samplers.items()}
+
+    def ask_again(self) -> None:
+        for sampler in self._samplers.values():
+            sampler.ask_again()
+
+    @property
     def awaited(self) -> str:
         """One that has not answered yet, in words; empty if all have."""
-        return next((name for name, answer in self.first_answers.items() if not answer.done), "")
+        return next((name for name, answer in self.answers.items() if not answer.done), "")
 
     def readings(self) -> dict[str, Reading]:
         samplers = {"temperature": self.temperature, "light": self.light, "display": self.display}

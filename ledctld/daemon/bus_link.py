@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Protocol
 
 from ledctld.daemon.running_board import RunningBoard
+from ledctld.daemon.suspension import Suspension
 from ledctld.errors import BusError
 from ledctld.loop.glib import gio_loaded
 from ledctld.loop.tasks import Future, detach, first_of, in_background, spawn
@@ -32,6 +33,7 @@ class Served(Protocol):
     """What the link offers on the bus: the Daemon."""
 
     running: RunningBoard
+    suspension: Suspension
     simulation: "SimulatedBoard | None"
 
     async def reload(self) -> None: ...
@@ -74,9 +76,15 @@ class BusLink:
         assert served
         running = served.running
         self._service = service
-        service.export_manager(
-            Manager(served.reload, lambda: running.hardware.timing.realtime, lambda: running.board.source, running.look)
+        manager = Manager(
+            reload=served.reload,
+            is_realtime=lambda: running.hardware.timing.realtime,
+            board_source=lambda: running.board.source,
+            look=running.look,
+            suspend=served.suspension.begin,
+            resume=served.suspension.end,
         )
+        service.export_manager(manager)
         self.publish()
         await service.own_name()
 

@@ -48,6 +48,7 @@ class Life:
     def __init__(self, running: "RunningBoard", spec: BacklightSpec) -> None:
         self._running, self._name = running, spec.name
         self.backlight = RunningBacklight(spec, running.stores, self.retry)
+        self.backlight.policy.is_suspended = running.is_suspended
         self.lock = Lock()
         # Where the pins and lines are that it has, or is just claiming.
         self.addresses: Addresses = {}
@@ -154,7 +155,7 @@ class Life:
 
     async def settled(self) -> None:
         """Ends once the pins show what they are to, if there are any."""
-        for awaited in (self._noted, *self.backlight.sensors.first_answers.values()):
+        for awaited in (self._noted, *self.backlight.sensors.answers.values()):
             await first_of(awaited, self._running.stopping)
         await self.backlight.policy.output.settled()
 

@@ -16,6 +16,7 @@ from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink
 from ledctld.daemon.park import park_orphans
 from ledctld.daemon.running_board import RunningBoard
+from ledctld.daemon.suspension import Suspension
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.unit_status import UnitStatus
 from ledctld.errors import BusError, HardwareError, LedctldError, NoBoardError, StoppingError
@@ -101,6 +102,7 @@ class Daemon:
         stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir, is_simulated=options.simulate))
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
         self.running = RunningBoard(hardware, stores, on_new_pins)
+        self.suspension = Suspension(self.running)
         on_bug(self._on_bug)
         with ExitStack() as stack:
             self._start_trace(board, stack)

@@ -87,7 +87,11 @@ class RunningBacklight:
         if (derate := self.spec.derate) and sensors.temperature is not previous.temperature:
             detach(self._warn_if_ambiguous(derate.sensor))
         previous.close(sparing=sensors)
-        for answer in sensors.first_answers.values():
+        self.await_sensors()
+
+    def await_sensors(self) -> None:
+        """Keep the light from coming on until each sensor has answered."""
+        for answer in self.sensors.answers.values():
             answer.when_done(self._note_answers)
         self._note_answers()
 

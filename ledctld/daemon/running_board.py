@@ -36,6 +36,7 @@ class RunningBoard:
         # The pins and lines that a reload is about to claim.
         self.reserved: Addresses = {}
         self.stopping: Future[None] = Future()
+        self.is_suspended = False
         self._on_new_pins = on_new_pins
 
     @property

@@ -61,7 +61,7 @@ class Transaction:
         for name, spec in self._board.backlights.items():
             self._sensors[name] = BacklightSensors(spec, self._sensors_of(name))
         for sensors in self._sensors.values():
-            for answer in sensors.first_answers.values():
+            for answer in sensors.answers.values():
                 await self._running.unless_stopping(answer)
 
     def _sensors_of(self, name: str) -> BacklightSensors | None:

@@ -6,8 +6,8 @@ SIGNAL: int
 SELECT: int
 SUPPLY: int
 
-# fd or -1, path or b"", mask, read back, checked ones, checked zeros, tag, value now; as in native/port.h.
-_Port = tuple[int, bytes, int, bool, int, int, int, int]
+# A PortDescription of hw/gate.py.
+_Port = tuple[int, bytes, int, bool, int, int, int, int, int, bool]
 # Each is a role and its value.
 _Steps = list[tuple[int, int]]
 
@@ -54,9 +54,9 @@ class Gate:
         """Whether both threads have answered the previous ping."""
 
 class Watch:
-    """A thread that reads one line's events from a non-blocking descriptor."""
+    """A thread that reads one line's events from a non-blocking descriptor, and its level every `poll_every`."""
 
-    def __new__(cls, fd: int, has_level: bool, /) -> Watch: ...
+    def __new__(cls, fd: int, has_level: bool, poll_every: int = 0, /) -> Watch: ...
     def stop(self) -> None: ...
     def fileno(self) -> int:
         """An eventfd that is readable after each reading."""
@@ -101,6 +101,7 @@ class Engine:
         wrap: int,
         wake_limit: int,
         attempts: int,
+        wake: int = 0,
     ) -> int: ...
     def remove(self, slot: int, /) -> None: ...
     def play(self, slot: int, value: int, trip_seen: int, /) -> None: ...

@@ -26,6 +26,8 @@ class Traits(NamedTuple):
     checked_levels: tuple[bool, ...] = ()
     # It still gives a sliver of a pulse at a duty of 0.
     leaks: bool = False
+    # The N of its gpiochipN.
+    chip_number: int = 0
 
 
 class OutputLines(Protocol):
@@ -38,6 +40,8 @@ class OutputLines(Protocol):
 
     def read(self) -> Sequence[bool]: ...
 
+    def write(self, states: Sequence[bool], /) -> None: ...
+
     def require_held(self) -> None:
         """Raises OSError if the request has outlived its chip. It waits for no device."""
 
@@ -48,6 +52,8 @@ class InputLine(Protocol):
     """A requested sensed line. Its descriptor does not block, and gives the kernel's edge events."""
 
     has_level: bool
+    # It is on an expander, whose interrupt can be lost.
+    can_lose_events: bool
 
     def fileno(self) -> int: ...
 

@@ -24,6 +24,21 @@ class Hardware(NamedTuple):
     probe: Probe | None = None
 
 
+class PortDescription(NamedTuple):
+    """One port as the native gate takes it. native/port.h says what each field is for."""
+
+    fd: int = -1
+    path: bytes = b""
+    mask: int = 0
+    read_back: bool = False
+    checked_ones: int = 0
+    checked_zeros: int = 0
+    tag: int = 0
+    value: int = 0
+    chip: int = 0
+    falls_first: bool = False
+
+
 class Gate:
     """Sets up the native gate for some ports. `found` is the light that the pins are to go on showing."""
 
@@ -46,13 +61,22 @@ class Gate:
         self._events = FdWatch(self.native.fileno(), self._on_own_event)
         self.follow_priority()
 
-    def _describe(self, role: int) -> "_native._Port | None":
+    def _describe(self, role: int) -> PortDescription | None:
         if (port := self.ports.by_role.get(role)) is None:
             return None
+        described = PortDescription(tag=self._tags[role], value=port.first)
         if isinstance(port, ChannelPort):
-            return -1, os.fsencode(port.sink.attribute or ""), 0, False, 0, 0, self._tags[role], port.first
-        read_back = port.traits.needs_read_back, port.checked_bits(True), port.checked_bits(False)
-        return port.request.fd, b"", (1 << len(port.lines)) - 1, *read_back, self._tags[role], port.first
+            return described._replace(path=os.fsencode(port.sink.attribute or ""))
+        return described._replace(
+            fd=port.request.fd,
+            mask=(1 << len(port.lines)) - 1,
+            read_back=port.traits.needs_read_back,
+            checked_ones=port.checked_bits(True),
+            checked_zeros=port.checked_bits(False),
+            chip=port.traits.chip_number,
+            # A ladder's switches open before others close.
+            falls_first=role == SELECT,
+        )
 
     def _start_threads(self, is_lit: bool) -> _native.Gate:
         wiring, off = self.ports.wiring, self.ports.off

@@ -24,6 +24,10 @@ PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
 POSTED_WRITE_LABEL = "pinctrl-rp1"
 # The PCF8574 and its kin only pull a pin up weakly, so a load can make a high one read as low.
 WEAK_HIGH_LABELS = ("pcf857", "pca857", "pca967", "max732")
+# pinctrl-mcp23s08 skips a write that it believes it has made.
+CACHING_LABELS = ("mcp23",)
+MISSES_PULSES = "is on an expander, which can miss a fault that lasts under 0.1 s, and can take that long to see any"
+USE_A_HEADER_PIN = "use a header pin for a brief fault, such as over-voltage"
 
 
 def import_gpiod() -> ModuleType:
@@ -46,6 +50,12 @@ class ChipInfo(NamedTuple):
     path: str
     label: str
     line_names: tuple[str | None, ...]
+    # The kernel's gpiochipN, if the device node is called something else.
+    kernel_name: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.kernel_name or os.path.basename(self.path)
 
     def __str__(self) -> str:
         return f"{self.path} ({self.label})"
@@ -57,11 +67,12 @@ class ChipInfo(NamedTuple):
         """
         if is_header_chip(self.label):
             return Traits(needs_read_back=self.label == POSTED_WRITE_LABEL)
-        device = sysfs.SYSFS / "bus/gpio/devices" / os.path.basename(self.path)
+        device = sysfs.SYSFS / "bus/gpio/devices" / self.name
         if device.exists() and not sysfs.is_behind_slow_bus(device):
             return Traits()
         checked = (False,) if self.label.startswith(WEAK_HIGH_LABELS) else (False, True)
-        return Traits(is_slow=True, needs_read_back=True, checked_levels=checked)
+        number = int(self.name.removeprefix("gpiochip"))
+        return Traits(is_slow=True, needs_read_back=True, checked_levels=checked, chip_number=number)
 
 
 class FoundLine(NamedTuple):
@@ -82,20 +93,22 @@ class GpioChips:
 
     def __init__(self) -> None:
         self._gpiod = import_gpiod()
-        self.chips: list[ChipInfo] = []
         self.denied: list[str] = []
-        # Raspberry Pi OS links gpiochip4 to gpiochip0, which must not count as a second chip.
+        # Raspberry Pi OS links gpiochip4 to gpiochip0, and a container gets each as a device node. They are one chip.
+        self._by_path: dict[str, ChipInfo] = {}
+        by_name: dict[str, ChipInfo] = {}
         names = (name for name in os.listdir("/dev") if re.fullmatch(r"gpiochip\d+", name))
         for path in sorted({os.path.realpath(Path("/dev", name)) for name in names}):
             try:
                 with self._gpiod.Chip(path) as chip:
                     info = chip.get_info()
                     lines = tuple(chip.get_line_info(offset).name for offset in range(info.num_lines))
-                self.chips.append(ChipInfo(path, info.label, lines))
+                self._by_path[path] = by_name.setdefault(info.name, ChipInfo(path, info.label, lines, info.name))
             except PermissionError:
                 self.denied.append(path)
             except OSError:
                 continue
+        self.chips = list(by_name.values())
 
     def _missing(self, cause: str) -> HardwareError:
         if self.denied:
@@ -108,7 +121,7 @@ class GpioChips:
         """The chips that the line could be on."""
         if line.chip is not None:
             path = os.path.realpath(Path("/dev", line.chip))
-            chips = [chip for chip in self.chips if line.chip == chip.label or path == chip.path]
+            chips = [chip for chip in self.chips if line.chip == chip.label or self._by_path.get(path) is chip]
             missing = f"there is no GPIO chip {quoted(line.chip)}"
         elif line.name is None:
             chips = [chip for chip in self.chips if is_header_chip(chip.label)]

@@ -56,6 +56,11 @@ class _HeldLines:
         self._request.release()
 
 
+def make_inputs(found: Sequence[FoundLine]) -> None:
+    """Leave the lines to their resistors, as they are at power-on."""
+    _HeldLines(found, [gpiod.LineSettings(direction=Direction.INPUT)] * len(found)).close()
+
+
 class GpioOutputs(_HeldLines):
     """Output lines of one request. With no states, their direction and levels are left as they are."""
 
@@ -69,6 +74,9 @@ class GpioOutputs(_HeldLines):
     def read(self) -> list[bool]:
         return [value is Value.ACTIVE for value in self._request.get_values()]
 
+    def write(self, states: Sequence[bool]) -> None:
+        self._request.set_values(dict(zip(self.offsets, map(_value, states), strict=True)))
+
 
 class GpioInput(_HeldLines):
     """A sensed line, requested with events for both edges."""
@@ -78,6 +86,7 @@ class GpioInput(_HeldLines):
     def __init__(self, found: FoundLine, sensed: SenseLine) -> None:
         super().__init__([found], [_input_settings(sensed)])
         os.set_blocking(self._request.fd, False)
+        self.can_lose_events = found.chip.traits().is_slow
 
     def fileno(self) -> int:
         return self._request.fd

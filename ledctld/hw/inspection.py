@@ -65,7 +65,7 @@ class Inspection:
         gate = self._gate
         # A timing thread moves its lines all the time.
         written = None if role == SIGNAL and gate.timed else gate.native.value(role)
-        return written is not None and gate.ports.by_role[role].contradicts(seen, written)
+        return written is not None and bool(gate.ports.by_role[role].contradicts(seen, written))
 
     async def close(self) -> None:
         """Ends once no read is under way, so that the ports can be released."""

@@ -10,7 +10,7 @@ from ledctld.board.specs import Board
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
 from ledctld.hw.backend import Addresses, InputLine, OutputLines, Traits, ValueSink
-from ledctld.hw.gpio_chips import CONSUMER, REFUSALS, FoundLine, GpioChips, busy, refusal
+from ledctld.hw.gpio_chips import CACHING_LABELS, CONSUMER, REFUSALS, FoundLine, GpioChips, busy, refusal
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
 
 
@@ -30,6 +30,7 @@ class LinuxBackend:
     def __init__(self) -> None:
         # Every line that this process has had, or is just requesting. Its holder's name is that of any ledctld.
         self._requested: set[FoundLine] = set()
+        self._half_requested: set[FoundLine] = set()
         self._scanned: GpioChips | None = None
         self._scanned_at = 0.0
         self._one_scan = threading.Lock()
@@ -115,7 +116,8 @@ class LinuxBackend:
         return self._other_holder(self._chips.find(line)) == CONSUMER
 
     def is_output(self, line: Line) -> bool:
-        return self._chips.is_output(self._chips.find(line))
+        found = self._chips.find(line)
+        return found not in self._half_requested and self._chips.is_output(found)
 
     def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> int | None:
         from ledctld.hw import dac, kernel_pwm
@@ -126,10 +128,19 @@ class LinuxBackend:
         return kernel_pwm.running_lit_time(channel, signal)
 
     def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> OutputLines:
-        from ledctld.hw.gpio_lines import GpioOutputs
+        from ledctld.hw.gpio_lines import GpioOutputs, make_inputs
 
         with _blaming(lines[0]), self._requesting(lines) as found:
-            return GpioOutputs(found, lines, states)
+            # The MCP23017's driver takes a pin for an output even if that write was lost, until it has been an input.
+            if states is not None and self._half_requested.intersection(found):
+                make_inputs(found)
+                self._half_requested.difference_update(found)
+            try:
+                return GpioOutputs(found, lines, states)
+            except OSError as error:
+                if error.errno != errno.EBUSY and found[0].chip.label.startswith(CACHING_LABELS):
+                    self._half_requested.update(found)
+                raise
 
     def request_input(self, sensed: SenseLine) -> InputLine:
         from ledctld.hw.gpio_lines import GpioInput

@@ -48,8 +48,9 @@ class LinePort(NamedTuple):
         self.request.require_held()
         return to_bits(self.request.read()) if may_wait else None
 
-    def contradicts(self, seen: int, written: int) -> bool:
-        return bool((seen ^ written) & (written & self.checked_bits(True) | ~written & self.checked_bits(False)))
+    def contradicts(self, seen: int, written: int) -> int:
+        """The checked lines that do not show what was written."""
+        return (seen ^ written) & (written & self.checked_bits(True) | ~written & self.checked_bits(False))
 
     def parking_line(self, bits: int) -> str:
         """One write of `bits`, as systemd/park-pins reads it."""
@@ -126,8 +127,12 @@ def drive_lines(backend: Backend, lines: Sequence[Line], states: Sequence[bool])
     port = LinePort(lines, backend.request_outputs(lines, states), backend.traits(lines[0]), to_bits(states))
     with ExitStack() as unless_confirmed:
         unless_confirmed.callback(port.close)
-        if port.traits.needs_read_back and port.contradicts(to_bits(port.request.read()), port.first):
-            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        if port.traits.needs_read_back and (wrong := port.contradicts(to_bits(port.request.read()), port.first)):
+            # As in native/port.c: by way of the level that is on the pin, which gets past a driver's cache.
+            port.request.write(to_states(port.first ^ wrong, len(lines)))
+            port.request.write(states)
+            if port.contradicts(to_bits(port.request.read()), port.first):
+                raise OSError(errno.EIO, os.strerror(errno.EIO))
         unless_confirmed.pop_all()
     return port
 

@@ -18,9 +18,10 @@ PI_5_BLOCK, PI_5_FAN = "1f00098000.pwm", "1f0009c000.pwm"
 OLDER_BLOCK = "20c000.pwm"
 # By GPIO: the overlay's `func`, the channel up to the Pi 4, and the channel on a Pi 5.
 BLOCK_PINS = {12: (4, 0, 0), 13: (4, 1, 1), 18: (2, 0, 2), 19: (2, 1, 3)}
+PIO_CRASHES = "pwm-pio is reported to crash or hang the Pi 5 kernels 6.12.34 and 6.18.34"
 LEAKS = (
     "pwm-pio gives a pulse of about 10 ns in each period even at a duty of 0, so the chip may never shut down; "
-    "add an 'enable' or 'supply' line, or use GPIO12, 13, 18 or 19"
+    f"use GPIO12, 13, 18 or 19, or dtoverlay=pwm-gpio, or add an 'enable' or 'supply' line. {PIO_CRASHES}"
 )
 PIN_GROUPS = ("soc*/gpio@*/*/phandle", "axi/pcie@*/rp1/gpio@*/*/phandle")
 
@@ -121,7 +122,7 @@ def overlay_line(gpio: int, board_pins: Iterable[Pin] = ()) -> str:
     }
     pins = [pin for _, pin in sorted(by_channel.items())][:2]
     if gpio not in pins:
-        return f"dtoverlay={'pwm-pio' if is_pi_5 else 'pwm-gpio'},gpio={gpio}"
+        return f"dtoverlay=pwm-gpio,gpio={gpio}"
     settings = [
         f"pin{suffix}={pin},func{suffix}={BLOCK_PINS[pin][0]}" for suffix, pin in zip(("", "2"), pins, strict=False)
     ]
@@ -173,9 +174,8 @@ def block_pins(channel: PwmChannel, path: Path) -> list[int]:
 
 
 def would_leak(channel: PwmChannel) -> bool:
-    """Like `leaks`, also for a channel that this machine lacks: by its name, or the overlay that we would advise."""
+    """Like `leaks`, and by its name for a channel that this machine lacks."""
     try:
         return leaks(find_channel(channel))
     except HardwareError:
-        by_pin = channel.gpio is not None and channel.gpio not in BLOCK_PINS and _is_pi_5()
-        return by_pin or channel.device.startswith("pwm_pio")
+        return channel.device.startswith("pwm_pio")

@@ -19,6 +19,8 @@ DEBOUNCE_ROUNDING_SECONDS = 0.02
 READ_TIMEOUT_SECONDS = 5.0
 # Longer than the watch takes to see that a line has stopped chattering.
 CHATTER_END_SECONDS = 0.25
+# A line on an expander is read this often too, since any read of its chip can clear its interrupt.
+POLL_SECONDS = 0.1
 NO_BLANKING = -1
 
 
@@ -34,7 +36,8 @@ class SensedLine:
         # As it was first spelled, so that its faults outlast another spelling.
         self.label = sensed.line.identity
         self.listeners: list[Callable[[], None]] = []
-        self.native = _native.Watch(request.fileno(), request.has_level)
+        poll_every = round(POLL_SECONDS * 1e9) if request.can_lose_events else 0
+        self.native = _native.Watch(request.fileno(), request.has_level, poll_every)
         self._request = request
         self._is_settled = self._is_silent = self._is_missed = self._is_closed = False
         self._last_ping = 0

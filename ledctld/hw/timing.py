@@ -177,6 +177,7 @@ class TimingThreads:
                 wrap=signal.wrap,
                 wake_limit=signal.wake_limit,
                 attempts=BURST_ATTEMPTS,
+                wake=signal.wake,
             )
         return TimedSignal(engine, slot, self._threads[engine], on_progress)
 

@@ -68,6 +68,14 @@ class Assembly:
         self.schedule.follow_spec()
         self.controls.idle.follow_spec(sensors.input)
 
+    def set_suspended(self, is_suspended: bool) -> None:
+        """Waking is activity, and the timetables are right before the light returns."""
+        if not is_suspended:
+            self.schedule.follow_spec()
+            self.controls.idle.wake()
+        self.backlight.is_suspended = is_suspended
+        self.backlight.refresh()
+
     def come_to_rest(self) -> None:
         """End any fade, pattern, or dimming by idle or the display, for a light that is to outlast the process."""
         self.controls.idle.close()

@@ -50,7 +50,7 @@ class Backlight:
         self.heat_cap: int | None = None
         self.derating = ""
         self.idle_level: int | None = None
-        self.display_is_off = False
+        self.display_is_off = self.is_suspended = False
         self._awaited_sensor = self.awaited_device = ""
         self.listeners: list[Callable[[], None]] = []
         self._player = animation.Player(clock, self._on_frame)
@@ -114,6 +114,7 @@ class Backlight:
             idle_level=self.idle_level,
             heat_cap=None if self._awaited_sensor else self.heat_cap,
             awaits_device=bool(self.awaited_device),
+            is_suspended=self.is_suspended,
             limits=self.limits.levels,
         )
 
@@ -209,7 +210,8 @@ class Backlight:
         self._stays_as_found = not conditions.allow_light and self._may_stay_as_found(conditions, cap)
         light = self.output.shown if self._stays_as_found else levels.light(self._position)
         # A boost converter feeds a short through its diode even when it is shut down.
-        supplied = "short" not in self.faults.kinds and (light is not None or not conditions.awaits_device)
+        may_have_power = "short" not in self.faults.kinds and not self.is_suspended
+        supplied = may_have_power and (light is not None or not conditions.awaits_device)
         self.output.show(light, supplied, cap)
 
     def _may_stay_as_found(self, conditions: Conditions, cap: float) -> bool:

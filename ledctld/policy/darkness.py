@@ -20,6 +20,7 @@ REASONS = {
         "it is off with a {fault} fault",
         "see 'journalctl -u ledctld', remove the cause, then run 'backlightctl clear'",
     ),
+    "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
     "off": Reason("blanked", "it has been turned off", "run 'backlightctl on'"),
     "display-off": Reason("display off", "the display that it follows is off", "wake the display"),
     "level-0": Reason("level 0", "its level is 0", "run 'backlightctl on', or 'backlightctl set 50%'"),

@@ -17,11 +17,13 @@ class Conditions(NamedTuple):
     # The level that the temperature allows; None until the backlight's sensors have answered.
     heat_cap: int | None
     awaits_device: bool
+    is_suspended: bool
     limits: Mapping[str, int]
 
     def dark_reasons(self) -> list[str]:
         reasons = {
             "fault": self.has_fault,
+            "suspended": self.is_suspended,
             "off": not self.powered,
             "display-off": self.display_is_off,
             "level-0": self.brightness == 0 and not self.has_pattern,
@@ -35,7 +37,8 @@ class Conditions(NamedTuple):
 
     @property
     def allow_light(self) -> bool:
-        return not (self.has_fault or self.display_is_off or self.heat_cap is None or self.awaits_device)
+        is_forbidden = self.has_fault or self.display_is_off or self.is_suspended
+        return not (is_forbidden or self.heat_cap is None or self.awaits_device)
 
     @property
     def resting_level(self) -> int:

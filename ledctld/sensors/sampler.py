@@ -50,7 +50,7 @@ class Sampler:
         self.has_answered: Future[None] = Future()
         self.on_reading: Callable[[Reading], None] = lambda _reading: None
         self._read, self._interval, self._attempts = read, interval, attempts
-        self._stopped = threading.Event()
+        self._stopped, self._is_due = threading.Event(), threading.Event()
         self._mailbox = Mailbox()
         self._overdue = Timer(partial(self._deliver, "it does not answer"))
         threading.Thread(target=self._run, name="sampler", daemon=True).start()
@@ -70,7 +70,8 @@ class Sampler:
                 continue
             self._patient_until = 0.0
             self._mailbox.post(partial(self._deliver, reading))
-            self._stopped.wait(min(self._interval, FAILED_INTERVAL_SECONDS) if has_failed else self._interval)
+            self._is_due.wait(min(self._interval, FAILED_INTERVAL_SECONDS) if has_failed else self._interval)
+            self._is_due.clear()
 
     def _deliver(self, reading: Reading) -> None:
         if not self._stopped.is_set():
@@ -79,7 +80,15 @@ class Sampler:
             self.on_reading(reading)
             self.has_answered.resolve(None)
 
+    def ask_again(self) -> None:
+        """Take a reading now, since the last is out of date. `has_answered` waits for it."""
+        if self.has_answered.done:
+            self.has_answered = Future()
+            self._overdue.start(READ_TIMEOUT_SECONDS)
+        self._is_due.set()
+
     def close(self) -> None:
         self._stopped.set()
+        self._is_due.set()
         self._overdue.cancel()
         self.has_answered.resolve(None)

@@ -32,6 +32,8 @@ class _Unwired:
     def read(self) -> Sequence[bool]:
         return ()
 
+    def write(self, states: Sequence[bool]) -> None: ...
+
     def numbers_for(self, value: int) -> list[int]:
         return [value]
 
@@ -49,7 +51,7 @@ class _Unwired:
 class _Input:
     """A simulated sensed line: a pipe that carries edge events as the kernel would give them."""
 
-    has_level = False
+    has_level = can_lose_events = False
 
     def __init__(self, on_close: Callable[[], object]) -> None:
         self._active = False

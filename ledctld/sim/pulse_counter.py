@@ -4,13 +4,13 @@ from ledctld.sim.model import US, Model, Parts
 
 
 class PulseCounter(Model):
-    """Parts: `currents` by count, (min, max) `low` and `high` widths, `latch` and `off` times."""
+    """Parts: `currents` by count, (min, max) `low` and `high` widths, `latch`, `off` and `wake` times."""
 
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)
         self._high = False
         self._since = 0
-        self._awake = False
+        self._awake = self._is_waking = False
         self._counter = 0
         self._register = 0
 
@@ -53,6 +53,9 @@ class PulseCounter(Model):
             self._judge("low", time - self._since)
         elif not high and (self._counter or (self._awake and not self.parts["latch"])):
             self._judge("high", time - self._since)
+        if not high and self._is_waking and time - self._since < self.parts.get("wake", 0):
+            self.violate(f"a first high of {(time - self._since) / US:.2f} us, too short to wake it")
+        self._is_waking = high and self.powered and not self._awake
         if high and self.powered:
             if self._awake or self.parts.get("waking-edge-counts", True):
                 self._counter += 1

@@ -8,6 +8,8 @@ GAIN = 400
 RSET_VOLTS = 1.25
 MAX_MICROAMPS = 30_000
 MODE_DELAY = 100 * US
+# A Pi sets the lines of one write one after another, within this time.
+ONE_WRITE = US // 2
 SHORTEST_PERIOD = 1 * MS
 # Table 1: (CTRL1, CTRL0) to the number of LEDs that are on.
 LEDS_ON = {(False, False): 2, (False, True): 3, (True, False): 4, (True, True): 0}
@@ -40,6 +42,9 @@ class Se3362(_Se3362):
         super().__init__(parts)
         self._tied = next(pair for pair, count in LEDS_ON.items() if count == parts["leds"])
         self._meter = Meter(on_pulse=self._judge_pulse, on_period=self._judge_period)
+        # Numbers of LEDs that are not this board's, and since when they have been lit.
+        self._stray: set[int] = set()
+        self._stray_since = 0
 
     @property
     def _is_enabled(self) -> bool:
@@ -58,14 +63,16 @@ class Se3362(_Se3362):
         if period < SHORTEST_PERIOD and self._is_enabled:
             self.violate(f"a CTRL period of {period / US:.1f} us, faster than 1 kHz")
 
+    def advance(self, now: int) -> None:
+        while self._stray and now - self._stray_since > ONE_WRITE:
+            self.violate(f"{self._stray.pop()} LEDs lit on a board with {self.parts['leds']}")
+
     def on_pins(self, time: int) -> None:
         ctrl1, ctrl0 = self.pins.get("ctrl1", self._tied[0]), self.pins.get("ctrl0", self._tied[1])
         counts = {LEDS_ON[one, zero] for one in _levels(ctrl1) for zero in _levels(ctrl0)}
-        if self._is_enabled:
-            for count in counts - {0, self.parts["leds"]}:
-                self.violate(f"{count} LEDs lit on a board with {self.parts['leds']}")
-            if self.set_microamps() > MAX_MICROAMPS:
-                self.violate(f"{self.set_microamps() / 1000:.1f} mA, over 30 mA")
+        self._stray, self._stray_since = counts - {0, self.parts["leds"]} if self._is_enabled else set(), time
+        if self._is_enabled and self.set_microamps() > MAX_MICROAMPS:
+            self.violate(f"{self.set_microamps() / 1000:.1f} mA, over 30 mA")
         carrier = next((state for state in (ctrl0, ctrl1) if isinstance(state, Carrier)), None)
         lit = inverse(carrier) if carrier and 0 in counts else counts != {0}
         self._meter.update(time, lit if self._is_enabled else False)

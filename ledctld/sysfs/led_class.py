@@ -17,9 +17,9 @@ BRIGHTNESS = struct.Struct("i")
 UDEV_RETRY_SECONDS = 0.2
 UDEV_RETRIES = 50
 MISSING = (
-    f"this kernel has no {DEVICE}, so there is no entry under /sys/class/leds; try 'modprobe uleds'. "
-    "Raspberry Pi's kernel for the Pi 5 is built without it, as are its other 64-bit kernels and Debian's: "
-    "use 'sysfs-backlight' there"
+    f"this kernel has no {DEVICE}, so there is no entry under /sys/class/leds. Debian's kernels and Raspberry Pi's "
+    "64-bit ones, that for the Pi 5 included, are built without it: use 'sysfs-backlight'. "
+    "On another, try 'modprobe uleds'"
 )
 
 
@@ -33,33 +33,39 @@ class LedClassEntry:
     def __init__(self, controls: Controls) -> None:
         self._controls = controls
         backlight = self._backlight = controls.backlight
-        name = led_name(backlight.spec.name)
-        self._attribute = sysfs.SYSFS / "class/leds" / name / "brightness"
-        self._timer = Timer(self._mirror)
-        self._retries = 0
+        self._name = led_name(backlight.spec.name)
+        self._attribute = sysfs.SYSFS / "class/leds" / self._name / "brightness"
+        self._timer, self._retry = Timer(self._mirror), Timer(self._register)
+        self._retries = self._refusals = 0
         # What the entry holds. A new one holds 0 and reports that, which is no request.
         self._mirrored = 0
-        self._fd = self._register(name)
-        if self._fd is not None:
-            self._watch = FdWatch(self._fd, self._on_written)
-            backlight.listeners.append(self._mirror)
-            self._mirror()
+        self._fd: int | None = None
+        self._register()
 
     @property
     def exists(self) -> bool:
         return self._fd is not None
 
-    def _register(self, name: str) -> int | None:
+    def _register(self) -> None:
         fd = None
         try:
             fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
-            os.write(fd, REGISTRATION.pack(name.encode(), self._backlight.levels.count))
+            os.write(fd, REGISTRATION.pack(self._name.encode(), self._backlight.levels.count))
         except OSError as error:
             if fd is not None:
                 os.close(fd)
-            self._warn(MISSING if isinstance(error, FileNotFoundError) else f"cannot use {DEVICE}: {error.strerror}")
-            return None
-        return fd
+            self._refusals += 1
+            # At boot, udev may not have given us the device yet.
+            if isinstance(error, PermissionError) and self._refusals < UDEV_RETRIES:
+                self._retry.start(UDEV_RETRY_SECONDS)
+            else:
+                self._warn(
+                    MISSING if isinstance(error, FileNotFoundError) else f"cannot use {DEVICE}: {error.strerror}"
+                )
+            return
+        self._fd, self._watch = fd, FdWatch(fd, self._on_written)
+        self._backlight.listeners.append(self._mirror)
+        self._mirror()
 
     def _warn(self, message: str) -> None:
         self._backlight.log.write(logging.WARNING, message, event="sysfs-led")
@@ -90,6 +96,7 @@ class LedClassEntry:
                 self._warn(f"{self._attribute} will not show changes made on the bus: {error.strerror}")
 
     def close(self) -> None:
+        self._retry.cancel()
         if self._fd is not None:
             self._timer.cancel()
             self._watch.close()

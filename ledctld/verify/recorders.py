@@ -66,7 +66,7 @@ def tracefs() -> Path:
 
 def first_number(chip: ChipInfo, chips: list[ChipInfo]) -> int:
     """The global number of a chip's line 0. The trace knows lines only by such numbers."""
-    name = Path(chip.path).name
+    name = chip.name
     for entry in (sysfs.SYSFS / "class/gpio").glob("gpiochip*"):
         device = (entry / "device").resolve()
         if (device.name == name or (device / name).exists()) and sysfs.read_or_none(entry / "label") == chip.label:
@@ -74,7 +74,7 @@ def first_number(chip: ChipInfo, chips: list[ChipInfo]) -> int:
     # With no /sys/class/gpio, go by the kernel's rule: chips are numbered one after another, as they appear.
 
     def index(each: ChipInfo) -> int:
-        return int(Path(each.path).name.removeprefix("gpiochip"))
+        return int(each.name.removeprefix("gpiochip"))
 
     return FIRST_GPIO_NUMBER + sum(len(other.line_names) for other in chips if index(other) < index(chip))
 

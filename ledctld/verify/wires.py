@@ -13,8 +13,8 @@ Pins = dict[str, PinState]
 class Wires:
     """Turns writes to numbered lines into changes of one backlight's pins.
 
-    The kernel stamps the lines of one write one by one, although they change together. `stamp_spread` is how far
-    apart, in nanoseconds, such stamps may lie.
+    The kernel stamps all lines of one write first, microseconds apart, and then sets them much faster.
+    `stamp_spread` is how far apart, in nanoseconds, such stamps may lie.
     """
 
     def __init__(self, wiring: Wiring, numbers: Mapping[Pin, int], stamp_spread: int = 0) -> None:

@@ -207,7 +207,7 @@ def test_every_light_returns_on_a_kernel_that_makes_released_outputs_inputs(top,
         ("chip: zled7012, lines: {en: 17}", "GPIO17 is pulled down (100 kohm)"),
         ("chip: gpio, lines: {en: {name: GPIO17, active-low: true}}", "GPIO17 is pulled up (10 kohm)"),
         ("chip: gpio, lines: {en: 4}", "GPIO4 is pulled down (10 kohm)"),
-        ("chip: pwm, polarity: inverted, lines: {pwm: {pwm: GPIO18}}", "GPIO18 is pulled up (10 kohm)"),
+        ("chip: pwm, polarity: inverted, lines: {pwm: GPIO18}", "GPIO18 is pulled up (10 kohm)"),
         ("chip: pwm, polarity: inverted, lines: {pwm: 18, supply: EXP0}", "EXP0 is pulled down (100 kohm)"),
         (
             "chip: se3362, rset: 25k, lines: {en: tied-high, ctrl0: 23, ctrl1: 24}",

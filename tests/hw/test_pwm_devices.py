@@ -56,7 +56,7 @@ def test_the_channel_for_each_pin(root, devices, channels):
         ("Raspberry Pi Compute Module 5 Rev 1.0", 18, [12], "dtoverlay=pwm-2chan,pin=12,func=4,pin2=18,func2=2"),
         ("Raspberry Pi Compute Module 4 Rev 1.0", 18, [12], "dtoverlay=pwm-gpio,gpio=18"),
         ("Raspberry Pi 3", 17, [], "dtoverlay=pwm-gpio,gpio=17"),
-        ("Raspberry Pi 5", 17, [], "dtoverlay=pwm-pio,gpio=17"),
+        ("Raspberry Pi 5", 17, [], "dtoverlay=pwm-gpio,gpio=17"),
     ],
 )
 def test_a_missing_device_gets_its_line_for_config_txt(root, model, gpio, others, line):

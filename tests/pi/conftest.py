@@ -1,6 +1,7 @@
 """Guests for the tests. Each test gets a fresh boot, or a shared guest that has been put back as it was."""
 
 import fcntl
+import shutil
 import subprocess
 import tempfile
 import zlib
@@ -12,6 +13,7 @@ import pytest
 from tests.pi.guest import CACHE, Guest, package
 from tests.pi.judging import MAKE_SENSE_LINES
 
+RIG = Path(__file__).with_name("rig")
 SET_UP = """
 useradd -G video viewer; useradd other; depmod
 # logind would obey a test's power button, and triggerhappy is for the one test that asks for it.
@@ -32,13 +34,15 @@ modprobe ledctld_backlight; udevadm settle; dmesg --clear; journalctl -q --rotat
 """
 
 
-def build_bridge(directory):
-    """From the package's source. A compiler would take too long in the guest; test_packages.py proves DKMS itself."""
+def build_modules(directory):
+    """The rig, and the bridge from its package. A compiler would take too long in the guest; DKMS has its own test."""
     subprocess.run(["dpkg-deb", "--extract", package(name="ledctld-dkms"), directory], check=True)
     (source,) = directory.glob("usr/src/*")
     cross = ["ARCH=arm64", "CROSS_COMPILE=aarch64-linux-gnu-", "W=1", "KCFLAGS=-Werror"]
-    subprocess.run(["make", "-s", "-C", CACHE / "kernel/tree", f"M={source}", *cross, "modules"], check=True)
+    for module in (source, shutil.copytree(RIG, directory / "rig")):
+        subprocess.run(["make", "-s", "-C", CACHE / "kernel/tree", f"M={module}", *cross, "modules"], check=True)
     return {
+        "/lib/modules/$(uname -r)/test_rig.ko": directory / "rig/test_rig.ko",
         "/lib/modules/$(uname -r)/ledctld_backlight.ko": source / "ledctld_backlight.ko",
         "/etc/modules-load.d/ledctld.conf": directory / "usr/lib/modules-load.d/ledctld.conf",
     }
@@ -47,7 +51,7 @@ def build_bridge(directory):
 def make_image(path):
     with tempfile.TemporaryDirectory() as scratch, closing(Guest(draft := path.with_suffix(".draft"))) as booted:
         booted.install(package())
-        for target, file in build_bridge(Path(scratch)).items():
+        for target, file in build_modules(Path(scratch)).items():
             booted.put_file(target, file.read_bytes())
         booted.run(SET_UP)
         booted.shut_down()
@@ -57,7 +61,7 @@ def make_image(path):
 @pytest.fixture(scope="session")
 def image():
     """An SD card with the package and the bridge module installed, on which ledctld has never run."""
-    sources = (package(), package(name="ledctld-dkms"), CACHE / "image.stamp", Path(__file__))
+    sources = (package(), package(name="ledctld-dkms"), CACHE / "image.stamp", Path(__file__), *RIG.iterdir())
     path = package().with_name(f"card-{zlib.crc32(b''.join(source.read_bytes() for source in sources)):08x}.img")
     with package().open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

@@ -1,4 +1,4 @@
-"""QEMU's Raspberry Pi 3, driven over its serial port, with the kernel's GPIO trace as a logic analyser."""
+"""A Raspberry Pi in QEMU, driven over its serial port, with the kernel's GPIO trace as a logic analyser."""
 
 import base64
 import json
@@ -9,25 +9,42 @@ import signal
 import subprocess
 import zlib
 from pathlib import Path
+from typing import NamedTuple
 
 from ledctld.tracing.kernel_trace import GPIO_EVENT, PWM_EVENT, sort_events
 from ledctld.tracing.ring_buffer import Layout, event_number, events_in
 from tests.support.bench_top import REPOSITORY
 
 CACHE = Path(os.environ.get("LEDCTLD_CACHE", "/var/cache/ledctld-build"))
-FIRST_GPIO = 512
 KERNEL_PWM_LINE = 13
 SILENCE_SECONDS = 900
 KERNEL_ARGUMENTS = (
-    "earlycon=pl011,0x3f201000 root=/dev/mmcblk0 rootwait rw maxcpus=1 systemd.firstboot=off "
+    "earlycon=pl011,0x3f201000 root=/dev/mmcblk0 rootwait rw systemd.firstboot=off "
     "systemd.show_status=0 pinctrl_bcm2835.persist_gpio_outputs=1 trace_clock=mono"
 )
-# The three unused cores would spin in QEMU's boot stub, and make an idle second take a minute.
-# They start in "wfi; b .-4" instead, in the page that the device tree reserves.
-PARK_OTHER_CORES = (
-    "-device loader,addr=0x800,data=0x17ffffffd503207f,data-len=8 "
-    + " ".join(f"-device loader,addr=0x800,cpu-num={core}" for core in (1, 2, 3))
-).split()
+
+
+class Machine(NamedTuple):
+    """A board, and the kernel and SD card that build-guest has made for it."""
+
+    qemu: tuple[str, ...]
+    cache: Path
+    one_core: str
+    # The three unused cores would spin in QEMU's boot stub, and make an idle second take a minute.
+    # They start in this "wfi; b .-4" instead, in the page that the device tree reserves.
+    idle_loop: str
+    # The kernel's number for GPIO0.
+    first_gpio: int
+
+
+OWN_KERNEL = Machine(("qemu-system-aarch64", "-M", "raspi3b"), CACHE, "maxcpus=1", "0x17ffffffd503207f", 512)
+STOCK_KERNEL = Machine(
+    ("qemu-system-arm", "-M", "raspi2b", "-initrd", f"{CACHE}/stock/kernel/initrd"),
+    CACHE / "stock",
+    "nr_cpus=1",
+    "0xeafffffde320f003",
+    1994,
+)
 HELPERS = r"""
 T=/sys/kernel/tracing
 get() { busctl get-property io.ledctld1 /io/ledctld1/backlight/$1 io.ledctld1.Backlight $2 | cut -d' ' -f2-; }
@@ -61,7 +78,8 @@ def package(release="trixie", arch="arm64", name="ledctld"):
 class Guest:
     """With `card`, a copy of `image` is made there, and what is written outlasts a reboot."""
 
-    def __init__(self, card=None, image=CACHE / "sd.img", arguments=""):
+    def __init__(self, card=None, image=None, arguments="", machine=OWN_KERNEL):
+        self.machine, image = machine, image or machine.cache / "sd.img"
         if card:
             subprocess.run(["cp", "--sparse=always", image, card], check=True)
         self._drive = f"file={card}" if card else f"file={image},snapshot=on"
@@ -76,13 +94,15 @@ class Guest:
         self._boot(arguments)
 
     def _boot(self, arguments):
-        kernel = CACHE / "kernel"
+        machine, kernel = self.machine, self.machine.cache / "kernel"
         command = [
-            *("qemu-system-aarch64", "-M", "raspi3b", "-kernel", kernel / "Image", "-dtb", kernel / "pi.dtb"),
-            *("-append", f"{KERNEL_ARGUMENTS} {arguments}", "-drive", f"{self._drive},if=sd,format=raw"),
+            *(*machine.qemu, "-kernel", kernel / "Image", "-dtb", kernel / "pi.dtb"),
+            *("-append", f"{KERNEL_ARGUMENTS} {machine.one_core} {arguments}"),
+            *("-drive", f"{self._drive},if=sd,format=raw"),
             # Guest time counts instructions, so the host's load cannot disturb it.
             *("-icount", "shift=1,sleep=off", "-display", "none", "-nic", "none", "-monitor", "none"),
-            *PARK_OTHER_CORES,
+            *("-device", f"loader,addr=0x800,data={machine.idle_loop},data-len=8"),
+            *(word for core in (1, 2, 3) for word in ("-device", f"loader,addr=0x800,cpu-num={core}")),
             *("-chardev", "stdio,id=port,signal=off", "-serial", "chardev:port"),
         ]
         self._qemu = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
@@ -129,7 +149,7 @@ class Guest:
 
     def trace(self):
         events, marks = self.events_and_marks()
-        writes = [(time, gpio - FIRST_GPIO, level) for time, gpio, level in events.writes]
+        writes = [(time, gpio - self.machine.first_gpio, level) for time, gpio, level in events.writes]
         return sorted(writes + marks, key=lambda event: event[0])
 
     def events_and_marks(self):

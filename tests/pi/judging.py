@@ -18,15 +18,28 @@ ln -s /sys/devices/platform/gpio-sim.0/$(cat $chip/bank/chip_name) /run/sense
 """
 # After a pause for the model to measure, marks what the bus claims.
 CHECK = "check() { sleep 0.12; mark check $1 $(get $1 ActualBrightness) $(get $1 CurrentMicroamps); }\n"
+# Plugs in the devices of touch.py. `act` uses one, and marks what an application saw of that.
+PERSON = """
+coproc python3 /run/touch.py
+act() { echo $* >&${COPROC[1]}; read -r seen <&${COPROC[0]}; mark saw $1 $seen; }
+shows() { await "[ \\$(get panel ActualBrightness) = $1 ]"; check panel; }
+act nothing
+"""
+# After a purge, this prints nothing.
+LEFT_BEHIND = """
+rm /root/*.deb
+find / /run /dev -xdev -name '*ledctl*' -o -name '*backlightctl*' -o -nogroup -o -nouser
+grep ledctld /etc/passwd /etc/group || true; pgrep ledctld || true
+"""
 
 
-def judged(guest, script, text=BOARD):
+def judged(guest, script, text=BOARD, start=True):
     """Start the service on `text` and run the script. Every check must agree with the models."""
     guest.run(
         "systemctl stop ledctld; systemctl reset-failed ledctld || true; cat > /etc/ledctld/board.yaml", text.encode()
     )
     judge, checks = Judge(text, KERNEL_PWM_LINE), []
-    for event in guest.traced(f"{CHECK}systemctl start ledctld\n{script}"):
+    for event in guest.traced(f"{CHECK}{'systemctl start ledctld' * start}\n{script}"):
         if len(event) == 3:
             judge.feed([event])
         elif event[1].startswith("check"):
@@ -45,3 +58,7 @@ def levels_of(checks, name):
 
 def time_of(checks, text):
     return next(check[1] for check in checks if check[0] == text)
+
+
+def seen_by_the_application(checks):
+    return [check[0].removeprefix("saw ") for check in checks if check[0][:4] == "saw "][1:]

@@ -4,17 +4,11 @@ import re
 
 import pytest
 
-from tests.pi.judging import judged, levels_of
+from tests.pi.judging import PERSON, judged, levels_of, seen_by_the_application
 from tests.support.bench_top import REPOSITORY, board
 
 ZLED = "chip: zled7012, lines: {en: GPIO17}, default-brightness: 12, transition: 50ms"
 DARK = "after: 2s, brightness: 0"
-PERSON = """
-coproc python3 /run/touch.py
-act() { echo $* >&${COPROC[1]}; read -r seen <&${COPROC[0]}; mark saw $1 $seen; }
-shows() { await "[ \\$(get panel ActualBrightness) = $1 ]"; check panel; }
-act nothing
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +19,7 @@ def may_read_input(guest):
 def play(guest, idle, script):
     """The levels at each check, and what the application saw of each action. The devices are plugged in later."""
     _, checks = judged(guest, PERSON + script, board(panel=f"{ZLED}, idle: {{{idle}}}"))
-    return levels_of(checks, "panel"), [check[0].removeprefix("saw ") for check in checks if check[0][:4] == "saw "][1:]
+    return levels_of(checks, "panel"), seen_by_the_application(checks)
 
 
 def test_the_touch_that_wakes_a_dark_screen_reaches_no_application(guest):

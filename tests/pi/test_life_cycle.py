@@ -8,17 +8,17 @@ import pytest
 
 from ledctld import __version__
 from tests.pi.guest import package
-from tests.pi.judging import BOARD, MAKE_SENSE_LINES, judged, levels_of, time_of
+from tests.pi.judging import BOARD, LEFT_BEHIND, MAKE_SENSE_LINES, judged, levels_of, time_of
 from tests.support.bench_top import REPOSITORY
 from tests.support.judge import edges
 
-LAST_RELEASE = "bd05727"
+LAST_RELEASE = "6c88d0d"
 CHECK_ALL = "sleep 1; for name in panel keypad display; do check $name; [ $(get $name Fault) = '\"\"' ]; done"
 
 
 @pytest.fixture(scope="session")
 def last_release():
-    """The package of 0.2.0, built from its commit."""
+    """The package of 0.3.0, built from its commit."""
     built = REPOSITORY / f"dist/{LAST_RELEASE}"
     with open(__file__) as lock, tempfile.TemporaryDirectory() as source:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -38,6 +38,7 @@ def test_a_fresh_install_drives_no_pin_and_says_what_to_do(boot):
     assert guest.attempt("systemctl start ledctld")[0] != 0
     assert guest.run("sleep 5; unit ExecMainStatus; unit NRestarts; unit ActiveState").split() == ["78", "0", "failed"]
     assert "no backlight is described yet" in guest.run("journalctl -u ledctld")
+    assert "Unknown username" not in guest.run("journalctl -q")
     assert "gpio_value" not in guest.run("cat $T/trace")
 
 
@@ -74,12 +75,7 @@ def test_start_upgrade_restart_crash_stop_and_purge(boot, last_release, persist)
     purge = "put keypad Brightness u 255; apt-get purge -y ledctld"
     writes = [event for event in guest.traced(purge) if len(event) == 3]
     assert edges(writes, 17)[-1][1] == edges(writes, 16)[-1][1] == 0
-    left = """
-    rm /root/*.deb
-    find / /run /dev -xdev -name '*ledctl*' -o -name '*backlightctl*' -o -nogroup -o -nouser
-    grep ledctld /etc/passwd /etc/group || true; pgrep ledctld || true
-    """
-    assert guest.run(left) == ""
+    assert guest.run(LEFT_BEHIND) == ""
 
 
 def test_installing_the_module_where_it_cannot_be_built_says_why(boot):

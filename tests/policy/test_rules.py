@@ -201,6 +201,17 @@ class World:
         self._connect()
         self.light.await_device("")
 
+    def suspend_until(self, time):
+        self.assembly.set_suspended(True)
+        assert (self.pins.shown, self.pins.supplied, "suspended" in self["DarkReasons"]) == (None, False, True)
+        # The clock's own alarm may come only after the word of the resume.
+        callback, self.wall.callback = self.wall.callback, None
+        self.wall.set(time)
+        self.wall.callback = callback
+        self.assembly.set_suspended(False)
+        assert self["ActualBrightness"] <= self["BrightnessLimit"], "above a limit after a resume"
+        assert not self["Idle"], "waking was no activity"
+
     def set_clock(self, time):
         self.wall.set(time)
 
@@ -303,7 +314,7 @@ def draw_event(draw, file):
         ("idle", *pick([("wake",), ("sleep",), ("sleep",), ("set_inhibited", pick([True, False]))])),
         pick([("gesture", pick(list(Gesture))), ("trip",), ("lose_pins_for", pick([0, 2]))]),
         ("plug", pick([True, False, False]), pick([True, False])),
-        ("set_clock", pick(TIMES)),
+        (pick(["set_clock", "set_clock", "suspend_until"]), pick(TIMES)),
         *[("reload", draw_file(draw, file))] * 2,
         ("restart", draw_file(draw, file), pick([True, False]), draw.sample(["temperature", "light"], pick([0, 1, 2]))),
     ]

@@ -3,6 +3,7 @@
  * Real gpiod, lgpio and the timing thread run on it unchanged. Its state is a file that
  * fake_gpio.py shares, so pins keep their level when a process dies, as on a Pi's own kernel,
  * unless their chip `forgets_outputs`, as mainline's does.
+ * An expander behaves as its driver does in tests/pi/test_expanders.py, and a Pi sets the lines of one write in turn.
  * It also observes a few files that stand for sysfs, and can upset the Nth call.
  */
 #define _GNU_SOURCE
@@ -30,6 +31,8 @@
 #define CHANNELS 64
 #define LINES 64
 #define RECORDS 65536
+/* Between the lines of one write. */
+#define LINE_GAP_NS 100
 #define CHIP_PREFIX "/dev/gpiochip"
 #define EDGES (GPIO_V2_LINE_FLAG_EDGE_RISING | GPIO_V2_LINE_FLAG_EDGE_FALLING)
 
@@ -43,6 +46,7 @@ struct line {
 	int32_t stall_in, stall_always, stall_us, member_count;
 	int32_t floats, reads; /* a floating line is an input, whatever its flags say */
 	int32_t loses_writes; /* while reads still work */
+	int32_t cached, cached_as_output, is_really_input; /* on a chip that `caches` */
 	uint16_t members[8];
 	char name[32], consumer[32], foreign[32];
 };
@@ -50,6 +54,8 @@ struct line {
 struct chip {
 	uint64_t inode;
 	int32_t line_count, denied, can_sleep, lacks_interrupt, forgets_outputs;
+	/* pinctrl-mcp23s08 sends a register only when its own copy changes, and keeps the copy if the write is lost. */
+	int32_t caches, is_dead, writes_to_lose;
 	char label[32];
 };
 
@@ -216,7 +222,7 @@ static void note(long what, uint32_t value, int64_t time)
 	record->number = (uint32_t)index + 1;
 }
 
-static const struct chip *chip_of(const struct line *line)
+static struct chip *chip_of(const struct line *line)
 {
 	return &shared->chips[(line - shared->lines) / LINES];
 }
@@ -238,12 +244,53 @@ static void stall(volatile int32_t *microseconds)
 		usleep((useconds_t)(left < 1000 ? left : 1000));
 }
 
+static void move(struct line *line, int level, int64_t time)
+{
+	if (line->loses_writes || line->is_really_input)
+		return;
+	line->level = level;
+	note(line - shared->lines, (uint32_t)level, time);
+}
+
+static int is_lost(struct chip *chip)
+{
+	return chip->is_dead || (chip->writes_to_lose && chip->writes_to_lose--);
+}
+
+/* One transfer carries every output of the chip. */
+static void send_cache(struct chip *chip, int64_t time)
+{
+	struct line *lines = &shared->lines[(chip - shared->chips) * LINES];
+
+	for (int i = is_lost(chip) ? LINES : 0; i < LINES; i++)
+		if (lines[i].cached_as_output && lines[i].level != lines[i].cached)
+			move(&lines[i], lines[i].cached, time);
+}
+
 static void drive(struct line *line, int value, int64_t time)
 {
-	if (line->loses_writes)
-		return;
-	line->level = value ^ inverts(line);
-	note(line - shared->lines, (uint32_t)line->level, time);
+	struct chip *chip = chip_of(line);
+	int level = value ^ inverts(line), is_new = level != line->cached;
+
+	line->cached = level;
+	if (chip->caches && is_new)
+		send_cache(chip, time);
+	else if (!chip->caches && !is_lost(chip))
+		move(line, level, time);
+}
+
+/* Returns whether that failed. */
+static int set_direction(struct line *line, int is_output, int64_t time)
+{
+	if (!chip_of(line)->caches || line->cached_as_output == is_output)
+		return 0;
+	line->is_really_input = !line->cached_as_output || line->is_really_input;
+	line->cached_as_output = is_output;
+	if (chip_of(line)->is_dead)
+		return 1;
+	line->is_really_input = !is_output;
+	move(line, line->cached, time);
+	return 0;
 }
 
 static int is_upset(void)
@@ -301,6 +348,8 @@ static int configure(struct line *line, const struct gpio_v2_line_config *config
 	line->floats = 0;
 	if (flags & GPIO_V2_LINE_FLAG_OUTPUT)
 		drive(line, value, time);
+	if (flags & directions && set_direction(line, !!(flags & GPIO_V2_LINE_FLAG_OUTPUT), time))
+		return fail(EIO);
 
 	const struct chip *chip = chip_of(line);
 	int error = chip->can_sleep && line->debounce_us ? EINVAL : chip->lacks_interrupt && flags & EDGES ? ENXIO : 0;
@@ -321,7 +370,7 @@ static int request_lines(int chip, struct gpio_v2_line_request *request)
 	for (unsigned int i = 0; i < request->num_lines; i++) {
 		if (holder(&lines[request->offsets[i]]))
 			return fail(EBUSY);
-		if (lines[request->offsets[i]].broken)
+		if (lines[request->offsets[i]].broken || (shared->chips[chip].is_dead && !shared->chips[chip].caches))
 			return fail(EIO);
 		/* Its last holder may have been killed, with no chance to close it here. */
 		if (lines[request->offsets[i]].leader >= 0)
@@ -384,6 +433,8 @@ static int line_ioctl(struct line *leader, unsigned long command, struct gpio_v2
 	/* pca953x_gpio_set_multiple() and its kin return nothing, so only a read shows a dead bus. */
 	if (is_upset() || (leader->broken && command != GPIO_V2_LINE_SET_CONFIG_IOCTL))
 		return setting && chip_of(leader)->can_sleep ? 0 : fail(EIO);
+	if (chip_of(leader)->is_dead && !setting)
+		return fail(EIO);
 	if (command == GPIO_V2_LINE_SET_CONFIG_IOCTL)
 		return configure(leader, (void *)values, 0, now());
 	if (!setting && command != GPIO_V2_LINE_GET_VALUES_IOCTL)
@@ -396,11 +447,18 @@ static int line_ioctl(struct line *leader, unsigned long command, struct gpio_v2
 
 	int64_t time = now();
 	uint64_t bits = 0;
+
+	while (setting && now() < time + (leader->member_count - 1) * LINE_GAP_NS)
+		;
 	for (int i = 0; i < leader->member_count; i++) {
 		struct line *line = &shared->lines[leader->members[i]];
+		int earlier = 0;
 
+		/* In the order of their offsets, whatever that of the request. */
+		for (int other = 0; other < leader->member_count && !chip_of(line)->can_sleep; other++)
+			earlier += leader->members[other] < leader->members[i];
 		if (setting && values->mask >> i & 1)
-			drive(line, values->bits >> i & 1, time);
+			drive(line, values->bits >> i & 1, time + earlier * LINE_GAP_NS);
 		bits |= (uint64_t)(line->level ^ inverts(line)) << i;
 	}
 	if (!setting)

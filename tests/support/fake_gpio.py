@@ -32,7 +32,7 @@ class Line(ctypes.Structure):
     _fields_ = (
         *_fields(c_uint64, "inode flags"),
         *_fields(c_int32, "level leader debounce_us broken stall_in stall_always stall_us member_count"),
-        *_fields(c_int32, "floats reads loses_writes"),
+        *_fields(c_int32, "floats reads loses_writes cached cached_as_output is_really_input"),
         ("members", c_uint16 * 8),
         *_fields(c_char * 32, "name consumer foreign"),
     )
@@ -41,7 +41,7 @@ class Line(ctypes.Structure):
 class Chip(ctypes.Structure):
     _fields_ = (
         ("inode", c_uint64),
-        *_fields(c_int32, "line_count denied can_sleep lacks_interrupt forgets_outputs"),
+        *_fields(c_int32, "line_count denied can_sleep lacks_interrupt forgets_outputs caches is_dead writes_to_lose"),
         ("label", c_char * 32),
     )
 
@@ -94,10 +94,16 @@ class FakeGpio:
         """Its lines are number * LINES and up. Any but the SoC's is an expander on I2C."""
         (device := self.home / f"dev/gpiochip{number}").touch()
         self.chips[number] = Chip(device.stat().st_ino, count, label=label, can_sleep=not label.startswith(b"pinctrl"))
+        self.chips[number].caches = label.startswith(b"mcp23")
         for offset in range(count):
             index = number * LINES + offset
             os.mkfifo(fifo := self.home / f"line{index}")
             self.lines[index] = Line(fifo.stat().st_ino, INPUT, leader=-1, name=f"{prefix}{offset}".encode())
+
+    def add_second_node(self, number, of):
+        """As a container gets of a chip that the host has under two names."""
+        os.link(self.home / f"dev/gpiochip{of}", self.home / f"dev/gpiochip{number}")
+        self.chips[number] = self.chips[of]
 
     def remove_chip(self, number, wakes_readers=True):
         """Unbind its driver. Its pins stay as they are. Before Linux 6.7, nobody who polls a line is woken."""

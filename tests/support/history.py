@@ -111,7 +111,7 @@ class History:
         for index, (_, what, value) in enumerate(events):
             before = before if is_mid_write else {name: self.is_lit(name) for name in self.guarded}
             pins[what] = value
-            # The lines of one write change together.
+            # An expander's lines change together.
             if is_mid_write := index + 1 < len(events) and events[index + 1][0] == events[index][0]:
                 continue
             for name, (method, lines) in self.guarded.items():

@@ -10,7 +10,7 @@ from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw import pwm_devices, sysfs
 from ledctld.hw.dac import find_dac
-from ledctld.hw.gpio_chips import CONSUMER, GpioChips
+from ledctld.hw.gpio_chips import CONSUMER, MISSES_PULSES, USE_A_HEADER_PIN, GpioChips
 from ledctld.hw.pwm_devices import CONFIG_TXT
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, is_header_chip
 
@@ -58,6 +58,8 @@ def _check_pwm(topic: str, channel: PwmChannel, board: Board, machine: Machine) 
         return
     yield Finding("ok", topic, f"{channel} is {path}")
     yield from check_access(topic, path / "duty_cycle" if path.exists() else path.parent / "export")
+    if pwm_devices.leaks(path):
+        yield Finding("warning", topic, pwm_devices.PIO_CRASHES, "use GPIO12, 13, 18 or 19, or dtoverlay=pwm-gpio")
     if device.endswith(pwm_devices.OLDER_BLOCK) and machine.has_analog_audio:
         text = "analog audio uses the same PWM block, and upsets it whenever a sound plays"
         yield Finding("problem", topic, text, f"set dtparam=audio=off in {CONFIG_TXT} and reboot")
@@ -78,6 +80,8 @@ def check_pin(topic: str, pin: Pin, board: Board, machine: Machine) -> Findings:
             yield from check_access(topic, find_dac(pin))
         elif machine.chips and machine.chips.chips:
             yield from _check_line(topic, pin, machine.chips, machine.daemon_is_running)
+            if pin in [sensed.line for sensed in board.sensed_lines] and machine.chips.find(pin).chip.traits().is_slow:
+                yield Finding("warning", topic, f"{pin.identity} {MISSES_PULSES}", USE_A_HEADER_PIN)
     except HardwareError as error:
         yield Finding("problem", topic, str(error), "mend that, or name another pin in the board file")
     except OSError as error:

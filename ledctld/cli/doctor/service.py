@@ -13,7 +13,7 @@ from ledctld.names import checksum
 from ledctld.policy.darkness import LIMIT_PREFIX, describe, dimming_limit
 
 # A backlight is dark for these reasons because its board file asks for that.
-INTENDED = ("idle", "display-off", "awaiting-sensor")
+INTENDED = ("idle", "display-off", "awaiting-sensor", "suspended")
 
 
 def _check_backlight(name: str, backlight: Properties) -> Findings:

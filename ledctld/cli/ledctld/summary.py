@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ledctld.board.pulls import pulls_needed
+from ledctld.board.pulls import is_lit_by_idle_pwm, pulls_needed
 from ledctld.board.specs import BacklightSpec, Board, SenseSpec, Timetable
 from ledctld.config import header, time_of_day
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
@@ -51,7 +51,10 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     yield "path", backlight_path(spec.name)
     for pin in wiring.pins:
         yield pin.role, f"{pin}{_on_header(pin)}"
-    yield "undriven", f"at boot, or stopped on a mainline kernel: dark only if {' and '.join(pulls_needed(wiring))}"
+    if is_lit_by_idle_pwm(wiring):
+        yield "undriven", "at boot: fully lit, whatever the resistors"
+    else:
+        yield "undriven", f"at boot, or stopped on a mainline kernel: dark only if {' and '.join(pulls_needed(wiring))}"
     if isinstance(signal := wiring.signal, PwmSignal):
         source = "the timing thread" if signal.in_software else "kernel PWM"
         yield "frequency", f"{HERTZ.format(1e9 / signal.period)} from {source}"

@@ -29,7 +29,8 @@ struct plan burst_plan(struct channel *channel)
 		return (struct plan){ .due = NEVER };
 	return (struct plan){
 		.due = burst->rest_until,
-		.busy = rising_edges_needed(channel) * (burst->low + burst->high + 2 * channel->write_cost),
+		.busy = rising_edges_needed(channel) * (burst->low + burst->high + 2 * channel->write_cost) +
+			(burst->count ? 0 : burst->wake),
 	};
 }
 
@@ -42,10 +43,10 @@ static void shut_down(struct channel *channel)
 }
 
 /* End the current phase. False when its width may have left the window, or on an error. */
-static bool end_phase(struct channel *channel)
+static bool end_phase(struct channel *channel, ns_t at_least)
 {
 	const struct burst *burst = &channel->burst;
-	ns_t due = channel->after_edge + (channel->high ? burst->high : burst->low);
+	ns_t due = channel->after_edge + max_ns(channel->high ? burst->high : burst->low, at_least);
 	ns_t longest = channel->high ? burst->max_high : burst->max_low;
 	ns_t limit = longest ? channel->before_edge + longest : NEVER;
 
@@ -64,8 +65,8 @@ static bool send(struct channel *channel, uint32_t rising_edges)
 
 	if (!channel_write(channel, !channel->high))
 		return false;
-	while (--edges)
-		if (!end_phase(channel))
+	for (ns_t at_least = channel->burst.count ? 0 : channel->burst.wake; --edges; at_least = 0)
+		if (!end_phase(channel, at_least))
 			return false;
 	return true;
 }

@@ -46,6 +46,8 @@ int start_thread(pthread_t *thread, const char *name, void *(*run)(void *), void
 int set_thread_priority(pthread_t thread, int priority);
 /* True when the deadline came before a post. */
 bool wait_for_post(sem_t *semaphore, ns_t deadline);
+/* A lock whose holder runs at the priority of whoever waits for it. */
+void init_inheriting_lock(pthread_mutex_t *lock);
 void *map_resident(size_t size);
 
 #endif

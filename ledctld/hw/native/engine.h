@@ -23,6 +23,7 @@ struct pwm {
 
 struct burst {
 	ns_t low, high, max_low, max_high, latch, off;
+	ns_t wake; /* the first high from shutdown, if the chip needs that longer */
 	uint32_t wrap;  /* steps in a relative counter's circle; 0 when counts are absolute */
 	uint32_t wake_limit; /* the highest count, if the waking edge may not count; otherwise 0 */
 	uint32_t max_attempts;

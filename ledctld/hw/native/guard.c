@@ -12,12 +12,7 @@ static struct guard *guards;
 
 void guards_init(void)
 {
-	pthread_mutexattr_t attributes;
-
-	pthread_mutexattr_init(&attributes);
-	pthread_mutexattr_setprotocol(&attributes, PTHREAD_PRIO_INHERIT);
-	pthread_mutex_init(&lock, &attributes);
-	pthread_mutexattr_destroy(&attributes);
+	init_inheriting_lock(&lock);
 }
 
 /* From when on an active line trips this guard. */
@@ -123,8 +118,11 @@ void guards_start_blanking(struct gate *gate)
 	gate->stamped_serial = serial;
 	gate->lit_since = now_ns();
 	FOR_EACH_GUARD(guard)
-		if (guard->gate == gate && guard->blanking >= 0)
+		if (guard->gate == gate && (guard->blanking >= 0 || guard->watch->poll_every)) {
+			/* A short shows just now, and reading the light's own pin back may have cost its event. */
+			guard->watch->poll_now = guard->watch->poll_every != 0;
 			eventfd_write(guard->watch->wake_fd, 1);
+		}
 	pthread_mutex_unlock(&lock);
 }
 

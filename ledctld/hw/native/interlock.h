@@ -88,7 +88,8 @@ struct watch {
 	int wake_fd;    /* other native threads use it under the guards' lock */
 	int event_fd;   /* tells Python that the line has been read */
 	bool has_level; /* false for a simulated line, which has only events */
-	shared_t stopping;
+	ns_t poll_every; /* for a line that can lose events, as any read of an MCP23017 makes it; otherwise 0 */
+	shared_t stopping, poll_now;
 
 	/* Written by the thread. A line that chatters counts as active until it has come to rest. */
 	shared_t active, chattering;
@@ -99,7 +100,7 @@ struct watch {
 	/* The thread's own. */
 	bool level;
 	unsigned int quick_rounds;
-	ns_t last_event_at;
+	ns_t last_event_at, polled_at;
 };
 
 struct guard {

@@ -63,6 +63,7 @@ PyMODINIT_FUNC PyInit__native(void)
 	PyObject *module = PyModule_Create(&module_definition);
 
 	guards_init();
+	ports_init();
 	if (!module || !(gate_type = add_type(module, &gate_spec)) || !(watch_type = add_type(module, &watch_spec)) ||
 	    !add_type(module, &guard_spec) || !add_type(module, &engine_spec) ||
 	    PyModule_AddIntMacro(module, FAILURE_TIMING) < 0 || PyModule_AddIntMacro(module, ENABLE) < 0 ||

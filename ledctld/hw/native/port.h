@@ -14,6 +14,10 @@ struct port {
 	/* Whether a read follows each write, and which lines must then show a 1 or a 0 that was written. */
 	bool read_back;
 	uint32_t checked_ones, checked_zeros;
+	/* For checked lines: ports with the same number are on one chip, and take turns. */
+	uint32_t chip;
+	/* Lines that fall are written before those that rise, where a mix of old and new could be brighter than both. */
+	bool falls_first;
 	uint32_t tag;   /* names the port in the record */
 
 	shared_t value; /* VALUE_UNKNOWN after a failed write */
@@ -21,7 +25,9 @@ struct port {
 	ns_t changed_at; /* the end of the last write; the mark guards it */
 };
 
-/* port.c: 0 or an errno. */
+/* port.c */
+void ports_init(void);
+/* 0 or an errno. */
 int port_write(struct port *port, uint32_t value);
 
 struct record {

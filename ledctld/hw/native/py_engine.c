@@ -147,17 +147,17 @@ static PyObject *engine_add_pwm(PyObject *self, PyObject *args, PyObject *keywor
 static PyObject *engine_add_burst(PyObject *self, PyObject *args, PyObject *keywords)
 {
 	static char *names[] = { "gate", "count", "low", "high", "max_low", "max_high", "latch", "off", "wrap",
-				 "wake_limit", "attempts", NULL };
+				 "wake_limit", "attempts", "wake", NULL };
 	struct channel channel = { .is_burst = true };
-	long long low, high, max_low, max_high, latch, off;
+	long long low, high, max_low, max_high, latch, off, wake = 0;
 	unsigned int count, wrap, wake_limit, attempts;
 	PyObject *gate;
 
-	if (!PyArg_ParseTupleAndKeywords(args, keywords, "O!ILLLLLLIII", names, gate_type, &gate, &count, &low,
-					 &high, &max_low, &max_high, &latch, &off, &wrap, &wake_limit, &attempts))
+	if (!PyArg_ParseTupleAndKeywords(args, keywords, "O!ILLLLLLIII|L", names, gate_type, &gate, &count, &low,
+					 &high, &max_low, &max_high, &latch, &off, &wrap, &wake_limit, &attempts, &wake))
 		return NULL;
 	channel.burst = (struct burst){ .low = low, .high = high, .max_low = max_low,
-					.max_high = max_high, .latch = latch, .off = off,
+					.max_high = max_high, .latch = latch, .off = off, .wake = wake,
 					.wrap = wrap, .wake_limit = wake_limit, .max_attempts = attempts };
 	return add_channel(self, &channel, gate, count);
 }

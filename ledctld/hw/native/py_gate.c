@@ -23,16 +23,17 @@ static bool read_port(PyObject *description, struct port *port)
 	unsigned long long mask;
 	unsigned int value;
 	const char *path;
-	int read_back;
+	int read_back, falls_first = false;
 
 	if (description == Py_None)
 		return true;
-	if (!PyArg_ParseTuple(description, "iyKpIIII", &port->fd, &path, &mask, &read_back, &port->checked_ones,
-			      &port->checked_zeros, &port->tag, &value))
+	if (!PyArg_ParseTuple(description, "iyKpIIII|Ip", &port->fd, &path, &mask, &read_back, &port->checked_ones,
+			      &port->checked_zeros, &port->tag, &value, &port->chip, &falls_first))
 		return false;
 	port->present = true;
 	port->mask = mask;
 	port->read_back = read_back;
+	port->falls_first = falls_first;
 	port->value = value;
 	/* Long ago, however lately the machine has booted. */
 	port->changed_at = -NEVER / 2;

@@ -11,9 +11,10 @@ static struct watch *watch_of(PyObject *self)
 
 static PyObject *watch_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
+	long long poll_every = 0;
 	int fd, has_level, error;
 
-	if (!PyArg_ParseTuple(args, "ip", &fd, &has_level))
+	if (!PyArg_ParseTuple(args, "ip|L", &fd, &has_level, &poll_every))
 		return NULL;
 	PyObject *self = PyType_GenericAlloc(type, 0);
 
@@ -23,6 +24,7 @@ static PyObject *watch_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUS
 
 	watch->fd = fd;
 	watch->has_level = has_level;
+	watch->poll_every = poll_every;
 	watch->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	watch->event_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	if (watch->wake_fd < 0 || watch->event_fd < 0)

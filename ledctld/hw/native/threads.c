@@ -52,3 +52,13 @@ void *map_resident(size_t size)
 
 	return memory == MAP_FAILED ? NULL : memory;
 }
+
+void init_inheriting_lock(pthread_mutex_t *lock)
+{
+	pthread_mutexattr_t attributes;
+
+	pthread_mutexattr_init(&attributes);
+	pthread_mutexattr_setprotocol(&attributes, PTHREAD_PRIO_INHERIT);
+	pthread_mutex_init(lock, &attributes);
+	pthread_mutexattr_destroy(&attributes);
+}

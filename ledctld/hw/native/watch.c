@@ -14,6 +14,7 @@
 /* A line chatters after this many rounds of events, each within the gap of the one before. */
 #define CHATTER_ROUNDS 8
 #define CHATTER_GAP (20 * MS)
+#define POLL_ATTEMPTS 3
 
 struct events {
 	bool any, trip;
@@ -54,8 +55,10 @@ static int read_level(struct watch *watch)
 
 	if (!watch->has_level)
 		return 0;
-	if (ioctl(watch->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0)
-		return errno;
+	/* A polled line is read so often that a rare failed transfer would blink its lights. */
+	for (int left = watch->poll_every ? POLL_ATTEMPTS : 1; ioctl(watch->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0;)
+		if (!--left)
+			return errno;
 	watch->level = values.bits & 1;
 	return 0;
 }
@@ -98,13 +101,26 @@ static bool read_line(struct watch *watch)
 	return true;
 }
 
+static ns_t next_poll(const struct watch *watch)
+{
+	return watch->poll_every && watch->polled_at && !watch->error ? watch->polled_at + watch->poll_every : NEVER;
+}
+
+/* Like read_line, but Python is spared a poll that shows nothing new. */
+static bool poll_line(struct watch *watch)
+{
+	uint32_t was_active = watch->active;
+
+	return read_line(watch) && (watch->error || watch->active != was_active || watch->last_event_at > watch->polled_at);
+}
+
 /* Returns whether the line has events. One that has failed is read again only when Python asks. */
 static bool wait_for_work(struct watch *watch)
 {
 	struct pollfd waits[] = { { .fd = watch->error || watch->chattering ? -1 : watch->fd, .events = POLLIN },
 				  { .fd = watch->wake_fd, .events = POLLIN } };
 	ns_t deadline = min_ns(watch->active ? guards_end_blanking(watch) : NEVER,
-			       watch->chattering ? watch->last_event_at + CHATTER_GAP : NEVER);
+			       watch->chattering ? watch->last_event_at + CHATTER_GAP : next_poll(watch));
 	struct timespec timeout = to_timespec(max_ns(deadline - now_ns(), 0));
 	eventfd_t wakes;
 
@@ -122,8 +138,12 @@ void *watch_run(void *argument)
 		bool has_events = wait_for_work(watch);
 		uint32_t asked = watch->readings_asked;
 		bool was_asked = asked != watch->readings_done;
-		bool has_changed = (has_events || was_asked || watch->chattering) && read_line(watch);
+		bool is_due = (atomic_exchange(&watch->poll_now, 0) && !watch->error) || now_ns() >= next_poll(watch);
+		bool must_read = has_events || was_asked || watch->chattering;
+		bool has_changed = must_read ? read_line(watch) : is_due && poll_line(watch);
 
+		if (must_read || is_due)
+			watch->polled_at = now_ns();
 		watch->readings_done = asked;
 		if (has_changed || was_asked)
 			eventfd_write(watch->event_fd, 1);
