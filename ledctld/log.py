@@ -78,7 +78,7 @@ class BacklightLog:
     """One backlight's entries, with structured fields and a limit on their rate."""
 
     def __init__(self, name: str, clock: Clock) -> None:
-        self._name, self._clock = name, clock
+        self.name, self._clock = name, clock
         self._written: deque[float] = deque(maxlen=BURST)
         self._held: tuple[int, str, Mapping[str, object]] | None = None
         self._skipped = 0
@@ -99,8 +99,8 @@ class BacklightLog:
         if self._held is None:
             return
         (level, message, fields), self._held = self._held, None
-        extra = {f"LEDCTLD_{key.upper()}": str(value) for key, value in {"backlight": self._name, **fields}.items()}
+        extra = {f"LEDCTLD_{key.upper()}": str(value) for key, value in {"backlight": self.name, **fields}.items()}
         skipped = f" ({self._skipped} earlier entries skipped)" if self._skipped else ""
-        log.log(level, "%s: %s%s", self._name, message, skipped, extra=extra)
+        log.log(level, "%s: %s%s", self.name, message, skipped, extra=extra)
         self._written.append(self._clock.now())
         self._skipped = 0

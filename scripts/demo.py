@@ -104,16 +104,15 @@ class Demo:
 
 def verify(address: str) -> bool:
     """Whether it could be run. Its verdict is on this machine's timing, and so is not the demo's."""
-    print(
-        "\nOn a real board, `sudo backlightctl verify` judges the pins. Here it judges the simulated ones, so a\n"
-        "busy or virtual machine can fail it, as a busy board would.\n",
-        flush=True,
-    )
-    done = subprocess.run(
-        [BACKLIGHTCTL, "--bus", address, "verify", "--dwell", "250ms"], stdout=subprocess.PIPE, text=True
-    )
-    print(done.stdout, end="")
-    return bool(done.stdout)
+    command = [BACKLIGHTCTL, "--bus", address, "verify", "panel", "--json", "--quiet"]
+    if not (report := subprocess.run(command, stdout=subprocess.PIPE, text=True).stdout):
+        return False
+    (panel,) = json.loads(report)["backlights"]
+    print(f"\n'backlightctl verify panel' judges the simulated pins by the data sheet: {panel['verdict'].upper()}")
+    for reason in filter(None, (*panel["failures"][:1], panel["obstacle"])):
+        print(f"  {reason}; a busy or virtual machine can cause that")
+    print("Next: 'make play' keeps this board up to try commands on, and docs/bring-up.md leads to a real one.")
+    return True
 
 
 def invite(demo: Demo, address: str) -> None:

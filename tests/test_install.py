@@ -9,7 +9,9 @@ import pytest
 
 from tests.support.bench_top import REPOSITORY, THREE_CHIPS
 
-FOR_A_SERVICE = ("config", "docs", "kernel", "systemd")
+# What the README's commands need, besides the Python package.
+FOLDERS = ("config", "debian", "docs", "kernel", "scripts", "systemd", "tests")
+FILES = ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md", "Makefile", "constraints.txt")
 
 
 def run(*command, **options):
@@ -20,10 +22,9 @@ def run(*command, **options):
 def source(tmp_path_factory):
     """The working tree's sources as a repository of their own."""
     copy = tmp_path_factory.mktemp("source")
-    shutil.copytree(REPOSITORY / "ledctld", copy / "ledctld", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
-    for name in FOR_A_SERVICE:
-        shutil.copytree(REPOSITORY / name, copy / name)
-    for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md"):
+    for name in ("ledctld", *FOLDERS):
+        shutil.copytree(REPOSITORY / name, copy / name, ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    for name in FILES:
         shutil.copy(REPOSITORY / name, copy)
     git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
@@ -40,8 +41,8 @@ def test_pip_install(top, source, tmp_path, origin):
         (requirement,) = tmp_path.glob("ledctld-*-cp311-abi3-*.whl")
         with tarfile.open(next(tmp_path.glob("*.tar.gz"))) as archive:
             packed = {name.partition("/")[2] for name in archive.getnames()}
-        needed = {str(path.relative_to(source)) for name in FOR_A_SERVICE for path in (source / name).rglob("*")}
-        assert needed <= packed
+        needed = {str(path.relative_to(source)) for name in FOLDERS for path in (source / name).rglob("*")}
+        assert {*needed, *FILES} - packed == set()
     run(sys.executable, "-m", "venv", "--system-site-packages", tmp_path / "venv")
     run(tmp_path / "venv/bin/pip", "install", "--quiet", requirement, cwd=tmp_path)
 

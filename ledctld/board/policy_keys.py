@@ -4,8 +4,8 @@ from itertools import pairwise
 
 from ledctld.board.specs import AutoSpec, DerateSpec, IdleSpec, Timetable
 from ledctld.config import time_of_day, values
-from ledctld.config.amount import Amount
-from ledctld.config.nodes import Mapping, Node
+from ledctld.config.amount import WORDS, Amount
+from ledctld.config.nodes import Mapping, Node, Text
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import AMPS, CELSIUS, DEGREES, LUX, PERCENT, SECONDS
 from ledctld.config.section import Section
@@ -25,24 +25,22 @@ def _is_percentage(word: str) -> bool:
     return word.lower().endswith(tuple(PERCENT.suffixes))
 
 
-def level(levels: Levels) -> Parser[int]:
-    """A level's number, a percentage of the top level's number, a current, `max` or `off`."""
+def level(levels: Levels, floor: int = 1) -> Parser[int]:
+    """A level as the command line takes it, but no step. `min` stands for `floor`."""
 
     def parse(node: Node) -> int:
         word = values.text(node)
-        if _is_percentage(word):
-            return levels.from_percent(_percent(node) * 100)
-        if word[0].isdecimal() and word.lower().endswith("a"):
-            return Amount(AMPS.parse(word), is_percent=False, sign=0, is_current=True).level_on(levels)
-        if not values.is_whole_number(word) or not 0 <= int(word) <= levels.count:
+        amount = Amount.parse(word.removeprefix("+"))
+        number = amount.level_on(levels, floor)
+        if number > levels.count or (amount.sign and number):
             raise InvalidValueError(f"{quoted(word)} is not a level; 0 to {levels.count} or 0% to 100% is allowed")
-        return int(word)
+        return number
 
-    return values.or_words(parse, {"max": levels.count, "off": 0})
+    return parse
 
 
-def _share(levels: Levels) -> Parser[float]:
-    """A current, or a percentage of the highest level's current."""
+def _share(levels: Levels, floor: int) -> Parser[float]:
+    """A current, a percentage of the highest level's current, or the word for a level."""
 
     def parse(node: Node) -> float:
         if _is_percentage(values.text(node)):
@@ -52,7 +50,21 @@ def _share(levels: Levels) -> Parser[float]:
             raise InvalidValueError("the full current is not known; give 'current', or use percentages")
         return min(amps * 1e6 / levels.full_microamps, levels.share(levels.count))
 
-    return values.or_words(parse, {"max": levels.share(levels.count), "off": 0.0})
+    named = {word: amount.level_on(levels, floor) for word, amount in WORDS.items()}
+    return values.or_words(parse, {word: levels.share(number) if number else 0.0 for word, number in named.items()})
+
+
+def warn_of_bare_100(keys: Section, key: str, levels: Levels) -> None:
+    """Numbers that end at 100 are usually meant as percentages."""
+    node = keys.node_of(key)
+    typed = [value for _, value in node.pairs] if isinstance(node, Mapping) else [node]
+    numbers = [int(each.text) for each in typed if isinstance(each, Text) and values.is_whole_number(each.text)]
+    if max(numbers, default=0) == 100 < levels.count:
+        keys.warn(
+            key,
+            f"100 in '{key}' is level 100 of {levels.count}, not the top; for percentages, write % after each number. "
+            f"If level 100 is meant, write {10_000 / levels.count:.4g}%",
+        )
 
 
 def _read_sensor(keys: Section, hint: str) -> str:
@@ -62,9 +74,9 @@ def _read_sensor(keys: Section, hint: str) -> str:
     return sensor
 
 
-def read_derate(keys: Section, levels: Levels) -> DerateSpec:
+def read_derate(keys: Section, levels: Levels, floor: int) -> DerateSpec:
     example = "{60C: 100%, 80C: 30%}"
-    points = values.curve(values.quantity(CELSIUS, -55, 200), _share(levels), example)
+    points = values.curve(values.quantity(CELSIUS, -55, 200), _share(levels, floor), example)
     spec = DerateSpec(
         sensor=_read_sensor(keys, "a thermal zone such as cpu-thermal, or a hwmon file's path"),
         curve=keys.required("curve", points, (), f"points like {example}"),
@@ -79,9 +91,9 @@ def read_derate(keys: Section, levels: Levels) -> DerateSpec:
     return spec
 
 
-def read_auto(keys: Section, levels: Levels) -> AutoSpec:
+def read_auto(keys: Section, levels: Levels, floor: int) -> AutoSpec:
     example = "{0: 10%, 100: 40%, 2000: 100%}"
-    points = values.curve(values.quantity(LUX, 0, 1e6), level(levels), example)
+    points = values.curve(values.quantity(LUX, 0, 1e6), level(levels, floor), example)
     spec = AutoSpec(
         sensor=_read_sensor(keys, "an IIO light sensor's name, or its directory"),
         curve=keys.required("curve", points, (), f"lux and levels like {example}"),
@@ -90,6 +102,7 @@ def read_auto(keys: Section, levels: Levels) -> AutoSpec:
         interval=keys.optional("interval", values.quantity(SECONDS, 0.01, 600), 0.5),
         shifts=keys.optional("on-manual", values.choice(("stop", "shift"), {"off": "stop"}), "stop") == "shift",
     )
+    warn_of_bare_100(keys, "curve", levels)
     keys.close()
     return spec
 
@@ -99,10 +112,11 @@ def _timetable(parse_level: Parser[int], example: str) -> Parser[Timetable]:
     return values.table(lambda node: time_of_day.parse_starts(values.text(node)), parse_level, example)
 
 
-def read_schedule(keys: Section, levels: Levels) -> Timetable:
+def read_schedule(keys: Section, levels: Levels, floor: int) -> Timetable:
     """The `schedule` key among a backlight's `keys`."""
     # As on the command line, `none` lifts the limit.
-    entries = _timetable(values.or_words(level(levels), {"none": levels.count}), "{22:00: 20%, 07:00: 100%}")
+    entries = _timetable(values.or_words(level(levels, floor), {"none": levels.count}), "{22:00: 20%, 07:00: 100%}")
+    warn_of_bare_100(keys, "schedule", levels)
     return keys.optional("schedule", values.or_nothing(entries), None) or ()
 
 
@@ -114,12 +128,15 @@ def _devices(node: Node) -> tuple[str, ...] | None:
     return () if len(names) == 1 and names[0].lower() in WORDS_FOR_ALL else names
 
 
-def read_idle(keys: Section, levels: Levels) -> IdleSpec:
+def read_idle(keys: Section, levels: Levels, floor: int) -> IdleSpec:
     quiet_time = values.quantity(SECONDS, 0.1, 86400)
     devices = keys.optional("devices", _devices, ())
-    by_time = _timetable(level(levels), "{22:00: off, 07:00: max}")
+    if isinstance(typed := keys.node_of("devices"), Text) and "," in typed.text:
+        keys.warn("devices", f"this names one device, {quoted(typed.text)}; for several, write [{typed.text}]")
+    warn_of_bare_100(keys, "brightness", levels)
+    by_time = _timetable(level(levels, floor), "{22:00: off, 07:00: max}")
     dimmed = keys.optional(
-        "brightness", lambda node: (by_time if isinstance(node, Mapping) else level(levels))(node), 1
+        "brightness", lambda node: (by_time if isinstance(node, Mapping) else level(levels, floor))(node), 1
     )
     swallow = keys.optional("swallow-wake", values.choice(("true", "false", "always"), values.BOOLEANS), "false")
     spec = IdleSpec(

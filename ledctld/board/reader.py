@@ -68,14 +68,17 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
 
     levels = driver.levels
     derate, auto, idle = (keys.feature(key) for key in ("derate", "auto", "idle"))
-    level, on_stop = policy_keys.level(levels), values.choice(("off", "keep"), dict.fromkeys(WORDS_FOR_NOTHING, "off"))
+    floor = keys.optional("min-brightness", values.or_zero(policy_keys.level(levels)), 1)
+    level = policy_keys.level(levels, floor)
+    on_stop = values.choice(("off", "keep"), dict.fromkeys(WORDS_FOR_NOTHING, "off"))
+    policy_keys.warn_of_bare_100(keys, "default-brightness", levels)
     sysfs_backlight, sysfs_name = linux_keys.read_sysfs_backlight(keys)
     spec = BacklightSpec(
         name=name,
         chip=chip,
         driver=driver,
         default_level=keys.optional("default-brightness", level, levels.from_percent(DEFAULT_PERCENT)),
-        floor=keys.optional("min-brightness", values.or_zero(level), 1),
+        floor=floor,
         transition=keys.optional("transition", values.or_zero(values.quantity(SECONDS, 0, 60)), 0.0),
         keep_on_stop=keys.optional("on-stop", on_stop, "off") == "keep",
         sysfs_led=keys.optional("sysfs-led", values.boolean, False),
@@ -83,10 +86,10 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
         sysfs_name=sysfs_name,
         follow_display=linux_keys.read_display(keys),
         sense=sense,
-        derate=policy_keys.read_derate(derate, levels) if derate else None,
-        auto=policy_keys.read_auto(auto, levels) if auto else None,
-        idle=policy_keys.read_idle(idle, levels) if idle else None,
-        schedule=policy_keys.read_schedule(keys, levels),
+        derate=policy_keys.read_derate(derate, levels, floor) if derate else None,
+        auto=policy_keys.read_auto(auto, levels, floor) if auto else None,
+        idle=policy_keys.read_idle(idle, levels, floor) if idle else None,
+        schedule=policy_keys.read_schedule(keys, levels, floor),
     )
     warn_of_hazards(spec, keys)
     # After an error, some values are only stand-ins.
@@ -194,9 +197,10 @@ def _explained(data: bytes, problems: Problems) -> BoardError:
     from ledctld.board import indentation, unknown_keys
     from ledctld.config.encoding import decode
 
-    if len(data) <= nodes.MAX_BYTES and (mistake := indentation.first_mistake(decode(data, problems).split("\n"))):
+    lines = decode(data, problems).split("\n") if len(data) <= nodes.MAX_BYTES else []
+    if mistake := indentation.first_mistake(lines):
         return Problems(problems.file).fatal(*mistake)
-    problems.errors += [(key.line, unknown_keys.explain(key)) for key in problems.unknown_keys]
+    problems.errors += [(key.line, unknown_keys.explain(key, lines)) for key in problems.unknown_keys]
     return problems.failure()
 
 

@@ -60,7 +60,7 @@ def read_sense(keys: Section, claims: PinClaims) -> SenseSpec:
     max_trips = keys.optional("max-trips", values.integer(1, 1000), DEFAULT_MAX_TRIPS)
     for key in ("hold-off", "max-trips"):
         if key in keys and kind in LATCHING_KINDS:
-            keys.warn(key, f"'{key}' has no effect: {kind} latches until ClearFault")
+            keys.warn(key, f"'{key}' has no effect: {kind} latches until it is cleared")
     if kind in LATCHING_KINDS and 0 < sensed.debounce < COARSE_DEBOUNCE:
         keys.warn(
             "debounce",

@@ -1,5 +1,9 @@
 """Why a key is not allowed where it stands, and what to write instead."""
 
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+
 from ledctld.board import key_map
 from ledctld.config.problems import UnknownKey, quoted
 from ledctld.config.spelling import folded_key, likely_meant
@@ -48,12 +52,36 @@ _OTHER_NAMES = {
     "min-current": ("min-brightness", "which also takes a current"),
     "post-pwm-on-delay-ms": ("enable-delay", "with a unit, such as 10ms"),
     "pwm-off-delay-ms": ("disable-delay", "with a unit, such as 10ms"),
-    "period pwm-period": ("frequency", "such as 1kHz"),
+    "period pwm-period pwm-frequency pwm-freq freq": ("frequency", "such as 1kHz"),
     "compatible driver type": ("chip", "such as 'chip: pwm' for pwm-backlight"),
     "pwms pwm-names": ("lines", "as in {pwm: {pwm: GPIO18}}, with the period as 'frequency'"),
     "enable-gpios enable-gpio gpios gpio pins pin line": ("lines", "as in {en: GPIO17}"),
     "power-supply": ("lines", "as in {supply: GPIO16}"),
     "fade": ("transition", "such as 250ms"),
+    "timeout idle-timeout dim-after": ("idle", "as in {after: 60s}"),
+}
+# The same for the sections within a backlight: {section: {their names: how to write it here}}.
+_A_LINE = {"pin gpio gpios": "'line', such as GPIO5"}
+_A_SENSOR = {"path device zone name type": "'sensor'", "points table": "'curve'", "period poll timeout": "'interval'"}
+_WITHIN = {
+    "backlight.lines": {"pin gpio gpios line": "the name of the chip's pin, one of: {allowed}"},
+    "backlight.sense": _A_LINE
+    | {
+        "type fault": "'kind', such as thermal",
+        "pull pullup pulldown": "'bias', such as pull-up",
+        "polarity level": "'active', which is high or low",
+        "timeout delay": "'hold-off' for the wait before the light returns, or 'debounce' to ignore short pulses",
+    },
+    "backlight.ladder": _A_LINE | {"r resistance": "'resistor', such as 100k"},
+    "backlight.idle": {
+        "timeout delay time dim-after": "'after', such as 60s",
+        "level dim": "'brightness'",
+        "off-timeout": "'off-after', such as 5min",
+        "device input": "'devices'",
+    },
+    "backlight.derate": _A_SENSOR,
+    "backlight.auto": _A_SENSOR,
+    "pin": {"pin gpio line number": "'name', such as GPIO17, or 'offset' beside 'chip'", "inverted": "'active-low'"},
 }
 
 
@@ -67,21 +95,41 @@ def _advice(key: str, unknown: UnknownKey) -> str | None:
     if folded_key(key) in only_for:
         return f"{quoted(key)} is only {only_for[folded_key(key)]}"
     advice = []
+    if within := _by_key(_WITHIN.get(unknown.kind, {})).get(folded_key(key)):
+        advice.append(f"here that is {within.format(allowed=', '.join(unknown.allowed))}")
     for names, (ours, how) in _OTHER_NAMES.items():
         if unknown.kind == "backlight" and folded_key(key) in map(folded_key, names.split()):
             usable = ours in unknown.allowed
             advice.append(f"here that is '{ours}', {how if usable else 'which is only ' + only_for[folded_key(ours)]}")
     if homes := key_map.homes_of(key):
         advice.append(f"{quoted(key)} belongs {', or '.join(map(key_map.location, homes))}")
-    return "; otherwise ".join(advice) or None
+    return "; otherwise ".join(advice) or _meaning_elsewhere(key)
 
 
-def explain(unknown: UnknownKey) -> str:
+def _meaning_elsewhere(key: str) -> str | None:
+    """For another program's name, in a section that has nothing of the kind."""
+    backlights = {names: f"'{ours}'" for names, (ours, _) in _OTHER_NAMES.items()}
+    for kind, table in {"backlight": backlights, **_WITHIN}.items():
+        if ours := _by_key(table).get(folded_key(key)):
+            return f"{key_map.location(kind)}, that is {ours}"
+    return None
+
+
+def _holds_an_anchor(unknown: UnknownKey, lines: Sequence[str]) -> bool:
+    """Whether a top-level key's own lines define a YAML anchor."""
+    block = [*lines[unknown.line - 1 : unknown.line], *takewhile(lambda line: line[:1] in " #-", lines[unknown.line :])]
+    return any(re.search(r"^[^#]*[\s\[{,]&[^\s,]", line) for line in block)
+
+
+def explain(unknown: UnknownKey, lines: Sequence[str]) -> str:
     """The whole message. Only a slip of one letter gets a "did you mean", and never if the typed key is a real one."""
     subject = f"{quoted(unknown.text)} in {unknown.title}"
+    inner = set(map(folded_key, unknown.inner_keys))
+    if unknown.kind == "file" and not {"chip", "lines"} <= inner and _holds_an_anchor(unknown, lines):
+        return f"unknown key {subject}; to hold an anchor, name it {quoted('x-' + unknown.text)}"
     if advice := _advice(unknown.text, unknown):
         return f"{quoted(unknown.text)} does not apply to {unknown.title}: {advice}"
-    if unknown.kind == "file" and "chip" in map(folded_key, unknown.inner_keys):
+    if unknown.kind == "file" and "chip" in inner:
         return f"{quoted(unknown.text)} looks like a backlight's name, which belongs under 'backlights'"
     ours = {key for keys in key_map.KEYS.values() for key in keys} | set(unknown.allowed)
     meant = likely_meant(unknown.text, ours | {name for names in _OTHER_NAMES for name in names.split()})

@@ -6,26 +6,21 @@ from typing import Any
 from gi.repository import Gio, GLib
 
 from ledctld import __version__
+from ledctld.advice import backlightctl
 from ledctld.bus.connection import call_bus, connect, error_name, error_text
 from ledctld.errors import BusError, LedctldError, NotSupportedError, OutdatedDaemonError
 from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT_PATH, SIMULATOR, backlight_path
 
 Properties = dict[str, Any]
 
-NOT_RUNNING = "ledctld is not running; 'backlightctl doctor' says why"
-RESTART = "restart it with 'sudo systemctl restart ledctld'"
-# By the error's name: what a user of the command line is told in place of the error's own text.
-ADVICE = {
-    "org.freedesktop.DBus.Error.AccessDenied": "not allowed: only root and the group 'video' may change a backlight",
-    "org.freedesktop.DBus.Error.NameHasNoOwner": NOT_RUNNING,
-    "org.freedesktop.DBus.Error.ServiceUnknown": NOT_RUNNING,
-    "org.freedesktop.DBus.Error.TimedOut": NOT_RUNNING,
-    "org.freedesktop.systemd1.UnitMasked": NOT_RUNNING,
-    "io.ledctld1.Error.PowerCycleNeeded": (
-        "the chip stays off until its power is restarted, and there is no 'supply' line to do it with; "
-        "restart the chip's power, then run 'backlightctl clear --power-cycled'"
-    ),
-}
+RESTART = "start it again; for the service, run 'sudo systemctl restart ledctld'"
+NOT_RUNNING = (
+    "org.freedesktop.DBus.Error.NameHasNoOwner",
+    "org.freedesktop.DBus.Error.ServiceUnknown",
+    "org.freedesktop.DBus.Error.TimedOut",
+    "org.freedesktop.systemd1.UnitMasked",
+)
+ACCESS_DENIED = "org.freedesktop.DBus.Error.AccessDenied"
 UNKNOWN_METHOD = "org.freedesktop.DBus.Error.UnknownMethod"
 NOT_SUPPORTED = "org.freedesktop.DBus.Error.NotSupported"
 SIGNATURES = {bool: "b", int: "u", float: "d"}
@@ -61,14 +56,18 @@ class Client:
 
     def _explained(self, error: GLib.Error, path: str, member: str) -> LedctldError:
         if error.matches(Gio.io_error_quark(), Gio.IOErrorEnum.TIMED_OUT):
-            return BusError("ledctld does not answer; 'backlightctl doctor' may say why")
+            return BusError(f"ledctld does not answer; {backlightctl('doctor')} may say why")
         if error_name(error) == UNKNOWN_METHOD and member != "GetManagedObjects":
             # GDBus gives the same error for an object that is not there.
             is_there = path == ROOT_PATH or path in self._objects()
             return _outdated(member) if is_there else LedctldError("the backlight has been removed by a reload")
         if error_name(error) == NOT_SUPPORTED:
             return NotSupportedError(error_text(error))
-        return LedctldError(ADVICE.get(error_name(error), error_text(error)))
+        if error_name(error) in NOT_RUNNING:
+            return LedctldError(f"ledctld is not running; {backlightctl('doctor')} says why")
+        if error_name(error) == ACCESS_DENIED:
+            return LedctldError("not allowed: only root and the group 'video' may change a backlight")
+        return LedctldError(error_text(error))
 
     def _objects(self) -> dict[str, dict[str, Properties]]:
         return dict(self._call(ROOT_PATH, OBJECT_MANAGER, "GetManagedObjects"))

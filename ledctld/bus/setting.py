@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from ledctld.advice import backlightctl
 from ledctld.config.amount import Amount
 from ledctld.config.problems import InvalidValueError, choose_backlight
 from ledctld.errors import InvalidRequestError
@@ -32,5 +33,6 @@ def set_by_name(backlights: Mapping[str, Controls], name: str, value: str, fade_
     elif limit := dimming_limit(backlight.limits.levels, backlight.choice.brightness):
         notes.append(f"is {limit.label} for now")
     if was_auto and not backlight.choice.auto:
-        notes.append("no longer follows its light sensor; 'backlightctl auto on' brings that back")
+        cure = backlightctl("auto", "on", name=backlight.spec.name)
+        notes.append(f"no longer follows its light sensor; {cure} brings that back")
     return f"{backlight.spec.name} {', and '.join(notes)}" if notes else ""

@@ -1,15 +1,13 @@
-"""A level as it is typed on a command line: 9, 40%, +10%, 10%-, 8.6mA, min, max."""
+"""A level as it is typed, in the board file or on a command line: 9, 40%, 8.6mA, off, min, max, or a step."""
 
 import re
 from typing import NamedTuple
 
 from ledctld.config.problems import InvalidValueError, quoted
-from ledctld.config.quantities import AMPS
+from ledctld.config.quantities import AMPS, PERCENT
 from ledctld.levels import SAME_CURRENT, Levels
 
-# Compiled at their first use, which most starts never reach.
-_AMOUNT = r"([+-]?)(?:([0-9]+)|([0-9]+(?:\.[0-9]+)?)\s*%)([+-]?)"
-_CURRENT = r"(?i)[0-9.,]+\s*[mu\u00b5\u03bc]?A"
+EXAMPLES = "9, 40%, 8.6mA, off, min or max"
 # Step takes a signed 32-bit number.
 MAX_STEP = 2**31 - 1
 
@@ -26,22 +24,24 @@ class Amount(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Amount":
-        if text.strip().lower() == "max":
-            return cls(100, True, 0)
-        if text.strip().lower() == "min":
-            return cls(1, False, 0, is_floor=True)
-        if re.fullmatch(_CURRENT, text.strip()):
-            return cls(AMPS.parse(text), False, 0, is_current=True)
-        match = re.fullmatch(_AMOUNT, text.strip())
-        if not match or (match[1] and match[4]):
-            raise InvalidValueError(
-                f"{quoted(text)} is not a level; write it like 9, 40%, +10%, 10%-, 8.6mA, min or max"
-            )
-        size, is_percent = float(match[2] or match[3]), bool(match[3])
-        if size > (100 if is_percent else MAX_STEP):
-            allowed = "0 to 100%" if is_percent else "0 to the backlight's top level"
+        word = text.strip().lower()
+        if word in WORDS:
+            return WORDS[word]
+        match = re.fullmatch(r"([+-]?)([0-9.,]+(?:e[+-]?[0-9]+)? *([^-+0-9]*))([+-]?)", word)
+        if match and not (match[1] and match[4]):
+            number, unit, sign = match[2], match[3], {"": 0, "+": 1, "-": -1}[match[1] + match[4]]
+            if unit in PERCENT.suffixes:
+                return cls(round(PERCENT.parse(number) * 100, 9), True, sign)._within(100, text, "0 to 100%")
+            if unit.replace("\u00b5", "u").replace("\u03bc", "u") in AMPS.suffixes and not sign:
+                return cls(AMPS.parse(number), False, 0, is_current=True)
+            if number.isdecimal():
+                return cls(float(number), False, sign)._within(MAX_STEP, text, "0 to the backlight's top level")
+        raise InvalidValueError(f"{quoted(text)} is not a level; write it like {EXAMPLES}")
+
+    def _within(self, largest: int, text: str, allowed: str) -> "Amount":
+        if self.size > largest:
             raise InvalidValueError(f"{quoted(text)} is out of range; {allowed} is allowed")
-        return cls(size, is_percent, {"": 0, "+": 1, "-": -1}[match[1] + match[4]])
+        return self
 
     def level_on(self, levels: Levels, floor: int = 1) -> int:
         """`min` gives `floor`, but never off. A current gives the highest level that does not pass it."""
@@ -57,3 +57,11 @@ class Amount(NamedTuple):
             allowed = " to ".join(AMPS.format(limit / 1e6) for limit in (lowest, highest))
             raise InvalidValueError(f"{AMPS.format(self.size)} is out of range; {allowed} is allowed")
         return max(levels.highest_within((microamps + 0.5) / levels.full_microamps), 1)
+
+
+WORDS = {
+    "off": Amount(0, False, 0),
+    "min": Amount(1, False, 0, is_floor=True),
+    "max": Amount(100, True, 0),
+    "on": Amount(100, True, 0),
+}

@@ -57,6 +57,22 @@ def about_number(number: int, tie: bool | None) -> str | None:
     return None
 
 
+def by_chip_and_offset(name: str) -> str | None:
+    """How to write the line that a name from a processor's manual would mean. The user has to check that."""
+    if match := re.fullmatch(r"P([A-N])([0-9]|[0-2][0-9]|3[01])", name.upper()):
+        # From port L on, the pins belong to a second, smaller controller.
+        first, chip, size = ("A", "gpiochip0", "larger") if match[1] < "L" else ("L", "gpiochip1", "smaller")
+        offset = (ord(match[1]) - ord(first)) * 32 + int(match[2])
+        return (
+            f"on an Allwinner board that is {{chip: {chip}, offset: {offset}}}, "
+            f"if 'gpiodetect' shows {chip} as the {size} pinctrl chip"
+        )
+    if match := re.fullmatch(r"GPIO([0-9])_?([A-D])([0-7])", name.upper()):
+        offset = (ord(match[2]) - ord("A")) * 8 + int(match[3])
+        return f"on a Rockchip board that is {{chip: gpio{match[1]}, offset: {offset}}}; check it with 'gpiodetect'"
+    return None
+
+
 def about_name(name: str, tie: bool | None) -> str | None:
     """For a line's name that no GPIO chip of this machine has."""
     number, opening = header.bcm_number(name), f"{quoted(name)} is no header pin's name"
@@ -66,6 +82,8 @@ def about_name(name: str, tie: bool | None) -> str | None:
         return f"{opening}, and is not read as a level; {_strap_advice(level, tie)}"
     if number and number > LAST_OFFSET:
         return f"{opening}; {_sysfs_advice(number)}"
+    if cure := by_chip_and_offset(name):
+        return f"{opening}; unless some GPIO chip has such a line: {cure}"
     known = [*(f"GPIO{bcm}" for bcm in header.PINS if isinstance(bcm, int)), *([] if tie is None else [tie_word(tie)])]
     return f"{opening}{'' if number else did_you_mean(name, known)}; some GPIO chip must have such a line"
 

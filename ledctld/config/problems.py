@@ -13,6 +13,14 @@ class InvalidValueError(Exception):
     """Raised by a value's parser; the reader adds the key and the line."""
 
 
+class InvalidEntriesError(InvalidValueError):
+    """Raised for a list or a table. `entries` has the line and the cause of each entry that is wrong."""
+
+    def __init__(self, entries: list[tuple[int, str]]) -> None:
+        super().__init__("; ".join(cause for _, cause in entries))
+        self.entries = entries
+
+
 class AlreadyReportedError(Exception):
     """Raised by the parser of a nested mapping, which has added its own errors."""
 

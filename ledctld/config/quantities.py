@@ -65,7 +65,7 @@ def _prefixed(prefixes: dict[str, float], *symbols: str) -> dict[str, float]:
 
 _LARGE = {"": 1, "k": 1e3, "kilo": 1e3, "mega": 1e6, "meg": 1e6}
 _SMALL = {"": 1, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
-_LONG_TIMES = dict.fromkeys(("min", "mins", "minute", "minutes"), 60) | dict.fromkeys(
+_LONG_TIMES = dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60) | dict.fromkeys(
     ("h", "hr", "hrs", "hour", "hours"), 3600
 )
 _DEGREES = ("", "c", "\u00b0", "\u00b0c", "deg", "degc", "degrees", "degreesc", "celsius")

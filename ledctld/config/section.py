@@ -4,7 +4,14 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.problems import AlreadyReportedError, InvalidValueError, Problems, UnknownKey, quoted
+from ledctld.config.problems import (
+    AlreadyReportedError,
+    InvalidEntriesError,
+    InvalidValueError,
+    Problems,
+    UnknownKey,
+    quoted,
+)
 from ledctld.config.spelling import folded_key, missing_space
 from ledctld.config.values import Parser, says_nothing
 
@@ -71,6 +78,9 @@ class Section:
     def entries(self) -> list[tuple[Text, Node]]:
         return list(self._entries.values())
 
+    def node_of(self, key: str) -> Node | None:
+        return self._entries[self._fold(key)][1] if key in self else None
+
     def line_of(self, key: str) -> int:
         return self._entries[self._fold(key)][0].line if key in self else self.line
 
@@ -81,6 +91,9 @@ class Section:
             return default
         try:
             return parse(self._entries[self._fold(key)][1])
+        except InvalidEntriesError as error:
+            for line, cause in error.entries:
+                self.reject(key, cause, line)
         except InvalidValueError as error:
             self.reject(key, str(error))
         except AlreadyReportedError:
@@ -122,6 +135,8 @@ class Section:
     def children(self, key: str) -> list["Section"]:
         """The mappings listed under `key`; a lone one needs no list."""
         node = self.optional(key, lambda node: node, Text(self.line, ""))
+        if key in self and _is_empty(node):
+            self.warn(key, f"'{key}' has no entry, so it does nothing; add one, or write '{key}: none'")
         items = node.items if isinstance(node, Sequence) else () if _is_empty(node) or says_nothing(node) else (node,)
         return [Section(item, self._kind_under(key), f"a '{key}' entry", self.problems) for item in items]
 
@@ -129,9 +144,9 @@ class Section:
         """Whether these keys, or all when none is named, gave real values and not stand-ins."""
         return self._failed.isdisjoint(keys) if keys else not self._failed
 
-    def reject(self, key: str, cause: str) -> None:
+    def reject(self, key: str, cause: str, line: int | None = None) -> None:
         self._failed.add(key)
-        self.problems.errors.append((self.line_of(key), f"{key}: {cause}"))
+        self.problems.errors.append((line or self.line_of(key), f"{key}: {cause}"))
 
     def warn(self, key: str, cause: str) -> None:
         self.problems.warnings.append((self.line_of(key), cause))

@@ -1,11 +1,12 @@
 """Parsers of single values. Each takes a node and raises InvalidValueError."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.problems import InvalidValueError, quoted
+from ledctld.config.problems import InvalidEntriesError, InvalidValueError, quoted
 from ledctld.config.quantities import SECONDS, Unit
 from ledctld.config.spelling import WORDS_FOR_NOTHING, WORDS_FOR_YES, folded, likely_meant
 
@@ -103,6 +104,24 @@ def nanoseconds(low_seconds: float, high_seconds: float) -> Parser[int]:
     return lambda node: round(seconds(node) * 1e9)
 
 
+class _Mistakes:
+    """The errors of a list's or a table's entries, so that one wrong entry hides no other."""
+
+    def __init__(self) -> None:
+        self._entries: list[tuple[int, str]] = []
+
+    @contextmanager
+    def noted(self, node: Node) -> Iterator[None]:
+        try:
+            yield
+        except InvalidValueError as error:
+            self._entries.append((node.line, str(error)))
+
+    def raise_any(self) -> None:
+        if self._entries:
+            raise InvalidEntriesError(self._entries)
+
+
 def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ...]]:
     """A single item needs no brackets."""
 
@@ -110,7 +129,12 @@ def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ..
         items = node.items if isinstance(node, Sequence) else (node,)
         if not fewest <= len(items) <= most:
             raise InvalidValueError(f"the list has {len(items)} entries; {fewest} to {most} are allowed")
-        return tuple(parse_item(item) for item in items)
+        parsed, mistakes = [], _Mistakes()
+        for item in items:
+            with mistakes.noted(item):
+                parsed.append(parse_item(item))
+        mistakes.raise_any()
+        return tuple(parsed)
 
     return parse
 
@@ -122,10 +146,13 @@ def table(parse_xs: Parser[list[X]], parse_y: Parser[T], example: str) -> Parser
         if not isinstance(node, Mapping) or not node.pairs:
             raise InvalidValueError(f"give points like {example}")
         points: dict[X, T] = {}
+        mistakes = _Mistakes()
         for x_node, y_node in node.pairs:
-            if not points.keys().isdisjoint(xs := parse_xs(x_node)):
-                raise InvalidValueError(f"the point {quoted(x_node.text)} is given twice; each may appear once")
-            points |= dict.fromkeys(xs, parse_y(y_node))
+            with mistakes.noted(x_node):
+                if not points.keys().isdisjoint(xs := parse_xs(x_node)):
+                    raise InvalidValueError(f"the point {quoted(x_node.text)} is given twice; each may appear once")
+                points |= dict.fromkeys(xs, parse_y(y_node))
+        mistakes.raise_any()
         return tuple(sorted(points.items()))
 
     return parse

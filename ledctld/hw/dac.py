@@ -64,6 +64,8 @@ class Dac(_Scale):
         except PermissionError as error:
             raise AccessError(f"no permission to write {self.attribute}; see 'backlightctl doctor'") from error
         except OSError as error:
+            if error.errno not in sysfs.OUT_OF_RANGE or error.filename != self.attribute:
+                raise HardwareError(f"{channel} cannot be set up: {sysfs.describe_failure(error)}") from error
             raise HardwareError(
                 f"{channel} refuses {microvolts / 1e6:.3g} V: {error.strerror}; set 'fb-voltage' to what it can give"
             ) from error

@@ -9,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
+from ledctld.config.pin_doubts import by_chip_and_offset
 from ledctld.config.problems import did_you_mean, quoted
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
@@ -153,7 +154,8 @@ class GpioChips:
         if line.name is None:
             raise HardwareError(f"{chips[0]} has no offset {line.offset}; it has 0 to {len(chips[0].line_names) - 1}")
         names = (name for chip in chips for name in chip.line_names if name)
-        raise self._missing(f"no line is named {quoted(line.name)}{did_you_mean(line.name, names)}")
+        hint = f"; {cure}" if (cure := by_chip_and_offset(line.name)) else did_you_mean(line.name, names)
+        raise self._missing(f"no line is named {quoted(line.name)}{hint}")
 
     def holder(self, found: FoundLine) -> str | None:
         """Who is using the line, or None if it is free."""

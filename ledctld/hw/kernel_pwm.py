@@ -17,6 +17,10 @@ END_ZONE_NS = 256
 REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, errno.ENOENT, errno.EIO)
 
 
+def _failed_attribute(error: OSError) -> str:
+    return os.path.basename(error.filename or "")
+
+
 def running_lit_time(channel: PwmChannel, signal: PwmSignal) -> int | None:
     """None unless the channel is running at this signal's period."""
     path = find_channel(channel)
@@ -43,14 +47,18 @@ class KernelPwm:
         except PermissionError as error:
             raise AccessError(f"no permission to use {channel} at {self._path}; see 'backlightctl doctor'") from error
         except OSError as error:
-            if error.errno == errno.EBUSY and self._path.exists():
-                raise HardwareError(
-                    f"{channel} cannot have its own period, since a PCA9685's channels share one; "
-                    "give them the same 'frequency'"
-                ) from error
-            if error.errno == errno.EBUSY:
-                raise HardwareError(f"{channel} is busy, held by a kernel driver; remove its overlay") from error
-            raise HardwareError(f"{channel} refuses a period of {signal.period} ns: {error.strerror}") from error
+            raise HardwareError(f"{channel} {self._complaint(error)}") from error
+
+    def _complaint(self, error: OSError) -> str:
+        """What the step that failed says of the channel. A driver first sees the period when it is enabled."""
+        step = _failed_attribute(error)
+        if error.errno == errno.EBUSY and step == "export":
+            return "is busy, held by a kernel driver; remove its overlay"
+        if error.errno == errno.EBUSY:
+            return "cannot have its own period, since a PCA9685's channels share one; give them the same 'frequency'"
+        if error.errno in sysfs.OUT_OF_RANGE and step in ("period", "enable"):
+            return f"refuses a period of {self._signal.period} ns: {error.strerror}; try another 'frequency'"
+        return f"cannot be set up: {sysfs.describe_failure(error)}"
 
     def _export(self, number: int) -> None:
         """Have the kernel make the channel, and wait for the right to write to it."""
@@ -89,7 +97,11 @@ class KernelPwm:
         except OSError as error:
             if error.errno not in REFUSALS:
                 raise
-            self._configure(not self._signal.inverted, lit)
+            try:
+                self._configure(not self._signal.inverted, lit)
+            except OSError as second:
+                # The other polarity was only worth a try, and its refusal is not the cause.
+                raise (error if _failed_attribute(second) == "polarity" else second) from None
 
     def _configure(self, inversed: bool, lit: int) -> None:
         """Set every attribute, in the one order that the kernel accepts from any earlier state."""

@@ -9,6 +9,7 @@ SYSFS = Path("/sys")
 # No attribute is longer, and a path such as /dev/zero would never end.
 PAGE_SIZE = 4096
 OUT_OF_RANGE = (errno.EINVAL, errno.ERANGE)
+MOUNT_IT_WRITABLE = "mount /sys for writing; in a container, that is -v /sys:/sys"
 
 
 def read(path: Path) -> str:
@@ -32,12 +33,21 @@ def read_if_present(path: Path) -> str | None:
 
 
 def write(path: Path, value: object) -> None:
-    """One unbuffered write, so that the kernel's refusal is raised here."""
+    """One unbuffered write, so that the kernel's refusal is raised here. The error names the file."""
     fd = os.open(path, os.O_WRONLY | os.O_TRUNC | os.O_CLOEXEC)
     try:
         os.write(fd, str(value).encode())
+    except OSError as error:
+        error.filename = path
+        raise
     finally:
         os.close(fd)
+
+
+def describe_failure(error: OSError) -> str:
+    """Which attribute failed and why, with the cure if there is a general one."""
+    cure = f"; {MOUNT_IT_WRITABLE}" if error.errno == errno.EROFS else ""
+    return f"{error.filename}: {error.strerror}{cure}" if error.filename else str(error.strerror)
 
 
 def is_behind_slow_bus(device: Path) -> bool:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 
+from ledctld.advice import backlightctl
 from ledctld.board.specs import LATCHING_KINDS
 from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError
 from ledctld.levels import stepped
@@ -10,11 +11,6 @@ from ledctld.policy import animation
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.guards import Guards
 from ledctld.policy.idle import IdleDimmer
-
-AUTO_ENDED = (
-    "a level was set by hand, so automatic brightness is off until 'backlightctl auto on'; "
-    "'on-manual: shift' would keep it on"
-)
 
 
 class Controls:
@@ -49,7 +45,9 @@ class Controls:
         was_auto = self._choice.auto
         self._choice.set_by_hand(level)
         if was_auto and not self._choice.auto:
-            self.backlight.log.write(logging.INFO, AUTO_ENDED, event="auto-off")
+            cure = backlightctl("auto", "on", name=self.backlight.spec.name)
+            ended = f"a level was set by hand, so automatic brightness is off until {cure}"
+            self.backlight.log.write(logging.INFO, f"{ended}; 'on-manual: shift' would keep it on", event="auto-off")
         self._carry_out(self.backlight.spec.transition if seconds is None else seconds)
 
     def set_percent(self, percent: float) -> None:
@@ -149,9 +147,10 @@ class Controls:
             if driver.wiring.supply:
                 backlight.output.cycle_supply()
             elif not power_was_cycled:
+                cure = backlightctl("clear", "--power-cycled", name=backlight.spec.name)
                 raise PowerCycleNeededError(
                     "the chip stays off until its power is restarted, and there is no 'supply' line to do it with; "
-                    "restart the chip's power, then call ConfirmPowerCycle"
+                    f"restart the chip's power, then run {cure} or call ConfirmPowerCycle"
                 )
         had_failed = backlight.output.failure is not None
         backlight.faults.clear()

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from ledctld.advice import backlightctl, see_log
+
 LIMIT_PREFIX = "limit:"
 
 
@@ -14,50 +16,47 @@ class Reason(NamedTuple):
     cure: str
 
 
-REASONS = {
-    "fault": Reason(
-        "{fault} fault",
-        "it is off with a {fault} fault",
-        "see 'journalctl -u ledctld', remove the cause, then run 'backlightctl clear'",
-    ),
-    "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
-    "off": Reason("blanked", "it has been turned off", "run 'backlightctl on'"),
-    "display-off": Reason("display off", "the display that it follows is off", "wake the display"),
-    "level-0": Reason("level 0", "its level is 0", "run 'backlightctl on', or 'backlightctl set 50%'"),
-    "idle": Reason("idle", "it is dark because nobody has used it", "touch it, or run 'backlightctl wake'"),
-    "derated": Reason(
-        "derated to 0",
-        "its 'derate' curve allows no light",
-        "let it cool, or mend the sensor; 'backlightctl status' shows the reading",
-    ),
-    "awaiting-sensor": Reason("awaiting its sensor", "one of its sensors has not answered yet", "wait 5 seconds"),
-    "awaiting-device": Reason(
-        "awaiting a device",
-        "one of its pins or sensed lines cannot be had yet",
-        "see what it waits for in 'backlightctl status', and why in 'journalctl -u ledctld'",
-    ),
-}
+def _reasons(fault: str, name: str | None) -> dict[str, Reason]:
+    clear, on, wake, status = (backlightctl(command, name=name) for command in ("clear", "on", "wake", "status"))
+    return {
+        "fault": Reason(
+            f"{fault} fault", f"it is off with a {fault} fault", f"{see_log()}, remove the cause, then run {clear}"
+        ),
+        "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
+        "off": Reason("blanked", "it has been turned off", f"run {on}"),
+        "display-off": Reason("display off", "the display that it follows is off", "wake the display"),
+        "level-0": Reason("level 0", "its level is 0", f"run {on}"),
+        "idle": Reason("idle", "it is dark because nobody has used it", f"touch it, or run {wake}"),
+        "derated": Reason(
+            "derated to 0",
+            "its 'derate' curve allows no light",
+            f"let it cool, or mend the sensor; {status} shows the reading",
+        ),
+        "awaiting-sensor": Reason("awaiting its sensor", "one of its sensors has not answered yet", "wait 5 seconds"),
+        "awaiting-device": Reason(
+            "awaiting a device", "one of its pins or sensed lines cannot be had yet", f"{see_log()} for the cause"
+        ),
+    }
 
 
-def limit_reason(key: str, level: int) -> Reason:
-    cure = f"run 'backlightctl limit none --as {key}'"
+def limit_reason(key: str, level: int, name: str | None = None) -> Reason:
+    cure = f"run {backlightctl('limit', 'none', '--as', key, name=name)}"
     return Reason(f"limited to {level} by '{key}'", f"the limit '{key}' holds it at level {level}", cure)
 
 
-def describe(reason: str, fault: str) -> Reason:
-    """A reason that only a newer daemon knows is shown as it is."""
+def describe(reason: str, fault: str, name: str | None = None) -> Reason:
+    """The words for a reason, and its cure on the backlight `name`. A newer daemon's reason is shown as it is."""
     if reason.startswith(LIMIT_PREFIX):
-        return limit_reason(reason.removeprefix(LIMIT_PREFIX), 0)
-    if reason not in REASONS:
-        return Reason(reason, f"it is dark for the reason '{reason}'", "see 'backlightctl status'")
-    return Reason(*(text.format(fault=fault) for text in REASONS[reason]))
+        return limit_reason(reason.removeprefix(LIMIT_PREFIX), 0, name)
+    unknown = Reason(reason, f"it is dark for the reason '{reason}'", f"see {backlightctl('status', name=name)}")
+    return _reasons(fault, name).get(reason, unknown)
 
 
 def explain(reasons: Iterable[str], fault: str) -> str:
     return ", ".join(describe(reason, fault).label for reason in reasons)
 
 
-def dimming_limit(limits: Mapping[str, int], brightness: int) -> Reason | None:
+def dimming_limit(limits: Mapping[str, int], brightness: int, name: str | None = None) -> Reason | None:
     """The lowest limit, if it holds the light below `brightness` without making it dark."""
     key = min(limits, key=limits.__getitem__, default=None)
-    return limit_reason(key, limits[key]) if key and 0 < limits[key] < brightness else None
+    return limit_reason(key, limits[key], name) if key and 0 < limits[key] < brightness else None

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from ledctld.advice import backlightctl
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.config.quantities import SECONDS
 from ledctld.errors import FaultActiveError
@@ -51,8 +52,9 @@ class Faults:
         self._histories: dict[Cause, _History] = {}
         self._write_failure: Failure | None = None
         self._loss: str | None = None
+        self._cure = f"remove the cause, then run {backlightctl('clear', name=log.name)}"
         for kind in sorted(self.latched):
-            log.write(logging.WARNING, f"{kind} fault still latched; call ClearFault", fault=kind, event="latched")
+            log.write(logging.WARNING, f"{kind} fault still latched; {self._cure}", fault=kind, event="latched")
 
     @property
     def kinds(self) -> set[str]:
@@ -97,7 +99,7 @@ class Faults:
         history.trips = 1 if self._clock.now() - history.recovered_at > FORGET_TRIPS_SECONDS else history.trips + 1
         if kind in LATCHING_KINDS or history.trips >= min(spec.max_trips for spec in history.specs):
             self.latched.add(kind)
-            outlook, event = "latched until ClearFault", "latched"
+            outlook, event = f"latched until ClearFault; {self._cure}", "latched"
         else:
             history.tripped = True
             outlook, event = f"off until it has been clear for {SECONDS.format(history.hold_off)}", "tripped"

@@ -3,6 +3,7 @@
 import logging
 import math
 
+from ledctld.advice import backlightctl
 from ledctld.errors import NotSupportedError
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.hardware import Inputs
@@ -128,7 +129,7 @@ class IdleDimmer:
         if not self._backlight.spec.idle:
             raise NotSupportedError(
                 f"{self._backlight.spec.name} has no 'idle' in the board file, so nothing would wake it; "
-                "add that, or use 'backlightctl off'"
+                f"add that, or use {backlightctl('off', name=self._backlight.spec.name)}"
             )
         self._active_at = self._asleep_since = self._clock.now()
         # With no input device yet, one may be just about to open.

@@ -11,8 +11,8 @@ from ledctld.wiring import AnalogSignal, Line, PulseSignal, PwmSignal
 
 # Every Raspberry Pi's PWM block reaches this pin.
 USUAL_PWM_GPIO = 18
-# Slower PWM than this can be seen.
-LOWEST_ADVISED_HZ = 200
+# The timing thread stretches no period beyond 5 ms, so below this it has little room to make up for a long pulse.
+LOWEST_ADVISED_HZ = 250
 # By dimming method, where the data sheet's lowest frequency is above that.
 LOWEST_HZ = {"gpio-pwm": 500}
 
@@ -40,6 +40,9 @@ def notes(spec: BacklightSpec, runs: list[LevelRun]) -> Iterator[str]:
     """What a reader should know of these runs, whether or not they passed."""
     if resent := sum(level.bursts_resent for run in runs for level in run.levels):
         yield f"Bursts that the machine disturbed, and that ledctld sent again: {resent}. A few do no harm."
+    is_too_bright = any((level.error_percent or 0) > MAX_CURRENT_ERROR for run in runs for level in run.levels[:1])
+    if is_too_bright and (pwm := software_pwm(spec)) and pwm.period > 1e9 / LOWEST_ADVISED_HZ:
+        yield f"PWM this slow makes the lowest levels too bright. Try 'frequency: {LOWEST_ADVISED_HZ}Hz'."
     written = {role for run in runs for change in run.changes[1:] for role in change.pins}
     if unseen := [pin.role for pin in spec.driver.wiring.pins if runs and pin.role not in written]:
         yield f"Not written during the test, and so taken to be at the level that the chip needs: {', '.join(unseen)}."

@@ -145,8 +145,9 @@ def as_text(report: Report) -> str:
     closing = []
     if any(result.runs for result in report.backlights):
         closing.append(
-            f"Error is that of the mean current, and may be {MAX_CURRENT_ERROR:g} %. Flicker is that of the current "
-            f"over any 20 ms, and may be {MAX_FLICKER:g} %. Flicker and width error leave out the worst 1 %."
+            f"To pass, each level's mean current must be within {MAX_CURRENT_ERROR:g} % of what was asked (error), "
+            f"and the current over 20 ms within {MAX_FLICKER:g} % (flicker). Flicker and width error are given for the "
+            "best 99 % of the recording."
         )
     names = ", ".join(result.spec.name for result in report.backlights if result.verdict == report.verdict)
     sections = [

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
+from ledctld.advice import backlightctl, see_log
 from ledctld.board.reader import parse_board
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.bus.client import Client
@@ -113,9 +114,7 @@ def _examine(subject: Subject, plan: Plan, audience: Audience, cures: Iterable[s
     except NotDrivenError as error:
         was_held_up = isinstance(error, HeldUpError)
         result.failures.append(str(error))
-        result.cures.append(
-            "See 'journalctl -u ledctld' for the cause. 'backlightctl clear' then tries the pins again."
-        )
+        result.cures.append(f"For the cause, {see_log()}. {backlightctl('clear', name=name)} tries the pins again.")
     except LedctldError as error:
         result.obstacle = str(error)
     if was_held_up or any(any(advice.failures(run)) for run in result.runs):

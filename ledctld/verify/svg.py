@@ -13,8 +13,8 @@ from ledctld.verify.results import MAX_CURRENT_ERROR, MAX_FLICKER, BacklightResu
 from ledctld.verify.wires import Pins
 from ledctld.wiring import PulseSignal
 
-WIDTH, MARGIN, LABEL_WIDTH = 960, 20, 60
-LINE_HEIGHT, TRACE_HEIGHT, CHART_HEIGHT = 20, 22, 70
+WIDTH, MARGIN, LABEL_WIDTH = 960, 20, 100
+LINE_HEIGHT, TRACE_HEIGHT, CHART_HEIGHT = 20, 26, 70
 INK, WITHIN, BEYOND, FAINT = "#222", "#1f77b4", "#d62728", "#999"
 SHOWN_CYCLES = 4
 # On either side of the moment at which a trip turned the pins off.
@@ -24,6 +24,13 @@ TRIP_MARGIN_NS = 2_000_000
 def _height_of(state: PinState) -> float:
     """A line's level, a kernel PWM's duty or a DAC's volts."""
     return state.high / state.period if isinstance(state, Carrier) else float(state)
+
+
+def _axis_marks(state: PinState, top: float) -> tuple[str, str]:
+    """The words at the top and at the bottom of a pin's trace."""
+    if isinstance(state, Carrier):
+        return "100 %", "0 %"
+    return (f"{top:.2g} V", "0 V") if isinstance(state, float) else ("high", "low")
 
 
 class _Page:
@@ -79,7 +86,9 @@ def _waveform(page: _Page, title: str, changes: Sequence[Change], start: int, en
             if points:
                 points.append((x, points[-1][1]))
             points.append((x, bottom - (TRACE_HEIGHT - 4) * _height_of(state) / top))
-        page.text(MARGIN, bottom - 4, role)
+        page.text(MARGIN, bottom - 7, role)
+        for y, mark in zip((bottom - TRACE_HEIGHT + 8, bottom + 2), _axis_marks(first, top), strict=True):
+            page.text(left - 4, y, mark, "end", f'font-size="10" fill="{FAINT}"')
         page.path([*points, (right, points[-1][1])], WITHIN)
         page.y += TRACE_HEIGHT + 6
 
@@ -125,11 +134,16 @@ def _draw_run(page: _Page, spec: BacklightSpec, run: LevelRun) -> None:
         ("Flicker by level, %", "flicker_percent", MAX_FLICKER),
         ("Width error by level, us", "width_error_us", None),
     )
-    for column, (heading, figure, allowed) in enumerate(charts):
+    column = 0
+    for heading, figure, allowed in charts:
         values = {each.level: abs(value) for each in run.levels if (value := getattr(each, figure)) is not None}
-        if values:
+        if any(round(value, 2) for value in values.values()):
             _bar_chart(page, column, heading, values, allowed)
-    page.y += 3 * LINE_HEIGHT + CHART_HEIGHT
+            column += 1
+    if column:
+        page.y += 3 * LINE_HEIGHT + CHART_HEIGHT
+    else:
+        page.line_of_text("Every level gave the current that was asked.")
 
 
 def _draw_trip(page: _Page, trip: Trip) -> None:

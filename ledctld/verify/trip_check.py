@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from ledctld.advice import backlightctl
 from ledctld.errors import CannotMeasureError
 from ledctld.tracing.recording import Change, Recording
 from ledctld.verify.judge import Judge, between, judgeable
@@ -56,6 +57,7 @@ class TripCheck:
     def __init__(self, subject: Subject, result: BacklightResult, ask: Callable[[str], None], patience: float) -> None:
         self._subject, self._result, self._ask, self._patience = subject, result, ask, patience
         self._client, self._name = subject.client, subject.spec.name
+        self._cure = f"run {backlightctl('clear', name=self._name)}"
 
     def _lines(self) -> dict[str, _Line]:
         return {row[0]: _Line(*row) for row in self._client.call(self._name, "GetSensedLines")}
@@ -83,12 +85,12 @@ class TripCheck:
             self._check(label)
         if fault := self._fault():
             self._result.notes.append(
-                f"The fault '{fault}' still stands, since verify clears none. If it latches, run 'backlightctl clear'."
+                f"The fault '{fault}' still stands, since verify clears none. If it latches, {self._cure}."
             )
 
     def _await_recovery(self) -> None:
         if fault := self._fault():
-            self._ask(f"waiting for the fault '{fault}' to end; if it latches, run 'backlightctl clear' elsewhere")
+            self._ask(f"waiting for the fault '{fault}' to end; if it latches, {self._cure} elsewhere")
             comes_true(lambda: not self._fault(), self._patience)
 
     def _check(self, label: str) -> None:
@@ -132,7 +134,7 @@ class TripCheck:
         self._result.failures.append(f"{line.label} did not trip within {self._patience:g} s")
         self._result.cures.append(
             f"If you did trigger {line.label}, check its wire and its pull ('bias'), and that the signal outlasts any "
-            "'debounce'. 'backlightctl status' shows the line's level."
+            f"'debounce'. {backlightctl('status', name=self._name)} shows the line's level."
         )
         return False
 

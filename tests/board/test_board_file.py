@@ -2,36 +2,18 @@
 
 import codecs
 import re
-import subprocess
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledctld.board.reader import parse_board
 from ledctld.config.problems import InvalidValueError
 from ledctld.config.quantities import AMPS, CELSIUS, HERTZ, OHMS, SECONDS, VOLTS
 from ledctld.errors import BoardError
-from tests.support.bench_top import LEDCTLD, REPOSITORY, THREE_CHIPS, board
+from tests.support.bench_top import REPOSITORY, THREE_CHIPS, board
+from tests.support.boards import EXAMPLES, HT, ZLED, check, errors, read
 
-ZLED = "chip: zled7012, lines: {en: GPIO17}"
 SE = "chip: se3362, lines: {en: 1, ctrl0: 2, ctrl1: 3}"
-HT = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}"
-EXAMPLES = sorted((REPOSITORY / "config").glob("*.yaml"))
-
-
-def read(text):
-    return parse_board(text if isinstance(text, bytes) else text.encode(), "b.yaml")
-
-
-def errors(text):
-    with pytest.raises(BoardError) as caught:
-        read(text)
-    return str(caught.value).splitlines()
-
-
-def check(path):
-    return subprocess.run([*LEDCTLD, "--check", "--config", path], capture_output=True, text=True)
 
 
 @pytest.mark.parametrize(

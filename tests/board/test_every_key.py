@@ -15,8 +15,8 @@ from ledctld.config import quantities
 from ledctld.config.section import Section
 from ledctld.config.spelling import folded_key
 from ledctld.errors import BoardError
-from tests.board.test_board_file import HT, ZLED, check, errors, read
 from tests.support.bench_top import REPOSITORY, board
+from tests.support.boards import HT, ZLED, check, errors, read
 
 COUNTER = {"chip": "pulse-count", "lines": {"en": "GPIO17"}, "currents": "[9mA, 3mA]"}
 SE = {"chip": "se3362", "rset": "25k"}

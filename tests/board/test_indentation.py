@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ledctld.board import indentation
 from ledctld.errors import BoardError
-from tests.board.test_board_file import EXAMPLES, errors, read
+from tests.support.boards import EXAMPLES, errors, read
 
 BLOCK_STYLE = """\
 x-shared: &shared

@@ -38,3 +38,16 @@ def test_a_block_passes_with_no_warning_but_for_this_machines_overlays(tmp_path,
     (path := tmp_path / "board.yaml").write_text(whole_file(BLOCKS[name]))
     check(path)
     assert [line for line in capsys.readouterr().err.splitlines() if "dtoverlay" not in line] == []
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), (file, anchor)

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ledctld.cli.ledctld.summary import summary
-from tests.board.test_board_file import ZLED, errors, read
 from tests.support.bench_top import board
+from tests.support.boards import ZLED, errors, read
 
 
 def spec(keys):

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from ledctld.board.reader import parse_board
-from tests.board.test_board_file import HT, ZLED, check, errors, read
 from tests.support.bench_top import REPOSITORY, board
+from tests.support.boards import HT, ZLED, check, errors, read
 
 SE = "chip: se3362, rset: 25k"
 LADDER = f"{SE}, dimming: rset-ladder, ladder: [{{line: 12, resistor: 1M}}]"

@@ -10,9 +10,7 @@ from ledctld.cli import doctor
 from ledctld.hw import sysfs
 from tests.support.bench_top import THREE_CHIPS, board
 from tests.support.bus import eventually
-from tests.support.client import BACKLIGHTCTL, attempt, ctl
-
-HT = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}, max-brightness: 200"
+from tests.support.client import BACKLIGHTCTL, HT, attempt, ctl, problems
 
 
 def test_set_takes_every_form_and_needs_no_name_for_one_backlight(top):
@@ -119,14 +117,6 @@ def test_completion(top, typed, offered):
     result = subprocess.run(["bash", "-c", script, BACKLIGHTCTL, line], cwd=top.home, capture_output=True, text=True)
     assert result.stdout.splitlines() == offered
     assert not (top.home / "x").exists()
-
-
-def problems(top):
-    result = attempt(top, "doctor", "--config", top.config, "--json")
-    found = [finding for finding in json.loads(result.stdout) if finding["status"] == "problem"]
-    assert result.returncode == bool(found)
-    assert all(finding["cure"] for finding in found)
-    return {finding["topic"]: finding["text"] for finding in found}
 
 
 def test_doctor_names_each_obstacle_with_a_cure_and_touches_no_pin(top):

@@ -6,13 +6,13 @@ import subprocess
 
 import pytest
 
-from tests.cli.test_backlightctl import BACKLIGHTCTL, HT, attempt, ctl, problems
-from tests.hw.test_pwm_devices import PI_4, add_devices
 from tests.support.bench_top import LEDCTLD, THREE_CHIPS, board, put
 from tests.support.bus import eventually
+from tests.support.client import BACKLIGHTCTL, HT, attempt, ctl, findings, problems
 from tests.support.datasheets import ZLED7012_MICROAMPS
 from tests.support.fake_gpio import OUTPUT
 from tests.support.judge import edges
+from tests.support.pwm_devices import PI_4, add_devices
 
 ZLED = "chip: zled7012, lines: {en: GPIO17}"
 
@@ -130,14 +130,6 @@ def test_no_command_complains_or_lingers_when_its_pipe_closes(top, words):
 def test_check_takes_the_file_as_an_operand(top):
     top.write_board(board(panel=ZLED))
     assert "panel: zled7012" in subprocess.check_output([*LEDCTLD, "--check", top.config], text=True)
-
-
-def findings(top, topic):
-    command = [*top.command_after("", "backlightctl"), "--bus", top.bus.address, "doctor", "--config", top.config]
-    found = json.loads(subprocess.run([*command, "--json"], env=top.environment, capture_output=True).stdout)
-    return " ".join(
-        f"{each['text']} {each['cure']}" for each in found if each["topic"] == topic and each["status"] != "ok"
-    )
 
 
 def test_doctor_names_each_reason_for_darkness_and_an_edited_file(top):

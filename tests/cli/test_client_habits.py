@@ -9,9 +9,9 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from ledctld.cli.doctor.sensors import HIDDEN_BY_THE_UNIT
-from tests.cli.test_backlightctl import BACKLIGHTCTL, HT, attempt, ctl
 from tests.support.bench_top import REPOSITORY, board, put
 from tests.support.bus import eventually
+from tests.support.client import BACKLIGHTCTL, HT, attempt, ctl
 
 ZLED = "chip: zled7012, lines: {en: GPIO17}"
 # The daemon, less some of the members that came after its first release.

@@ -8,10 +8,9 @@ import time
 import pytest
 
 from ledctld.sensors.evdev import EVENT
-from tests.cli.test_backlightctl import attempt, ctl, problems
-from tests.cli.test_bring_up import findings
 from tests.support.bench_top import board, put
 from tests.support.bus import eventually
+from tests.support.client import attempt, ctl, findings, problems
 
 ZLED = "chip: zled7012, lines: {en: 17}, default-brightness: 12, transition: 10ms"
 HT = "chip: ht7938a, rfb: 15, lines: {en: 18}, max-brightness: 200, transition: 10ms"

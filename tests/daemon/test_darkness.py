@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pytest
 
-from tests.daemon.test_start import WITHOUT_REAL_TIME, is_realtime
 from tests.support.bench_top import NO_TRACEBACKS, board, left_on_by_the_firmware, park_pins, put
 from tests.support.bus import RemoteError, eventually
 from tests.support.fake_gpio import DAC, DUTY
 from tests.support.history import dac
 from tests.support.judge import edges, pulses
+from tests.support.real_time import WITHOUT_REAL_TIME, is_realtime
 
 SENSE, EXP0 = 6, 64
 FOR_EVER_US = 600_000_000

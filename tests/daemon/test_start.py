@@ -8,11 +8,10 @@ from pathlib import Path
 import pytest
 
 from tests.support.bench_top import LEDCTLD, THREE_CHIPS, board
-from tests.support.bus import NAME, ROOT, eventually
+from tests.support.bus import eventually
 from tests.support.fake_gpio import ACTIVE_LOW, PULL_UP, WATCHED
 from tests.support.judge import edges
-
-WITHOUT_REAL_TIME = ("prlimit", "--rtprio=0", *(["setpriv", "--bounding-set=-sys_nice"] if os.getuid() == 0 else []))
+from tests.support.real_time import WITHOUT_REAL_TIME, is_realtime
 
 
 def zled(line):
@@ -130,10 +129,6 @@ def test_a_cpu_that_is_not_there(top):
 def timing_thread(top):
     tasks = Path(f"/proc/{top.process.pid}/task").iterdir()
     return next(int(task.name) for task in tasks if (task / "comm").read_text() == "ledctld-timing\n")
-
-
-def is_realtime(top):
-    return top.bus.busctl("get-property", NAME, ROOT, "io.ledctld1.Manager", "Realtime")
 
 
 def test_realtime_tells_the_truth_and_the_timing_keys_apply(top):

@@ -10,8 +10,8 @@ from tests.support.judge import edges
 NAMES = ("panel", "keypad", "display")
 CHIPS = {
     "panel": "chip: zled7012, lines: {en: GPIO17}, transition: 50ms",
-    "keypad": "chip: se3362, rset: 25k, frequency: 200Hz, lines: {en: GPIO22, ctrl0: GPIO23, ctrl1: GPIO24}",
-    "display": "chip: ht7938a, rfb: 15, frequency: 200Hz, lines: {en: GPIO18, supply: GPIO16}",
+    "keypad": "chip: se3362, rset: 25k, lines: {en: GPIO22, ctrl0: GPIO23, ctrl1: GPIO24}",
+    "display": "chip: ht7938a, rfb: 15, lines: {en: GPIO18, supply: GPIO16}",
 }
 CHECK_ALL = "; ".join(f"check {name}" for name in NAMES)
 # What is ours: the daemon's own entries, and anybody's that name it. A kill is told of by systemd.

@@ -12,10 +12,10 @@ import pytest
 from ledctld.hw import sysfs
 from ledctld.sensors import evdev, light, temperature
 from ledctld.sensors.sampler import Sampler
-from tests.sensors.test_sensors import HT, Sensor, start_derated
 from tests.support.bench_top import blocked, board, put
 from tests.support.bus import Client, Light, eventually
 from tests.support.client import BACKLIGHTCTL, attempt, ctl
+from tests.support.sensors import HT, Sensor, start_derated
 
 ZLED = "chip: zled7012, lines: {en: 17}, default-brightness: 12, transition: 20ms"
 

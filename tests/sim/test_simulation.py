@@ -75,3 +75,6 @@ def test_the_demo_shows_levels_a_trip_and_a_recovery():
     assert re.search(
         r"Brightness 9 +8.60 mA +8.60 mA.*0.00 mA +0.00 mA +thermal.*8.60 mA +8.60 mA", result.stdout, re.S
     )
+    lines = result.stdout.splitlines()
+    assert (len(lines) + len(result.stderr.splitlines()) < 50, "make play" in lines[-1]) == (True, True)
+    assert re.search(r"verify panel.*: (PASS|FAIL|NOT MEASURED)\n", result.stdout)

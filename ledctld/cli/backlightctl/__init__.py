@@ -9,11 +9,13 @@ INTERRUPTED, BROKEN_PIPE = 130, 141
 
 
 def _run(argv: list[str]) -> int:
+    from ledctld import advice
     from ledctld.cli.backlightctl.arguments import parse_arguments
     from ledctld.cli.modules import require_modules
     from ledctld.errors import LedctldError
 
     arguments = parse_arguments(argv)
+    advice.bus = arguments.bus
     if arguments.command == "completion":
         from ledctld.cli.backlightctl import completion
 

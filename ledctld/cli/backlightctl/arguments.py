@@ -93,7 +93,7 @@ def make_parser() -> argparse.ArgumentParser:
     command("get", "print the requested level")
     command("max", "print the top level")
     command("set", "set the level")(
-        "amount", type=_amount, metavar="VALUE", help="9, 40%%, +10%%, 10%%-, 8.6mA, min or max"
+        "amount", type=_amount, metavar="VALUE", help="9, 40%%, +10%%, 10%%-, 8.6mA, off, min or max"
     )
     command("on", "turn the backlight on, and end idle dimming")
     command("off", "turn the backlight off, keeping its level")

@@ -8,10 +8,11 @@ from dataclasses import asdict
 from fnmatch import fnmatchcase
 from functools import partial
 
+from ledctld.advice import backlightctl
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import bring_up, output
 from ledctld.cli.backlightctl.selection import Selection
-from ledctld.config.amount import Amount
+from ledctld.config.amount import WORDS, Amount
 from ledctld.errors import InvalidRequestError, NotSupportedError
 from ledctld.levels import level_at_percent
 
@@ -185,6 +186,10 @@ def _limit(arguments: Namespace) -> int:
         status = chosen.for_each(
             lambda each: client.call(each["Name"], "SetLimit", "su", key, _limit_level(client, each, cap))
         )
+        # Somebody may mean "turn the limit off".
+        for each in backlights if cap is WORDS["off"] else ():
+            cure = backlightctl("limit", "none", "--as", key, name=each["Name"])
+            output.remark(arguments, f"the limit '{key}' keeps {each['Name']} dark; {cure} lifts it")
     chosen.print_for_scripts(afresh=True)
     return status
 

@@ -74,8 +74,11 @@ def quick_set(argv: list[str]) -> int | None:
     ):
         if (error[0] or b"").endswith(REFUSALS):
             return None
-        cause = (error[1] or b"").decode(errors="replace")
-        print(f"backlightctl: ledctld does not answer ({cause}); 'backlightctl doctor' may say why", file=sys.stderr)
+        from ledctld import advice
+
+        advice.bus = address
+        cause, doctor = (error[1] or b"").decode(errors="replace"), advice.backlightctl("doctor")
+        print(f"backlightctl: ledctld does not answer ({cause}); {doctor} may say why", file=sys.stderr)
         return 1
     library.sd_bus_message_read_basic(reply, ord("s"), byref(remark))
     if remark.value and not is_quiet:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ledctld.advice import quoted_command, see_log, start_daemon
 from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
 from ledctld.bus.client import Client
@@ -12,12 +13,14 @@ from ledctld.cli.doctor.service import check_caller, check_daemon, daemon_readin
 from ledctld.errors import BoardError, HardwareError, LedctldError
 from ledctld.hw import pwm_devices, sysfs
 from ledctld.hw.gpio_chips import GpioChips, LineNames
+from ledctld.names import DEFAULT_BOARD_FILE
 from ledctld.sensors.sampler import Reading
 
 SOUND_CARDS = Path("/proc/asound/cards")
+SIMULATED = Finding("ok", "pins", "ledctld simulates them, so this machine's own are not checked")
 
 
-def _check_hardware(board: Board | None, running: bool, readings: dict[str, dict[str, Reading]]) -> Findings:
+def _check_pins(board: Board | None, running: bool) -> Findings:
     chips = None
     try:
         chips = GpioChips()
@@ -31,28 +34,33 @@ def _check_hardware(board: Board | None, running: bool, readings: dict[str, dict
         for name, spec in board.backlights.items():
             for pin in (*spec.driver.wiring.pins, *(sense.input.line for sense in spec.sense)):
                 yield from check_pin(f"{name} {pin.role}", pin, board, machine)
-            yield from check_extras(spec, readings.get(name, {}))
 
 
 def examine(config: Path, bus: str) -> list[Finding]:
     """Check the board file `config`, the daemon on `bus`, and the machine."""
     findings: list[Finding] = []
     readings: dict[str, dict[str, Reading]] = {}
-    board, running = None, False
+    board, running, is_simulated = None, False, False
     try:
         board = load_board(config, LineNames())
         findings.append(Finding("ok", "board file", f"{config} describes {', '.join(board.backlights)}"))
         findings += [Finding("warning", "board file", warning) for warning in board.warnings]
     except BoardError as error:
-        findings.append(Finding("problem", "board file", str(error), "correct it, until 'ledctld --check' passes"))
+        check = quoted_command("ledctld", "--check", *([] if config == DEFAULT_BOARD_FILE else [str(config)]))
+        findings.append(Finding("problem", "board file", str(error), f"correct it, until {check} passes"))
     try:
         client = Client(bus)
         if running := client.is_running():
             findings += check_daemon(client, board)
             readings = daemon_readings(client, board) if board else {}
+            is_simulated = client.is_simulated()
         else:
-            cure = "mend any other problem, then run 'sudo systemctl start ledctld' and see 'journalctl -u ledctld'"
+            cure = f"mend any other problem, then run {start_daemon()} and {see_log()}"
             findings.append(Finding("problem", "service", "ledctld is not running", cure))
     except LedctldError as error:
         findings.append(Finding("problem", "service", str(error), "see 'systemctl status dbus ledctld'"))
-    return [*findings, *check_caller(bus, running), *_check_hardware(board, running, readings)]
+    findings += check_caller(bus, running)
+    findings += [SIMULATED] if is_simulated else _check_pins(board, running)
+    for name, spec in board.backlights.items() if board else ():
+        findings += check_extras(spec, readings.get(name, {}))
+    return findings

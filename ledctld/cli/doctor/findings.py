@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ledctld.hw import sysfs
+
 SERVICE_USER = "ledctld"
 RETRIGGER = "run 'sudo udevadm trigger'; without the package, install systemd/60-ledctld.rules first"
 
@@ -43,6 +45,10 @@ def _daemon_user() -> pwd.struct_passwd:
 def check_access(topic: str, path: Path, *, write: bool = True, status: str = "problem") -> Findings:
     """A finding if the daemon's user may not use the file. It goes by the file's mode, since doctor may be root."""
     user, file = _daemon_user(), path.stat()
+    # A device node can be written on any file system.
+    if write and stat.S_ISREG(file.st_mode) and os.statvfs(path).f_flag & os.ST_RDONLY:
+        yield Finding(status, topic, f"{path} is on a read-only file system", sysfs.MOUNT_IT_WRITABLE)
+        return
     owner, group, other = (
         (stat.S_IWUSR, stat.S_IWGRP, stat.S_IWOTH) if write else (stat.S_IRUSR, stat.S_IRGRP, stat.S_IROTH)
     )

@@ -85,10 +85,13 @@ def _check_sensor(topic: str, sensor: _Sensor, daemons: Reading | None) -> Findi
 
 
 def _check_input(topic: str, idle: IdleSpec) -> Findings:
+    if not idle.needs_device:
+        yield Finding("ok", topic, "it reads no input device, so only requests count as activity")
+        return
     for entry in idle.devices or [None]:
         if nodes := sorted(input_devices.matching_devices(entry)):
-            yield Finding("ok", topic, f"it listens to {', '.join(map(str, nodes))}")
-            yield from check_access(topic, nodes[0], write=False, status="warning")
+            refusals = list(check_access(topic, nodes[0], write=False, status="warning"))
+            yield from refusals or [Finding("ok", topic, f"it listens to {', '.join(map(str, nodes))}")]
         else:
             text = f"there is no input device {quoted(entry) if entry else 'that a person touches, so it never dims'}"
             yield Finding("warning", topic, text, f"plug it in, or name another; {input_devices.describe_devices()}")

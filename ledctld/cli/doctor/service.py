@@ -5,6 +5,7 @@ import os
 import resource
 
 from ledctld import __version__
+from ledctld.advice import backlightctl
 from ledctld.board.specs import Board
 from ledctld.bus.client import RESTART, Client, Properties
 from ledctld.cli.doctor.findings import Finding, Findings
@@ -22,12 +23,12 @@ def _check_backlight(name: str, backlight: Properties) -> Findings:
         yield Finding("problem", f"{name} pins", "the light cannot be turned off, and may be on", cure)
     # A daemon from before an upgrade has only Fault.
     for reason in backlight.get("DarkReasons", ["fault"] if backlight["Fault"] else []):
-        _, text, cure = describe(reason, backlight["Fault"])
+        _, text, cure = describe(reason, backlight["Fault"], name)
         if reason == "awaiting-device":
             text = f"it is waiting for {backlight['WaitingFor']}"
         is_intended = reason in INTENDED or reason.startswith(LIMIT_PREFIX)
         yield Finding("warning" if is_intended else "problem", name, text, cure)
-    if limit := dimming_limit(backlight.get("Limits", {}), backlight["Brightness"]):
+    if limit := dimming_limit(backlight.get("Limits", {}), backlight["Brightness"], name):
         yield Finding("warning", name, limit.sentence, limit.cure)
     if backlight["ActualBrightness"]:
         yield Finding("ok", name, f"it shows level {backlight['ActualBrightness']} of {backlight['MaxBrightness']}")
@@ -39,10 +40,11 @@ def check_daemon(client: Client, board: Board | None) -> Findings:
     if manager["Version"] == __version__:
         yield Finding("ok", "service", f"ledctld {__version__} is running")
     else:
-        yield Finding("warning", "service", f"ledctld {manager['Version']} is running, not {__version__}", RESTART)
+        text = f"ledctld {manager['Version']} is running, not {__version__}"
+        yield Finding("warning", "service", text, RESTART)
     if board and manager.get("BoardChecksum") not in (None, checksum(board.source)):
-        text = "it is not the file that is in force, so it has been edited since"
-        yield Finding("warning", "board file", text, "run 'backlightctl reload'")
+        cure = f"if you have edited it, run {backlightctl('reload')}; if ledctld has another, name that with --config"
+        yield Finding("warning", "board file", "it is not the file that is in force", cure)
     if manager["Realtime"]:
         yield Finding("ok", "real time", "the timing thread is SCHED_FIFO")
     else:

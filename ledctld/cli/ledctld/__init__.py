@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
-from ledctld import __version__
+from ledctld import __version__, advice
 from ledctld.cli.modules import require_modules
 from ledctld.errors import BoardError, LedctldError
 from ledctld.names import DEFAULT_BOARD_FILE
@@ -78,6 +78,7 @@ def _serve(arguments: SimpleNamespace) -> int:
     from ledctld.log import end_logging, set_up_logging
 
     set_up_logging()
+    advice.bus = arguments.bus
     # A simulation must not overwrite the real board's levels unless it is told to.
     state_dir = arguments.state_dir or (None if arguments.simulate else DEFAULT_STATE_DIR)
     options = Options(

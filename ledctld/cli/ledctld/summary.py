@@ -66,8 +66,18 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         yield "current", " to ".join(PERCENT.format(levels.share(level)) for level in (1, levels.count)) + " of full"
     for sense in spec.sense:
         yield "sense", _sense(sense)
+    for label, text in _moved_levels(spec):
+        yield label, f"{text}; the top is level {levels.count}"
+    if spec.follow_display:
+        yield "display", spec.follow_display
+    if spec.sysfs_entry:
+        yield "sysfs", f"/sys/class/backlight/{spec.sysfs_entry}"
+
+
+def _moved_levels(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
+    """The rows for whatever moves or caps the level."""
     if spec.derate:
-        yield "derate", f"by {spec.derate.sensor}: {_derating(spec.derate.curve, levels)}"
+        yield "derate", f"by {spec.derate.sensor}: {_derating(spec.derate.curve, spec.driver.levels)}"
     if spec.auto:
         points = (f"level {max(level, spec.floor)} at {lux:g} lx" for lux, level in spec.auto.curve)
         yield "auto", f"by {spec.auto.sensor}: {', '.join(points)}"
@@ -78,10 +88,6 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         yield "idle", "; ".join([", ".join(stages), *([] if idle.needs_device else ["no input device is read"])])
     if spec.schedule:
         yield "schedule", f"at most {_timetable(spec.schedule)}"
-    if spec.follow_display:
-        yield "display", spec.follow_display
-    if spec.sysfs_entry:
-        yield "sysfs", f"/sys/class/backlight/{spec.sysfs_entry}"
 
 
 def summary(board: Board) -> str:

@@ -1,0 +1,49 @@
+"""Each sample of output in the manual is what the program prints."""
+
+import re
+
+import pytest
+
+from tests.support.bench_top import REPOSITORY, board
+from tests.support.bus import eventually
+from tests.support.client import attempt, ctl
+
+
+def blocks(page, language=""):
+    found = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", (REPOSITORY / page).read_text())
+    return [text for kind, text in found if kind == language]
+
+
+def shape(text):
+    """What stays the same from one machine and one run to the next."""
+    return [" ".join(re.sub(r"[+-]?[0-9.]+( k?Hz| [um]s)?", "N", line).split()) for line in text.splitlines()]
+
+
+def test_the_readmes_session(top):
+    top.start(blocks("README.md", "yaml")[0])
+    for command, note, output in re.findall(
+        r"\$ backlightctl ([^#\n]*)(.*)\n([^$]*)", blocks("README.md", "console")[0]
+    ):
+        top.gpio.set_input(5, int("GPIO5 high" in note))
+        eventually(lambda command=command: ctl(top, *command.split()), output.strip())
+
+
+def test_the_summary_of_a_board_file(top):
+    top.write_board(blocks("docs/board-file.md", "yaml")[0])
+    assert top.run("--check").stdout == blocks("docs/board-file.md")[0]
+
+
+def test_doctors_finding(top):
+    top.write_board(board(panel="chip: zled7012, lines: {en: GPIO17}"))
+    top.gpio.lines[17].foreign = b"fan"
+    assert blocks("docs/backlightctl.md")[0] in attempt(top, "doctor", "--config", top.config).stdout
+
+
+@pytest.mark.slow
+def test_the_verify_report(top):
+    """The figures and the verdict are this machine's own, and the pins here are simulated."""
+    top.start(board(display="chip: ht7938a, rfb: 15, lines: {en: GPIO18}"), "--simulate")
+    said, sample = attempt(top, "verify", "--dwell", "200ms").stdout, blocks("docs/bring-up.md")[0]
+    assert said.split()[:2] == sample.split()[:2]
+    of_this_run = ("ledctld", "Linux", "Pins", "violations", "PASS", "The trace", "resistor")
+    assert [line for line in shape(sample) if line not in shape(said) and not line.startswith(of_this_run)] == []

@@ -1,0 +1,29 @@
+"""Reading board files in tests."""
+
+import subprocess
+
+import pytest
+
+from ledctld.board.reader import parse_board
+from ledctld.errors import BoardError
+from tests.support.bench_top import LEDCTLD, REPOSITORY
+
+ZLED = "chip: zled7012, lines: {en: GPIO17}"
+
+HT = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}"
+
+EXAMPLES = sorted((REPOSITORY / "config").glob("*.yaml"))
+
+
+def read(text):
+    return parse_board(text if isinstance(text, bytes) else text.encode(), "b.yaml")
+
+
+def errors(text):
+    with pytest.raises(BoardError) as caught:
+        read(text)
+    return str(caught.value).splitlines()
+
+
+def check(path):
+    return subprocess.run([*LEDCTLD, "--check", "--config", path], capture_output=True, text=True)
