@@ -26,7 +26,7 @@ def backlightctl(*words: str, name: str | None = None) -> str:
 
 
 def start_daemon() -> str:
-    """Only the system bus has the service."""
+    """The command that starts the daemon. Only the system bus has the service."""
     return "'sudo systemctl start ledctld'" if bus == "system" else quoted_command("ledctld", *_bus_option())
 
 

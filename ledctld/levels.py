@@ -124,7 +124,7 @@ def nearest(level: float) -> int:
 
 
 def level_at_percent(percent: float, max_level: int) -> int:
-    """Anything above 0 is at least one level."""
+    """The level nearest to a percentage of the top one. Anything above 0 is at least one level."""
     return max(nearest(percent * max_level / 100), 1) if percent > 0 else 0
 
 

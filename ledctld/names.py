@@ -17,7 +17,7 @@ MAX_LIMIT_KEY_LENGTH = 24
 
 
 def escaped(name: str) -> str:
-    """Each byte outside A-Z, a-z, 0-9 and _ becomes _ and two hex digits."""
+    """A name as part of a bus path. Each byte outside A-Z, a-z, 0-9 and _ becomes _ and two hex digits."""
     return re.sub(rb"[^A-Za-z0-9_]", lambda match: b"_%02x" % match[0][0], name.encode()).decode()
 
 

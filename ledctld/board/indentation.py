@@ -51,7 +51,10 @@ class _Block:
 
 
 def _rows(lines: list[str]) -> Iterator[_Row]:
-    """Ends at the first line that is not understood, since all that follows would be a guess."""
+    """The file's lines as rows.
+
+    It ends at the first line that is not understood, since all that follows would be a guess.
+    """
     open_brackets = 0
     for number, text in enumerate(lines, 1):
         bare = _QUOTED_OR_COMMENT.sub(lambda match: re.sub(r"^#.*|[^\w -]", "", match[0]), text).rstrip()

@@ -121,7 +121,7 @@ def read_schedule(keys: Section, levels: Levels, floor: int) -> Timetable:
 
 
 def _devices(node: Node) -> tuple[str, ...] | None:
-    """Empty for all devices, and None for none."""
+    """The names under `devices`: empty for all devices, and None for none."""
     names = values.list_of(values.text, 1, 32)(node)
     if len(names) == 1 and names[0].lower() in WORDS_FOR_NOTHING:
         return None

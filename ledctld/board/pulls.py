@@ -13,14 +13,17 @@ def _pull(pin: Line | PwmChannel, high_at_chip: bool) -> str:
 
 
 def is_lit_by_idle_pwm(wiring: Wiring) -> bool:
-    """No resistor can help: the pin goes to the PWM block when its driver loads, and the idle block drives it low."""
+    """Whether the light is on at boot whatever the resistors.
+
+    The pin goes to the PWM block when its driver loads, and the idle block drives it low.
+    """
     signal = wiring.signal
     is_inverted_channel = isinstance(signal, PwmSignal) and signal.inverted and not signal.in_software
     return is_inverted_channel and not wiring.enable and not wiring.supply
 
 
 def pulls_needed(wiring: Wiring) -> list[str]:
-    """All of these together keep the light off."""
+    """The resistors that together keep the light off while no pin is driven."""
     if switch := wiring.supply.line if wiring.supply else wiring.enable:
         return [_pull(switch, high_at_chip=False)]
     assert wiring.signal

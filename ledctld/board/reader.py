@@ -192,7 +192,10 @@ def _read_file(top: Section, claims: PinClaims, source: bytes) -> Board:
 
 
 def _explained(data: bytes, problems: Problems) -> BoardError:
-    """A wrongly indented line is reported alone, since the other errors mostly follow from it."""
+    """The error for a refused file.
+
+    A wrongly indented line is reported alone, since the other errors mostly follow from it.
+    """
     # Late, because a good file needs none of these.
     from ledctld.board import indentation, unknown_keys
     from ledctld.config.encoding import decode
@@ -207,7 +210,10 @@ def _explained(data: bytes, problems: Problems) -> BoardError:
 def parse_board(
     data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser | None = None
 ) -> Board:
-    """Raises BoardError with every error found. `parse` stands in for the YAML parser, to go through a cache."""
+    """Read a board file's text.
+
+    Raises BoardError with every error found. `parse` stands in for the YAML parser, to go through a cache.
+    """
     problems = Problems(file)
     try:
         top = Section((parse or _parse_yaml)(data, problems) or Text(1, ""), "file", "the file", problems)
@@ -226,7 +232,7 @@ def parse_board(
 def load_board(
     path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser | None = None
 ) -> Board:
-    """`parse_board` of a file."""
+    """Read the board file at `path`, as `parse_board` does."""
     try:
         with path.open("rb") as file:
             data = file.read(nodes.MAX_BYTES + 1)

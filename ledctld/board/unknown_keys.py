@@ -90,7 +90,7 @@ def _by_key(table: dict[str, str]) -> dict[str, str]:
 
 
 def _advice(key: str, unknown: UnknownKey) -> str | None:
-    """For a key that is spelled rightly, but is not allowed in this section. None if no such key is known."""
+    """What to do with a key that is spelled rightly, but is not allowed in this section. None if it is not known."""
     only_for = _by_key(_ONLY_FOR.get(unknown.kind, {}))
     if folded_key(key) in only_for:
         return f"{quoted(key)} is only {only_for[folded_key(key)]}"
@@ -107,7 +107,7 @@ def _advice(key: str, unknown: UnknownKey) -> str | None:
 
 
 def _meaning_elsewhere(key: str) -> str | None:
-    """For another program's name, in a section that has nothing of the kind."""
+    """Our name and place for another program's key, if this section has nothing of the kind."""
     backlights = {names: f"'{ours}'" for names, (ours, _) in _OTHER_NAMES.items()}
     for kind, table in {"backlight": backlights, **_WITHIN}.items():
         if ours := _by_key(table).get(folded_key(key)):

@@ -73,7 +73,7 @@ class Client:
         return dict(self._call(ROOT_PATH, OBJECT_MANAGER, "GetManagedObjects"))
 
     def is_running(self) -> bool:
-        """This never starts the service."""
+        """Whether the daemon is on the bus. This never starts the service."""
         try:
             return bool(call_bus(self._bus.con, "NameHasOwner", "s", BUS_NAME))
         except GLib.Error as error:

@@ -21,7 +21,7 @@ def error_name(error: GLib.Error) -> str:
 
 
 def connect(bus: str) -> Any:
-    """`bus` is system, session or an address. Returns a pydbus bus."""
+    """Open a pydbus connection. `bus` is system, session or an address."""
     known = {"system": Gio.BusType.SYSTEM, "session": Gio.BusType.SESSION}
     try:
         # By address, since GDBus's shared connection stays closed once the bus has gone.

@@ -57,7 +57,7 @@ class Endpoint:
 
 @dataclass(frozen=True)
 class Method:
-    """If `call` gives a coroutine, the reply waits for it."""
+    """A D-Bus method. If `call` gives a coroutine, the reply waits for it."""
 
     call: Callable[..., Any]
     # Argument names to their signatures.

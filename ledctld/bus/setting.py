@@ -13,7 +13,7 @@ MAX_VALUE_LENGTH = 64
 
 
 def set_by_name(backlights: Mapping[str, Controls], name: str, value: str, fade_ms: int) -> str:
-    """Returns what the user should hear of the outcome, if anything."""
+    """Set a level as it was typed. Returns what the user should hear of the outcome, if anything."""
     controls = backlights[choose_backlight(backlights, name or None)]
     backlight, seconds = controls.backlight, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
     try:

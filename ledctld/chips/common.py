@@ -177,7 +177,7 @@ def read_pwm_levels(
 
 
 def top_gap_of(signal: PwmSignal) -> float:
-    """No share lies within this much below 1: its dark phase would be too short to make."""
+    """The range just below full that holds no share, since the dark phase would be too short to make."""
     return MIN_SOFTWARE_PULSE_NS / signal.period if signal.in_software else 0.0
 
 

@@ -44,7 +44,10 @@ class Amount(NamedTuple):
         return self
 
     def level_on(self, levels: Levels, floor: int = 1) -> int:
-        """`min` gives `floor`, but never off. A current gives the highest level that does not pass it."""
+        """The level that this means on a backlight.
+
+        `min` gives `floor`, but never off. A current gives the highest level that does not pass it.
+        """
         if self.is_floor:
             return max(floor, 1)
         if not self.is_current or not self.size:

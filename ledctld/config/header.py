@@ -19,7 +19,7 @@ _PHYSICAL = r"(?:(?:physical|phys|header|board)[ -]?(?:pin)?|pin|j8[:.-]|p1[:.-]
 
 
 def bcm_number(word: str) -> int | None:
-    """None unless `word` is a way to write a BCM number or a header pin."""
+    """The BCM number that `word` gives, by itself or as a header pin. None for any other word."""
     if match := re.fullmatch(_BCM, word.lower()):
         return int(match[1])
     if not (match := re.fullmatch(_PHYSICAL, word.lower())):

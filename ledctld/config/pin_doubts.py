@@ -20,7 +20,7 @@ _STRAPS = {
 
 
 def _strap_level(word: str) -> bool | None:
-    """True for a word such as VCC, False for one such as GND, and None for any other."""
+    """The level that a word stands for: True for VCC and the like, False for GND, and otherwise None."""
     return next((level for level in (False, True) if re.fullmatch(_STRAPS[level], folded(word))), None)
 
 
@@ -43,7 +43,7 @@ def _sysfs_advice(number: int) -> str:
 
 
 def about_number(number: int, tie: bool | None) -> str | None:
-    """For a line given as a bare number. `tie` is the level at which the pin may be strapped, if it may."""
+    """The warning for a line given as a bare number. `tie` is the level at which the pin may be strapped, if it may."""
     if (level := _strap_level(str(number))) is not None:
         return (
             f"{number} is read as GPIO{number}, header pin {header.pin_number(number)}, and not as a level; "
@@ -74,7 +74,7 @@ def by_chip_and_offset(name: str) -> str | None:
 
 
 def about_name(name: str, tie: bool | None) -> str | None:
-    """For a line's name that no GPIO chip of this machine has."""
+    """The warning for a line's name that no GPIO chip of this machine has."""
     number, opening = header.bcm_number(name), f"{quoted(name)} is no header pin's name"
     if header.pin_number(number):
         return None
@@ -93,7 +93,7 @@ def about_chip(chip: str) -> str | None:
 
 
 def about_pwm(word: str, gpio: int | None) -> str | None:
-    """For the word in {pwm: WORD}, which has been read as the pin `gpio`, or else as a device's name."""
+    """The warning for the word in {pwm: WORD}, which has been read as the pin `gpio`, or else as a device's name."""
     cure = "name the pin, as in {pwm: GPIO18}, or the device, as in {pwm: pwmchip0, channel: 0}"
     if gpio is None:
         is_channel = re.fullmatch(r"pwm[0-9]?", folded(word)) or _strap_level(word) is not None

@@ -38,7 +38,10 @@ class PinClaims:
         return self._sensed.setdefault(sensed.line.identity, sensed)
 
     def claim(self, section: Section, key: str, pin: P, shared_as: object = None) -> P:
-        """A pin may be claimed again only with an equal `shared_as`. Returns it with its FILE:LINE."""
+        """Note that the file uses this pin.
+
+        A pin may be claimed again only with an equal `shared_as`. Returns it with its FILE:LINE.
+        """
         if not section.sound(key):
             return pin
         identity = pin.identity if pin.gpio is None else f"GPIO{pin.gpio}"
@@ -63,7 +66,7 @@ def _has_key(node: Node, key: str) -> bool:
 
 
 def _tie(node: Node) -> bool | None:
-    """True for tied-high, False for tied-low, and None for anything else."""
+    """The level of a strap: True for tied-high, False for tied-low, and None for anything else."""
     return TIES.get(folded(node.text)) if isinstance(node, Text) else None
 
 
@@ -112,7 +115,10 @@ class Pins:
         return replace(line, bcm=header.bcm_number(name))
 
     def parse_line(self, role: str, node: Node, tie: bool | None = None) -> Line:
-        """`tie` is the level at which this pin could have been strapped instead, for the advice in a warning."""
+        """Read one GPIO line.
+
+        `tie` is the level at which this pin could have been strapped instead, for the advice in a warning.
+        """
         if _has_key(node, "pwm") or _has_key(node, "dac"):
             raise InvalidValueError(f"only {LINE_HINT} is allowed here; a channel cannot do this pin's job")
         if _tie(node) is not None:
@@ -152,7 +158,7 @@ class Pins:
         return self.section.optional(key, says_none, True)
 
     def line_or_tie(self, key: str, works_high: bool = True, reason: str = "") -> Line | None:
-        """None for a pin that the board ties to the one level at which it works."""
+        """Read a pin's line. None for a pin that the board ties to the one level at which it works."""
         if (tie := self.section.optional(key, _tie, None)) is None:
             return self.line(key, tie=works_high)
         if tie != works_high:

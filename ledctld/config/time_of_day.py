@@ -51,7 +51,7 @@ def _seconds(text: str) -> int:
 
 
 def _weekday(word: str) -> int | None:
-    """From 1, for Monday. Any two letters or more will do: tu, tues, Tuesdays."""
+    """A day's number, from 1 for Monday. Any two letters or more will do: tu, tues, Tuesdays."""
     found = (number for number, name in enumerate(WEEKDAYS, 1) if len(word) > 1 and f"{name}s".startswith(word))
     return 3 if word == "weds" else next(found, None)
 

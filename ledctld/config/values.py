@@ -53,17 +53,17 @@ def says_nothing(node: Node) -> bool:
 
 
 def or_nothing(parse: Parser[T]) -> Parser[T | None]:
-    """Also takes `off`, `none` and the like, as None."""
+    """A parser that also takes `off`, `none` and the like, as None."""
     return lambda node: None if says_nothing(node) else parse(node)
 
 
 def or_zero(parse: Parser[X]) -> Parser[X]:
-    """Also takes `off`, `none` and the like, for a key that 0 turns off."""
+    """A parser that also takes `off`, `none` and the like, for a key that 0 turns off."""
     return lambda node: parse(Text(node.line, "0") if says_nothing(node) else node)
 
 
 def or_words(parse: Parser[T], words: dict[str, T]) -> Parser[T]:
-    """Also takes these lower-case words, each for its value."""
+    """A parser that also takes these lower-case words, each for its value."""
 
     def parse_either(node: Node) -> T:
         word = node.text.lower() if isinstance(node, Text) else ""
@@ -123,7 +123,7 @@ class _Mistakes:
 
 
 def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ...]]:
-    """A single item needs no brackets."""
+    """A parser of a list. A single item needs no brackets."""
 
     def parse(node: Node) -> tuple[T, ...]:
         items = node.items if isinstance(node, Sequence) else (node,)

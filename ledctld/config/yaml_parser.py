@@ -88,7 +88,7 @@ class _Builder:
         return Text(line, text.strip())
 
     def _mapping(self, children: list[Node], line: int) -> Mapping:
-        """`children` are keys and values in turn. What '<<' merges goes last."""
+        """Build a mapping. `children` are keys and values in turn. What '<<' merges goes last."""
         pairs: list[tuple[Text, Node]] = []
         merged: list[Node] = []
         for key, value in zip(children[::2], children[1::2], strict=True):

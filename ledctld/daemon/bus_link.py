@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Protocol
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.suspension import Suspension
 from ledctld.errors import BusError
+from ledctld.loop.backoff import doubled
 from ledctld.loop.glib import gio_loaded
 from ledctld.loop.tasks import Future, detach, first_of, in_background, spawn
 from ledctld.names import bus_socket
@@ -40,7 +41,10 @@ class Served(Protocol):
 
 
 class BusLink:
-    """With `waits`, it joins the bus whenever that is there. Without, `on_lost` is called when the bus goes."""
+    """The daemon's connection to the bus.
+
+    With `waits`, it joins the bus whenever that is there. Without, `on_lost` is called when the bus goes.
+    """
 
     def __init__(self, bus: str, waits: bool, on_lost: Callable[[], None]) -> None:
         self._bus, self._waits, self._on_lost = bus, waits, on_lost
@@ -48,10 +52,10 @@ class BusLink:
         self._served: Served | None = None
         self._closed: Future[None] = Future()
         # Calls are answered only after systemd has been told.
-        self._ready: Future[None] = Future()
+        self._may_answer: Future[None] = Future()
 
     def is_absent(self) -> bool:
-        """True only when that is sure without connecting."""
+        """Whether there is no bus. True only when that is sure without connecting."""
         path = bus_socket(self._bus)
         return path is not None and not os.path.exists(path)
 
@@ -60,10 +64,10 @@ class BusLink:
         await in_background(import_module, "ledctld.bus.service")
         from ledctld.bus.service import Service
 
-        return await Service.connect(self._bus, self._ready)
+        return await Service.connect(self._bus, self._may_answer)
 
     async def require_bus(self) -> None:
-        """Before any pin is touched."""
+        """Connect, unless the bus may be waited for. A missing bus then fails the start before a pin is touched."""
         if not self._waits:
             self._service = await self._connect()
             self._service.lost.when_done(self._on_lost)
@@ -101,7 +105,10 @@ class BusLink:
             self._service.export_backlights(exposed, served.simulation)
 
     async def join(self, served: Served, announce_ready: Callable[[], Awaitable[None]]) -> None:
-        """If the bus answers, readiness waits for the name, so that a call right after the start never races."""
+        """Offer the backlights on the bus, and announce readiness.
+
+        If the bus answers, readiness waits for the name, so that a call right after the start never races.
+        """
         self._served = served
         if self._service:
             await served.running.unless_stopping(spawn(self._serve(self._service)))
@@ -110,11 +117,11 @@ class BusLink:
             detach(self._stay_joined(first_try))
             await first_of(first_try, self._closed, timeout=READY_PATIENCE_SECONDS)
         await announce_ready()
-        self._ready.resolve(None)
+        self._may_answer.resolve(None)
 
     async def _stay_joined(self, first_try: Future[None]) -> None:
         """Join the bus again and again, until the link is closed. `first_try` is resolved after the first attempt."""
-        delay, complaint = FIRST_RETRY_SECONDS, ""
+        failures, complaint = 0, ""
         while not self._closed.done:
             began = time.monotonic()
             try:
@@ -126,12 +133,12 @@ class BusLink:
                 self._service.close()
                 self._service = None
             if time.monotonic() - began > LAST_RETRY_SECONDS:
-                delay, complaint = FIRST_RETRY_SECONDS, ""
+                failures, complaint = 0, ""
             if cause != complaint and not self._closed.done:
                 log.info("waiting for the bus (%s); the lights are not affected", cause)
             first_try.resolve(None)
-            await first_of(self._closed, timeout=delay)
-            delay, complaint = min(2 * delay, LAST_RETRY_SECONDS), cause
+            await first_of(self._closed, timeout=doubled(FIRST_RETRY_SECONDS, failures, LAST_RETRY_SECONDS))
+            failures, complaint = failures + 1, cause
 
     async def _serve_until_lost(self, first_try: Future[None]) -> None:
         """One connection, from its start to its end."""

@@ -67,7 +67,10 @@ class Life:
         self._woken.resolve(None)
 
     async def start(self, found: Addresses, may_wait: bool) -> None:
-        """Returns once the light shows its level. With `may_wait`, a missing device is no error, and no long delay."""
+        """Bring the backlight up.
+
+        Returns once the light shows its level. With `may_wait`, a missing device is no error, and no long delay.
+        """
         shown = spawn(self._show_first_light(found, may_wait))
         await first_of(shown, timeout=BOOT_PATIENCE_SECONDS if may_wait else None)
         if shown.done:
@@ -120,7 +123,10 @@ class Life:
             self._woken.resolve(None)
 
     async def _claim(self, found: Addresses) -> None:
-        """From WAITING to RUNNING. `found` spares the search for the pins, if that has just been made."""
+        """Claim the lines and pins, and go from WAITING to RUNNING.
+
+        `found` spares the search for the pins, if that has just been made.
+        """
         running, backlight = self._running, self.backlight
         if running.stopping.done:
             return
@@ -154,7 +160,7 @@ class Life:
         noted.when_done(light)
 
     async def settled(self) -> None:
-        """Ends once the pins show what they are to, if there are any."""
+        """Wait until the pins show what they are to, if there are any."""
         for awaited in (self._noted, *self.backlight.sensors.answers.values()):
             await first_of(awaited, self._running.stopping)
         await self.backlight.policy.output.settled()
@@ -222,7 +228,7 @@ class Life:
         self.end()
 
     def end(self) -> None:
-        """After its pins have been released."""
+        """Let go of the sensors and the policy, once the pins have been released."""
         self.stage = Stage.CLOSED
         self._woken.resolve(None)
         self.backlight.assembly.close()

@@ -96,12 +96,12 @@ def _park(wirings: Mapping[str, Wiring]) -> None:
 
 
 def park(board: Board, sparing: Callable[[Wiring], object] = lambda _wiring: False) -> None:
-    """`ledctld --park`. Raises HardwareError with every pin that failed."""
+    """Turn a board's lights off, for `ledctld --park`. Raises HardwareError with every pin that failed."""
     _park({name: spec.driver.wiring for name, spec in board.backlights.items() if not sparing(spec.driver.wiring)})
 
 
 def _holds(question: Callable[[], bool]) -> bool:
-    """False also for a pin that cannot be found."""
+    """Ask a question about a pin. The answer is False for a pin that cannot be found."""
     try:
         return question()
     except (HardwareError, OSError):

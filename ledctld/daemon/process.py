@@ -81,12 +81,11 @@ class Daemon:
         self._entries = SysfsEntries()
         self._status = UnitStatus(options.simulate)
         self._changes = OneAtATime()
-        self._is_ready = False
         # What `run` ends with, if the daemon has stopped by itself.
         self._failure: LedctldError | None = None
 
     def run(self) -> None:
-        """Returns after SIGTERM or SIGINT. However it ends, the outputs are put away first."""
+        """Run the daemon until SIGTERM or SIGINT. However it ends, the outputs are put away first."""
         options, loop = self._options, self._loop
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.on_signal(number, self._begin_stop)
@@ -114,7 +113,10 @@ class Daemon:
         return None
 
     def _is_early_boot(self) -> bool:
-        """The unit starts before the bus does, so a missing socket tells a boot from a start by hand."""
+        """Whether this start is part of the boot.
+
+        The unit starts before the bus does, so a missing socket tells a boot from a start by hand.
+        """
         return self._options.wait_for_bus and self._link.is_absent()
 
     def _load_board(self) -> Board:
@@ -122,7 +124,10 @@ class Daemon:
         return load_board(config, LineNames(), partial(tree_cache.parse_through, cache) if cache else None)
 
     def _rest_until_described(self, error: NoBoardError) -> None:
-        """At boot, a package that nobody has set up yet is no failure. Started by hand, it is."""
+        """End quietly on an empty board file.
+
+        At boot, a package that nobody has set up yet is no failure. Started by hand, it is.
+        """
         log.info("%s", error)
         systemd.ready("no backlight is described yet")
 
@@ -138,10 +143,10 @@ class Daemon:
     @property
     def _may_keep(self) -> bool:
         """Whether `on-stop: keep` is obeyed. It is not after a failed start, or a bug."""
-        return self._is_ready and not isinstance(self._failure, InternalError)
+        return self._status.is_ready and not isinstance(self._failure, InternalError)
 
     async def _live(self, board: Board) -> None:
-        """From the start to the end of the stop."""
+        """Start, wait for the stop, and put the outputs away."""
         try:
             await self._changes.run(partial(self._start, board))
             await self.running.stopping
@@ -181,7 +186,6 @@ class Daemon:
             raise
 
     async def _announce_ready(self) -> None:
-        self._is_ready = True
         systemd.Watchdog(self.running.threads_answer, self.running.look)
         log.info("ready: %s", self._status.text())
         self._status.announce_ready()
@@ -232,7 +236,7 @@ class Daemon:
         self._begin_stop()
 
     def _on_bug(self) -> None:
-        """Any exception on the main loop may have come from something that protects, so the daemon ends."""
+        """Turn the lights off and end. Any exception on the main loop may have come from something that protects."""
         if isinstance(self._failure, InternalError):
             return
         self._failure = InternalError("an internal error has ended the daemon, so the lights have been turned off")

@@ -68,14 +68,17 @@ class RunningBacklight:
         self.controls.guards.replace([LineGuard(sense, lines[sense.input], output.gate) for sense in spec.sense])
 
     async def go_dark(self) -> None:
-        """Ends once the pins are parked, or have had their chance. `output.cut_has_failed` says which."""
+        """Park the pins, and wait for that. `output.cut_has_failed` says whether it worked."""
         if output := self.output:
             output.park()
             await output.settled()
             await until(lambda: not output.cut_has_failed or output.is_lost, STUCK_PATIENCE_SECONDS)
 
     def do_without_pins(self, stuck: bool) -> None:
-        """`stuck` says that the light may be on. The guards stay, so a sensed fault still counts."""
+        """Go on with no pins.
+
+        `stuck` says that the light may be on. The guards stay, so a sensed fault still counts.
+        """
         self.output = None
         self.policy.pause(self.spec, NoOutput(self.policy.output.failure, stuck))
         self.policy.resume()

@@ -52,7 +52,10 @@ class RunningBoard:
         return {pin: at for life in self.lives.values() if life not in but for pin, at in life.addresses.items()}
 
     async def start(self, board: Board, at_boot: bool, on_backlights_made: Callable[[], None]) -> None:
-        """Returns once every light shows its level, or after a few seconds if missing devices may be waited for."""
+        """Bring every backlight up.
+
+        Returns once every light shows its level, or after a few seconds if missing devices may be waited for.
+        """
         boot, backend = self.stores.boot, self.hardware.backend
         may_wait = at_boot or boot.has_run(board.source)
         self.board, self.lives = board, {name: Life(self, spec) for name, spec in board.backlights.items()}
@@ -132,7 +135,10 @@ class RunningBoard:
         self.stopping.resolve(None)
 
     async def stop(self, may_keep: bool) -> None:
-        """Raises StuckError if a light could not be turned off. --park is left the pins that are still there."""
+        """Put every backlight away.
+
+        Raises StuckError if a light could not be turned off. --park is left the pins that are still there.
+        """
         await all_of(*(life.close(may_keep) for life in self.lives.values()))
         await first_of(spawn(self.claims.release_lines(lambda *_: True)), timeout=STOP_PATIENCE_SECONDS)
         refusing = [output for output in self.outputs if output.cut_has_failed and not output.is_lost]
@@ -140,7 +146,7 @@ class RunningBoard:
             self.stores.boot.set_running_board(self.board.source, (out.gate.ports.parking_steps() for out in refusing))
         else:
             self.stores.boot.clear_running_board()
-        await self.stores.levels.saved()
+        await self.stores.state.saved()
         await first_of(self.stores.boot.written(), timeout=STOP_PATIENCE_SECONDS)
         if stuck := [light for light in self.backlights if light.output in refusing or light.policy.output.stuck]:
             raise StuckError("; ".join(map(_complaint, stuck)))

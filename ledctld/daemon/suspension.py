@@ -21,7 +21,7 @@ class Suspension:
         self._timer = Timer(self._resume_unasked)
 
     async def begin(self) -> None:
-        """Returns once every light is off, and its supply too."""
+        """Turn every light off, and its supply too, and wait for that."""
         running = self._running
         running.is_suspended = True
         self._timer.start(LONGEST_AWAKE_SECONDS)
@@ -36,7 +36,10 @@ class Suspension:
             await all_of(*map(self._wake, self._running.backlights))
 
     async def _wake(self, backlight: RunningBacklight) -> None:
-        """Anything may have happened meanwhile, unseen. So every sensor and line is read before a pin is written."""
+        """Light again after a suspend.
+
+        Anything may have happened meanwhile, unseen. So every sensor and line is read before a pin is written.
+        """
         backlight.sensors.ask_again()
         backlight.await_sensors()
         backlight.look()

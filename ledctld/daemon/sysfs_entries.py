@@ -15,7 +15,10 @@ Key = tuple[type[Entry], Controls, str, int, str]
 
 
 def _wanted(backlights: Iterable[Controls]) -> Iterator[Key]:
-    """Each kind is imported only for a board that has it, because imports delay the first light."""
+    """The entries that these backlights ask for.
+
+    Each kind is imported only for a board that has it, because imports delay the first light.
+    """
     for controls in backlights:
         spec, levels = controls.backlight.spec, controls.backlight.levels
         if spec.sysfs_entry:

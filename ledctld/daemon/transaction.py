@@ -40,7 +40,7 @@ class Transaction:
         self._outputs: dict[str, Output] = {}
 
     async def run(self, on_commit: Callable[[], None]) -> None:
-        """Returns once the pins show the new file. Raises HardwareError if it cannot be had."""
+        """Put the new file in force, and wait until the pins show it. Raises HardwareError if it cannot be had."""
         running = self._running
         async with AsyncExitStack() as locks:
             try:

@@ -18,7 +18,7 @@ class UnitStatus:
     def __init__(self, is_simulated: bool) -> None:
         self._kind = "simulated backlight" if is_simulated else "backlight"
         self._troubles: dict[Backlight, str] = {}
-        self._is_ready = False
+        self.is_ready = False
 
     def follow(self, backlights: Sequence[Backlight]) -> None:
         for backlight in set(backlights) - self._troubles.keys():
@@ -31,11 +31,11 @@ class UnitStatus:
         return "; ".join([f"{count} {self._kind}{'' if count == 1 else 's'}", *filter(None, [remark]), *troubles])
 
     def announce_ready(self, remark: str = "") -> None:
-        self._is_ready = True
+        self.is_ready = True
         systemd.ready(self.text(remark))
 
     def _on_change(self, backlight: Backlight) -> None:
         if backlight in self._troubles and self._troubles[backlight] != (trouble := _trouble(backlight)):
             self._troubles[backlight] = trouble
-            if self._is_ready:
+            if self.is_ready:
                 systemd.status(self.text())

@@ -91,13 +91,16 @@ class Backend(Protocol):
         """Whether another ledctld has the line."""
 
     def is_output(self, line: Line) -> bool:
-        """A mainline kernel goes on saying so of a released line, until it has been requested again."""
+        """Whether the line is being driven.
+
+        A mainline kernel goes on saying so of a released line, until it has been requested again.
+        """
 
     def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> int | None:
         """What an earlier process left on the channel; None if that is not this signal."""
 
     def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> OutputLines:
-        """With no states, the lines stay as they are."""
+        """Claim lines as outputs. With no states, the lines stay as they are."""
 
     def request_input(self, sensed: SenseLine) -> InputLine: ...
 

@@ -113,7 +113,7 @@ class Gate:
             self.native.set_priority(timing.write_priority, timing.cut_priority)
 
     def listen(self, listener: Callable[[], None]) -> None:
-        """It is called whenever a write or a cut has ended."""
+        """Have the listener called whenever a write or a cut has ended."""
         self._listeners.append(listener)
 
     def _on_own_event(self) -> None:

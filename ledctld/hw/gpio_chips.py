@@ -134,7 +134,7 @@ class GpioChips:
         return chips
 
     def find(self, line: Line) -> FoundLine:
-        """Raises HardwareError unless exactly one line fits."""
+        """Where the line is. Raises HardwareError unless exactly one line fits."""
         chips = self._candidates(line)
         found = [
             FoundLine(chip, offset)

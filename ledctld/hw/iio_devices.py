@@ -18,7 +18,7 @@ def describe_devices() -> str:
 
 
 def find_device(name: str) -> Path:
-    """By the device's `name`, its iio:deviceN, or its directory."""
+    """Find a device by its `name`, its iio:deviceN, or its directory."""
     if name.startswith("/"):
         return Path(name)
     matches = [device for device, own in _devices().items() if name in (device.name, own)]
@@ -37,7 +37,7 @@ def calibration(device: Path, channel: str, attribute: str) -> float | None:
 
 
 def read_channel(file: Path) -> float:
-    """In the channel's unit, whether the file is its _input or its _raw."""
+    """Read a value in the channel's unit, whether the file is its _input or its _raw."""
     value, channel = float(sysfs.read(file)), file.name.removesuffix("_raw")
     if channel == file.name:
         return value

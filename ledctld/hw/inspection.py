@@ -68,6 +68,6 @@ class Inspection:
         return written is not None and bool(gate.ports.by_role[role].contradicts(seen, written))
 
     async def close(self) -> None:
-        """Ends once no read is under way, so that the ports can be released."""
+        """Stop, and wait until no read is under way, so that the ports can be released."""
         self._is_closed = True
         await self._slow_reads.idle

@@ -22,7 +22,7 @@ def _failed_attribute(error: OSError) -> str:
 
 
 def running_lit_time(channel: PwmChannel, signal: PwmSignal) -> int | None:
-    """None unless the channel is running at this signal's period."""
+    """The lit time that a channel has now. None unless it is running at this signal's period."""
     path = find_channel(channel)
     enable, period, duty, polarity = (
         sysfs.read_if_present(path / name) for name in ("enable", "period", "duty_cycle", "polarity")
@@ -33,7 +33,7 @@ def running_lit_time(channel: PwmChannel, signal: PwmSignal) -> int | None:
 
 
 class KernelPwm:
-    """Stays enabled even when dark, because a disabled channel's level is up to its driver."""
+    """An open PWM channel. It stays enabled even when dark, because a disabled channel's level is up to its driver."""
 
     def __init__(self, channel: PwmChannel, signal: PwmSignal, lit: int) -> None:
         # By way of its device, since another device can get the chip's number once this one has gone.

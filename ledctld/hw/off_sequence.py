@@ -61,7 +61,10 @@ def port_pins(wiring: Wiring) -> dict[int, tuple[Pin, ...]]:
 
 
 def off_sequence(wiring: Wiring, slow: Collection[int] = (), signal_leaks: bool = False) -> OffSequence:
-    """`slow` are the ports behind I2C or the like. A signal leaks if its device still pulses at a duty of 0."""
+    """Work out the ways to darkness for a wiring.
+
+    `slow` are the ports behind I2C or the like. A signal leaks if its device still pulses at a duty of 0.
+    """
     roles = port_pins(wiring)
 
     def steps(setting: Setting, *order: int) -> Steps:

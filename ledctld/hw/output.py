@@ -57,13 +57,13 @@ class Output:
 
     @property
     def stuck(self) -> bool:
-        """No pin is known to hold the light off, so it may be on."""
+        """Whether no pin is known to hold the light off, so it may be on."""
         is_in_doubt = self.cut_has_failed or (bool(self.gate.gone_while_lit) and self._pins.is_dark)
         return is_in_doubt and not self.gate.is_surely_dark
 
     @property
     def is_lost(self) -> bool:
-        """Only claiming the pins anew can help. Pins that may yet be turned off are not given up."""
+        """Whether only claiming the pins anew can help. Pins that may yet be turned off are not given up."""
         failure = self.failure
         return bool(failure and (failure.device_is_gone or (failure.device_is_in_doubt and self._pins.is_dark)))
 
@@ -75,18 +75,22 @@ class Output:
         return self.shown, self.failure, self.stuck, self.is_lost
 
     def listen(self, on_change: Callable[[], None]) -> None:
-        """It is called when `shown`, `failure`, `stuck` or `is_lost` has changed."""
+        """Have `on_change` called when `shown`, `failure`, `stuck` or `is_lost` has changed."""
         self._on_change = on_change
 
     def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None:
-        """No light is made after a trip until `on_trip` has returned.
+        """Have the policy told of each trip, and before the light goes dark.
 
-        `before_dark` is told for how many seconds the light has been on, just before a request turns it off.
+        No light is made after a trip until `on_trip` has returned. `before_dark` is told for how many seconds the light
+        has been on, just before a request turns it off.
         """
         self._on_trip, self._before_dark = on_trip, before_dark
 
     def show(self, light: Light | None, supplied: bool = True, cap: float = math.inf) -> None:
-        """`cap` is the highest share of the full current that may reach the LEDs on the way."""
+        """Move the pins to this light.
+
+        `cap` is the highest share of the full current that may reach the LEDs on the way.
+        """
         if not self._is_parked:
             self._pins.aim_at(Goal(light, supplied, cap))
         self._advance()
@@ -150,7 +154,7 @@ class Output:
         return self.gate.timed.statistics() if self.gate.timed and not self._is_closed else {}
 
     async def settled(self) -> None:
-        """Ends once the pins have reached what was asked, or failed to."""
+        """Wait until the pins have reached what was asked, or failed to."""
         future: Future[None] = Future()
         self._waiting.append(future)
         self._advance()

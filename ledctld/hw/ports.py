@@ -192,7 +192,7 @@ class Ports:
         return all(self._backend.is_output(pin) for pin in self.wiring.pins if isinstance(pin, Line))
 
     def _claim_as_found(self) -> bool:
-        """False, with nothing claimed, unless every pin is being driven."""
+        """Claim the pins without changing them. False, with nothing claimed, unless every pin is being driven."""
         wiring, backend, channel = self.wiring, self._backend, _channel_signal(self.wiring)
         running = running_value(backend, wiring)
         if not self._are_outputs() or (channel and running is None):
@@ -219,7 +219,7 @@ class Ports:
         return [to_bits(_line_states(self.wiring, step))]
 
     def _signal_found(self) -> int | None:
-        """None for lines that show no light."""
+        """The value that the signal was found at. None for lines that show no light."""
         port, signal = self.by_role.get(SIGNAL), self.wiring.signal
         if port is None:
             return 0

@@ -65,7 +65,10 @@ def _routing(chip: Path) -> dict[int, int | None]:
 
 
 def _require_pwm_function(chip: Path, gpios: list[int], board_pins: Iterable[Pin]) -> None:
-    """The overlay takes any `func`, and with a wrong one the channel works but reaches no pin."""
+    """Refuse a pin that is not switched to the PWM block.
+
+    The overlay takes any `func`, and with a wrong one the channel works but reaches no pin.
+    """
     routing = _routing(chip)
     if gpios and not any(routing.get(gpio) in (None, BLOCK_PINS[gpio][0]) for gpio in gpios):
         raise HardwareError(

@@ -47,7 +47,7 @@ class SensedLine:
 
     @classmethod
     async def request(cls, sensed: SenseLine, hardware: Hardware) -> "SensedLine":
-        """It is to guard nothing before it has settled."""
+        """Claim a sensed line and start watching it. No guard may use it before it has settled."""
         request = await in_background(hardware.backend.request_input, sensed)
         try:
             return cls(sensed, request, hardware)
@@ -68,7 +68,7 @@ class SensedLine:
 
     @property
     def is_gone(self) -> bool:
-        """Its chip has been removed, so only a new request can help."""
+        """Whether its chip has been removed, so only a new request can help."""
         return self._is_missed or self.native.state()[2] == errno.ENODEV
 
     @property
@@ -118,7 +118,7 @@ class SensedLine:
         return await until(lambda: self.native.has_read(ticket), READ_TIMEOUT_SECONDS)
 
     async def catch_up(self) -> None:
-        """Ends once `active` and `error` cover all that the line has done so far."""
+        """Wait until `active` and `error` cover all that the line has done so far."""
         if self._is_closed:
             return
         self._is_silent = not await self._read_afresh()

@@ -79,13 +79,16 @@ class Sequencer:
         self._must_cycle_supply = True
 
     def note_failure(self, failure: WriteError) -> None:
-        """While there is one, the pins go only towards darkness."""
+        """Record a failed write. While that stands, the pins go only towards darkness."""
         self.failure, self._ends_failure_once_dark = failure, False
         if failure.device_is_gone:
             self.shown = None
 
     def forget_failure(self) -> None:
-        """While a pin refuses to go off, the failure stands until a cut has succeeded."""
+        """Allow light again after a failure.
+
+        While a pin refuses to go off, the failure stands until a cut has succeeded.
+        """
         if self.state is State.CUT_FAILED:
             self._ends_failure_once_dark = True
         else:
@@ -96,7 +99,7 @@ class Sequencer:
 
     @property
     def is_lit_as_wanted(self) -> bool:
-        """It is lit and is to stay so, though perhaps at another level."""
+        """Whether it is lit and is to stay so, though perhaps at another level."""
         return self.state is State.LIT and self._goal.light is not None
 
     @property
@@ -165,13 +168,16 @@ class Sequencer:
             self._supply_is_up, self._supply_changed_at = False, time.monotonic()
 
     def _change(self, light: Light) -> Waits:
-        """From one light to another."""
+        """Move the pins from one light to another."""
         yield from self._write.step(Step(SELECT, light.setting))
         yield from self._write.step(Step(SIGNAL, light.setting))
         self.shown = light
 
     def _light(self, light: Light) -> Waits:
-        """From dark to lit. If the light is no longer wanted or allowed on the way, enable never rises."""
+        """Move the pins from dark to lit.
+
+        If the light is no longer wanted or allowed on the way, enable never rises.
+        """
 
         def is_called_off() -> bool:
             return not self._goal.light or light.share > self._goal.cap + TOLERANCE
@@ -204,12 +210,12 @@ class Sequencer:
         self.shown, self.state = None, State.DARK
 
     def _lower_supply(self) -> Waits:
-        """By way of a cut, which grounds the inputs first."""
+        """Turn the supply off by way of a cut, which grounds the inputs first."""
         self._gate.cut(drop_supply=True)
         yield UNTIL_WOKEN
 
     def _raise_supply(self) -> Waits:
-        """Once the supply has been off for long enough."""
+        """Turn the supply on, once it has been off for long enough."""
         assert self._wiring.supply
         off_until = self._supply_changed_at + self._wiring.supply.off_time / 1e9
         yield from wait_until(off_until, lambda: not self._wants_supply())
@@ -220,7 +226,7 @@ class Sequencer:
             self.state, self._supply_changed_at = State.SUPPLY_RISING, time.monotonic()
 
     def _set_inputs(self) -> Waits:
-        """Once the chip has power, its inputs go from low to their dark values."""
+        """Take the inputs from low to their dark values, once the chip has power."""
         assert self._wiring.supply
         risen_at = self._supply_changed_at + self._wiring.supply.rise_time / 1e9
         yield from wait_until(risen_at, lambda: not self._wants_supply())

@@ -25,7 +25,7 @@ def read_or_none(path: Path) -> str | None:
 
 
 def read_if_present(path: Path) -> str | None:
-    """For an attribute whose absence has a meaning, which a failed read must not pass for."""
+    """Read an attribute, or give None if it does not exist. A failed read raises, and cannot pass for that."""
     try:
         return read(path)
     except FileNotFoundError:

@@ -38,7 +38,10 @@ class TimedSignal:
         self._outcome_seen = None
 
     def has_new_outcome(self) -> bool:
-        """Since this was last asked. `on_progress` is called for every channel of a thread alike."""
+        """Whether a request has ended since this was last asked.
+
+        `on_progress` is called for every channel of a thread alike.
+        """
         seen, self._outcome_seen = self._outcome_seen, self.outcome()
         return seen != self._outcome_seen
 
@@ -76,7 +79,7 @@ class TimingThreads:
 
     @property
     def write_priority(self) -> int:
-        """For a write that may be a little late, and must not delay an edge."""
+        """The priority for a write that may be a little late, and must not delay an edge."""
         return max(self.spec.priority - 1, 1) if self.realtime else 0
 
     def _start_thread(self) -> _native.Engine:
@@ -136,7 +139,10 @@ class TimingThreads:
             self.spec = spec
 
     def lock_memory(self) -> None:
-        """It covers what exists now, so it is repeated when there are new threads."""
+        """Keep the process's memory resident.
+
+        It covers what exists now, so it is repeated when there are new threads.
+        """
         try:
             if self.realtime:
                 _native.lock_memory()

@@ -64,7 +64,7 @@ class Writer:
         self._distrusted: set[int] = set()
 
     def resume_after(self, trip: int) -> None:
-        """The cut for `trip` has succeeded and the policy knows of it, so later writes may pass the gate."""
+        """Let later writes pass the gate, once the cut for `trip` has succeeded and the policy knows of it."""
         self._trip_seen, self._has_played = trip, False
 
     def distrust_ports(self) -> None:
@@ -72,7 +72,7 @@ class Writer:
         self._distrusted = {SIGNAL, SELECT}
 
     def port(self, role: int, *numbers: int) -> Waits:
-        """Later numbers stand in for one that is refused. A port that is not there takes anything."""
+        """Write a value to a port, or its nearest substitute if the driver refuses it. A missing port is skipped."""
         gate = self._gate
         if role not in gate.ports.by_role or (gate.holds(role, numbers[0]) and role not in self._distrusted):
             return
@@ -86,7 +86,10 @@ class Writer:
             raise WriteError.from_outcome(outcome)
 
     def step(self, step: Step) -> Waits:
-        """A signal on GPIO lines goes through the timing thread, which keeps the chip's times."""
+        """Make one write of an off sequence.
+
+        A signal on GPIO lines goes through the timing thread, which keeps the chip's times.
+        """
         if step.role == SIGNAL and (timed := self._gate.timed):
             self._has_played = True
             timed.play(step.setting.value, self._trip_seen)
@@ -96,7 +99,7 @@ class Writer:
             yield from self.port(step.role, *self._gate.ports.numbers_for(step))
 
     def check_waveform(self) -> None:
-        """A running waveform can fail with no request under way."""
+        """Raise if the running waveform has failed, which it can with no request under way."""
         outcome = self._gate.timed.outcome() if self._gate.timed and self._has_played else None
         if outcome and outcome != errno.ECANCELED:
             raise WriteError.from_outcome(outcome)

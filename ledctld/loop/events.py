@@ -123,7 +123,7 @@ _dispatcher = cache(_Dispatcher)
 
 
 def join_glib() -> None:
-    """From now on, GLib's default context runs the loop."""
+    """Let GLib's default context run the loop from now on."""
     _dispatcher().join_glib()
 
 

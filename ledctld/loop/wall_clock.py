@@ -58,7 +58,7 @@ class SystemWallClock:
         self.ring_at(2**33)
 
     def now(self) -> float:
-        """Also takes up a new zone."""
+        """The time in seconds since 1970. It also takes up a new zone."""
         time.tzset()
         return time.time()
 

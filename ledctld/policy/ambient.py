@@ -35,7 +35,7 @@ class AmbientFollower:
         self._backlight.choice.curve_level = None
 
     def follow_spec(self, reading: Reading | None) -> None:
-        """After a start or reload, with the sensor's newest reading."""
+        """Take up the spec after a start or reload, with the sensor's newest reading."""
         if self._backlight.spec.auto != self._spec:
             self._spec = self._backlight.spec.auto
             self._start_over()

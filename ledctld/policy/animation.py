@@ -64,7 +64,7 @@ def fade(start: float, end: float, seconds: float) -> Animation:
 
 
 def pattern(steps: Sequence[tuple[int, int]], repeat: int) -> Animation:
-    """Each (level, ms) moves to the next step's level in that time; the last, to the first's."""
+    """An animation of steps. Each (level, ms) moves to the next step's level in that time; the last, to the first's."""
     if repeat < 1 and repeat != FOREVER:
         raise InvalidRequestError(f"the repeat count is {repeat}; 1 or more, or {FOREVER} for ever, is allowed")
     if len(steps) > MAX_PATTERN_STEPS:

@@ -22,7 +22,7 @@ from ledctld.store.saved_levels import SavedState
 class Stores(NamedTuple):
     """What outlasts the process: the levels for good, and the rest until the next boot."""
 
-    levels: SavedState
+    state: SavedState
     boot: BootRecord
 
 
@@ -41,7 +41,7 @@ class Assembly:
         retry: Callable[[], None],
     ) -> None:
         name, boot, self._stores = spec.name, stores.boot, stores
-        light = self.backlight = Backlight(spec, clock, stores.levels.get(name), boot.latched(name), boot.limits(name))
+        light = self.backlight = Backlight(spec, clock, stores.state.get(name), boot.latched(name), boot.limits(name))
         self.controls = Controls(light, Guards(light), IdleDimmer(light), retry)
         self._retries = Retries(light, retry)
         self.derater, self.ambient = Derater(light), AmbientFollower(light)
@@ -54,7 +54,7 @@ class Assembly:
         stores.boot.set_latched(light.spec.name, light.faults.latched)
         stores.boot.set_limits(light.spec.name, light.limits.saved, self.schedule.applied)
         if light.choice.is_worth_saving:
-            stores.levels.put(light.spec.name, light.choice.saved)
+            stores.state.put(light.spec.name, light.choice.saved)
 
     def follow_sensors(self, sensors: Sensors) -> None:
         """After a start or a reload: take these sensors' readings from now on, and follow the spec's timetables."""
@@ -69,7 +69,10 @@ class Assembly:
         self.controls.idle.follow_spec(sensors.input)
 
     def set_suspended(self, is_suspended: bool) -> None:
-        """Waking is activity, and the timetables are right before the light returns."""
+        """Go dark for a suspend, or come back.
+
+        Waking is activity, and the timetables are right before the light returns.
+        """
         if not is_suspended:
             self.schedule.follow_spec()
             self.controls.idle.wake()

@@ -140,16 +140,19 @@ class Backlight:
 
     @property
     def highest_allowed(self) -> int:
-        """By heat's cap and the limits together. Until the temperature is known, no more than was found on."""
+        """The highest level by heat's cap and the limits together.
+
+        Until the temperature is known, no more than was found on.
+        """
         return min([self.actual if self.heat_cap is None else self.heat_cap, *self.limits.levels.values()])
 
     def set_limit(self, key: str, level: int | None) -> None:
-        """None lifts the limit."""
+        """Set a named limit. None lifts it."""
         self.limits.set(key, level)
         self.refresh()
 
     def play(self, effect: animation.Animation | None) -> None:
-        """In place of whatever is playing; None for nothing."""
+        """Play an animation in place of whatever is playing; None for nothing."""
         self._player.play(effect)
         self.refresh()
 

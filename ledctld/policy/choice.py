@@ -62,7 +62,10 @@ class Choice:
         return Saved(self._by_hand, self._count, self._auto_wanted, self._shift)
 
     def set_by_hand(self, level: int) -> None:
-        """This ends Auto, or with `on-manual: shift` moves the curve to pass through the level."""
+        """Note a level that the user has set.
+
+        This ends Auto, or with `on-manual: shift` moves the curve to pass through the level.
+        """
         self._is_held_dark = self._shifts and level == 0
         if not self._shifts:
             self._auto_wanted = self._spec.auto is None

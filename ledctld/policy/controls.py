@@ -82,7 +82,10 @@ class Controls:
 
     @property
     def counts_as_off(self) -> bool:
-        """For a toggle. A key that is bound to that has woken a dark screen before the request gets here."""
+        """Whether a toggle is to turn it on.
+
+        A key that is bound to that has woken a dark screen before the request gets here.
+        """
         is_dark = not (self._choice.powered and self._choice.brightness) or self.backlight.idle_level == 0
         return is_dark or self.idle.was_just_woken
 
@@ -137,7 +140,10 @@ class Controls:
         await self._require_working_pins()
 
     async def clear_fault(self, power_was_cycled: bool = False) -> None:
-        """Raises FaultActiveError while a cause remains, and PowerCycleNeededError for a chip that has latched."""
+        """Lift latched faults, and try failed pins again.
+
+        Raises FaultActiveError while a cause remains, and PowerCycleNeededError for a chip that has latched.
+        """
         await self.guards.catch_up()
         backlight, driver = self.backlight, self.backlight.spec.driver
         backlight.faults.require_no_cause()

@@ -19,7 +19,7 @@ class Derater:
         self._held_celsius = -math.inf
 
     def on_reading(self, reading: Reading | None) -> None:
-        """None while there is no sensor, or no answer yet."""
+        """Take a temperature. It is None while there is no sensor, or no answer yet."""
         backlight, spec = self._backlight, self._backlight.spec.derate
         if spec is None or reading is None:
             self._sensor, backlight.derating, backlight.heat_cap = "", "", None if spec else backlight.levels.count

@@ -9,6 +9,7 @@ from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.config.quantities import SECONDS
 from ledctld.errors import FaultActiveError
 from ledctld.log import BacklightLog
+from ledctld.loop.backoff import doubled
 from ledctld.loop.clock import Clock, OneShot
 from ledctld.policy.hardware import Failure
 
@@ -34,7 +35,7 @@ class _History:
 
     @property
     def hold_off(self) -> float:
-        return min(max(spec.hold_off for spec in self.specs) * 2.0 ** (self.trips - 1), MAX_HOLD_OFF_SECONDS)
+        return doubled(max(spec.hold_off for spec in self.specs), self.trips - 1, MAX_HOLD_OFF_SECONDS)
 
 
 class Faults:
@@ -82,7 +83,10 @@ class Faults:
         return _History(self._clock.timer(lambda: self._recover(cause)))
 
     def sensed(self, cause: Cause, has_tripped: bool, is_active: bool) -> None:
-        """`has_tripped` covers the time since the last call, so a pulse that is over still counts."""
+        """Take in a sensed line's state.
+
+        `has_tripped` covers the time since the last call, so a pulse that is over still counts.
+        """
         history = self._histories[cause]
         was_active, history.active = history.active, is_active
         if has_tripped or is_active:

@@ -33,7 +33,10 @@ class _Tally:
         return seen != self._trips_seen
 
     def end_flash(self, seconds: float) -> None:
-        """A blinking light may never outlast the blanking time, so flashes that end with the line active add up."""
+        """Count a flash that is ending towards `blanking`.
+
+        A blinking light may never outlast the blanking time, so flashes that end with the line active add up.
+        """
         if (blanking := self.guard.spec.blanking) is not None:
             self._suspect_seconds = self._suspect_seconds + seconds if self.guard.line.active else 0.0
             if self._suspect_seconds > blanking:
@@ -73,7 +76,7 @@ class Guards:
         self.review()
 
     def lift(self, line: WatchedLine) -> None:
-        """For a line that is about to change. The light must be held dark until the next `replace`."""
+        """Stop guarding, for a line that is about to change. The light must be held dark until the next `replace`."""
         self.review()
         for tally in self._tallies:
             if tally.guard.line is line:
@@ -98,7 +101,7 @@ class Guards:
                 line.retry()
 
     async def catch_up(self) -> None:
-        """Ends once Faults knows of all that the lines have done so far."""
+        """Wait until Faults knows of all that the lines have done so far."""
         for line in self.lines:
             await line.catch_up()
         self.review()

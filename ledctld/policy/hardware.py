@@ -17,7 +17,7 @@ class Failure(Protocol):
 
 
 class Output(Protocol):
-    """One backlight's pins. hw/output.py says what each member does."""
+    """One backlight's pins. hw/output.py says what each member does; with no pins, each does nothing."""
 
     @property
     def shown(self) -> Light | None: ...
@@ -28,51 +28,43 @@ class Output(Protocol):
     @property
     def stuck(self) -> bool: ...
 
-    def listen(self, on_change: Callable[[], None]) -> None: ...
+    def listen(self, on_change: Callable[[], None]) -> None:
+        return
 
-    def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None: ...
+    def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None:
+        return
 
-    def show(self, light: Light | None, supplied: bool, cap: float) -> None: ...
+    def show(self, light: Light | None, supplied: bool, cap: float) -> None:
+        return
 
-    def renumber(self, levels: Levels) -> None: ...
+    def renumber(self, levels: Levels) -> None:
+        return
 
-    def cycle_supply(self) -> None: ...
+    def cycle_supply(self) -> None:
+        return
 
-    def retry(self) -> None: ...
+    def retry(self) -> None:
+        return
 
-    def start_over(self) -> None: ...
-
-    def statistics(self) -> dict[str, int]: ...
-
-    async def settled(self) -> None: ...
-
-
-class NoOutput:
-    """The Output of a backlight that has no pins. It shows nothing, and remembers how the last ones were left."""
-
-    shown: Light | None = None
-
-    def __init__(self, failure: Failure | None = None, stuck: bool = False) -> None:
-        self.failure, self.stuck = failure, stuck
-
-    def listen(self, on_change: Callable[[], None]) -> None: ...
-
-    def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None: ...
-
-    def show(self, light: Light | None, supplied: bool, cap: float) -> None: ...
-
-    def renumber(self, levels: Levels) -> None: ...
-
-    def cycle_supply(self) -> None: ...
-
-    def retry(self) -> None: ...
-
-    def start_over(self) -> None: ...
+    def start_over(self) -> None:
+        return
 
     def statistics(self) -> dict[str, int]:
         return {}
 
-    async def settled(self) -> None: ...
+    async def settled(self) -> None:
+        return
+
+
+class NoOutput(Output):
+    """The Output of a backlight that has no pins. It shows nothing, and remembers how the last ones were left."""
+
+    shown: Light | None = None
+    failure: Failure | None = None
+    stuck: bool = False
+
+    def __init__(self, failure: Failure | None = None, stuck: bool = False) -> None:
+        self.failure, self.stuck = failure, stuck
 
 
 class WatchedLine(Protocol):

@@ -37,7 +37,7 @@ class IdleDimmer:
         backlight.listeners.append(self._swallow_while_dark)
 
     def follow_spec(self, inputs: Inputs | None) -> None:
-        """After a start or reload, with the input devices that the spec names."""
+        """Take up the spec after a start or reload, with the input devices that the spec names."""
         if inputs and inputs is not self._inputs:
             self._has_complained = False
             inputs.listen(self._on_gesture, self._review)

@@ -40,7 +40,7 @@ class Limits:
         self.levels = {key: _level_on(levels, saved) for key, saved in self.saved.items()}
 
     def set(self, key: str, level: int | None) -> None:
-        """None lifts the limit."""
+        """Set a named limit. None lifts it."""
         require_key(key)
         others = {other: saved for other, saved in self.saved.items() if other != key}
         if level is not None and key != SCHEDULE_KEY and len(by_hand := others.keys() - {SCHEDULE_KEY}) >= MAX_KEYS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ledctld.loop.backoff import doubled
 from ledctld.policy.backlight import Backlight
 
 FIRST_WAIT_SECONDS = 1.0
@@ -14,7 +15,7 @@ class Retries:
 
     def __init__(self, backlight: Backlight, attempt: Callable[[], None]) -> None:
         self._backlight, self._attempt = backlight, attempt
-        self._wait = FIRST_WAIT_SECONDS
+        self._tries = 0
         self._tried_at = 0.0
         self._timer = backlight.clock.timer(self._try_again)
         backlight.listeners.append(self._review)
@@ -25,11 +26,11 @@ class Retries:
         elif not self._timer.running:
             # A fault that is back within moments is the same trouble. One after a good while is new.
             if self._backlight.clock.now() - self._tried_at > LONGEST_WAIT_SECONDS:
-                self._wait = FIRST_WAIT_SECONDS
-            self._timer.start(self._wait)
+                self._tries = 0
+            self._timer.start(doubled(FIRST_WAIT_SECONDS, self._tries, LONGEST_WAIT_SECONDS))
 
     def _try_again(self) -> None:
-        self._wait, self._tried_at = min(2 * self._wait, LONGEST_WAIT_SECONDS), self._backlight.clock.now()
+        self._tries, self._tried_at = self._tries + 1, self._backlight.clock.now()
         self._attempt()
         self._review()
 

@@ -77,7 +77,10 @@ class Description(NamedTuple):
 
     @property
     def is_touch_screen(self) -> bool:
-        """It reports places on the screen, and is no touch pad or keyboard. Older drivers do not say "direct"."""
+        """Whether it reports places on the screen, and is no touch pad or keyboard.
+
+        Older drivers do not say "direct".
+        """
         has_position = self.points and bool({ABS_X, ABS_MT_POSITION_X} & self.axes)
         return has_position and KEY_A not in self.keys and (self.is_direct or BTN_TOOL_FINGER not in self.keys)
 

@@ -82,7 +82,7 @@ class GestureReader:
         return Report(Gesture.GOES_ON if was_down else Gesture.PRESS if goes_down else Gesture.MOTION, is_a_person)
 
     def read(self, events: Iterable[tuple[int, int, int]]) -> list[Report]:
-        """Each event is its kind, code and value."""
+        """Follow a device's events. Each is its kind, code and value."""
         return [report for each in _split_into_reports(events) if (report := self._read_report(each))]
 
 

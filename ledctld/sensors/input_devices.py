@@ -21,7 +21,7 @@ def present_devices() -> dict[Path, evdev.Description]:
 
 
 def matching_devices(entry: str | None) -> set[Path]:
-    """By path or name; for None, those that a person touches."""
+    """The input devices of this path or name; for None, those that a person touches."""
     if entry and entry.startswith("/"):
         return {Path(os.path.realpath(entry))} if os.path.exists(entry) else set()
     devices = present_devices().items()
@@ -64,7 +64,10 @@ class _Device:
 
 
 class InputDevices:
-    """`wanted` holds device paths or names; when it is empty, every device that a person touches counts."""
+    """The input devices that count for one backlight.
+
+    `wanted` holds device paths or names; when it is empty, every device that a person touches counts.
+    """
 
     def __init__(self, wanted: tuple[str, ...]) -> None:
         self._on_gesture: Callable[[Gesture], None] = lambda _gesture: None
@@ -83,7 +86,7 @@ class InputDevices:
         self._watches = [DirectoryWatch(directory, self._scan_again) for directory in directories]
 
     def listen(self, on_gesture: Callable[[Gesture], None], on_change: Callable[[], None]) -> None:
-        """`on_gesture` is called for activity, and `on_change` when anything else here may have changed."""
+        """Have `on_gesture` called for activity, and `on_change` when anything else here may have changed."""
         self._on_gesture, self._on_change = on_gesture, on_change
 
     @property
@@ -92,7 +95,7 @@ class InputDevices:
 
     @property
     def holds_a_key(self) -> bool:
-        """Only on a device that is named, such as a motion sensor. A book on a keyboard is nobody."""
+        """Whether a key is down on a device that is named, such as a motion sensor. A book on a keyboard is nobody."""
         states = (device.state for device in self._devices.values())
         return bool(self._wanted) and any(state and state.holds_a_key for state in states)
 
@@ -104,7 +107,7 @@ class InputDevices:
                 device.review_grab()
 
     def hear(self, update: Update) -> None:
-        """From one of its devices."""
+        """Pass on a gesture from one of its devices."""
         for report in update.reports:
             if report.is_a_person or self._wanted:
                 self._on_gesture(report.gesture)

@@ -64,7 +64,7 @@ class _OpenDevice:
             self.gestures.start_from(evdev.keys_down(self._state_fd), evdev.fingers_down(self._fd), slot)
 
     def read(self) -> list[Report]:
-        """Raises OSError once the device has gone."""
+        """Take the device's waiting events. Raises OSError once the device has gone."""
         try:
             data = os.read(self._fd, READ_SIZE)
         except BlockingIOError:
@@ -131,7 +131,7 @@ class InputThread:
         threading.Thread(target=self._run, name="input", daemon=True).start()
 
     def try_to_open(self) -> None:
-        """For a device that is not open, or that turns out to have been replaced."""
+        """Have the thread look again at a device that is not open, or that turns out to have been replaced."""
         self._may_open.set()
 
     def set_holds(self, holds: Collection[Hold]) -> None:

@@ -36,7 +36,7 @@ def _is_saturated(device: Path) -> bool:
 
 
 def read_lux(name: str) -> float:
-    """`name` is a device's name or directory, or one channel's file."""
+    """Read a light sensor. `name` is a device's name or directory, or one channel's file."""
     path = find_device(name)
     file = path if path.exists() and not path.is_dir() else _channel_file(path)
     value = read_channel(file)

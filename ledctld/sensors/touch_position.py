@@ -60,7 +60,10 @@ def way_back(now: Position, before: Position) -> list[tuple[int, int]]:
 
 
 def write_events(node: Path, events: list[tuple[int, int]]) -> None:
-    """The device is open for writing only for this moment, and only absolute axes are ever written."""
+    """Write events to a device.
+
+    It is open for writing only for this moment, and only absolute axes are ever written.
+    """
     packed = [evdev.EVENT.pack(0, 0, EV_ABS, code, value) for code, value in events]
     fd = os.open(node, os.O_WRONLY | os.O_CLOEXEC)
     try:

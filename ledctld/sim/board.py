@@ -105,7 +105,7 @@ class SimulatedBoard:
         self._models[spec.name].causes = self._causes[spec.name]
 
     def follow(self, board: Board) -> None:
-        """This board is now in force."""
+        """Keep a model for each backlight of the board that is now in force."""
         self._boards = [board]
         self._drive_inputs()
 

@@ -12,7 +12,7 @@ def _full_microamps(parts: Parts) -> float:
 
 
 class PwmChip(Model):
-    """Its current follows the duty of its PWM input, while it is enabled."""
+    """A chip whose current follows the duty of its PWM input, while it is enabled."""
 
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)

@@ -9,7 +9,10 @@ LATCHING_CAUSES = {"ovp", "open", "short"}
 
 
 class Ht7938a(Model):
-    """Its current is the voltage across RFB, times the duty on EN. An over-voltage latches it off."""
+    """A model of the HT7938A-3.
+
+    Its current is the voltage across RFB, times the duty on EN. An over-voltage latches it off.
+    """
 
     def __init__(self, parts: Parts) -> None:
         super().__init__(parts)

@@ -26,7 +26,10 @@ def inverse(state: PinState) -> PinState:
 
 
 class Meter:
-    """`on_pulse` and `on_period` see every cycle; `on_typical` sees (hertz, duty) now and then."""
+    """Measures a PWM input.
+
+    `on_pulse` and `on_period` see every cycle; `on_typical` sees (hertz, duty) now and then.
+    """
 
     def __init__(
         self,
@@ -44,7 +47,7 @@ class Meter:
         self._unjudged = 0
 
     def update(self, time: int, state: PinState) -> None:
-        """The signal has this state from `time` on."""
+        """Note that the signal has this state from `time` on."""
         if isinstance(state, Carrier) and state.high in (0, state.period):
             state = state.high > 0
         if state == self._state:

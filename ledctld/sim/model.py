@@ -63,7 +63,7 @@ class Model(ABC):
         return self.output_microamps(now) if self.powered and not self.causes and not self.latched else 0.0
 
     def reset(self) -> None:
-        """The supply has gone."""
+        """Forget all state, as when the supply goes."""
         self.latched = False
 
     def advance(self, now: int) -> None:  # noqa: B027

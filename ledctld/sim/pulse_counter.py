@@ -27,7 +27,7 @@ class PulseCounter(Model):
             self.reset()
 
     def _latch(self) -> None:
-        """The pin has rested high, so the edges counted so far become the level."""
+        """Make the edges counted so far the level, once the pin has rested high."""
         count, self._counter = self._counter, 0
         steps = len(self.parts["currents"])
         if self.parts["dimming"] == "relative":

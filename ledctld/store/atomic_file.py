@@ -22,7 +22,7 @@ def set_aside(path: Path) -> Path:
 
 
 def write_atomically(path: Path, data: bytes, durable: bool) -> None:
-    """`durable` also covers a power cut, at the price of waiting for the disk."""
+    """Replace a file in one step. `durable` also covers a power cut, at the price of waiting for the disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(path.name + ".new")
     try:

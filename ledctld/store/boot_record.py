@@ -91,7 +91,7 @@ class BootRecord:
         return self._notes.was_waiting or checksum(board_file) in self._notes.have_run
 
     def note_run(self, board_file: bytes) -> None:
-        """A simulation does not count, since it shows nothing about the devices."""
+        """Note that this board file has run. A simulation does not count, since it shows nothing about the devices."""
         notes = self._notes
         if (number := checksum(board_file)) not in notes.have_run and not self._is_simulated:
             notes.have_run = [*notes.have_run, number][-REMEMBERED_BOARD_FILES:]
@@ -126,7 +126,10 @@ class BootRecord:
         return next((kept.setting for kept in self._notes.kept.values() if kept.wiring == describe(wiring)), None)
 
     def pins_mean_something(self, wiring: Wiring) -> bool:
-        """False if the last run ended without putting these pins away, so that they are at any level at all."""
+        """Whether the pins' levels may be trusted.
+
+        False if the last run ended without putting these pins away, so that they are at any level at all.
+        """
         return not self._was_left_running or self.kept_setting(wiring) is not None
 
     def orphans(self, wirings: Iterable[Wiring]) -> tuple[dict[str, list[str]], bytes]:

@@ -63,7 +63,7 @@ def _decode_entry(entry: Any) -> Saved:
 
 
 def decode(data: bytes) -> dict[str, Saved]:
-    """Raises ValueError with the cause."""
+    """Read state.json. Raises ValueError with the cause."""
     try:
         document = json.loads(data)
         if document["version"] != FORMAT_VERSION:
@@ -73,12 +73,12 @@ def decode(data: bytes) -> dict[str, Saved]:
         raise ValueError("it is not laid out as saved state") from error
 
 
-def encode(levels: dict[str, Saved]) -> bytes:
+def encode(entries: dict[str, Saved]) -> bytes:
     backlights = {
         name: {"brightness": saved.level, "max-brightness": saved.max_level, "auto": saved.auto}
         | ({"auto-shift": saved.auto_shift} if saved.auto_shift else {})
         | {"numbering": saved.numbering}
-        for name, saved in levels.items()
+        for name, saved in entries.items()
     }
     return json.dumps({"version": FORMAT_VERSION, "backlights": backlights}, indent=2).encode() + b"\n"
 
@@ -93,8 +93,8 @@ class SavedState:
         self._path = directory / FILE_NAME if directory else None
         # The file there could be neither read nor moved, and must not be lost.
         self._is_in_the_way = False
-        self._levels = self._load(self._path) if self._path else {}
-        self._on_disk = dict(self._levels)
+        self._entries = self._load(self._path) if self._path else {}
+        self._on_disk = dict(self._entries)
         self._timer = Timer(self._save_in_background)
         self._one_writer = threading.Lock()
         self._saving: Future[None] | None = None
@@ -116,12 +116,12 @@ class SavedState:
         return {}
 
     def get(self, name: str) -> Saved | None:
-        return self._levels.get(name)
+        return self._entries.get(name)
 
     def put(self, name: str, saved: Saved) -> None:
-        if saved == self._levels.get(name):
+        if saved == self._entries.get(name):
             return
-        self._levels[name] = saved
+        self._entries[name] = saved
         if self._path and not self._timer.running:
             busy = len(self._saves) == BUSY_SAVES_PER_MINUTE and time.monotonic() - self._saves[0] < 60
             self._timer.start(BUSY_SAVE_DELAY_SECONDS if busy else SAVE_DELAY_SECONDS)
@@ -130,28 +130,28 @@ class SavedState:
         # An SD card can take seconds over fsync, which must not stall fades or the bus.
         if self._saving and not self._saving.done:
             self._timer.start(SAVE_DELAY_SECONDS)
-        elif self._levels != self._on_disk:
+        elif self._entries != self._on_disk:
             self._saves.append(time.monotonic())
-            self._saving = in_background(self._save, dict(self._levels))
+            self._saving = in_background(self._save, dict(self._entries))
             self._saving.when_done(self._retry_if_failed)
 
     def _retry_if_failed(self) -> None:
         if self._last_error is not None:
             self._timer.start(RETRY_SECONDS)
 
-    def _save(self, levels: dict[str, Saved]) -> None:
+    def _save(self, entries: dict[str, Saved]) -> None:
         with self._one_writer:
-            if self._path and levels != self._on_disk:
-                self._write(self._path, levels)
+            if self._path and entries != self._on_disk:
+                self._write(self._path, entries)
 
-    def _write(self, path: Path, levels: dict[str, Saved]) -> None:
+    def _write(self, path: Path, entries: dict[str, Saved]) -> None:
         try:
             if self._is_in_the_way:
                 with contextlib.suppress(FileNotFoundError):
                     set_aside(path)
                 self._is_in_the_way = False
-            write_atomically(path, encode(levels), durable=True)
-            self._on_disk, self._last_error = levels, None
+            write_atomically(path, encode(entries), durable=True)
+            self._on_disk, self._last_error = entries, None
         except OSError as error:
             if error.errno != self._last_error:
                 log.warning("cannot save the levels to %s (%s); the light is not affected", path, error.strerror)
@@ -160,11 +160,11 @@ class SavedState:
     def flush(self) -> None:
         """Writes any change now, and waits for the disk."""
         self._timer.cancel()
-        self._save(dict(self._levels))
+        self._save(dict(self._entries))
 
     async def saved(self) -> None:
         """Like `flush`, for the main loop."""
         if self._saving:
             await first_of(self._saving, timeout=FLUSH_SECONDS)
         self._timer.cancel()
-        await first_of(in_background(self._save, dict(self._levels)), timeout=FLUSH_SECONDS)
+        await first_of(in_background(self._save, dict(self._entries)), timeout=FLUSH_SECONDS)

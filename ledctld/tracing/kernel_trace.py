@@ -53,7 +53,10 @@ def carrier_of(period: int, duty: int, is_inversed: bool, is_enabled: bool) -> C
 
 
 def sort_events(timed: Iterable[tuple[int, bytes]], layouts: Mapping[str, Layout]) -> Events:
-    """`timed` holds the events of every CPU, in any order. `layouts` is by the event's name."""
+    """Make a recording of the kernel's events.
+
+    `timed` holds the events of every CPU, in any order. `layouts` is by the event's name.
+    """
     events, names = Events(), {layout.number: name for name, layout in layouts.items()}
     for at, event in sorted(timed, key=lambda entry: entry[0]):
         if not (name := names.get(event_number(event))):

@@ -48,7 +48,7 @@ class Probe:
         self.lost_edges = 0
 
     def add_observer(self, observer: Observer) -> None:
-        """It is told of changes from now on."""
+        """Tell the observer of changes from now on."""
         self.deliver()
         self._observers.append(observer)
 

@@ -39,7 +39,10 @@ class Recording:
         self.lost += later.lost
 
     def to_json(self) -> str:
-        """For the bus. Packing thousands of changes as variants would hold up the daemon for seconds."""
+        """The recording as text, for the bus.
+
+        Packing thousands of changes as variants would hold up the daemon for seconds.
+        """
         return json.dumps(
             {"changes": [change[:2] for change in self.changes], "alarms": self.alarms, "lost": self.lost}
         )
@@ -63,7 +66,7 @@ class ProbeRecorder:
         self._lost_before = 0
 
     def start(self) -> None:
-        """Anything recorded so far is forgotten."""
+        """Begin recording. Anything recorded so far is forgotten."""
         self.stop()
         self._probe.add_observer(self)
         self._recording, self._lost_before = Recording(), self._probe.lost_edges
@@ -80,7 +83,7 @@ class ProbeRecorder:
             self._recording.alarms.append(time.monotonic_ns())
 
     def take(self) -> Recording:
-        """All since the start or the last call. Recording goes on."""
+        """All that was recorded since the start or the last call. Recording goes on."""
         if not self._recording:
             raise NotSupportedError("the pins are not being recorded; a reload or another client has ended that")
         self._probe.deliver()

@@ -33,12 +33,12 @@ class Layout(NamedTuple):
         return cls(int(number[1]) if number else 0, slices)
 
     def value(self, event: bytes, name: str) -> int:
-        """As an unsigned number."""
+        """The field of an event, as an unsigned number."""
         return int.from_bytes(event[self.fields[name]], "little")
 
 
 def event_number(event: bytes) -> int:
-    """It equals the `number` of the event's layout."""
+    """The kind of an event, which is the `number` of the event's layout."""
     return int.from_bytes(event[:2], "little")
 
 

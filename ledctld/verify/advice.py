@@ -85,7 +85,7 @@ def _pwm_cures(signal: PwmSignal, dimming: str) -> Iterator[str]:
 
 
 def cures(spec: BacklightSpec, timing: TimingSpec, machine: Machine) -> Iterator[str]:
-    """For a backlight whose levels failed, the likeliest first."""
+    """What to try for a backlight whose levels failed, the likeliest first."""
     signal = spec.driver.wiring.signal
     if pwm := software_pwm(spec):
         yield from _scheduling_cures(timing, machine)

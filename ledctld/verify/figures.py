@@ -14,7 +14,7 @@ WINDOW_NS = 20_000_000
 
 
 def edges_of(levels: Iterable[Edge]) -> list[Edge]:
-    """Without the writes that left the level as it was."""
+    """A pin's edges: its writes, without those that left the level as it was."""
     return [next(run) for _, run in groupby(levels, key=lambda edge: edge[1])]
 
 

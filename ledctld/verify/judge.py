@@ -35,7 +35,7 @@ class Judge:
 
 
 def between(changes: Sequence[Change], start: int, end: int) -> Sequence[Change]:
-    """Those after `start`, up to and including `end`."""
+    """The changes after `start`, up to and including `end`."""
     first, last = (bisect_right(changes, time, key=lambda change: change.time) for time in (start, end))
     return changes[first:last]
 

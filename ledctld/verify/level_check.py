@@ -46,7 +46,10 @@ def _measure(subject: Subject, recorder: Recorder, level: int, dwell: float) -> 
 def check_levels(
     subject: Subject, highest: int, dwell: float, is_loaded: bool, on_level: Callable[[int], None]
 ) -> LevelRun:
-    """`dwell` is the time in seconds at each level of software PWM. `on_level` is told of each as it begins."""
+    """Show a spread of levels, and judge the pins at each.
+
+    `dwell` is the time in seconds at each level of software PWM. `on_level` is told of each as it begins.
+    """
     spec, windows = subject.spec, []
     dwell = max(dwell, MIN_DWELL_SECONDS) if software_pwm(spec) else MIN_DWELL_SECONDS
     with subject.recording() as recorder:

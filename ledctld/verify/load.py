@@ -19,7 +19,7 @@ while os.getppid() == parent:
 
 
 def core_count() -> int:
-    """Those that ordinary programs may use, so without any that `isolcpus` has set aside."""
+    """The number of cores that ordinary programs may use, so without any that `isolcpus` has set aside."""
     return len(os.sched_getaffinity(0))
 
 

@@ -33,14 +33,14 @@ class Recorder(Protocol):
         """Note the present state of the outputs whose changes the recording may not show."""
 
     def take(self) -> Recording:
-        """All since the start or the last call."""
+        """All that was recorded since the start or the last call."""
 
     def close(self) -> None:
-        """Safe to repeat, and safe however far `start` came."""
+        """Stop recording. Safe to repeat, and safe however far `start` came."""
 
 
 class SimulationRecorder:
-    """The daemon does the recording, under `ledctld --simulate`."""
+    """A recorder that has the daemon do the recording, under `ledctld --simulate`."""
 
     def __init__(self, client: Client, spec: BacklightSpec) -> None:
         self._client, self._name = client, spec.name

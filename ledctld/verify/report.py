@@ -193,7 +193,7 @@ def _backlight_data(result: BacklightResult) -> dict[str, Any]:
 
 
 def as_data(report: Report) -> dict[str, Any]:
-    """For json.dumps."""
+    """The report as plain data, for json.dumps."""
     return {
         "verdict": report.verdict,
         "machine": _kebab(asdict(report.machine)),

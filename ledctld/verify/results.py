@@ -41,7 +41,7 @@ class LevelResult:
 
     @property
     def error_percent(self) -> float | None:
-        """None at level 0, where any current at all is wrong."""
+        """How far the current is from what was asked. None at level 0, where any current at all is wrong."""
         return (self.seen_share / self.asked_share - 1) * 100 if self.asked_share else None
 
 

@@ -124,7 +124,10 @@ def _examine(subject: Subject, plan: Plan, audience: Audience, cures: Iterable[s
 
 
 def verify(client: Client, plan: Plan, audience: Audience) -> Report:
-    """Raises if nothing can be measured at all. No backlight has been touched then."""
+    """Measure the backlights of the plan.
+
+    Raises if nothing can be measured at all. No backlight has been touched then.
+    """
     machine = _describe_machine(client)
     make_recorder: Callable[[BacklightSpec], Recorder]
     if machine.is_simulated:

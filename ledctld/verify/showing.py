@@ -72,7 +72,7 @@ def borrowed(client: Client, name: str) -> Iterator[None]:
 
 
 def hold_level(client: Client, name: str, level: int, seconds: float) -> None:
-    """Returns at once."""
+    """Ask for a level to be held, and return at once."""
     milliseconds = min(round((seconds + SPARE_SECONDS) * 1000), 2**32 - 1)
     client.call(name, "PlayPattern", "a(uu)i", [(level, milliseconds)], 1)
 
@@ -110,7 +110,7 @@ def _require_pattern(light: Properties, level: int) -> None:
 
 
 def show_level(client: Client, name: str, level: int, seconds: float) -> None:
-    """Returns once the pins have the level, which then stays for at least `seconds`."""
+    """Show a level, and wait until the pins have it. It then stays for at least `seconds`."""
 
     def is_shown() -> bool:
         _require_pattern(light := client.backlight(name), level)

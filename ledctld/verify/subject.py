@@ -17,7 +17,7 @@ SETTLE_SECONDS = 0.12
 
 @dataclass(frozen=True)
 class Subject:
-    """`spec` is from the board file whose CRC is `board_checksum`."""
+    """A backlight that is being verified. `spec` is from the board file whose CRC is `board_checksum`."""
 
     client: Client
     spec: BacklightSpec

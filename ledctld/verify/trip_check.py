@@ -28,7 +28,7 @@ class _Line(NamedTuple):
 
 
 def cut_time_us(wiring: Wiring, changes: Sequence[Change], alarms: Sequence[int]) -> float | None:
-    """From the line's first movement until the pins stopped asking for light for good; None if either is unknown.
+    """The time from the line's first movement until the pins stopped asking for light for good; None if either is unknown.
 
     It is 0 if the line moved between two PWM pulses, and no further pulse began.
     """
@@ -123,7 +123,10 @@ class TripCheck:
         self._await_release(label)
 
     def _has_tripped(self, line: _Line, level: int) -> bool:
-        """False, with the failure noted, if the time ran out. Raises if something else ended the wait."""
+        """Wait for the line to trip.
+
+        False, with the failure noted, if the time ran out. Raises if something else ended the wait.
+        """
         lines = self._lines()
         others = [other.label for other in lines.values() if other.is_active and other.label != line.label]
         if self._fault() in line.kinds:

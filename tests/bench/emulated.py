@@ -37,6 +37,32 @@ def observe(guest, name, percent):
     return pulses([event for event in events if len(event) == 3 and began < event[0] < ended], line)
 
 
+def busy_percent(guest, name, percent):
+    """The share of the whole guest's time that is not idle, which counts the kernel's timers too."""
+    _, start, stop = CONTENDERS.get(name, (0, ":", ":"))
+    said = guest.run(f"percent={percent}; {start}; sleep 1; cat /proc/uptime; sleep 10; cat /proc/uptime; {stop}")
+    up, idle, later_up, later_idle = map(float, said.split()[-4:])
+    return 100 * (1 - (later_idle - idle) / (later_up - up))
+
+
+def flicker_and_cpu_by_duty(guest):
+    names, nothing = ("ledctld", "kernel pwm-gpio"), busy_percent(guest, None, 0)
+    rows = [
+        (
+            percent,
+            p99(flicker_percent(observe(guest, names[0], percent), percent / 100)),
+            *(busy_percent(guest, name, percent) - nothing for name in names),
+        )
+        for percent in (5, 10, 20, 30, 50, 70, 95)
+    ]
+    figures.print_table(
+        ("duty, %", "ledctld's p99 flicker, %", *(f"CPU with {name}, %" for name in names)),
+        *((str(percent), *(f"{figure:.2f}" for figure in row)) for percent, *row in rows),
+    )
+    worst = max(row[1] for row in rows)
+    yield "p99 flicker at every duty", "under 1 %", f"{worst:.2f} % at worst", worst < 1
+
+
 def trace_waveforms(guest):
     script = """
     put panel Brightness u 0; sleep 0.1; put keypad Brightness u 100; put display Brightness u 56
@@ -77,10 +103,11 @@ def pwm(guest, options):
         ("", "p99 width error, µs", "p99 flicker, %", "in rigid windows, %", "mean at level 1, %"),
         *((name, *(figures.spread(column[name]) for column in (width, flicker, rigid, mean))) for name in CONTENDERS),
     )
+    yield from flicker_and_cpu_by_duty(guest)
     plots.waveforms(trace_waveforms(guest), options.output / "waveforms.svg")
-    error, excess = median(mean["ledctld"]), median(flicker["ledctld"]) - median(flicker["kernel pwm-gpio"])
+    error, ours = median(mean["ledctld"]), median(flicker["ledctld"])
     yield "mean current at level 1", "within 0.5 %", f"{error:+.2f} %", abs(error) <= 0.5
-    yield "flicker above pwm-gpio's", "0.5 points", f"{excess:.2f} points", excess <= 0.5
+    yield "p99 flicker at the lowest level", "0.2 %", f"{ours:.2f} %", ours <= 0.2
 
 
 PARTS = {"pwm": pwm, "delays": emulated_delays.run, "effects": effects.on_the_emulated_pi}

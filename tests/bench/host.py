@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from tests.bench import bursts, effects, footprint, latency, nospin, pwm, runner
+from tests.bench import bursts, effects, footprint, latency, nospin, pwm, replay, runner
 
 PARTS = {
     "pwm": pwm.run,
@@ -12,6 +12,8 @@ PARTS = {
     "paging": pwm.run_paging,
     "mean": pwm.mean_current,
     "nospin": nospin.run,
+    "sleeping": replay.ways_to_sleep,
+    "replay": replay.run,
     "client": latency.client,
     "calls": latency.calls,
     "sense": latency.sense,

@@ -14,9 +14,9 @@ NO_SPIN = "ledctld, max-spin: 0"
 COMPARED = {NO_SPIN: partial(ours, timing="timing: {max-spin: 0}\n"), OURS: ours, FIFO: CONTENDERS[FIFO]}
 CONDITIONS = {"idle": nullcontext, "CPU load": loaded}
 # By duty in per cent: the most flicker that is allowed, as a multiple of lgpio's.
-FLICKER_TARGETS = {5: 0.25, 50: 1, 80: 1}
-# As a multiple of lgpio's. The default pays for its spin, and has the same target as in the other benchmarks.
-CPU_TARGETS = {NO_SPIN: 1, OURS: 1.5}
+FLICKER_TARGETS = {5: 0.25, 30: 1, 50: 1, 70: 1}
+# As a multiple of lgpio's. At the lowest duty, the default pays for its spin.
+CPU_TARGETS, SPINNING_CPU_TARGET = {NO_SPIN: 1, OURS: 1.1}, 1.5
 CPU, CURRENT, FREQUENCY, FLICKER = COLUMNS = (
     "CPU, % of a core",
     "mean current, % off",
@@ -39,7 +39,8 @@ def measure(percent, options):
 
 
 def verdicts(runs, name, case, percent):
-    for what, column, target in (("CPU", CPU, CPU_TARGETS[name]), ("p99 flicker", FLICKER, FLICKER_TARGETS[percent])):
+    cpu_target = SPINNING_CPU_TARGET if name == OURS and percent < 30 else CPU_TARGETS[name]
+    for what, column, target in (("CPU", CPU, cpu_target), ("p99 flicker", FLICKER, FLICKER_TARGETS[percent])):
         ratio = median(runs[name, column]) / median(runs[FIFO, column])
         yield f"{name}, {case}: {what}", f"at most {target:g} × lgpio's", f"{ratio:.2f} ×", ratio <= target
     for what, column, target in (("mean current", CURRENT, 0.5), ("mean frequency", FREQUENCY, 10)):

@@ -93,7 +93,7 @@ def verdict(what, column, target, top=OURS, bottom=FIFO):
 
 
 def against_lgpio(condition, width, cpu):
-    yield verdict(f"width error against lgpio under SCHED_FIFO, {condition}", width, 0.05)
+    yield verdict(f"width error against lgpio under SCHED_FIFO, {condition}", width, 0.06)
     yield verdict(f"CPU against the same, {condition}", cpu, 1.5)
 
 

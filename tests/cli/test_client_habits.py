@@ -68,6 +68,9 @@ def test_inject_says_when_no_line_senses_the_fault(top):
     ctl(top, "inject", "thermal")
 
 
+HIDE = "t.read_celsius = lambda name, read=t.read_celsius: read(name + '.hidden')"
+
+
 def derate_finding(top):
     found = json.loads(attempt(top, "doctor", "--config", top.config, "--json").stdout)
     return next(f"{each['status']}: {each['text']}" for each in found if each["topic"] == "panel derate")
@@ -92,7 +95,8 @@ def test_doctor_gives_the_daemons_reading_and_not_its_own(top, sensor):
 
 def test_doctor_names_the_sandbox_when_only_the_daemon_cannot_read(top, sensor):
     sensor.unlink()
-    top.start()
+    # Like the sandbox, this keeps the file from the daemon alone.
+    top.start(command=top.command_after(f"import ledctld.sensors.temperature as t; {HIDE}"))
     top.light("panel").becomes(Derating="sensor-unreadable")
     assert "sandbox" not in derate_finding(top)
     put(sensor, 41_500)

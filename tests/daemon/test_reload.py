@@ -2,7 +2,6 @@
 
 import json
 import signal
-import time
 
 import pytest
 
@@ -125,7 +124,7 @@ def test_hysteresis_and_a_hold_off_outlast_a_reload(top):
     top.start(board(**lights))
     top.gpio.pulse(SENSE)
     put(sensor, 71_000)
-    time.sleep(0.05)
+    eventually(lambda: top.light("panel").call("GetReadings"), {"temperature": 71})
     top.reload(board(**{name: f"{keys}, transition: 5ms" for name, keys in lights.items()}))
     assert (top.light("panel")["BrightnessLimit"], top.light("lamp")["Fault"]) == (3, "thermal")
 

@@ -1,37 +1,22 @@
 """What the timing thread makes of late wake-ups. The clock is made up, so nothing here depends on this machine."""
 
-import subprocess
+import random
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 
 from ledctld.verify.figures import flicker_percent, mean_error_percent, mean_hertz, p99
-from tests.support.bench_top import REPOSITORY
+from tests.support import on_paper
 
 US, MS = 1_000, 1_000_000
 # The least lateness of a wake-up, and the mean of the rest.
 LATENESS = pytest.mark.parametrize("lateness", [(8 * US, 2 * US), (25 * US, 10 * US)], ids=["quiet", "noisy"])
 MAX_SPIN = pytest.mark.parametrize("max_spin", [0, 60 * US])
-LEARNING_SECONDS = 1
 
 
 @pytest.fixture(scope="session")
 def play(tmp_path_factory):
-    program, source = tmp_path_factory.mktemp("timing") / "program", Path(__file__).with_name("timing_on_paper.c")
-    flags = ["-O2", "-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE", f"-I{REPOSITORY}/ledctld/hw/native"]
-    subprocess.run(["gcc", *flags, source, "-o", program, "-lm"], check=True)
-
-    def run(period, duty, max_spin, lateness, min_lit=0, min_period=0):
-        """The lit pulses as (start, width), and the share of the time that was spent spinning."""
-        numbers = (period, round(period * duty), min_lit, min_period, max_spin, *lateness)
-        *edges, (busy, _) = (
-            map(int, line.split()) for line in subprocess.check_output([program, *map(str, numbers)]).splitlines()
-        )
-        pulses = [(start, end - start) for (start, level), (end, _) in pairwise(map(tuple, edges)) if level]
-        return [pulse for pulse in pulses if pulse[0] > (1 + LEARNING_SECONDS) * 1e9], busy / 5e9
-
-    return run
+    return on_paper.build(tmp_path_factory.mktemp("timing"))
 
 
 @LATENESS
@@ -63,3 +48,50 @@ def test_an_se3362_at_1_khz_gets_its_current_within_both_of_its_limits(play, dut
 def test_with_its_spin_the_widths_themselves_are_exact(play):
     pulses, _ = play(MS, 0.1, 60 * US, (8 * US, 2 * US))
     assert p99([abs(width - 100 * US) for _, width in pulses]) < US
+
+
+@LATENESS
+@pytest.mark.parametrize("duty", [0.3, 0.5, 0.7])
+def test_the_default_only_sleeps_for_long_phases(play, duty, lateness):
+    assert play(MS, duty, 60 * US, lateness)[1] <= 1.2 * play(MS, duty, 0, lateness)[1] < 0.002
+
+
+@pytest.mark.parametrize(
+    ("period", "duty", "min_lit"),
+    [(MS, 0.05, 0), (MS, 0.9, 0), (4 * MS, 0.1, 390 * US), (5 * MS, 0.3, 0)],
+    ids=["a short pulse", "a short gap", "near the chip's minimum", "a period that cannot be stretched"],
+)
+def test_the_default_spins_where_lateness_would_show(play, period, duty, min_lit):
+    pulses, _ = play(period, duty, 60 * US, (8 * US, 2 * US), min_lit=min_lit)
+    shorter = [min(width, later - start - width) for (start, width), (later, _) in pairwise(pulses)]
+    assert p99([abs(width - period * min(duty, 1 - duty)) for width in shorter]) < 1.5 * US
+
+
+def test_a_longer_pulse_gets_a_spin_once_the_machine_is_late_enough(play):
+    errors = [
+        p99([abs(width - 200 * US) for _, width in play(MS, 0.2, 60 * US, lateness)[0]])
+        for lateness in ((8 * US, 2 * US), (40 * US, 3 * US))
+    ]
+    assert errors[1] < US < errors[0]
+
+
+@LATENESS
+@pytest.mark.parametrize(("first", "last"), [(0.1, 0.35), (0.35, 0.1), (0.65, 0.9)])
+def test_a_fade_through_the_change_from_spinning_to_sleeping_has_no_step(play, first, last, lateness):
+    pulses, _ = play(MS, first, 60 * US, lateness, fade_to=last)
+    for index in range(0, len(pulses) - 40, 10):
+        began, ended = pulses[index][0], pulses[index + 40][0]
+        duty = sum(width for _, width in pulses[index : index + 40]) / (ended - began)
+        # A frame's duty is that of its start, and so 10 ms old on average.
+        asked = first + (last - first) * ((began + ended) / 2 - 1e9 - 10 * MS) / 5e9
+        assert duty == pytest.approx(asked, rel=0.005)
+
+
+@MAX_SPIN
+@pytest.mark.parametrize("duty", [0.05, 0.1, 0.3, 0.5, 0.7, 0.95])
+@pytest.mark.parametrize("stall", [300 * US, 3 * MS, 10 * MS, 30 * MS])
+def test_making_up_for_a_stall_shows_no_more_than_the_stall_itself(play, stall, duty, max_spin):
+    draw = random.Random(1)
+    delays = [round(8 * US + draw.expovariate(1 / (2 * US))) + stall * (n % 401 == 0) for n in range(20_000)]
+    ours, grid = play(MS, duty, max_spin, delays=delays)[0], on_paper.fixed_grid(MS, duty, delays)
+    assert max(flicker_percent(ours, duty)) <= 1.005 * max(flicker_percent(grid, duty))

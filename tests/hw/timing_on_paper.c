@@ -1,6 +1,8 @@
 /*
  * The timing thread's own code on a made-up clock, so that what it does about late wake-ups can be tested exactly.
  * Arguments, in nanoseconds: period, lit, min_lit, min_period, max_spin, least lateness, mean lateness beyond that.
+ * Last comes the lit time that a fade reaches at the end. Lateness on standard input, one figure for each
+ * wake-up, is played in place of the drawn one while it lasts.
  * Prints each edge of five seconds as its time and level, and last the time spent spinning.
  */
 #include <math.h>
@@ -25,6 +27,7 @@ static int read_clock(struct timespec *now)
 #include "pwm.c"
 
 #define HALF_A_WRITE 500
+#define FRAME (20 * MS)
 
 static struct engine engine;
 static struct gate gate;
@@ -32,7 +35,11 @@ static ns_t least_lateness, mean_lateness;
 
 bool wait_for_post(sem_t *semaphore __attribute__((unused)), ns_t deadline)
 {
-	clock_ns = deadline + least_lateness - (ns_t)((double)mean_lateness * log(1 - drand48()));
+	long long late;
+
+	if (scanf("%lld", &late) != 1)
+		late = least_lateness - (ns_t)((double)mean_lateness * log(1 - drand48()));
+	clock_ns = deadline + late;
 	return true;
 }
 
@@ -58,7 +65,7 @@ int main(int count, char **words)
 {
 	struct channel *channel = engine.channels;
 
-	if (count != 8)
+	if (count != 9)
 		return 2;
 	channel->pwm = (struct pwm){ .period = atoll(words[1]), .min_lit = atoll(words[3]),
 				     .min_period = atoll(words[4]), .max_period = 5 * MS };
@@ -72,8 +79,12 @@ int main(int count, char **words)
 	channel->request_serial = engine.slots_used = 1;
 	channel->state = SLOT_OPEN;
 	engine.event_fd = -1;
-	while (clock_ns < 6 * SECOND)
-		run_once(&engine);
+	for (ns_t first = channel->request, last = atoll(words[8]); clock_ns < 6 * SECOND; run_once(&engine)) {
+		uint32_t lit = (uint32_t)(first + (last - first) * ((clock_ns - SECOND) / FRAME) / (5 * SECOND / FRAME));
+
+		channel->request_serial += lit != channel->request;
+		channel->request = lit;
+	}
 	printf("%lld 2\n", busy_ns);
 	return 0;
 }

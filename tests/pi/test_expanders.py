@@ -1,5 +1,6 @@
 """Enable, supply and sensed lines on the kernel's own expander drivers, over the I2C bus of rig/test_rig.c."""
 
+import math
 from itertools import pairwise
 
 from tests.support.bench_top import board
@@ -47,6 +48,8 @@ TROUBLES = {
     """,
 }
 LONGEST_FLASH_NS = 20e6
+# While EN refuses, the supply is told to fall too. Once the bus is back, that may be the first to get through.
+AFTER_A_DEAD_BUS, ONE_RETRY_NS = ("0 dead", "0 meanwhile", "0 park"), 5e6
 
 
 def text(has_supply):
@@ -73,11 +76,12 @@ def complaints(guest, has_supply, troubles=TROUBLES):
         for (began, _), (ended, mark) in pairwise(marks):
             before = [pins for time, pins in changes if time <= began][-1:] or [0]
             levels, edges = before[0] >> EN & 1, []
-            for time, pins in changes:
+            for (time, pins), (until, _) in pairwise([*changes, (math.inf, 0)]):
                 if began < time <= ended and pins >> EN & 1 != levels:
                     edges.append((time, levels := pins >> EN & 1))
-                if began < time <= ended and has_supply and pins >> EN & 1 > pins >> SUPPLY & 1:
-                    yield name, mark, "EN is above the supply"
+                is_above = began < time <= ended and has_supply and pins >> EN & 1 > pins >> SUPPLY & 1
+                if is_above and not (mark in AFTER_A_DEAD_BUS and until - time < ONE_RETRY_NS):
+                    yield name, mark, f"EN is above the supply for {until - time} ns"
             if mark.startswith("flash"):
                 if [level for _, level in edges] != [1, 0] or edges[1][0] - edges[0][0] > LONGEST_FLASH_NS:
                     yield name, mark, edges
@@ -88,4 +92,5 @@ def complaints(guest, has_supply, troubles=TROUBLES):
 def test_each_driver_gets_the_light_off_through_every_trouble_and_never_lights_it(boot):
     guest = boot()
     guest.run("modprobe test_rig; udevadm settle")
-    assert [complaint for has_supply in (False, True) for complaint in complaints(guest, has_supply)] == []
+    found = [complaint for has_supply in (False, True) for complaint in complaints(guest, has_supply)]
+    assert not found, str(found)

@@ -271,7 +271,7 @@ class World:
         """The fresh one is given only what is the user's: the level that was set or started on, and limits by hand."""
         fresh = World(self.file, self.wall.local().replace(tzinfo=None).isoformat())
         fresh.readings = dict(self.readings)
-        fresh.stores.levels.put("panel", self.light.choice.saved)
+        fresh.stores.state.put("panel", self.light.choice.saved)
         by_hand = {key: limit for key, limit in self.stores.boot.limits("panel").items() if key != "schedule"}
         fresh.stores.boot.set_limits("panel", by_hand, None)
         fresh.start()

@@ -50,14 +50,14 @@ def _count(text: str) -> int:
 
 @_argument_type
 def _amount(text: str) -> str:
-    """Only the form is checked here. The daemon knows the backlight's range, and gets the text as it was typed."""
+    """Check the form of a level. The daemon knows the backlight's range, and gets the text as it was typed."""
     Amount.parse(text)
     return text
 
 
 @_argument_type
 def _limit(text: str) -> Amount | None:
-    """None lifts the limit."""
+    """Read a limit's level. None lifts the limit."""
     if text.lower() == "none":
         return None
     if (amount := Amount.parse(text)).sign:
@@ -142,7 +142,10 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
-    """`command` is the full name, and `name` the backlight however it was given. Exits after help or a mistake."""
+    """Read the command line.
+
+    `command` is the full name, and `name` the backlight however it was given. Exits after help or a mistake.
+    """
     defaults = argparse.Namespace(bus="system", name=None, device=None)
     defaults.json = defaults.names = defaults.quiet = defaults.machine_readable = defaults.all = False
     parser = make_parser()

@@ -48,7 +48,7 @@ def print_levels(arguments: Namespace) -> int:
 
 
 def _show(client: Client, name: str, level: int, dwell_ms: int) -> str:
-    """Returns a remark, if a lower level is shown in its place."""
+    """Show one level of a sweep. Returns a remark, if a lower level is shown in its place."""
     hold_level(client, name, level, dwell_ms / 1000)
     backlight = client.backlight(name)
     if not backlight["Effect"]:

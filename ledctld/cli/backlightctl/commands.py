@@ -110,7 +110,7 @@ def _list(arguments: Namespace) -> int:
 
 
 def _print_level(arguments: Namespace) -> int:
-    """`get` and `max`."""
+    """Carry out `get` or `max`."""
     chosen, member = Selection(arguments), "MaxBrightness" if arguments.command == "max" else "Brightness"
     if not (arguments.json and chosen.print_for_scripts()):
         print("\n".join(str(backlight[member]) for backlight in chosen.backlights))
@@ -140,7 +140,7 @@ def _monitor(arguments: Namespace) -> int:
 
 
 def _sleep(arguments: Namespace) -> int:
-    """With no name, it is enough that one of the backlights has `idle`."""
+    """Send backlights to sleep. With no name, it is enough that one of the backlights has `idle`."""
     chosen, refusals = Selection(arguments, all_by_default=True), []
 
     def sleep(backlight: Properties) -> None:

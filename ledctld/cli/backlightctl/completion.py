@@ -65,7 +65,10 @@ def _candidates(before: list[str], current: str) -> list[str]:
 
 
 def _split(line: str) -> list[str]:
-    """As the shell would, but with nothing expanded. The last word is the one being typed, and may be empty."""
+    """Split a line into words as the shell would, but with nothing expanded.
+
+    The last word is the one being typed, and may be empty.
+    """
     for closing_quote in ("", "'", '"'):
         try:
             # The mark keeps an empty last word.

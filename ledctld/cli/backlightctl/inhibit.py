@@ -39,7 +39,7 @@ def _keep_inhibited(arguments: Namespace) -> None:
 
 
 def run_inhibited(arguments: Namespace) -> int:
-    """Returns the program's exit status, as a shell would give it."""
+    """Run the program with idle dimming held off. Returns the program's exit status, as a shell would give it."""
     command = arguments.program
     join_glib()
     try:

@@ -49,7 +49,7 @@ def state(backlight: Properties) -> str:
 
 
 def _percent(backlight: Properties) -> int:
-    """Only level 0 is 0 %, so that a lit backlight never looks off."""
+    """The level as a whole percentage. Only level 0 is 0 %, so that a lit backlight never looks off."""
     return max(round(float(backlight["Percent"])), 1) if backlight["Brightness"] else 0
 
 
@@ -58,7 +58,7 @@ def _level(backlight: Properties) -> str:
 
 
 def comma_separated(backlight: Properties) -> str:
-    """As `brightnessctl -m` prints a device."""
+    """A backlight on one line, as `brightnessctl -m` prints a device."""
     return (
         f"{backlight['Name']},backlight,{backlight['Brightness']},{_percent(backlight)}%,{backlight['MaxBrightness']}"
     )

@@ -22,7 +22,10 @@ class Selection:
         self._is_list = self.is_by_pattern or all_by_default
 
     def for_each(self, act: Callable[[Properties], object]) -> int:
-        """Returns the exit status. Under a pattern, a backlight that fails is named, and does not stop the others."""
+        """Act on each backlight, and return the exit status.
+
+        Under a pattern, a backlight that fails is named, and does not stop the others.
+        """
         status = 0
         for backlight in self.backlights:
             try:

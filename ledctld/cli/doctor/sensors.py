@@ -47,7 +47,7 @@ def _sensors(spec: BacklightSpec) -> list[_Sensor]:
 
 
 def _read_here(sensor: _Sensor) -> Reading:
-    """In doctor's own process. A thread does it, because a read from a stuck bus may never return."""
+    """Read a sensor in doctor's own process. A thread does it, because a read from a stuck bus may never return."""
     readings: list[Reading] = ["it does not answer"]
     thread = threading.Thread(target=lambda: readings.append(sample(partial(sensor.read, sensor.name))), daemon=True)
     thread.start()
@@ -62,7 +62,10 @@ def _hidden_directory(sensor: _Sensor) -> str | None:
 
 
 def _check_sensor(topic: str, sensor: _Sensor, daemons: Reading | None) -> Finding:
-    """`daemons` is the daemon's own reading, if there is one. It counts, since doctor runs outside the sandbox."""
+    """Judge one sensor.
+
+    `daemons` is the daemon's own reading, if there is one. It counts, since doctor runs outside the sandbox.
+    """
     name, reading = quoted(sensor.name), _read_here(sensor) if daemons is None else daemons
     hidden = _hidden_directory(sensor)
     move = "keep the file elsewhere, such as under /run or /var/lib"
@@ -98,7 +101,7 @@ def _check_input(topic: str, idle: IdleSpec) -> Findings:
 
 
 def check_extras(spec: BacklightSpec, readings: Mapping[str, Reading]) -> Findings:
-    """All that a backlight uses besides its pins. `readings` are the daemon's, by kind of sensor."""
+    """Check all that a backlight uses besides its pins. `readings` are the daemon's, by kind of sensor."""
     for sensor in _sensors(spec):
         yield _check_sensor(f"{spec.name} {sensor.key}", sensor, readings.get(sensor.kind))
     if spec.derate and (ambiguity := temperature.ambiguity(spec.derate.sensor)):

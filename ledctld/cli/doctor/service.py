@@ -55,7 +55,10 @@ def check_daemon(client: Client, board: Board | None) -> Findings:
 
 
 def daemon_readings(client: Client, board: Board) -> dict[str, dict[str, float | str]]:
-    """By backlight and kind of sensor. Empty unless the daemon is reading the very sensors that `board` names."""
+    """The daemon's readings, by backlight and kind of sensor.
+
+    Empty unless the daemon is reading the very sensors that `board` names.
+    """
     try:
         if client.manager()["BoardChecksum"] == checksum(board.source):
             return {name: client.call(name, "GetReadings") for name in client.backlights()}

@@ -25,7 +25,7 @@ def _parse_arguments(argv: list[str]) -> SimpleNamespace:
 
 
 def _parse_into(arguments: SimpleNamespace, argv: list[str]) -> SimpleNamespace:
-    """`arguments` comes with the defaults."""
+    """Read the command line into `arguments`, which comes with the defaults."""
     import argparse
 
     parser = argparse.ArgumentParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")

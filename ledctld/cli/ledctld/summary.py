@@ -29,7 +29,7 @@ def _sense(sense: SenseSpec) -> str:
 
 
 def _derating(curve: Curve, levels: Levels) -> str:
-    """The curve is flat beyond its ends, which is easily overlooked."""
+    """A `derate` curve in words. It is flat beyond its ends, which is easily overlooked."""
     points = [f"level {levels.highest_within(share)} at {celsius:g} C" for celsius, share in curve]
     points[0] += " and below"
     points[-1] += " and above"

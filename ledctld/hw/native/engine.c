@@ -20,6 +20,10 @@
 #define USUAL_SINK 100
 #define MAX_USUAL_LATENCY (100 * US)
 
+/* An edge needs no spin if it may come this early, and this many times as early as wake-ups are late. */
+#define AMPLE_ROOM (75 * US)
+#define ROOM_PER_LATENCY 2
+
 /* Spinning earns credit at a quarter of real time, so other tasks always get the CPU. */
 #define SPIN_SHARE 4
 #define MAX_SPIN_CREDIT (2 * MS)
@@ -138,28 +142,40 @@ static void act_at(struct engine *engine, struct channel *channel, ns_t start, n
 		pwm_act(channel);
 }
 
-/* How long before an exact edge to wake: long enough to spin for it, or with max-spin 0, by the usual lateness. */
-static ns_t lead_time(struct engine *engine, ns_t now)
+/* A spin costs CPU time, so it is kept for short pulses, and for edges that a chip's limit leaves no room. */
+static bool needs_spin(const struct engine *engine, const struct plan *plan)
+{
+	ns_t room = plan->due - plan->earliest;
+
+	return engine->max_spin &&
+	       (!plan->is_made_up || room < max_ns(AMPLE_ROOM, ROOM_PER_LATENCY * engine->wake_latency));
+}
+
+/* How long before an exact edge to wake: long enough to spin for it, or else by the usual lateness. */
+static ns_t lead_time(struct engine *engine, const struct plan *plan, ns_t now)
 {
 	engine->spin_credit = min_ns(MAX_SPIN_CREDIT,
 				     engine->spin_credit + (now - engine->credited_at) / SPIN_SHARE);
 	engine->credited_at = now;
 	if (engine->spin_credit <= 0)
 		return 0;
-	return engine->max_spin ? min_ns(engine->wake_latency, engine->max_spin) : engine->usual_latency;
+	if (!engine->max_spin)
+		return engine->usual_latency;
+	return min_ns(needs_spin(engine, plan) ? engine->wake_latency : engine->usual_latency, engine->max_spin);
 }
 
-/* With max-spin 0, the edge is made on waking, as far as the chip allows. The next cycle makes up the difference. */
+/* With no spin, the edge is made on waking, as far as the chip allows. The next cycle makes up the difference. */
 static ns_t exact_start(const struct engine *engine, const struct plan *plan)
 {
-	return !engine->max_spin && engine->woke_for == plan->due ? plan->earliest : plan->due;
+	return engine->woke_for == plan->due ? plan->earliest : plan->due;
 }
 
 static void run_once(struct engine *engine)
 {
 	ns_t now = now_ns();
 	struct agenda agenda = make_agenda(engine, now);
-	ns_t exact_wake = agenda.exact ? agenda.exact->plan.due - lead_time(engine, now) : NEVER;
+	const struct plan *exact = agenda.exact ? &agenda.exact->plan : NULL;
+	ns_t exact_wake = exact ? exact->due - lead_time(engine, exact, now) : NEVER;
 	ns_t loose_wake = agenda.loose ? agenda.loose->plan.due : NEVER;
 	ns_t wake = min_ns(exact_wake, loose_wake);
 
@@ -167,8 +183,8 @@ static void run_once(struct engine *engine)
 		return;
 	if (wake - now > (engine->max_spin ? MIN_SLEEP : 0)) {
 		if (wait_for_post(&engine->worker.wake, wake) && wake == exact_wake) {
+			engine->woke_for = needs_spin(engine, exact) ? 0 : exact->due;
 			learn_latency(engine, now_ns() - wake);
-			engine->woke_for = agenda.exact->plan.due;
 		}
 		return;
 	}
@@ -181,7 +197,7 @@ static void run_once(struct engine *engine)
 			return;
 		}
 	}
-	act_at(engine, agenda.exact, exact_start(engine, &agenda.exact->plan), now);
+	act_at(engine, agenda.exact, exact_start(engine, exact), now);
 }
 
 void *engine_run(void *argument)

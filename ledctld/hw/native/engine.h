@@ -38,6 +38,7 @@ struct plan {
 	ns_t due;
 	bool exact;     /* worth waking early for */
 	ns_t earliest;  /* an exact edge that is not spun for may come early, but never before this */
+	bool is_made_up; /* the next cycle makes up for it if it is early or late */
 	ns_t busy;      /* how long the action keeps the thread, beyond one write */
 	ns_t follow_up; /* an exact edge comes this long after it; 0 for none */
 };
@@ -76,7 +77,7 @@ struct engine {
 	/* The thread's own. */
 	ns_t unannounced_since; /* 0 while there is nothing to announce */
 	ns_t wake_latency, usual_latency; /* how late nearly every wake-up is at most, and how late most are */
-	ns_t woke_for; /* when the exact edge that it last slept for is due */
+	ns_t woke_for; /* when the exact edge that it last slept for, with no spin to follow, is due */
 	ns_t spin_credit, credited_at;
 	bool active[MAX_CHANNELS]; /* open when the current agenda was made */
 

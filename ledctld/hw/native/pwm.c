@@ -82,7 +82,7 @@ static struct plan plan_end_of_short(const struct channel *channel, ns_t minimum
 	ns_t began = lit_is_shorter(pwm) ? pwm->cycle_at : channel->after_edge;
 
 	return (struct plan){ .exact = true, .due = began + wait_for_width(channel, width, minimum),
-			      .earliest = began + width / 2 };
+			      .earliest = began + width / 2, .is_made_up = longest_period(pwm) > pwm->period };
 }
 
 static struct plan plan_start_of_short(const struct pwm *pwm)
@@ -151,7 +151,13 @@ static void note_end_of_short(struct pwm *pwm, ns_t at)
 	/* A stall is made up only as far as the next phase can: a long echo would show more than the stall. */
 	ns_t most = longest_period(pwm) + pwm->period / MOST_SHORTENING + pwm->owed * pwm->period / share;
 
-	pwm->grid += min_ns(width * pwm->period / share, most);
+	/* A stall that outlasts even that is followed by a whole longer phase, and not at once by another like it. */
+	if (width > longest_period(pwm)) {
+		pwm->short_at = at - share;
+		pwm->grid = pwm->short_at + (lit_is_shorter(pwm) ? pwm->period : share);
+	} else {
+		pwm->grid += min_ns(width * pwm->period / share, most);
+	}
 }
 
 static void begin_cycle(struct channel *channel)
