@@ -30,7 +30,7 @@ class UnknownKey(NamedTuple):
 
     line: int
     text: str
-    # Those of the `Section`.
+    # The `kind`, `title` and allowed keys of its Section.
     kind: str
     title: str
     allowed: tuple[str, ...]

@@ -35,7 +35,7 @@ class Output:
         self._is_parked = self._is_closed = self._is_advancing = False
         self._reported = self._state_to_report()
         self._timer = Timer(self._advance)
-        # Those who wait in `settled`: from before the present move, and from since.
+        # Callers of `settled`. Those who came after the present move began must also wait for the next.
         self._waiting_for_move: list[Future[None]] = []
         self._waiting: list[Future[None]] = []
         gate.listen(self._advance)

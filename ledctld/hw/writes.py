@@ -72,7 +72,7 @@ class Writer:
         self._distrusted = {SIGNAL, SELECT}
 
     def port(self, role: int, *numbers: int) -> Waits:
-        """Write a value to a port, or its nearest substitute if the driver refuses it. A missing port is skipped."""
+        """Write the first of `numbers` that the port's driver takes. A port that the wiring lacks is skipped."""
         gate = self._gate
         if role not in gate.ports.by_role or (gate.holds(role, numbers[0]) and role not in self._distrusted):
             return

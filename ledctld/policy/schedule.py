@@ -39,16 +39,16 @@ def _around(entries: Timetable, now: float, utc_offset: Callable[[float], int]) 
     """The entry that is in force, and the next."""
     today = int((now + utc_offset(now)) // DAY)
     # Entries with a day are sorted last, so each replaces one for the same time without.
-    levels = {
+    by_start = {
         day * DAY + start % DAY: level
         for day in range(today - 8, today + 9)
         for start, level in entries
         if start // DAY in (0, (day + FIRST_WEEKDAY - 1) % 7 + 1)
     }
-    times = sorted(levels)
+    times = sorted(by_start)
     index = bisect_right(times, now, key=lambda local: first_instant(local, utc_offset))
     last, following = times[index - 1 : index + 1]
-    return (last, levels[last]), Due(first_instant(following, utc_offset), levels[following])
+    return (last, by_start[last]), Due(first_instant(following, utc_offset), by_start[following])
 
 
 class Schedule:

@@ -107,7 +107,7 @@ class InputDevices:
                 device.review_grab()
 
     def hear(self, update: Update) -> None:
-        """Pass on a gesture from one of its devices."""
+        """Take in news from one of its devices."""
         for report in update.reports:
             if report.is_a_person or self._wanted:
                 self._on_gesture(report.gesture)

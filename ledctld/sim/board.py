@@ -105,7 +105,7 @@ class SimulatedBoard:
         self._models[spec.name].causes = self._causes[spec.name]
 
     def follow(self, board: Board) -> None:
-        """Keep a model for each backlight of the board that is now in force."""
+        """Note that this board is now in force, and drive its sensed lines."""
         self._boards = [board]
         self._drive_inputs()
 

@@ -28,7 +28,7 @@ class _Line(NamedTuple):
 
 
 def cut_time_us(wiring: Wiring, changes: Sequence[Change], alarms: Sequence[int]) -> float | None:
-    """The time from the line's first movement until the pins stopped asking for light for good; None if either is unknown.
+    """The time from the line's first movement until the pins went dark for good; None if either is unknown.
 
     It is 0 if the line moved between two PWM pulses, and no further pulse began.
     """

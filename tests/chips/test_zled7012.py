@@ -1,6 +1,7 @@
 """The ZLED7012 through a real bus, gpiod and the timing thread, judged at the pin."""
 
 import sys
+from contextlib import contextmanager
 
 import pytest
 
@@ -28,13 +29,24 @@ def assert_level(top, level):
     assert top.microamps("panel") == pytest.approx(microamps)
 
 
+@contextmanager
+def no_unnoticed_violation(top):
+    """A noisy host may disturb the block's burst, but then that burst must have been sent again."""
+
+    def counts():
+        return len(top.violations("panel")), top.light("panel").call("GetStatistics")["retries"]
+
+    violations, retries = counts()
+    yield
+    assert counts()[0] == violations or counts()[1] > retries
+
+
 def test_every_level_set_by_busctl_decodes_to_table_2_1(top):
     top.start(board(panel=PANEL))
     for level in [*range(1, 15), 0, 14, 1, 0]:
-        top.bus.busctl("set-property", NAME, top.light("panel").path, BACKLIGHT, "Brightness", "u", level)
-        assert_level(top, level)
-    # A noisy host may disturb a burst, but never unnoticed.
-    assert not top.violations("panel") or top.light("panel").call("GetStatistics")["retries"]
+        with no_unnoticed_violation(top):
+            top.bus.busctl("set-property", NAME, top.light("panel").path, BACKLIGHT, "Brightness", "u", level)
+            assert_level(top, level)
 
 
 def test_every_level_decodes_while_a_python_thread_is_busy(top):
@@ -112,7 +124,7 @@ def test_no_level_from_off_depends_on_whether_the_waking_edge_counts(top, waking
     top.start(board(panel=PANEL))
     top.judge.models["panel"].parts["waking-edge-counts"] = waking_edge_counts
     for level in range(1, 15):
-        top.light("panel")["Brightness"] = level
-        assert_level(top, level)
-        top.light("panel").show(0)
-    assert not top.violations("panel") or top.light("panel").call("GetStatistics")["retries"]
+        with no_unnoticed_violation(top):
+            top.light("panel")["Brightness"] = level
+            assert_level(top, level)
+            top.light("panel").show(0)

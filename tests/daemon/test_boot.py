@@ -218,3 +218,22 @@ def test_every_light_returns_on_a_kernel_that_makes_released_outputs_inputs(top,
 def test_check_says_what_holds_the_light_dark_while_nothing_drives_it(top, keys, pulls):
     top.write_board(board(lamp=keys))
     assert f"dark only if {pulls}\n" in top.run("--check").stdout
+
+
+def test_a_bus_that_stays_away_is_logged_once_however_often_it_is_tried(top):
+    count = """
+    import logging, ledctld.daemon.bus_link as link
+    link.doubled = lambda *_: logging.getLogger("ledctld").warning("tried") or 0.01
+    """
+    boot(top, board(lamp=LAMP), count)
+    eventually(lambda: top.log.count("tried") >= 5)
+    assert top.log.count("waiting for the bus") == 1
+
+
+def test_a_kept_light_that_is_taken_over_is_no_longer_spared_after_a_crash(top):
+    top.start(board(lamp=f"{LAMP}, on-stop: keep"))
+    top.stop()
+    top.start()
+    top.stop(signal.SIGKILL)
+    assert top.gpio.levels(9) == [1]
+    assert (top.run("--park", "--config", top.state_dir / "running.yaml").returncode, top.gpio.levels(9)) == (0, [0])

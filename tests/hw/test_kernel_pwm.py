@@ -5,6 +5,8 @@ The real kernel's PWM class is tested in the emulated Pi.
 
 import errno
 import os
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -151,3 +153,11 @@ def test_a_period_that_the_chips_channels_share_is_explained(driver, monkeypatch
     monkeypatch.setattr(sysfs, "write", refuse)
     with pytest.raises(HardwareError, match=r"PCA9685.*same 'frequency'"):
         open_pwm()
+
+
+@pytest.mark.parametrize("name", ["/dev/null", "/dev/full"], ids=["taken", "refused"])
+def test_a_write_leaves_no_descriptor_open(name):
+    held = [os.path.realpath(path) for path in Path("/proc/self/fd").iterdir()]
+    with suppress(OSError):
+        sysfs.write(Path(name), 1)
+    assert [os.path.realpath(path) for path in Path("/proc/self/fd").iterdir()].count(name) == held.count(name)

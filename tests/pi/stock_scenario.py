@@ -44,7 +44,10 @@ def test_from_the_install_to_the_purge(tmp_path):
 
         guest.put_file("/run/touch.py", (REPOSITORY / "tests/pi/touch.py").read_bytes())
         guest.run("modprobe uinput; modprobe evdev; usermod -aG input ledctld; systemctl stop ledctld")
-        script = f"{PERSON}udevadm settle; systemctl start ledctld; shows 0; act tap 1 1; shows 12; act tap 2 2"
+        # The touch screen goes with the script, which the daemon would rightly warn of.
+        script = f"""{PERSON}udevadm settle; systemctl start ledctld; shows 0; act tap 1 1; shows 12; act tap 2 2
+        systemctl stop ledctld
+        """
         _, checks = judged(
             guest, script, with_keys("idle: {after: 3s, brightness: 0, swallow-wake: true}"), start=False
         )
@@ -67,4 +70,4 @@ def test_from_the_install_to_the_purge(tmp_path):
         writes = [event for event in guest.traced("apt-get purge -y ledctld") if len(event) == 3]
         assert [edges(writes, line)[-1][1] for line in (16, 17, 18, 22)] == [0] * 4
         assert guest.run(LEFT_BEHIND) == ""
-        assert warnings + guest.run(WARNINGS).splitlines() == []
+        assert not (warnings := warnings + guest.run(WARNINGS).splitlines()), str(warnings)
