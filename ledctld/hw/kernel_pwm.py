@@ -52,7 +52,7 @@ class KernelPwm:
     def _complaint(self, error: OSError) -> str:
         """What the step that failed says of the channel. A driver first sees the period when it is enabled."""
         step = _failed_attribute(error)
-        if error.errno == errno.EBUSY and step == "export":
+        if error.errno == errno.EBUSY and not self._path.exists():
             return "is busy, held by a kernel driver; remove its overlay"
         if error.errno == errno.EBUSY:
             return "cannot have its own period, since a PCA9685's channels share one; give them the same 'frequency'"

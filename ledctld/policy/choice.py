@@ -29,7 +29,8 @@ class Choice:
         old, levels, level = self._spec, spec.driver.levels, self._by_hand
         if levels != old.driver.levels:
             level, self.is_worth_saving = self.saved.level_on(levels), True
-        if level and (self._by_hand >= old.floor or spec.floor > old.floor):
+        # Only a light that is at level 0 now stays there.
+        if (level or self.brightness) and (self._by_hand >= old.floor or spec.floor > old.floor):
             level = max(level, spec.floor)
         self._spec, self._by_hand = spec, level
         self._is_held_dark &= self._shifts

@@ -17,9 +17,9 @@ BRIGHTNESS = struct.Struct("i")
 UDEV_RETRY_SECONDS = 0.2
 UDEV_RETRIES = 50
 MISSING = (
-    f"this kernel has no {DEVICE}, so there is no entry under /sys/class/leds. Debian's kernels and Raspberry Pi's "
-    "64-bit ones, that for the Pi 5 included, are built without it: use 'sysfs-backlight'. "
-    "On another, try 'modprobe uleds'"
+    f"this kernel has no {DEVICE}, so there is no entry under /sys/class/leds. Raspberry Pi's kernel for the Pi 5 is "
+    "built without it, as are its other 64-bit ones and Debian's, 32-bit too: use 'sysfs-backlight'. "
+    "On another kernel, try 'modprobe uleds'"
 )
 
 

@@ -49,7 +49,10 @@ def test_se3362_shows_only_its_row_of_table_1_or_none(top, leds):
     top.start(board(keypad=f"{SE3362}, leds: {leds}"))
     wait_for_pulses(top, 0, CTRL1 if leds == 3 else CTRL0, 0, 20)
     top.stop()
-    states = list(states_of(top.writes(), EN, CTRL1, CTRL0))
+    # A Pi sets the lines of one write in turn, which tests/daemon/test_expanders.py judges. Here they count as one.
+    writes = top.writes()
+    began = [time if time - before > 500 else before for (before, *_), (time, *_) in pairwise([(0,), *writes])]
+    states = list(states_of([(time, *write[1:]) for time, write in zip(began, writes, strict=True)], EN, CTRL1, CTRL0))
     enabled = [state[1:] for state in states if state[0]]
     assert set(enabled) == {SE3362_TABLE_1[leds], SE3362_TABLE_1[0]}
     # EN rises and falls with the LEDs dark, so no lit time is clipped.
