@@ -1,45 +1,28 @@
-"""Logging: the journal's own protocol under systemd, and stderr elsewhere."""
+"""The daemon's log: its start and end, and each backlight's entries."""
 
 import contextlib
-import logging
 import os
-import sys
 from collections import deque
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import partial
+from typing import TYPE_CHECKING
 
+from ledctld.logger import INFO, log
 from ledctld.loop.clock import Clock
 from ledctld.loop.outbox import Outbox
+
+if TYPE_CHECKING:
+    import logging
 
 BURST = 10
 WINDOW_SECONDS = 60.0
 WAITING_ENTRIES = 1000
 
-log = logging.getLogger("ledctld")
 # The reader of the log may stall for good.
 outbox = Outbox(WAITING_ENTRIES)
 
 
-def _stderr_is_journal() -> bool:
-    # The variable is inherited, so it counts only if it describes this very stream.
-    try:
-        stream = os.fstat(sys.stderr.fileno())
-    except (OSError, AttributeError):
-        return False
-    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
-
-
-@cache
-def _journal() -> logging.Handler | None:
-    if not _stderr_is_journal():
-        return None
-    from systemd.journal import JournalHandler
-
-    handler: logging.Handler = JournalHandler(SYSLOG_IDENTIFIER="ledctld")
-    return handler
-
-
-def _write_stderr(line: str) -> None:
+def write_stderr(line: str) -> None:
     # Not through sys.stderr, whose lock a stalled write would still hold at exit.
     data = f"{line}\n".encode(errors="backslashreplace")
     with contextlib.suppress(OSError):
@@ -47,30 +30,21 @@ def _write_stderr(line: str) -> None:
             data = data[os.write(2, data) :]
 
 
-class _OutboxHandler(logging.Handler):
-    """Writes each entry on the outbox's thread, so that logging never holds up the caller."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        outbox.put(partial(self._write, record))
-
-    def _write(self, record: logging.LogRecord) -> None:
-        if dropped := outbox.take_dropped():
-            _write_stderr(f"ledctld: {dropped} entries were lost, because nothing read the log")
-        if journal := _journal():
-            journal.emit(record)
-        else:
-            _write_stderr(f"ledctld: {self.format(record)}")
-
-
 def set_up_logging() -> None:
-    log.addHandler(_OutboxHandler())
-    log.setLevel(logging.INFO)
+    def set_up(logger: "logging.Logger") -> None:
+        from ledctld.log_handler import HANDLER
+
+        # Both do nothing new the second time.
+        logger.addHandler(HANDLER)
+        logger.setLevel(INFO)
+
+    log.set_up = set_up
 
 
 def end_logging(last_words: str = "") -> None:
     """Give the log a moment to take what is left, and then `last_words` as they are."""
     if last_words:
-        outbox.put(partial(_write_stderr, last_words))
+        outbox.put(partial(write_stderr, last_words))
     outbox.drain()
 
 

@@ -4,7 +4,6 @@ pydbus's own publishing emits no PropertiesChanged, misnames errors and leaks on
 call, so objects are registered on its connection directly.
 """
 
-import logging
 from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -13,6 +12,7 @@ from typing import Any
 from gi.repository import Gio, GLib
 
 from ledctld import errors
+from ledctld.logger import log
 from ledctld.loop import guarded
 from ledctld.loop.tasks import Future, spawn
 from ledctld.names import PROPERTIES
@@ -42,8 +42,6 @@ _PACK = {
 _UNPACK = {"u": Variant.get_uint32, "i": Variant.get_int32, "d": Variant.get_double, "b": Variant.get_boolean}
 _ENTRY_TYPE = GLib.VariantType("{sv}")
 _NO_NAMES = Variant("as", [])
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)

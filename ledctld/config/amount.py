@@ -27,6 +27,9 @@ class Amount(NamedTuple):
         word = text.strip().lower()
         if word in WORDS:
             return WORDS[word]
+        if word.isascii() and word.isdecimal() and len(word) < 10:
+            # Most starts need no more, and so compile no pattern.
+            return cls(int(word), False, 0)
         match = re.fullmatch(r"([+-]?)([0-9.,]+(?:e[+-]?[0-9]+)? *([^-+0-9]*))([+-]?)", word)
         if match and not (match[1] and match[4]):
             number, unit, sign = match[2], match[3], {"": 0, "+": 1, "-": -1}[match[1] + match[4]]

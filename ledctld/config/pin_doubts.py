@@ -44,10 +44,10 @@ def _sysfs_advice(number: int) -> str:
 
 def about_number(number: int, tie: bool | None) -> str | None:
     """The warning for a line given as a bare number. `tie` is the level at which the pin may be strapped, if it may."""
-    if (level := _strap_level(str(number))) is not None:
+    if number in (0, 1):
         return (
             f"{number} is read as GPIO{number}, header pin {header.pin_number(number)}, and not as a level; "
-            f"{_strap_advice(level, tie)}. If that pin is meant, write GPIO{number}"
+            f"{_strap_advice(bool(number), tie)}. If that pin is meant, write GPIO{number}"
         )
     if number > LAST_OFFSET:
         return f"no Raspberry Pi has a GPIO{number}; {_sysfs_advice(number)}"

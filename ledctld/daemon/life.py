@@ -1,6 +1,5 @@
 """A backlight's life: it waits for its devices, runs, fails and waits again, whatever becomes of the others."""
 
-import logging
 import time
 from enum import Enum, auto
 from typing import TYPE_CHECKING
@@ -12,6 +11,7 @@ from ledctld.daemon.running_backlight import RunningBacklight
 from ledctld.errors import HardwareError, TwoJobsError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.output import Output
+from ledctld.logger import INFO, WARNING
 from ledctld.loop.tasks import Future, Lock, detach, first_of, in_background, sleep, spawn
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class Life:
     async def _mention_late_sensor(self) -> None:
         await sleep(QUIET_SECONDS)
         if awaited := self.backlight.sensors.awaited:
-            self.backlight.policy.log.write(logging.INFO, f"waiting for {awaited}", event="waiting")
+            self.backlight.policy.log.write(INFO, f"waiting for {awaited}", event="waiting")
 
     async def live(self) -> None:
         """The backlight's own task."""
@@ -180,9 +180,9 @@ class Life:
         what, policy = error.pin or f"its pins ({error})", self.backlight.policy
         policy.await_device(what)
         waited = time.monotonic() - self._waiting_since
-        severity, text = logging.INFO, f"waiting for {what}"
+        severity, text = INFO, f"waiting for {what}"
         if waited >= COMPLAIN_SECONDS:
-            severity, text = logging.WARNING, f"still waiting: {error.located()}"
+            severity, text = WARNING, f"still waiting: {error.located()}"
         if text != self._said and waited >= QUIET_SECONDS:
             self._said = text
             policy.log.write(severity, text, event="waiting")

@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import logging
 import os
 import signal
 from contextlib import ExitStack
@@ -26,6 +25,7 @@ from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
+from ledctld.logger import log
 from ledctld.loop import MainLoop, Timer, on_bug
 from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background, spawn
 from ledctld.policy.assembly import Stores
@@ -38,8 +38,6 @@ from ledctld.tracing.pin_changes import Observer, Probe
 CHANGE_PATIENCE_SECONDS = 15.0
 # After a bug, the orderly stop may not work either. The unit then parks the pins.
 STOP_AFTER_BUG_SECONDS = 3.0
-
-log = logging.getLogger(__name__)
 
 
 class InternalError(LedctldError):

@@ -1,6 +1,5 @@
 """One backlight joined to its pins, its sensors and its saved state."""
 
-import logging
 from collections.abc import Callable, Mapping
 
 from ledctld.board.specs import BacklightSpec
@@ -8,6 +7,7 @@ from ledctld.config.problems import quoted
 from ledctld.daemon.backlight_sensors import BacklightSensors
 from ledctld.hw.output import Output
 from ledctld.hw.sensed_line import LineGuard, SensedLine
+from ledctld.logger import WARNING
 from ledctld.loop.clock import SystemClock, WallClock
 from ledctld.loop.tasks import detach, in_background, until
 from ledctld.policy.assembly import Assembly, Stores
@@ -105,7 +105,7 @@ class RunningBacklight:
         from ledctld.sensors import temperature
 
         if ambiguity := await in_background(temperature.ambiguity, sensor):
-            self.policy.log.write(logging.WARNING, f"for {quoted(sensor)}, {ambiguity}", event="derating")
+            self.policy.log.write(WARNING, f"for {quoted(sensor)}, {ambiguity}", event="derating")
 
     async def leave_on(self) -> bool:
         """Bring the light to rest, and note it as kept. False if it cannot outlast the process."""

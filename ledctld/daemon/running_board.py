@@ -1,6 +1,5 @@
 """All of a board's backlights, from the first board file to the stop."""
 
-import logging
 from collections.abc import Callable, Collection
 from typing import TypeVar
 
@@ -15,12 +14,11 @@ from ledctld.hw.backend import Addresses
 from ledctld.hw.gate import Gate, Hardware
 from ledctld.hw.output import Output
 from ledctld.hw.ports import Ports
+from ledctld.logger import log
 from ledctld.loop.tasks import Future, all_of, first_of, in_background, spawn
 from ledctld.policy.assembly import Stores
 
 T = TypeVar("T")
-
-log = logging.getLogger(__name__)
 
 
 class RunningBoard:

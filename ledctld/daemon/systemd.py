@@ -1,11 +1,11 @@
 """What systemd is told. Outside systemd, all of it is a no-op."""
 
-import logging
 import os
 import time
 from collections.abc import Callable
 from functools import partial
 
+from ledctld.logger import log
 from ledctld.loop import Timer
 from ledctld.loop.outbox import Outbox
 
@@ -15,7 +15,6 @@ WAITING_MESSAGES = 100
 MAX_STATUS_LENGTH = 1000
 LONGEST_ROUND_SECONDS = 5.0
 
-log = logging.getLogger(__name__)
 # The socket blocks while systemd is busy.
 outbox = Outbox(WAITING_MESSAGES)
 

@@ -1,7 +1,6 @@
 """Timers and wake-ups. They need no GLib, so that a light can come on before that has loaded."""
 
 import contextlib
-import logging
 import os
 import select
 import signal
@@ -13,9 +12,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-Callback = Callable[[], None]
+from ledctld.logger import log
 
-log = logging.getLogger(__name__)
+Callback = Callable[[], None]
 
 
 _bug_listeners: list[Callback] = []

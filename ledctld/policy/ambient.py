@@ -1,11 +1,11 @@
 """Automatic brightness: lux to level, smoothed and with hysteresis."""
 
-import logging
 import math
 
 from ledctld.board.specs import AutoSpec
 from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
+from ledctld.logger import WARNING
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.sampler import Reading
 
@@ -63,7 +63,7 @@ class AmbientFollower:
         if isinstance(reading, str):
             if was_readable:
                 message = f"the light sensor {quoted(spec.sensor)} cannot be read ({reading}); the level stays"
-                self._backlight.log.write(logging.WARNING, message, event="light-sensor")
+                self._backlight.log.write(WARNING, message, event="light-sensor")
             return
 
         value = math.log1p(self._without_noise(max(reading, 0)))

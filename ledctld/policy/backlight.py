@@ -1,11 +1,11 @@
 """One backlight: gathers the conditions, applies the rule and hands the result to the pins."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.levels import TOLERANCE, Levels
 from ledctld.log import BacklightLog
+from ledctld.logger import CRITICAL, INFO
 from ledctld.loop.clock import Clock
 from ledctld.policy import animation
 from ledctld.policy.ceiling import Ceiling
@@ -226,9 +226,9 @@ class Backlight:
         was_stuck, self._was_stuck = self._was_stuck, self.output.stuck
         self.faults.set_write_failure(self.output.failure)
         if self.output.stuck and not was_stuck:
-            self.log.write(logging.CRITICAL, "the light cannot be turned off, and may be on", event="stuck")
+            self.log.write(CRITICAL, "the light cannot be turned off, and may be on", event="stuck")
         elif was_stuck and not self.output.stuck:
-            self.log.write(logging.INFO, "the light is off at last", event="unstuck")
+            self.log.write(INFO, "the light is off at last", event="unstuck")
         self._notify_unless_moving()
 
     def _notify(self) -> None:

@@ -1,12 +1,12 @@
 """What a user may ask of a backlight, from the bus or through sysfs. A refused request changes nothing."""
 
-import logging
 from collections.abc import Callable, Sequence
 
 from ledctld.advice import backlightctl
 from ledctld.board.specs import LATCHING_KINDS
 from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError
 from ledctld.levels import stepped
+from ledctld.logger import INFO
 from ledctld.policy import animation
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.guards import Guards
@@ -47,7 +47,7 @@ class Controls:
         if was_auto and not self._choice.auto:
             cure = backlightctl("auto", "on", name=self.backlight.spec.name)
             ended = f"a level was set by hand, so automatic brightness is off until {cure}"
-            self.backlight.log.write(logging.INFO, f"{ended}; 'on-manual: shift' would keep it on", event="auto-off")
+            self.backlight.log.write(INFO, f"{ended}; 'on-manual: shift' would keep it on", event="auto-off")
         self._carry_out(self.backlight.spec.transition if seconds is None else seconds)
 
     def set_percent(self, percent: float) -> None:

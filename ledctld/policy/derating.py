@@ -1,10 +1,10 @@
 """Capping a backlight's current by temperature."""
 
-import logging
 import math
 
 from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
+from ledctld.logger import INFO, WARNING
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.sampler import Reading
 
@@ -35,7 +35,7 @@ class Derater:
             reason = "hot" if cap < backlight.levels.count else ""
             message = f"{'derating' if reason else 'no longer derating'} at {reading:g} C"
         if reason != backlight.derating:
-            severity = logging.WARNING if reason else logging.INFO
+            severity = WARNING if reason else INFO
             backlight.log.write(severity, f"{message}; the highest level is {cap}", event="derating", limit=cap)
         if (cap, reason) != (backlight.heat_cap, backlight.derating):
             self._set_cap(cap, reason)

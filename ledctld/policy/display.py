@@ -1,8 +1,8 @@
 """Keeping a backlight dark while its display is off."""
 
-import logging
 from collections.abc import Callable
 
+from ledctld.logger import WARNING
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.sampler import Reading
 
@@ -18,7 +18,7 @@ class DisplayFollower:
         """A connector that is not there, or not yet, leaves the light on."""
         backlight, complaint = self._backlight, reading if isinstance(reading, str) else None
         if complaint and complaint != self._complaint:
-            backlight.log.write(logging.WARNING, f"the light does not follow its display: {complaint}", event="display")
+            backlight.log.write(WARNING, f"the light does not follow its display: {complaint}", event="display")
         self._complaint = complaint
         if backlight.display_is_off != (reading == 0):
             if reading == 1:

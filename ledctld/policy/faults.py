@@ -1,6 +1,5 @@
 """Which faults stand on a backlight: tripping, recovering, backing off and latching."""
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -9,6 +8,7 @@ from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.config.quantities import SECONDS
 from ledctld.errors import FaultActiveError
 from ledctld.log import BacklightLog
+from ledctld.logger import ERROR, INFO, WARNING
 from ledctld.loop.backoff import doubled
 from ledctld.loop.clock import Clock, OneShot
 from ledctld.policy.hardware import Failure
@@ -55,7 +55,7 @@ class Faults:
         self._loss: str | None = None
         self._cure = f"remove the cause, then run {backlightctl('clear', name=log.name)}"
         for kind in sorted(self.latched):
-            log.write(logging.WARNING, f"{kind} fault still latched; {self._cure}", fault=kind, event="latched")
+            log.write(WARNING, f"{kind} fault still latched; {self._cure}", fault=kind, event="latched")
 
     @property
     def kinds(self) -> set[str]:
@@ -108,18 +108,18 @@ class Faults:
             history.tripped = True
             outlook, event = f"off until it has been clear for {SECONDS.format(history.hold_off)}", "tripped"
         message = f"{kind} fault on {line}; {outlook}"
-        self._log.write(logging.ERROR, message, fault=kind, event=event, line=line, count=self.counts[kind])
+        self._log.write(ERROR, message, fault=kind, event=event, line=line, count=self.counts[kind])
         self._on_change()
 
     def _recover(self, cause: Cause) -> None:
         (kind, line), history = cause, self._histories[cause]
         history.tripped, history.recovered_at = False, self._clock.now()
-        self._log.write(logging.INFO, f"{kind} fault on {line} is over", fault=kind, event="recovered", line=line)
+        self._log.write(INFO, f"{kind} fault on {line} is over", fault=kind, event="recovered", line=line)
         self._on_change()
 
     def _count(self, kind: str, cause: str) -> None:
         self.counts[kind] += 1
-        self._log.write(logging.ERROR, f"{kind} fault: {cause}", fault=kind, event="tripped")
+        self._log.write(ERROR, f"{kind} fault: {cause}", fault=kind, event="tripped")
 
     def set_write_failure(self, failure: Failure | None) -> None:
         if failure is not self._write_failure:
@@ -147,7 +147,7 @@ class Faults:
     def clear(self) -> None:
         """End every sensed fault, and start each count of trips afresh."""
         for kind in sorted(self.kinds.intersection(SENSE_KINDS)):
-            self._log.write(logging.INFO, f"{kind} fault cleared", fault=kind, event="cleared")
+            self._log.write(INFO, f"{kind} fault cleared", fault=kind, event="cleared")
         self.latched.clear()
         for history in self._histories.values():
             history.timer.cancel()

@@ -1,10 +1,10 @@
 """Dimming, and then going dark, after a time without activity; and going there at once on request."""
 
-import logging
 import math
 
 from ledctld.advice import backlightctl
 from ledctld.errors import NotSupportedError
+from ledctld.logger import WARNING
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.hardware import Inputs
 from ledctld.sensors.activity import Gesture, Hold
@@ -79,7 +79,7 @@ class IdleDimmer:
         self._key_is_held = bool(inputs and inputs.holds_a_key)
         if inputs and inputs.complaint and not self._has_complained:
             self._has_complained = True
-            self._backlight.log.write(logging.WARNING, inputs.complaint, event="idle")
+            self._backlight.log.write(WARNING, inputs.complaint, event="idle")
 
     def _level_at(self, now: float) -> tuple[int | None, float]:
         """The level that idle allows, and when that will next change by itself."""

@@ -1,7 +1,6 @@
 """One input device on a thread of its own, since a driver can be slow to open, grab or close."""
 
 import contextlib
-import logging
 import os
 import select
 import threading
@@ -10,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from ledctld.logger import log
 from ledctld.loop import Mailbox, reset_eventfd
 from ledctld.sensors import evdev, touch_position
 from ledctld.sensors.activity import Hold
@@ -19,8 +19,6 @@ from ledctld.sensors.touch_position import Position
 READ_SIZE = 512 * evdev.EVENT.size
 # A device is let go of once it has been still for this long, so that a bounce is swallowed too.
 RELEASE_SECONDS = 0.1
-
-log = logging.getLogger(__name__)
 
 
 class Update(NamedTuple):

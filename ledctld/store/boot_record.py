@@ -1,13 +1,13 @@
 """What one run of the daemon leaves for the next in the same boot."""
 
 import contextlib
-import logging
 import os
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 from ledctld.levels import Light
+from ledctld.logger import log
 from ledctld.loop.outbox import Outbox
 from ledctld.loop.tasks import Future
 from ledctld.names import checksum
@@ -23,8 +23,6 @@ PARK_LIST = "park.list"
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 MAX_BYTES = 8 << 20
 REMEMBERED_BOARD_FILES = 64
-
-log = logging.getLogger(__name__)
 
 
 def describe(wiring: Wiring) -> list[str]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import threading
 import time
 from collections import deque
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ledctld.levels import Levels, nearest
+from ledctld.logger import log
 from ledctld.loop import Timer
 from ledctld.loop.tasks import Future, first_of, in_background
 from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
@@ -26,8 +26,6 @@ BUSY_SAVES_PER_MINUTE = 10
 RETRY_SECONDS = 15.0
 # How long a stop waits for the disk.
 FLUSH_SECONDS = 10.0
-
-log = logging.getLogger(__name__)
 
 
 class Saved(NamedTuple):

@@ -1,9 +1,9 @@
 """An entry under /sys/class/backlight, made through the kernel module in kernel/."""
 
-import logging
 import os
 import struct
 
+from ledctld.logger import WARNING
 from ledctld.loop import FdWatch, Timer
 from ledctld.policy.controls import Controls
 from ledctld.sysfs.bridge_module import DEVICE, why_missing
@@ -67,7 +67,7 @@ class BacklightClassEntry:
                 FileExistsError: f"/sys/class/backlight/{name} is another driver's; remove that, or name another",
             }
             message = causes.get(type(error), f"cannot use {DEVICE}: {error.strerror}")
-            self._backlight.log.write(logging.WARNING, message, event="sysfs-backlight")
+            self._backlight.log.write(WARNING, message, event="sysfs-backlight")
         self._attempts += 1
         if self._attempts < RETRIES and isinstance(error, FileNotFoundError | PermissionError):
             self._retry.start(RETRY_SECONDS)

@@ -1,12 +1,12 @@
 """An entry under /sys/class/leds, made through /dev/uleds, for tools such as brightnessctl."""
 
-import logging
 import os
 import struct
 from pathlib import Path
 
 from ledctld.board.linux_keys import default_entry_name
 from ledctld.hw import sysfs
+from ledctld.logger import WARNING
 from ledctld.loop import FdWatch, Timer
 from ledctld.policy.controls import Controls
 
@@ -68,7 +68,7 @@ class LedClassEntry:
         self._mirror()
 
     def _warn(self, message: str) -> None:
-        self._backlight.log.write(logging.WARNING, message, event="sysfs-led")
+        self._backlight.log.write(WARNING, message, event="sysfs-led")
 
     def _on_written(self) -> None:
         assert self._fd is not None

@@ -1,13 +1,12 @@
 """A logic analyser on the daemon's own outputs, for --trace and --simulate."""
 
-import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from itertools import count
 from typing import NamedTuple, Protocol
 
-log = logging.getLogger(__name__)
+from ledctld.logger import log
 
 
 class Carrier(NamedTuple):

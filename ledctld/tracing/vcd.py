@@ -1,12 +1,12 @@
 """Writing pin changes as a Value Change Dump, for sigrok, PulseView and GTKWave."""
 
-import logging
 import time
 from functools import partial
 from pathlib import Path
 
 from ledctld import __version__
 from ledctld.errors import LedctldError
+from ledctld.logger import log
 from ledctld.loop.outbox import Outbox
 from ledctld.names import escaped
 from ledctld.tracing.pin_changes import Carrier, PinState
@@ -17,8 +17,6 @@ TICK_NS = 100
 CHANGES_PER_BATCH = 512
 WAITING_BATCHES = 1024
 CLOSE_SECONDS = 10.0
-
-log = logging.getLogger(__name__)
 
 
 def _identifier(index: int) -> str:

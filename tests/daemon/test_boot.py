@@ -222,8 +222,8 @@ def test_check_says_what_holds_the_light_dark_while_nothing_drives_it(top, keys,
 
 def test_a_bus_that_stays_away_is_logged_once_however_often_it_is_tried(top):
     count = """
-    import logging, ledctld.daemon.bus_link as link
-    link.doubled = lambda *_: logging.getLogger("ledctld").warning("tried") or 0.01
+    import ledctld.daemon.bus_link as link
+    link.doubled = lambda *_: link.log.warning("tried") or 0.01
     """
     boot(top, board(lamp=LAMP), count)
     eventually(lambda: top.log.count("tried") >= 5)

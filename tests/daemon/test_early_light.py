@@ -1,6 +1,8 @@
 """Light with no bus, a light that is on already, the display, and the quick park."""
 
 import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -121,3 +123,11 @@ def test_a_second_start_on_the_same_file_needs_no_yaml_and_an_edit_or_a_bad_cach
             (top.home / "cache/board-tree.json").write_bytes(damage)
         top.start(THREE_CHIPS.replace("60%", "100%"))
         assert top.light("display")["ActualBrightness"] == 255
+
+
+def test_the_daemon_is_loaded_without_what_the_first_light_does_not_need():
+    code = "import sys, ledctld.cli.ledctld, ledctld.daemon.process; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert loaded & {"logging", "yaml", "gi", "argparse", "asyncio", "ledctld.daemon.process"} == {
+        "ledctld.daemon.process"
+    }
