@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ledctld.logger import INFO, log
+from ledctld.logger import INFO, log, set_ups
 from ledctld.loop.clock import Clock
 from ledctld.loop.outbox import Outbox
 
@@ -38,7 +38,7 @@ def set_up_logging() -> None:
         logger.addHandler(HANDLER)
         logger.setLevel(INFO)
 
-    log.set_up = set_up
+    set_ups.append(set_up)
 
 
 def end_logging(last_words: str = "") -> None:

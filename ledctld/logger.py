@@ -1,31 +1,27 @@
 """The logger of every module. It loads Python's logging at the first entry: 38 ms on the emulated Pi."""
 
 from collections.abc import Callable
-from functools import partialmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     import logging
 
 # The levels of Python's logging.
 INFO, WARNING, ERROR, CRITICAL = 20, 30, 40, 50
+# Each is given the real logger before every entry, to set it up.
+set_ups: list[Callable[["logging.Logger"], None]] = []
 
 
-class _Logger:
-    """Passes entries on to the logger named ledctld. `set_up` is given that logger before each, and may be replaced."""
+class _LateLogger:
+    """Stands for the logger named ledctld."""
 
-    set_up: Callable[["logging.Logger"], None] = staticmethod(lambda _logger: None)
-
-    def log(self, level: int, message: str, *arguments: object, **options: Any) -> None:
+    def __getattr__(self, name: str) -> object:
         import logging
 
-        self.set_up(logger := logging.getLogger("ledctld"))
-        logger.log(level, message, *arguments, **options, stacklevel=2)
-
-    info = partialmethod(log, INFO)
-    warning = partialmethod(log, WARNING)
-    error = partialmethod(log, ERROR)
-    exception = partialmethod(log, ERROR, exc_info=True)
+        logger = logging.getLogger("ledctld")
+        for set_up in set_ups:
+            set_up(logger)
+        return getattr(logger, name)
 
 
-log = _Logger()
+log = cast("logging.Logger", _LateLogger())
