@@ -25,9 +25,10 @@ def backlightctl(*words: str, name: str | None = None) -> str:
     return quoted_command("backlightctl", *words, *device, *_bus_option())
 
 
-def start_daemon() -> str:
+def start_daemon(config: str) -> str:
     """The command that starts the daemon. Only the system bus has the service."""
-    return "'sudo systemctl start ledctld'" if bus == "system" else quoted_command("ledctld", *_bus_option())
+    by_hand = quoted_command("ledctld", "--config", config, *_bus_option())
+    return "'sudo systemctl start ledctld'" if bus == "system" else by_hand
 
 
 def see_log() -> str:

@@ -289,3 +289,11 @@ def test_a_write_that_a_real_expander_driver_has_made_is_read_back(boot):
     """
     own.run(script, board(lamp="chip: gpio, lines: {en: {chip: 0-0020, offset: 0}}").encode())
     assert own.run("get lamp ActualBrightness") == "0"
+
+
+def test_a_read_only_sys_is_named_by_doctor_and_by_the_daemon(guest):
+    guest.put_file("/etc/ledctld/board.yaml", board(lamp=KERNEL_PWM))
+    for command in ("backlightctl doctor", "ledctld --state-dir /run/elsewhere"):
+        said = guest.run(f"unshare -m sh -c 'mount -o remount,ro,bind /sys; {command}' 2>&1 || true")
+        assert "mount /sys for writing" in said
+        assert [wrong for wrong in ("period", "ok       lamp en") if wrong in said] == []

@@ -10,7 +10,8 @@ from ledctld.tracing.recording import Change, Recording
 from ledctld.verify import advice
 from ledctld.verify.judge import judge_levels, judgeable
 from ledctld.verify.limits import limits_seen
-from ledctld.verify.results import LevelRun, Machine, Window
+from ledctld.verify.results import BacklightResult, LevelRun, Machine, Report, Window
+from ledctld.verify.svg import as_svg
 from ledctld.verify.trip_check import cut_time_us
 from ledctld.verify.wires import Wires
 from tests.support.bench_top import board
@@ -151,3 +152,22 @@ def test_the_cures_fit_the_board(keys, is_realtime, cores, said, unsaid):
     machine = Machine("1", "a board", "Linux", cores, is_realtime, is_simulated=False)
     cures = " ".join(advice.cures(spec_of(keys), TimingSpec(), machine))
     assert [text for text in (*said, *unsaid) if text in cures] == said
+
+
+def run_of(keys, changes):
+    spec, windows = spec_of(keys), [Window(6, 100 * MS, 500 * MS, 0)]
+    changes = judgeable(spec, Recording(changes), dark_at=1)
+    return spec, LevelRun(False, judge_levels(spec, changes, windows), [], windows, changes)
+
+
+@pytest.mark.parametrize(("width", "charts"), [(100 * US, 0), (103 * US, 3)])
+def test_the_picture_marks_high_and_low_and_has_no_chart_of_nothing(width, charts):
+    spec, run = run_of(HT, train([width] * 600))
+    svg = as_svg(Report(Machine("1", "a board", "Linux", 1, True, False), [BacklightResult(spec, [run])]))
+    assert (">high<" in svg, ">low<" in svg, svg.count("by level")) == (True, True, charts)
+
+
+@pytest.mark.parametrize(("period", "is_said"), [(5 * MS, True), (MS, False)])
+def test_slow_pwm_that_is_too_bright_is_told_to_go_faster(period, is_said):
+    spec, run = run_of(f"{HT}, frequency: {10**9 // period}", train([period // 9] * 600, period))
+    assert any("250Hz" in note for note in advice.notes(spec, [run])) == is_said

@@ -55,7 +55,7 @@ def examine(config: Path, bus: str) -> list[Finding]:
             readings = daemon_readings(client, board) if board else {}
             is_simulated = client.is_simulated()
         else:
-            cure = f"mend any other problem, then run {start_daemon()} and {see_log()}"
+            cure = f"mend any other problem, then run {start_daemon(str(config))} and {see_log()}"
             findings.append(Finding("problem", "service", "ledctld is not running", cure))
     except LedctldError as error:
         findings.append(Finding("problem", "service", str(error), "see 'systemctl status dbus ledctld'"))
