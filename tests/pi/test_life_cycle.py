@@ -114,7 +114,7 @@ def test_the_pip_recipe_ends_in_a_running_service_that_parks_after_a_crash(boot)
     assert levels_of(checks, "panel") == [9]
     assert [level for time, level in edges(judge.writes, 17) if time < time_of(checks, "parked")][-1] == 0
     script = """
-    /run/source/systemd/install-service --undo; ! pgrep -x ledctld || exit 1
+    /run/source/systemd/install-service --undo >/dev/null 2>&1; ! pgrep -x ledctld || exit 1
     find /etc /usr/local /usr/lib/systemd -name '*ledctld*' -o -name backlightctl
     """
-    assert guest.run(script).splitlines()[1:] == ["/etc/ledctld"]
+    assert guest.run(script).splitlines() == ["/etc/ledctld"]
