@@ -55,6 +55,7 @@ def cut(guest, options):
         delays[int(mark)].append((next(fall for fall in falls[int(mark)] if fall > time) - time) / 1000)
     ours, bare = map(p99, delays)
     measured = f"{ours / bare:.2g} ×: {ours:g} against {bare:g} µs"
+    measured += "; medians {:g} and {:g} µs".format(*map(median, delays))
     yield "sense event to output off against bare C, p99, loaded and flooded", "at most 3 ×", measured, ours <= 3 * bare
 
 
