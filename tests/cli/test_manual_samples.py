@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from ledctld.verify.report import _trip_lines
+from ledctld.verify.results import Trip
 from tests.support.bench_top import REPOSITORY, board
 from tests.support.bus import eventually
 from tests.support.client import attempt, ctl
@@ -47,3 +49,17 @@ def test_the_verify_report(top):
     assert said.split()[:2] == sample.split()[:2]
     of_this_run = ("ledctld", "Linux", "Pins", "violations", "PASS", "The trace", "resistor")
     assert [line for line in shape(sample) if line not in shape(said) and not line.startswith(of_this_run)] == []
+
+
+def test_the_report_of_a_trip():
+    trip = Trip(line="HOT", kinds=["thermal"], resting_level="low", went_dark=True, cut_us=59.7, changes=[])
+    assert list(_trip_lines(trip)) == blocks("docs/bring-up.md")[1].splitlines()
+
+
+def test_the_units_status_while_a_device_is_late(top):
+    top.use_sysfs()
+    top.bus.close()
+    top.write_board(board(lamp="chip: gpio, lines: {en: 9}", screen="chip: pwm, lines: {pwm: {pwm: GPIO18}}"))
+    top.launch(None, "--wait-for-bus")
+    status = re.fullmatch(r'Status: "(.*)"\n', blocks("docs/linux.md")[0])[1]
+    eventually(lambda: f"ready: {status}\n" in top.log)
