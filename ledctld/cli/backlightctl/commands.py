@@ -101,9 +101,10 @@ def _wake(client: Client, backlight: Properties, _arguments: Namespace) -> None:
 
 def _list(arguments: Namespace) -> int:
     # Scripts that complete a name use --names, and must not start the service.
-    if arguments.names and not Client(arguments.bus).is_running():
+    client = Client(arguments.bus)
+    if arguments.names and not client.is_running():
         print("[]" if arguments.json else "")
-    elif not (chosen := Selection(arguments, all_by_default=True)).print_for_scripts():
+    elif not (chosen := Selection(arguments, all_by_default=True, client=client)).print_for_scripts():
         names = (backlight["Name"] for backlight in chosen.backlights)
         print("\n".join(names) if arguments.names else output.table(chosen.backlights))
     return 0
@@ -132,10 +133,10 @@ def _monitor(arguments: Namespace) -> int:
     from ledctld.cli.backlightctl.monitor import Monitor
 
     # With no name it waits for the daemon. A pattern also covers the backlights that come later.
-    pattern = arguments.name or "*"
-    if arguments.name and not Selection(arguments).is_by_pattern:
-        pattern = glob.escape(pattern)
-    Monitor(Client(arguments.bus), lambda name: fnmatchcase(name, pattern), arguments.json).run()
+    chosen = Selection(arguments) if arguments.name else None
+    pattern = glob.escape(arguments.name) if chosen and not chosen.is_by_pattern else arguments.name or "*"
+    client = chosen.client if chosen else Client(arguments.bus)
+    Monitor(client, lambda name: fnmatchcase(name, pattern), arguments.json).run()
     return 0
 
 
@@ -195,9 +196,10 @@ def _limit(arguments: Namespace) -> int:
 
 
 def _reload(arguments: Namespace) -> int:
-    Client(arguments.bus).call_manager("Reload")
+    client = Client(arguments.bus)
+    client.call_manager("Reload")
     if arguments.json or arguments.machine_readable:
-        Selection(arguments, all_by_default=True).print_for_scripts()
+        Selection(arguments, all_by_default=True, client=client).print_for_scripts()
     return 0
 
 

@@ -13,8 +13,9 @@ from ledctld.errors import LedctldError
 class Selection:
     """The backlights that NAME, -d or --all means. With none of them: all if `all_by_default`, or the only one."""
 
-    def __init__(self, arguments: Namespace, all_by_default: bool = False) -> None:
-        self.arguments, self.client = arguments, Client(arguments.bus)
+    def __init__(self, arguments: Namespace, all_by_default: bool = False, client: Client | None = None) -> None:
+        # A command keeps to one connection: opening a second as the first is freed was seen to hang.
+        self.arguments, self.client = arguments, client or Client(arguments.bus)
         present = self.client.backlights()
         self.backlights = [present[name] for name in choose_backlights(present, arguments.name, all_by_default)]
         self.is_by_pattern = is_pattern(arguments.name, present)
