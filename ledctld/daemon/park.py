@@ -113,7 +113,8 @@ def has_rival(backend: Backend, board_pins: Sequence[Pin]) -> bool:
 
 def park_if_driven(backend: Backend, wiring: Wiring, board_pins: Sequence[Pin]) -> bool | None:
     """Turn off a light that may have been left on. Says whether it is now dark; None if no pin was being driven."""
-    is_driven = _holds(lambda: running_value(backend, wiring) is not None) or any(
+    # A feedback pin always has some voltage, lit or not.
+    is_driven = (wiring.signal_darkens and _holds(lambda: running_value(backend, wiring) is not None)) or any(
         _holds(partial(backend.is_output, pin)) for pin in wiring.pins if isinstance(pin, Line)
     )
     if not is_driven or has_rival(backend, board_pins):

@@ -237,3 +237,11 @@ def test_a_kept_light_that_is_taken_over_is_no_longer_spared_after_a_crash(top):
     top.stop(signal.SIGKILL)
     assert top.gpio.levels(9) == [1]
     assert (top.run("--park", "--config", top.state_dir / "running.yaml").returncode, top.gpio.levels(9)) == (0, [0])
+
+
+def test_a_dac_alone_is_no_light_that_is_stuck_on_and_hides_no_cause(top):
+    top.use_sysfs()
+    keys = "chip: ht7938a, dimming: fb-dac, rfb: 15, fb-series: 10k, fb-control: 100k"
+    top.write_board(board(lamp=f"{keys}, lines: {{en: MISSING, fb: {{dac: dac}}}}"))
+    result = top.run()
+    assert (result.returncode, "no line is named 'MISSING'" in result.stderr) == (69, True)
