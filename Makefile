@@ -79,6 +79,7 @@ guest: test-tools
 	scripts/build-deb dist/trixie-arm64 trixie arm64
 
 bench: .venv/bench-tools test-tools
+	@$(APT_INSTALL) linux-perf
 	$(BIN)/python -m tests.bench.host
 
 bench-pi: .venv/bench-tools guest

@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from tests.bench import bursts, effects, footprint, latency, nospin, pwm, replay, runner
+from tests.bench import bursts, cycle, effects, footprint, latency, nospin, pwm, replay, runner
 
 PARTS = {
     "pwm": pwm.run,
@@ -12,7 +12,8 @@ PARTS = {
     "paging": pwm.run_paging,
     "mean": pwm.mean_current,
     "nospin": nospin.run,
-    "sleeping": replay.ways_to_sleep,
+    "cpu": cycle.cpu,
+    "events": cycle.events,
     "replay": replay.run,
     "client": latency.client,
     "calls": latency.calls,

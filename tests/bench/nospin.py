@@ -1,22 +1,18 @@
 """What `max-spin: 0` costs and gives: beside the default and lgpio, at a low, a middle and a high duty."""
 
 from collections import defaultdict
-from contextlib import nullcontext
 from functools import partial
 from statistics import median
 
 from ledctld.verify.figures import flicker_percent, mean_error_percent, mean_hertz, p99
 from tests.bench import figures
-from tests.bench.processes import loaded
+from tests.bench.processes import CONDITIONS
 from tests.bench.pwm import CONTENDERS, FIFO, HERTZ, OURS, observe, ours
 
 NO_SPIN = "ledctld, max-spin: 0"
 COMPARED = {NO_SPIN: partial(ours, timing="timing: {max-spin: 0}\n"), OURS: ours, FIFO: CONTENDERS[FIFO]}
-CONDITIONS = {"idle": nullcontext, "CPU load": loaded}
 # By duty in per cent: the most flicker that is allowed, as a multiple of lgpio's.
 FLICKER_TARGETS = {5: 0.25, 30: 1, 50: 1, 70: 1}
-# As a multiple of lgpio's. At the lowest duty, the default pays for its spin.
-CPU_TARGETS, SPINNING_CPU_TARGET = {NO_SPIN: 1, OURS: 1.1}, 1.5
 CPU, CURRENT, FREQUENCY, FLICKER = COLUMNS = (
     "CPU, % of a core",
     "mean current, % off",
@@ -39,10 +35,8 @@ def measure(percent, options):
 
 
 def verdicts(runs, name, case, percent):
-    cpu_target = SPINNING_CPU_TARGET if name == OURS and percent < 30 else CPU_TARGETS[name]
-    for what, column, target in (("CPU", CPU, cpu_target), ("p99 flicker", FLICKER, FLICKER_TARGETS[percent])):
-        ratio = median(runs[name, column]) / median(runs[FIFO, column])
-        yield f"{name}, {case}: {what}", f"at most {target:g} × lgpio's", f"{ratio:.2f} ×", ratio <= target
+    ratio, target = median(runs[name, FLICKER]) / median(runs[FIFO, FLICKER]), FLICKER_TARGETS[percent]
+    yield f"{name}, {case}: p99 flicker", f"at most {target:g} × lgpio's", f"{ratio:.2f} ×", ratio <= target
     for what, column, target in (("mean current", CURRENT, 0.5), ("mean frequency", FREQUENCY, 10)):
         error = median(runs[name, column])
         yield f"{name}, {case}: {what}", f"within {target:g} %", f"{error:+.2f} %", abs(error) <= target
@@ -56,5 +50,5 @@ def run(options):
                 runs = measure(percent, options)
             rows = ((name, *(figures.spread(runs[name, column]) for column in COLUMNS)) for name in COMPARED)
             figures.print_table((case, *COLUMNS), *rows)
-            for name in CPU_TARGETS:
+            for name in (NO_SPIN, OURS):
                 yield from verdicts(runs, name, case, percent)

@@ -3,7 +3,7 @@
 import re
 import subprocess
 import sys
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 
 from tests.support.bench_top import BenchTop
@@ -36,6 +36,9 @@ def loaded(hogs=HOGS):
         for _ in range(hogs):
             stack.enter_context(peer("hog"))
         yield
+
+
+CONDITIONS = {"idle": nullcontext, "CPU load": loaded}
 
 
 @contextmanager

@@ -1,53 +1,31 @@
-"""This machine's wake-ups: what each way to sleep costs, and a simulation of the light that their delays give."""
+"""A simulation: the light that this machine's recorded wake-up delays give, with ledctld and with a fixed grid."""
 
 import subprocess
-from collections import defaultdict
-from contextlib import nullcontext
-from functools import cache
 from pathlib import Path
 
 from ledctld.verify.figures import flicker_percent, p99
 from tests.bench import figures
-from tests.bench.processes import loaded
+from tests.bench.processes import CONDITIONS
 from tests.support import on_paper
 
 PERIOD, MAX_SPIN, WAKES = 10**6, 60_000, 12_000
-WAYS = ("sem_clockwait", "clock_nanosleep", "ppoll")
-CONDITIONS = {"idle": nullcontext, "CPU load": loaded}
+# Which edge a stall falls on decides much, and the two do not wake equally often. So each plays from many starts.
+STARTS = range(0, WAKES, 751)
 # Five in a second. Each falls on the other edge than the one before.
 STALL, STALL_EVERY = 3 * 10**6, 401
 
 
-@cache
-def sleeper(directory):
+def record_delays(directory):
     program, source = directory / "wake_delays", Path(__file__).with_name("wake_delays.c")
-    subprocess.run(["gcc", "-O2", "-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE", source, "-o", program], check=True)
-    return program
-
-
-def record(options, way, wakes):
-    """Each wake-up's delay in nanoseconds, and the CPU time of one in microseconds."""
-    said = subprocess.check_output(["chrt", "-f", "80", sleeper(options.output), way, str(wakes)])
-    *delays, cpu = map(int, said.split())
-    return delays, cpu / wakes / 1000
-
-
-def ways_to_sleep(options):
-    costs = defaultdict(list)
-    for condition, background in CONDITIONS.items():
-        with background():
-            for way in WAYS * options.rounds:
-                costs[way, condition].append(record(options, way, 2000)[1])
-    rows = ((way, *(figures.spread(costs[way, condition]) for condition in CONDITIONS)) for way in WAYS)
-    figures.print_table(("CPU time of a wake-up, µs", *CONDITIONS), *rows)
-    return []
+    subprocess.run(["gcc", "-O2", "-Wall", "-Wextra", "-Werror", source, "-o", program], check=True)
+    return list(map(int, subprocess.check_output(["chrt", "-f", "80", program, str(WAKES)]).split()))
 
 
 def run(options):
     play, series = on_paper.build(options.output), {}
     for condition, background in CONDITIONS.items():
         with background():
-            series[condition] = record(options, WAYS[0], WAKES)[0]
+            series[condition] = record_delays(options.output)
     series["CPU load, and 3 ms stalls added"] = [
         delay + STALL * (number % STALL_EVERY == 0) for number, delay in enumerate(series["CPU load"])
     ]
@@ -56,9 +34,9 @@ def run(options):
         for percent in (5, 10, 30, 50, 70, 95):
             duty = percent / 100
             ours, grid = [], []
-            # Twice, so that each delay falls on both edges.
-            for shifted in (delays, delays[1:]):
-                ours += flicker_percent(play(PERIOD, duty, MAX_SPIN, delays=shifted)[0], duty)
+            for start in STARTS:
+                shifted = delays[start:] + delays[:start]
+                ours += flicker_percent(play(PERIOD, duty, MAX_SPIN, delays=shifted).pulses, duty)
                 grid += flicker_percent(on_paper.fixed_grid(PERIOD, duty, shifted), duty)
             rows.append((percent, p99(ours), p99(grid)))
         heading = f"simulation: {condition}; delay p99 {p99(delays) / 1000:.0f} µs, worst {max(delays) / 1000:.0f} µs"

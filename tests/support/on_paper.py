@@ -2,11 +2,20 @@
 
 import subprocess
 from itertools import pairwise
+from typing import NamedTuple
 
 from tests.support.bench_top import REPOSITORY
 
 # In nanoseconds. The clock starts at one second, and the thread has the next to learn its lateness.
 LEARNT_AT, END = 2 * 10**9, 6 * 10**9
+
+
+class Played(NamedTuple):
+    # The lit ones, as (start, width).
+    pulses: list
+    spinning_share: float
+    longest_deaf_sleep: int
+    posts_left: int
 
 
 def build(directory):
@@ -15,14 +24,13 @@ def build(directory):
     flags = ["-O2", "-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE", f"-I{REPOSITORY}/ledctld/hw/native"]
     subprocess.run(["gcc", *flags, source, "-o", program, "-lm"], check=True)
 
-    def play(period, duty, max_spin, lateness=(0, 0), min_lit=0, min_period=0, delays=(), fade_to=None):
-        """The lit pulses as (start, width), and the share of the time that was spent spinning."""
+    def play(period, duty, max_spin, lateness=(0, 0), min_lit=0, min_period=0, delays=(), fade_to=None, dark=0, tick=0):
         first, last = (round(period * each) for each in (duty, fade_to or duty))
-        command = [program, *map(str, (period, first, min_lit, min_period, max_spin, *lateness, last))]
+        command = [program, *map(str, (period, first, min_lit, min_period, max_spin, *lateness, last, dark, tick))]
         said = subprocess.check_output(command, input=" ".join(map(str, delays)), text=True)
-        *edges, (busy, _) = (tuple(map(int, line.split())) for line in said.splitlines())
+        *edges, (busy, *rest) = (tuple(map(int, line.split())) for line in said.splitlines())
         pulses = [(start, end - start) for (start, level), (end, _) in pairwise(edges) if level]
-        return [pulse for pulse in pulses if pulse[0] > LEARNT_AT], busy / 5e9
+        return Played([pulse for pulse in pulses if pulse[0] > LEARNT_AT], busy / 5e9, *rest)
 
     return play
 

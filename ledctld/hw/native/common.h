@@ -44,7 +44,7 @@ static inline void spin_until(ns_t deadline)
 /* threads.c. The functions that return an int give 0 or an errno. */
 int start_thread(pthread_t *thread, const char *name, void *(*run)(void *), void *argument);
 int set_thread_priority(pthread_t thread, int priority);
-/* True when the deadline came before a post. */
+/* True when the deadline came before a post. With no semaphore it only sleeps, which takes less CPU time. */
 bool wait_for_post(sem_t *semaphore, ns_t deadline);
 /* A lock whose holder runs at the priority of whoever waits for it. */
 void init_inheriting_lock(pthread_mutex_t *lock);

@@ -8,6 +8,8 @@
 #define MIN_SLEEP (8 * US)
 /* Room kept between two channels' edges, on top of the write itself. */
 #define EDGE_GAP (4 * US)
+/* And between a write and the kernel's tick. */
+#define TICK_MARGIN (3 * US)
 /* A burst or an announcement waits this long for a gap, then goes ahead. */
 #define PATIENCE (3 * MS)
 #define ANNOUNCE_COST (100 * US)
@@ -28,8 +30,12 @@
 #define SPIN_SHARE 4
 #define MAX_SPIN_CREDIT (2 * MS)
 
+/* A request may go unheard for this long, if it would have to wait for a cycle's end anyway. */
+#define LONGEST_DEAF_SLEEP (2 * MS)
+
 struct agenda {
 	struct channel *exact, *loose;
+	bool all_cycling; /* every channel is in the middle of a PWM waveform */
 };
 
 static void take_request(struct channel *channel, ns_t now)
@@ -66,7 +72,7 @@ static bool must_yield(const struct channel *channel, const struct channel *exac
 
 static struct agenda make_agenda(struct engine *engine, ns_t now)
 {
-	struct agenda agenda = { NULL, NULL };
+	struct agenda agenda = { NULL, NULL, true };
 	struct channel *end = engine->channels + engine->slots_used;
 
 	for (struct channel *channel = engine->channels; channel < end; channel++) {
@@ -79,6 +85,7 @@ static struct agenda make_agenda(struct engine *engine, ns_t now)
 			continue;
 		take_request(channel, now);
 		channel->plan = channel->is_burst ? burst_plan(channel) : pwm_plan(channel);
+		agenda.all_cycling &= !channel->is_burst && channel->pwm.running;
 		if (channel->plan.exact && (!agenda.exact || channel->plan.due < agenda.exact->plan.due))
 			agenda.exact = channel;
 	}
@@ -132,9 +139,25 @@ static bool tell_python(struct engine *engine, const struct channel *exact, ns_t
 	return true;
 }
 
-static void act_at(struct engine *engine, struct channel *channel, ns_t start, ns_t now)
+/*
+ * If the kernel's tick interrupts a write, there is no telling on which side of it the pin changed.
+ * So a PWM edge lets the tick go first: that delay is measured, and the next cycle makes up for it.
+ */
+static ns_t clear_of_tick(const struct engine *engine, const struct channel *channel, ns_t start)
 {
-	engine->spin_credit -= max_ns(start - now, 0);
+	if (!engine->tick || channel->is_burst || (channel->plan.exact && !channel->plan.is_made_up))
+		return start;
+	ns_t write_end = start + channel->write_cost + TICK_MARGIN;
+	ns_t after_tick = write_end - write_end % engine->tick + TICK_MARGIN;
+
+	return after_tick > start && after_tick - start <= engine->max_spin ? after_tick : start;
+}
+
+static void act_at(struct engine *engine, struct channel *channel, ns_t due, ns_t now)
+{
+	ns_t start = clear_of_tick(engine, channel, max_ns(due, now));
+
+	engine->spin_credit -= start - now;
 	spin_until(start);
 	if (channel->is_burst)
 		burst_act(channel);
@@ -170,6 +193,15 @@ static ns_t exact_start(const struct engine *engine, const struct plan *plan)
 	return engine->woke_for == plan->due ? plan->earliest : plan->due;
 }
 
+/* True when the time came before a request. A cut needs no wake-up: it has its own thread, and shuts the gate. */
+static bool sleep_until(struct engine *engine, const struct agenda *agenda, ns_t wake, ns_t now)
+{
+	if (!agenda->all_cycling || wake - now > LONGEST_DEAF_SLEEP)
+		return wait_for_post(&engine->worker.wake, wake);
+	/* Posts are still taken, or they would pile up. */
+	return sem_trywait(&engine->worker.wake) < 0 && wait_for_post(NULL, wake);
+}
+
 static void run_once(struct engine *engine)
 {
 	ns_t now = now_ns();
@@ -182,7 +214,7 @@ static void run_once(struct engine *engine)
 	if (tell_python(engine, agenda.exact, now))
 		return;
 	if (wake - now > (engine->max_spin ? MIN_SLEEP : 0)) {
-		if (wait_for_post(&engine->worker.wake, wake) && wake == exact_wake) {
+		if (sleep_until(engine, &agenda, wake, now) && wake == exact_wake) {
 			engine->woke_for = needs_spin(engine, exact) ? 0 : exact->due;
 			learn_latency(engine, now_ns() - wake);
 		}
@@ -203,7 +235,11 @@ static void run_once(struct engine *engine)
 void *engine_run(void *argument)
 {
 	struct engine *engine = argument;
+	struct timespec tick;
 
+	/* The coarse clock moves once in a tick. */
+	if (clock_getres(CLOCK_MONOTONIC_COARSE, &tick) == 0)
+		engine->tick = tick.tv_nsec;
 	/* Without real time, the kernel would add 50 us of slack to every sleep. */
 	prctl(PR_SET_TIMERSLACK, 1UL);
 	for (;;) {

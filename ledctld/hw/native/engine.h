@@ -79,6 +79,7 @@ struct engine {
 	ns_t wake_latency, usual_latency; /* how late nearly every wake-up is at most, and how late most are */
 	ns_t woke_for; /* when the exact edge that it last slept for, with no spin to follow, is due */
 	ns_t spin_credit, credited_at;
+	ns_t tick; /* the time between the kernel's timer interrupts, which come at its multiples; 0 if unknown */
 	bool active[MAX_CHANNELS]; /* open when the current agenda was made */
 
 	struct channel channels[MAX_CHANNELS];

@@ -41,6 +41,8 @@ bool wait_for_post(sem_t *semaphore, ns_t deadline)
 
 	struct timespec until = to_timespec(deadline);
 
+	if (!semaphore)
+		return clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) == 0;
 	return sem_clockwait(semaphore, CLOCK_MONOTONIC, &until) < 0 && errno == ETIMEDOUT;
 }
 
