@@ -19,8 +19,9 @@ Sensor = TypeVar("Sensor", Sampler, "InputDevices")
 
 
 class BacklightSensors:
-    """Opens them. Those that `running` has open are shared with it, so a reload loses no reading.
+    """One backlight's open sensors and input devices.
 
+    Those that `running` has open are shared with it, so a reload loses no reading.
     With `may_be_late`, a temperature sensor is given time for its driver to load before it counts as hot.
     """
 

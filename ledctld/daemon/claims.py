@@ -41,9 +41,10 @@ class Claims:
         self._one_request: defaultdict[Hashable, Lock] = defaultdict(Lock)
 
     async def claim(self, spec: BacklightSpec, found: Addresses, needs_pins: bool, as_found: bool = False) -> Claim:
-        """The sensed lines come before the pins, so that a light that is found on is guarded from the first moment.
+        """Take hold of a backlight's sensed lines, and of its pins if it needs them. Raises HardwareError.
 
-        The pins are dark, or with `as_found` as they were. Raises HardwareError.
+        The lines come first, so that a light that is found on is guarded from the first moment. The pins are dark, or
+        with `as_found` as they were.
         """
         lines: dict[SenseLine, SensedLine] = {}
 

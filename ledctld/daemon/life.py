@@ -197,7 +197,7 @@ class Life:
                 backlight.do_without_pins(stuck=not is_dark)
 
     def _forget_addresses(self) -> None:
-        """Of what it does not hold, since another device may come to have them."""
+        """Forget where the pins and lines are that it does not hold, since another device may come to be there."""
         lines, output = self._running.claims.lines, self.backlight.output
         held = {address for address, line in lines.items() if not line.is_gone}
         pins = output.gate.ports.wiring.pins if output else ()

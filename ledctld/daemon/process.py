@@ -241,6 +241,6 @@ class Daemon:
         Timer(self._loop.quit).start(STOP_AFTER_BUG_SECONDS)
         # The interlock needs none of the Python that has just failed.
         for output in self.running.outputs:
-            output.gate.cut(drop_supply=True)
+            output.gate.native.cut(drop_supply=True)
         with contextlib.suppress(Exception):
             self._begin_stop()

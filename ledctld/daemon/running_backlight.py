@@ -41,6 +41,7 @@ class RunningBacklight:
         return self.policy.spec
 
     def readings(self) -> dict[str, float | str]:
+        """The readings of its present sensors, which a reload may replace."""
         return self.sensors.readings()
 
     @property
@@ -52,7 +53,7 @@ class RunningBacklight:
         for line in self.lines.values():
             line.look()
         if self.output:
-            self.output.look()
+            self.output.inspection.run()
 
     def retry(self) -> None:
         self.look()

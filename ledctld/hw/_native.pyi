@@ -46,7 +46,8 @@ class Gate:
         """None while the write is under way; then 0 or an errno, which is ECANCELED while the gate is closed."""
     def value(self, role: int, /) -> int | None:
         """None after a failed write."""
-    def cut(self, *, drop_supply: bool) -> None: ...
+    def cut(self, *, drop_supply: bool) -> None:
+        """Trip the gate, as a sensed line would."""
     def trips(self) -> int: ...
     def cut_outcome(self, trip: int, /) -> int | None:
         """None until a cut has been tried for that trip. While it gives an errno, the cut is tried again and again."""

@@ -129,10 +129,6 @@ class Gate:
         for listener in self._listeners if has_ended else ():
             listener()
 
-    def cut(self, *, drop_supply: bool) -> None:
-        """Trip the gate, as a sensed line would."""
-        self.native.cut(drop_supply=drop_supply)
-
     def holds(self, role: int, number: int) -> bool:
         """Whether the port is known to show this number."""
         return role in self.ports.by_role and self.native.value(role) == number

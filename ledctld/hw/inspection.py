@@ -43,7 +43,10 @@ class Inspection:
         self._is_closed = False
 
     def run(self) -> None:
-        """What the kernel knows by itself is judged at once. A slow device is asked in the background."""
+        """See whether the devices are still there, and as they were left.
+
+        What the kernel knows by itself is judged at once. A slow device is asked in the background.
+        """
         if not self._is_closed:
             self._judge(self._rest(), _read(self._gate.ports.by_role, may_wait=False))
             if self._slow_ports:

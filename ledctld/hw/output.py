@@ -31,7 +31,7 @@ class Output:
         self._pins = Sequencer(gate, found, lambda seconds: self._before_dark(seconds))
         self._move: Waits | None = None
         self._trips_seen = self._moves_begun = 0
-        self._inspection = Inspection(gate, self._rest, self._on_loss)
+        self.inspection = Inspection(gate, self._rest, self._on_loss)
         self._is_parked = self._is_closed = self._is_advancing = False
         self._reported = self._state_to_report()
         self._timer = Timer(self._advance)
@@ -40,7 +40,7 @@ class Output:
         self._waiting: list[Future[None]] = []
         gate.listen(self._advance)
         if gate.ports.are_as_found and not found:
-            gate.cut(drop_supply=True)
+            gate.native.cut(drop_supply=True)
 
     @property
     def shown(self) -> Light | None:
@@ -92,20 +92,17 @@ class Output:
         `cap` is the highest share of the full current that may reach the LEDs on the way.
         """
         if not self._is_parked:
-            self._pins.aim_at(Goal(light, supplied, cap))
+            self._pins.goal = Goal(light, supplied, cap)
         self._advance()
 
     def renumber(self, levels: Levels) -> None:
+        """Give the light that is shown its level under another board file. The pins stay as they are."""
         if shown := self.shown:
-            self._pins.renumber(levels.light_found(shown.setting, shown.share))
+            self._pins.shown = levels.light_found(shown.setting, shown.share)
 
     def cycle_supply(self) -> None:
         """Take the chip's power away for its whole off time, before it is lit again."""
-        self._pins.cycle_supply()
-
-    def look(self) -> None:
-        """See whether the devices are still there, and as they were left. If not, that is a failure."""
-        self._inspection.run()
+        self._pins.must_cycle_supply = True
 
     def _rest(self) -> tuple[int, int] | None:
         trips = self.gate.native.trips()
@@ -117,7 +114,7 @@ class Output:
             self.gate.gone_while_lit.add(role)
         if not self._is_closed and not (known and (known.device_is_gone or not loss.device_is_gone)):
             self._pins.note_failure(loss)
-            self.gate.cut(drop_supply=False)
+            self.gate.native.cut(drop_supply=False)
             self._advance()
 
     @property
@@ -130,21 +127,21 @@ class Output:
         if self.failure and self._may_retry:
             self._pins.forget_failure()
             if self.cut_has_failed:
-                self.gate.cut(drop_supply=False)
+                self.gate.native.cut(drop_supply=False)
             self._advance()
 
     def start_over(self) -> None:
         """Go through the off state and write every pin again, for a chip that has forgotten its setting."""
         if self._may_retry:
             self._pins.forget_failure()
-            self._pins.distrust_ports()
-            self.gate.cut(drop_supply=False)
+            self._pins.write.distrust_ports()
+            self.gate.native.cut(drop_supply=False)
             self._advance()
 
     def park(self) -> None:
         """Start going to the off state, and stay there until `unpark`."""
         self._is_parked = True
-        self._pins.aim_at(Goal(None, supplied=False))
+        self._pins.goal = Goal(None, supplied=False)
         self._advance()
 
     def unpark(self) -> None:
@@ -166,7 +163,7 @@ class Output:
             self._is_closed, self._move = True, None
             self._timer.cancel()
             self._advance()
-            await self._inspection.close()
+            await self.inspection.close()
             await self.gate.close()
 
     def _advance(self) -> None:
@@ -218,7 +215,7 @@ class Output:
                 wait = next(self._move, None) if self._move else UNTIL_WOKEN
             except WriteError as failure:
                 self._pins.note_failure(failure)
-                self.gate.cut(drop_supply=False)
+                self.gate.native.cut(drop_supply=False)
                 continue
             if wait is None:
                 self._move = None

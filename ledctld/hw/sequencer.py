@@ -54,10 +54,10 @@ class Sequencer:
     def __init__(self, gate: Gate, found: Light | None, before_dark: Callable[[float], None]) -> None:
         ports = gate.ports
         self._gate, self._wiring, self._off = gate, ports.wiring, ports.off
-        self._write = Writer(gate)
+        self.write = Writer(gate)
         self._before_dark = before_dark
-        self._goal = Goal(found, supplied=found is not None)
-        self._must_cycle_supply = False
+        self.goal = Goal(found, supplied=found is not None)
+        self.must_cycle_supply = False
         self.shown = found
         self.failure: WriteError | None = None
         self._ends_failure_once_dark = self.cut_is_awaited = False
@@ -67,16 +67,6 @@ class Sequencer:
         self._supply_changed_at = -math.inf
         if ports.supply_may_have_been_on:
             self._supply_changed_at = PROCESS_STARTED if ports.are_as_found else time.monotonic()
-
-    def aim_at(self, goal: Goal) -> None:
-        self._goal = goal
-
-    def renumber(self, shown: Light) -> None:
-        """The same light, under another board file's level."""
-        self.shown = shown
-
-    def cycle_supply(self) -> None:
-        self._must_cycle_supply = True
 
     def note_failure(self, failure: WriteError) -> None:
         """Record a failed write. While that stands, the pins go only towards darkness."""
@@ -94,13 +84,10 @@ class Sequencer:
         else:
             self.failure = None
 
-    def distrust_ports(self) -> None:
-        self._write.distrust_ports()
-
     @property
     def is_lit_as_wanted(self) -> bool:
         """Whether it is lit and is to stay so, though perhaps at another level."""
-        return self.state is State.LIT and self._goal.light is not None
+        return self.state is State.LIT and self.goal.light is not None
 
     @property
     def is_dark(self) -> bool:
@@ -113,12 +100,12 @@ class Sequencer:
     def _wants_supply(self) -> bool:
         # Power alone would give light on these, so they get it only when they are to be lit anyway.
         lights_by_itself = self._off.needs_power_down or (self._off.low_is_lit and self.state is State.UNPOWERED)
-        return self._goal.supplied and (self._goal.light is not None or not lights_by_itself)
+        return self.goal.supplied and (self.goal.light is not None or not lights_by_itself)
 
     def next_move(self) -> Waits | None:
         """What brings the pins nearer to the goal; None once they are there, or cannot get there."""
-        light, state = self._goal.light, self.state
-        supply_must_fall = self._wiring.supply and (self._must_cycle_supply or not self._wants_supply())
+        light, state = self.goal.light, self.state
+        supply_must_fall = self._wiring.supply and (self.must_cycle_supply or not self._wants_supply())
         if state in (State.LIT, State.CHANGING) and (supply_must_fall or not light):
             return self._darken()
         if state is not State.UNPOWERED and supply_must_fall:
@@ -131,7 +118,7 @@ class Sequencer:
             return self._set_inputs()
         if light and light != self.shown:
             return self._change(light) if self.shown else self._light(light)
-        self._write.check_waveform()
+        self.write.check_waveform()
         return None
 
     def follow_cut(self, trip: int) -> Waits:
@@ -155,7 +142,7 @@ class Sequencer:
         self._note_cut(self._state_at_rest())
         if self._ends_failure_once_dark:
             self.failure, self._ends_failure_once_dark = None, False
-        self._write.resume_after(trip)
+        self.write.resume_after(trip)
 
     def _note_failed_cut(self, failure: WriteError) -> None:
         self._note_cut(State.CUT_FAILED)
@@ -169,8 +156,8 @@ class Sequencer:
 
     def _change(self, light: Light) -> Waits:
         """Move the pins from one light to another."""
-        yield from self._write.step(Step(SELECT, light.setting))
-        yield from self._write.step(Step(SIGNAL, light.setting))
+        yield from self.write.step(Step(SELECT, light.setting))
+        yield from self.write.step(Step(SIGNAL, light.setting))
         self.shown = light
 
     def _light(self, light: Light) -> Waits:
@@ -180,20 +167,20 @@ class Sequencer:
         """
 
         def is_called_off() -> bool:
-            return not self._goal.light or light.share > self._goal.cap + TOLERANCE
+            return not self.goal.light or light.share > self.goal.cap + TOLERANCE
 
         wiring, self.state = self._wiring, State.CHANGING
-        yield from self._write.step(Step(SELECT, light.setting))
+        yield from self.write.step(Step(SELECT, light.setting))
         if wiring.enable_first and not is_called_off():
-            yield from self._write.port(ENABLE, 1)
+            yield from self.write.port(ENABLE, 1)
         if is_called_off():
             return
-        yield from self._write.step(Step(SIGNAL, light.setting))
+        yield from self.write.step(Step(SIGNAL, light.setting))
         if wiring.enable and not wiring.enable_first:
             yield from wait_until(time.monotonic() + wiring.enable_delay / 1e9, is_called_off)
             if is_called_off():
                 return
-            yield from self._write.port(ENABLE, 1)
+            yield from self.write.port(ENABLE, 1)
         self.shown, self.state, self._lit_since = light, State.LIT, time.monotonic()
 
     def _darken(self) -> Waits:
@@ -202,7 +189,7 @@ class Sequencer:
         if was_lit:
             self._before_dark(time.monotonic() - self._lit_since)
         for step in self._off.dark:
-            yield from self._write.step(step)
+            yield from self.write.step(step)
             if step.role == ENABLE:
                 self.shown, self.state = None, State.CHANGING
             if was_lit:
@@ -211,7 +198,7 @@ class Sequencer:
 
     def _lower_supply(self) -> Waits:
         """Turn the supply off by way of a cut, which grounds the inputs first."""
-        self._gate.cut(drop_supply=True)
+        self._gate.native.cut(drop_supply=True)
         yield UNTIL_WOKEN
 
     def _raise_supply(self) -> Waits:
@@ -221,8 +208,8 @@ class Sequencer:
         yield from wait_until(off_until, lambda: not self._wants_supply())
         if self._wants_supply():
             # Noted before the write, which may land even if a trip ends this move.
-            self._must_cycle_supply, self._supply_is_up = False, True
-            yield from self._write.port(SUPPLY, 1)
+            self.must_cycle_supply, self._supply_is_up = False, True
+            yield from self.write.port(SUPPLY, 1)
             self.state, self._supply_changed_at = State.SUPPLY_RISING, time.monotonic()
 
     def _set_inputs(self) -> Waits:

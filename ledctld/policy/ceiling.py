@@ -17,7 +17,7 @@ class _Cap:
         self.fades: list[tuple[float, Ramp]] = []
 
     def frame(self, now: float, levels: Levels) -> tuple[float, float]:
-        """The ceiling's level now, and how long that holds."""
+        """The cap's level now, and how long that holds."""
         if not self.fades:
             return self.target, math.inf
         running = [ramp.frame_at(now - began, levels) for began, ramp in self.fades if now < began + ramp.seconds]
@@ -30,7 +30,7 @@ class _Cap:
         return min(level for level, _ in frames), min(seconds for _, seconds in frames)
 
     def move(self, target: int, now: float, levels: Levels, seconds: float, span: tuple[float, float]) -> None:
-        """Start the ceiling towards a new level.
+        """Start the cap towards a new level.
 
         Only the part of the way that can be seen is faded: `span` is the level that is shown, and that wanted.
         """

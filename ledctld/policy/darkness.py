@@ -16,27 +16,24 @@ class Reason(NamedTuple):
     cure: str
 
 
-def _reasons(fault: str, name: str | None) -> dict[str, Reason]:
-    clear, on, wake, status = (backlightctl(command, name=name) for command in ("clear", "on", "wake", "status"))
-    return {
-        "fault": Reason(
-            f"{fault} fault", f"it is off with a {fault} fault", f"{see_log()}, remove the cause, then run {clear}"
-        ),
-        "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
-        "off": Reason("blanked", "it has been turned off", f"run {on}"),
-        "display-off": Reason("display off", "the display that it follows is off", "wake the display"),
-        "level-0": Reason("level 0", "its level is 0", f"run {on}"),
-        "idle": Reason("idle", "it is dark because nobody has used it", f"touch it, or run {wake}"),
-        "derated": Reason(
-            "derated to 0",
-            "its 'derate' curve allows no light",
-            f"let it cool, or mend the sensor; {status} shows the reading",
-        ),
-        "awaiting-sensor": Reason("awaiting its sensor", "one of its sensors has not answered yet", "wait 5 seconds"),
-        "awaiting-device": Reason(
-            "awaiting a device", "one of its pins or sensed lines cannot be had yet", f"{see_log()} for the cause"
-        ),
-    }
+# In a cure, {log} is where to read the log. Any other word in braces is that command of backlightctl.
+_REASONS = {
+    "fault": Reason("{fault} fault", "it is off with a {fault} fault", "{log}, remove the cause, then run {clear}"),
+    "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
+    "off": Reason("blanked", "it has been turned off", "run {on}"),
+    "display-off": Reason("display off", "the display that it follows is off", "wake the display"),
+    "level-0": Reason("level 0", "its level is 0", "run {on}"),
+    "idle": Reason("idle", "it is dark because nobody has used it", "touch it, or run {wake}"),
+    "derated": Reason(
+        "derated to 0",
+        "its 'derate' curve allows no light",
+        "let it cool, or mend the sensor; {status} shows the reading",
+    ),
+    "awaiting-sensor": Reason("awaiting its sensor", "one of its sensors has not answered yet", "wait 5 seconds"),
+    "awaiting-device": Reason(
+        "awaiting a device", "one of its pins or sensed lines cannot be had yet", "{log} for the cause"
+    ),
+}
 
 
 def limit_reason(key: str, level: int, name: str | None = None) -> Reason:
@@ -48,8 +45,13 @@ def describe(reason: str, fault: str, name: str | None = None) -> Reason:
     """The words for a reason, and its cure on the backlight `name`. A newer daemon's reason is shown as it is."""
     if reason.startswith(LIMIT_PREFIX):
         return limit_reason(reason.removeprefix(LIMIT_PREFIX), 0, name)
-    unknown = Reason(reason, f"it is dark for the reason '{reason}'", f"see {backlightctl('status', name=name)}")
-    return _reasons(fault, name).get(reason, unknown)
+    if reason not in _REASONS:
+        return Reason(reason, f"it is dark for the reason '{reason}'", f"see {backlightctl('status', name=name)}")
+    cure = _REASONS[reason].cure
+    commands = {
+        word: backlightctl(word, name=name) for word in ("clear", "on", "wake", "status") if f"{{{word}}}" in cure
+    }
+    return Reason(*(text.format(fault=fault, log=see_log(), **commands) for text in _REASONS[reason]))
 
 
 def explain(reasons: Iterable[str], fault: str) -> str:

@@ -53,9 +53,12 @@ class Faults:
         self._histories: dict[Cause, _History] = {}
         self._write_failure: Failure | None = None
         self._loss: str | None = None
-        self._cure = f"remove the cause, then run {backlightctl('clear', name=log.name)}"
         for kind in sorted(self.latched):
             log.write(WARNING, f"{kind} fault still latched; {self._cure}", fault=kind, event="latched")
+
+    @property
+    def _cure(self) -> str:
+        return f"remove the cause, then run {backlightctl('clear', name=self._log.name)}"
 
     @property
     def kinds(self) -> set[str]:

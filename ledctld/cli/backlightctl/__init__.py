@@ -24,7 +24,7 @@ def _run(argv: list[str]) -> int:
         require_modules("gi", "pydbus")
         from ledctld.cli.backlightctl import commands
 
-        return commands.COMMANDS[arguments.command](arguments)
+        return commands.run(arguments)
     except LedctldError as error:
         print(f"backlightctl: {error}", file=sys.stderr)
         return 1

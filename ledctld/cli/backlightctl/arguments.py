@@ -15,8 +15,6 @@ from ledctld.names import DEFAULT_BOARD_FILE
 MAX_FADE_MS = 2**32 - 1
 # As in brightnessctl.
 ALIASES = {"s": "set", "g": "get", "m": "max", "i": "status", "info": "status"}
-# What --all stands for. It is longer than any name can be, so that it always counts as a pattern.
-EVERY_NAME = "*" * 49
 DEFAULT_LIMIT_KEY = "manual"
 FAULT_KINDS = ("thermal", "uvlo", "ovp", "short", "open")
 
@@ -144,7 +142,7 @@ def make_parser() -> argparse.ArgumentParser:
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
     """Read the command line.
 
-    `command` is the full name, and `name` the backlight however it was given. Exits after help or a mistake.
+    `command` is the full name, and `name` is NAME or -d. Exits after help or a mistake.
     """
     defaults = argparse.Namespace(bus="system", name=None, device=None)
     defaults.json = defaults.names = defaults.quiet = defaults.machine_readable = defaults.all = False
@@ -155,7 +153,7 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
         parser.exit()
     if sum(map(bool, (arguments.name, arguments.device, arguments.all))) > 1:
         parser.error("the backlight is named twice")
-    arguments.name = EVERY_NAME if arguments.all else arguments.device or arguments.name
+    arguments.name = arguments.device or arguments.name
     usual = "status" if arguments.device else "list"
     arguments.command = "list" if arguments.list else ALIASES.get(arguments.command, arguments.command or usual)
     return arguments

@@ -36,10 +36,10 @@ def _rows(levels: list[Level]) -> list[str]:
     return output.aligned([HEADING, *map(cells, levels)])
 
 
-def print_levels(arguments: Namespace) -> int:
-    """Under a pattern, each table is headed by its backlight's name, or in JSON keyed by it."""
-    chosen = Selection(arguments)
-    tables = {backlight["Name"]: all_levels(chosen.client, backlight) for backlight in chosen.backlights}
+def print_levels(client: Client, arguments: Namespace) -> int:
+    """Print each level's current and signal. Under a pattern, each table goes by its backlight's name."""
+    chosen = Selection(client, arguments)
+    tables = {backlight["Name"]: all_levels(client, backlight) for backlight in chosen.backlights}
     if arguments.json:
         output.print_json(tables if chosen.is_by_pattern else tables.popitem()[1])
     else:
@@ -56,9 +56,9 @@ def _show(client: Client, name: str, level: int, dwell_ms: int) -> str:
     return f"  (limited to level {backlight['BrightnessLimit']})" if backlight["BrightnessLimit"] < level else ""
 
 
-def sweep(arguments: Namespace) -> int:
-    chosen = Selection(arguments)
-    return chosen.for_each(lambda backlight: _sweep(chosen.client, backlight, arguments, chosen.is_by_pattern))
+def sweep(client: Client, arguments: Namespace) -> int:
+    chosen = Selection(client, arguments)
+    return chosen.for_each(lambda backlight: _sweep(client, backlight, arguments, chosen.is_by_pattern))
 
 
 def _sweep(client: Client, backlight: Properties, arguments: Namespace, says_name: bool) -> None:

@@ -19,19 +19,19 @@ from ledctld.levels import level_at_percent
 BLINK_MS = 300
 
 
-Command = Callable[[Namespace], int]
+Command = Callable[[Client, Namespace], int]
 
 
 def _changing(change: Callable[[Client, Properties, Namespace], None], all_by_default: bool = False) -> Command:
     """A command that changes each backlight that is meant. With --json or -m, it prints them afterwards."""
 
-    def run(arguments: Namespace) -> int:
-        chosen = Selection(arguments, all_by_default)
-        status = chosen.for_each(lambda backlight: change(chosen.client, backlight, arguments))
+    def command(client: Client, arguments: Namespace) -> int:
+        chosen = Selection(client, arguments, all_by_default)
+        status = chosen.for_each(lambda backlight: change(client, backlight, arguments))
         chosen.print_for_scripts(afresh=True)
         return status
 
-    return run
+    return command
 
 
 def _set(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -53,10 +53,10 @@ def _off(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "FadePowered", "bu", False, arguments.fade or 0)
 
 
-def _toggle(arguments: Namespace) -> int:
-    """Several backlights come into step: all go off if any is on."""
-    chosen, fade = Selection(arguments), arguments.fade or 0
-    client, names = chosen.client, [backlight["Name"] for backlight in chosen.backlights]
+def _toggle(client: Client, arguments: Namespace) -> int:
+    """Turn the backlights off if any of them is on, and otherwise on, so that they come into step."""
+    chosen, fade = Selection(client, arguments), arguments.fade or 0
+    names = [backlight["Name"] for backlight in chosen.backlights]
     is_on = (
         client.call_manager("Toggle", "asu", names, fade) if names[1:] else client.call(names[0], "Toggle", "u", fade)
     )
@@ -99,29 +99,28 @@ def _wake(client: Client, backlight: Properties, _arguments: Namespace) -> None:
     client.call(backlight["Name"], "Wake")
 
 
-def _list(arguments: Namespace) -> int:
+def _list(client: Client, arguments: Namespace) -> int:
     # Scripts that complete a name use --names, and must not start the service.
-    client = Client(arguments.bus)
     if arguments.names and not client.is_running():
         print("[]" if arguments.json else "")
-    elif not (chosen := Selection(arguments, all_by_default=True, client=client)).print_for_scripts():
+    elif not (chosen := Selection(client, arguments, all_by_default=True)).print_for_scripts():
         names = (backlight["Name"] for backlight in chosen.backlights)
         print("\n".join(names) if arguments.names else output.table(chosen.backlights))
     return 0
 
 
-def _print_level(arguments: Namespace) -> int:
+def _print_level(client: Client, arguments: Namespace) -> int:
     """Carry out `get` or `max`."""
-    chosen, member = Selection(arguments), "MaxBrightness" if arguments.command == "max" else "Brightness"
+    chosen, member = Selection(client, arguments), "MaxBrightness" if arguments.command == "max" else "Brightness"
     if not (arguments.json and chosen.print_for_scripts()):
         print("\n".join(str(backlight[member]) for backlight in chosen.backlights))
     return 0
 
 
-def _status(arguments: Namespace) -> int:
-    chosen = Selection(arguments, all_by_default=True)
+def _status(client: Client, arguments: Namespace) -> int:
+    chosen = Selection(client, arguments, all_by_default=True)
     for backlight in chosen.backlights:
-        call = partial(chosen.client.call, backlight["Name"])
+        call = partial(client.call, backlight["Name"])
         lines = [dict(zip(("line", "kinds", "level", "active"), line, strict=True)) for line in call("GetSensedLines")]
         backlight |= {"SensedLines": lines, "Readings": call("GetReadings"), "Statistics": call("GetStatistics")}
     if not chosen.print_for_scripts():
@@ -129,28 +128,29 @@ def _status(arguments: Namespace) -> int:
     return 0
 
 
-def _monitor(arguments: Namespace) -> int:
+def _monitor(client: Client, arguments: Namespace) -> int:
     from ledctld.cli.backlightctl.monitor import Monitor
 
     # With no name it waits for the daemon. A pattern also covers the backlights that come later.
-    chosen = Selection(arguments) if arguments.name else None
+    chosen = Selection(client, arguments) if arguments.name or arguments.all else None
     pattern = glob.escape(arguments.name) if chosen and not chosen.is_by_pattern else arguments.name or "*"
-    client = chosen.client if chosen else Client(arguments.bus)
     Monitor(client, lambda name: fnmatchcase(name, pattern), arguments.json).run()
     return 0
 
 
-def _sleep(arguments: Namespace) -> int:
+def _sleep(client: Client, arguments: Namespace) -> int:
     """Send backlights to sleep. With no name, it is enough that one of the backlights has `idle`."""
-    chosen, refusals = Selection(arguments, all_by_default=True), []
+    chosen, refusals = Selection(client, arguments, all_by_default=True), []
 
     def sleep(backlight: Properties) -> None:
         try:
-            chosen.client.call(backlight["Name"], "Sleep")
+            client.call(backlight["Name"], "Sleep")
         except NotSupportedError as error:
             refusals.append(error)
-            if arguments.name or len(refusals) == len(chosen.backlights):
-                raise (error if arguments.name else refusals[0]) from None
+            if arguments.name or arguments.all:
+                raise
+            if len(refusals) == len(chosen.backlights):
+                raise refusals[0] from None
 
     status = chosen.for_each(sleep)
     chosen.print_for_scripts(afresh=True)
@@ -158,7 +158,7 @@ def _sleep(arguments: Namespace) -> int:
 
 
 def _limit_level(client: Client, backlight: Properties, amount: Amount) -> int:
-    """A current gives the highest level that does not pass it, which may be 0."""
+    """The level for a limit. Unlike with `set`, a current too low for any level is allowed, and gives 0."""
     name, top = backlight["Name"], backlight["MaxBrightness"]
     if amount.is_current:
         currents = [level["microamps"] for level in bring_up.all_levels(client, backlight)]
@@ -172,21 +172,23 @@ def _limit_level(client: Client, backlight: Properties, amount: Amount) -> int:
     return level
 
 
-def _limit(arguments: Namespace) -> int:
-    chosen, cap, key = Selection(arguments, all_by_default=True), arguments.cap, arguments.key
-    client, backlights = chosen.client, chosen.backlights
+def _limit(client: Client, arguments: Namespace) -> int:
+    chosen, cap, key = Selection(client, arguments, all_by_default=True), arguments.cap, arguments.key
+    backlights = chosen.backlights
     if cap is None:
         status = chosen.for_each(lambda each: client.call(each["Name"], "ClearLimit", "s", key))
         if not any(key in each["Limits"] for each in backlights):
             present = ", ".join(sorted({key for each in backlights for key in each["Limits"]})) or "none"
             output.remark(arguments, f"there was no limit '{key}'; the limits are: {present}")
     else:
-        # With no name, every level is worked out first, so that a refusal changes nothing.
-        for each in backlights if arguments.name is None else ():
-            _limit_level(client, each, cap)
-        status = chosen.for_each(
-            lambda each: client.call(each["Name"], "SetLimit", "su", key, _limit_level(client, each, cap))
-        )
+        # Only under a pattern may one backlight refuse and the rest go ahead.
+        levels = {each["Name"]: _limit_level(client, each, cap) for each in backlights if not chosen.is_by_pattern}
+
+        def set_limit(each: Properties) -> None:
+            level = levels[each["Name"]] if levels else _limit_level(client, each, cap)
+            client.call(each["Name"], "SetLimit", "su", key, level)
+
+        status = chosen.for_each(set_limit)
         # Somebody may mean "turn the limit off".
         for each in backlights if cap is WORDS["off"] else ():
             cure = backlightctl("limit", "none", "--as", key, name=each["Name"])
@@ -195,11 +197,10 @@ def _limit(arguments: Namespace) -> int:
     return status
 
 
-def _reload(arguments: Namespace) -> int:
-    client = Client(arguments.bus)
+def _reload(client: Client, arguments: Namespace) -> int:
     client.call_manager("Reload")
     if arguments.json or arguments.machine_readable:
-        Selection(arguments, all_by_default=True, client=client).print_for_scripts()
+        Selection(client, arguments, all_by_default=True).print_for_scripts()
     return 0
 
 
@@ -214,19 +215,7 @@ def _doctor(arguments: Namespace) -> int:
     return int(any(finding.status == "problem" for finding in findings))
 
 
-def _inhibit(arguments: Namespace) -> int:
-    from ledctld.cli.backlightctl.inhibit import run_inhibited
-
-    return run_inhibited(arguments)
-
-
-def _verify(arguments: Namespace) -> int:
-    from ledctld.cli.backlightctl.verify import run_verify
-
-    return run_verify(arguments)
-
-
-COMMANDS: dict[str, Command] = {
+_COMMANDS: dict[str, Command] = {
     "list": _list,
     "get": _print_level,
     "max": _print_level,
@@ -247,7 +236,21 @@ COMMANDS: dict[str, Command] = {
     "reload": _reload,
     "levels": bring_up.print_levels,
     "sweep": bring_up.sweep,
-    "doctor": _doctor,
-    "inhibit": _inhibit,
-    "verify": _verify,
 }
+
+
+def run(arguments: Namespace) -> int:
+    """Carry out the command, and return the exit status."""
+    # These three connect by themselves, since none of them may start the service.
+    if arguments.command == "doctor":
+        return _doctor(arguments)
+    if arguments.command == "inhibit":
+        from ledctld.cli.backlightctl.inhibit import run_inhibited
+
+        return run_inhibited(arguments)
+    if arguments.command == "verify":
+        from ledctld.cli.backlightctl.verify import run_verify
+
+        return run_verify(arguments)
+    # One connection for all of a command: opening a second as the first is freed was seen to hang.
+    return _COMMANDS[arguments.command](Client(arguments.bus), arguments)

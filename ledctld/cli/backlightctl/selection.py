@@ -13,12 +13,12 @@ from ledctld.errors import LedctldError
 class Selection:
     """The backlights that NAME, -d or --all means. With none of them: all if `all_by_default`, or the only one."""
 
-    def __init__(self, arguments: Namespace, all_by_default: bool = False, client: Client | None = None) -> None:
-        # A command keeps to one connection: opening a second as the first is freed was seen to hang.
-        self.arguments, self.client = arguments, client or Client(arguments.bus)
-        present = self.client.backlights()
-        self.backlights = [present[name] for name in choose_backlights(present, arguments.name, all_by_default)]
-        self.is_by_pattern = is_pattern(arguments.name, present)
+    def __init__(self, client: Client, arguments: Namespace, all_by_default: bool = False) -> None:
+        self._arguments, self._client = arguments, client
+        present = client.backlights()
+        names = choose_backlights(present, arguments.name, all_by_default or arguments.all)
+        self.backlights = [present[name] for name in names]
+        self.is_by_pattern = arguments.all or is_pattern(arguments.name, present)
         # A script that named one backlight is given one, and any other a list.
         self._is_list = self.is_by_pattern or all_by_default
 
@@ -40,11 +40,11 @@ class Selection:
 
     def print_for_scripts(self, afresh: bool = False) -> bool:
         """Print the backlights if --json or -m asks for that, and say whether it did."""
-        arguments, backlights = self.arguments, self.backlights
+        arguments, backlights = self._arguments, self.backlights
         if not (arguments.json or arguments.machine_readable):
             return False
         if afresh:
-            present = self.client.backlights()
+            present = self._client.backlights()
             backlights = [present[each["Name"]] for each in backlights if each["Name"] in present]
         if arguments.json:
             entries = [output.kebab_keys(backlight) for backlight in backlights]

@@ -42,6 +42,11 @@ def _daemon_user() -> pwd.struct_passwd:
         return pwd.getpwuid(os.getuid())
 
 
+def check_usable(topic: str, path: Path, if_so: str, *, write: bool = True, status: str = "problem") -> Finding:
+    """What check_access finds, or else a finding that all is well, with the text `if_so`."""
+    return next(check_access(topic, path, write=write, status=status), Finding("ok", topic, if_so))
+
+
 def check_access(topic: str, path: Path, *, write: bool = True, status: str = "problem") -> Findings:
     """A finding if the daemon's user may not use the file. It goes by the file's mode, since doctor may be root."""
     user, file = _daemon_user(), path.stat()

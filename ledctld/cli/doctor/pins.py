@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ledctld.board.specs import Board
-from ledctld.cli.doctor.findings import Finding, Findings, check_access
+from ledctld.cli.doctor.findings import Finding, Findings, check_access, check_usable
 from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw import pwm_devices, sysfs
@@ -56,8 +56,7 @@ def _check_pwm(topic: str, channel: PwmChannel, board: Board, machine: Machine) 
     if device == pwm_devices.PI_5_FAN:
         yield Finding("problem", topic, f"{channel} is the fan's device", "name the pin, as in {pwm: GPIO18}")
         return
-    refusals = list(check_access(topic, path / "duty_cycle" if path.exists() else path.parent / "export"))
-    yield from refusals or [Finding("ok", topic, f"{channel} is {path}")]
+    yield check_usable(topic, path / "duty_cycle" if path.exists() else path.parent / "export", f"{channel} is {path}")
     if pwm_devices.leaks(path):
         yield Finding("warning", topic, pwm_devices.PIO_CRASHES, "use GPIO12, 13, 18 or 19, or dtoverlay=pwm-gpio")
     if device.endswith(pwm_devices.OLDER_BLOCK) and machine.has_analog_audio:
@@ -76,7 +75,8 @@ def check_pin(topic: str, pin: Pin, board: Board, machine: Machine) -> Findings:
         if isinstance(pin, PwmChannel):
             yield from _check_pwm(topic, pin, board, machine)
         elif isinstance(pin, DacChannel):
-            yield from list(check_access(topic, find_dac(pin))) or [Finding("ok", topic, f"{pin} is {find_dac(pin)}")]
+            path = find_dac(pin)
+            yield check_usable(topic, path, f"{pin} is {path}")
         elif machine.chips and machine.chips.chips:
             yield from _check_line(topic, pin, machine.chips, machine.daemon_is_running)
             if pin in [sensed.line for sensed in board.sensed_lines] and machine.chips.find(pin).chip.traits().is_slow:

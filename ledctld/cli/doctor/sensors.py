@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ledctld.board.specs import BacklightSpec, IdleSpec
-from ledctld.cli.doctor.findings import Finding, Findings, check_access
+from ledctld.cli.doctor.findings import Finding, Findings, check_access, check_usable
 from ledctld.config.problems import quoted
 from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display
@@ -93,8 +93,8 @@ def _check_input(topic: str, idle: IdleSpec) -> Findings:
         return
     for entry in idle.devices or [None]:
         if nodes := sorted(input_devices.matching_devices(entry)):
-            refusals = list(check_access(topic, nodes[0], write=False, status="warning"))
-            yield from refusals or [Finding("ok", topic, f"it listens to {', '.join(map(str, nodes))}")]
+            listens = f"it listens to {', '.join(map(str, nodes))}"
+            yield check_usable(topic, nodes[0], listens, write=False, status="warning")
         else:
             text = f"there is no input device {quoted(entry) if entry else 'that a person touches, so it never dims'}"
             yield Finding("warning", topic, text, f"plug it in, or name another; {input_devices.describe_devices()}")
