@@ -77,8 +77,7 @@ class Life:
             shown.result()
 
     async def _show_first_light(self, found: Addresses, may_wait: bool) -> None:
-        if may_wait:
-            detach(self._mention_late_sensor())
+        detach(self._mention_late_sensor())
         async with self.lock:
             detach(self.live())
             try:

@@ -234,6 +234,59 @@ def test_a_gate_that_a_refused_reload_reopened_has_the_old_priority(top):
     assert (priorities(top, "-cut"), priorities(top, "-gate")) == ({81}, {79})
 
 
+def test_a_light_whose_device_came_during_a_refused_reload_has_the_old_priority(top):
+    late = "chip: gpio, lines: {en: EXP0}"
+    top.start(board(late=late))
+    needs_real_time(top)
+    top.gpio.remove_chip(1)
+    top.gpio.reset(EXP0)
+    with suppress(RemoteError):
+        top.light("late").call("Refresh")
+    eventually(lambda: priorities(top, "-cut"), set())
+    # The reload stays in the first reading of the new sensed line, with the new priority in force.
+    top.gpio.stall(SENSE, 1, 2_000_000)
+    top.gpio.set_broken(10, 1)
+    with top.reloading(board(late=late, new=f"chip: gpio, lines: {{en: 10}}, {OVP}") + "timing: {priority: 42}") as end:
+        eventually(lambda: priorities(top, "-timing"), {42})
+        top.gpio.restore_chip(1)
+    assert isinstance(end.exception(), RemoteError)
+    eventually(lambda: (priorities(top, "-cut"), priorities(top, "-gate")), ({81}, {79}))
+
+
+def test_a_refused_priority_for_the_cut_is_said_once_and_stops_nothing(top):
+    refuse = """
+    from ledctld.hw.sensed_line import SensedLine
+    def follow_priority(self):
+        with self._timing.warning_if_refused():
+            raise PermissionError(1, "Operation not permitted")
+    SensedLine.follow_priority = follow_priority
+    """
+    top.start(board(lamp=f"{LAMP}, {OVP}"), command=top.command_after(refuse))
+    top.reload()
+    top.gpio.pulse(SENSE)
+    top.light("lamp").becomes(Fault="ovp", ActualBrightness=0)
+    assert top.log.count("real time for the fault cut was refused (Operation not permitted)") == 1
+
+
+def test_a_stop_while_the_supply_rises_drives_no_input_of_the_chip_high(top):
+    keys = "chip: se3362, rset: 25k, supply-delay: 1s, lines: {en: 22, ctrl0: 23, ctrl1: 24, supply: 16}"
+    top.launch(board(keypad=keys))
+    eventually(lambda: top.gpio.levels(16), [1])
+    assert top.stop() == 0
+    (risen_at, first), *others = [(at, line) for at, line, level in top.writes() if level]
+    assert (first, [line for at, line in others if at < risen_at + 10**9]) == (16, [])
+
+
+def test_a_stop_during_the_supplys_time_off_never_raises_it(top):
+    left_on_by_the_firmware(top, 16)
+    top.launch(board(lamp="chip: gpio, lines: {en: 9, supply: 16}, supply-off-time: 10s"))
+    eventually(lambda: top.gpio.levels(16), [0])
+    # The light is asked for as soon as this is written.
+    eventually(lambda: (top.state_dir / "park.list").exists() and "16" in (top.state_dir / "park.list").read_text())
+    time.sleep(0.2)
+    assert (top.stop(), [write for write in top.writes() if write[2]]) == (0, [])
+
+
 @pytest.fixture
 def chatter(top):
     is_over = threading.Event()

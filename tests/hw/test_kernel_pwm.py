@@ -5,6 +5,7 @@ The real kernel's PWM class is tested in the emulated Pi.
 
 import errno
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -97,10 +98,11 @@ def test_it_starts_dark_and_the_pin_is_right_whatever_the_driver(driver, polarit
     assert (driver.state["period"], driver.outputs[-1]) == (PERIOD, 4_000 if inverted else 1_000)
 
 
-def test_it_waits_for_udev(driver):
-    driver.udev_polls = 3
+def test_it_waits_for_udev_and_leaves_it_the_cpu(driver):
+    driver.udev_polls, began = 3, time.monotonic()
     open_pwm(250)
     assert driver.outputs[-1] == 250
+    assert time.monotonic() - began >= 2 * kernel_pwm.UDEV_POLL_SECONDS
 
 
 def test_no_permission_in_the_end_is_named(driver, monkeypatch):

@@ -29,6 +29,13 @@ def test_a_limit_fades_in_and_out_and_changes_nothing_that_was_chosen():
     assert rig.after(2) == 5
 
 
+def test_a_limit_that_stops_moving_leaves_no_timer_running():
+    rig = PolicyRig()
+    rig.controls.set_limit("night", 20)
+    rig.controls.clear_limit("night")
+    assert (rig.after(0), rig.clock.due) == (80, {})
+
+
 @given(st.lists(st.tuples(st.sampled_from("abc"), st.none() | st.integers(0, 100)), max_size=8), st.booleans())
 def test_the_lowest_limit_counts_beside_derating(changes, is_hot):
     rig, expected = PolicyRig("derate: {sensor: s, curve: {60: 100%, 61: 30%}}"), {}

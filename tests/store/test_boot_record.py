@@ -59,6 +59,23 @@ def test_damage_costs_only_the_entry_that_it_hits_and_what_is_left_can_be_used(p
     assert (again.is_damaged, again.encode()) == (False, notes.encode())
 
 
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"limits": {"a": {"night": [20, 1.5]}}},
+        {"limits": {"a": {"night": [-1, 0.2]}}},
+        {"limits": {"a": {"night": [20.5, 0.2]}}},
+        {"limits": {"a": {"night": "20"}}},
+        {"limits": {"a": {"Not A Key": [20, 0.2]}}},
+        {"schedule": {"a": ["22:00", 20]}},
+    ],
+    ids=str,
+)
+def test_an_entry_that_could_be_converted_but_makes_no_sense_is_dropped(damage):
+    (notes := Notes("this")).take_in(json.dumps({"version": 1, "boot-id": "this"} | damage).encode())
+    assert (notes.is_damaged, notes.limits.get("a", {}), notes.turns.get("a")) == (True, {}, None)
+
+
 def test_another_boots_record_is_ignored_and_one_with_no_id_is_not():
     for boot_id, latched in (("other", {}), (None, RECORD["latched"])):
         (notes := Notes("this")).take_in(json.dumps(RECORD | {"boot-id": boot_id}).encode())
