@@ -1,5 +1,6 @@
 """Judging everything that the pins have ever done, for every dimming method, by the data sheets' rules."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -107,25 +108,38 @@ class History:
         events, self._gpio.history = sorted(self._gpio.history, key=lambda event: event[0]), []
         for listener in self.listeners:
             listener(events)
-        pins, before, is_mid_write = self._pins, {}, False
-        for index, (_, what, value) in enumerate(events):
-            before = before if is_mid_write else {name: self.is_lit(name) for name in self.guarded}
-            pins[what] = value
+        lit = {name: self.is_lit(name) for name in self.guarded}
+        owners = defaultdict(set)
+        for name, (method, lines) in self.guarded.items():
+            for pin in (*method.pins, *lines):
+                owners[pin].add(name)
+        concerned, written = set(self.guarded), set()
+        for index, (time, what, value) in enumerate(events):
+            self._pins[what] = value
+            written.add(what)
+            # Nearly every event is a PWM edge. Judging only its own light keeps up with them on a busy machine.
+            concerned.update(owners.get(what, self.guarded))
             # An expander's lines change together.
-            if is_mid_write := index + 1 < len(events) and events[index + 1][0] == events[index][0]:
+            if index + 1 < len(events) and events[index + 1][0] == time:
                 continue
-            for name, (method, lines) in self.guarded.items():
-                is_faulty = any(pins[line] and pins[SEEN + line] for line in lines)
-                if not is_faulty:
-                    self._lightings[name] = 0
-                if not self.is_lit(name):
-                    continue
-                context = (name, [event[1:] for event in events[max(index - 25, 0) : index + 1]])
-                self._lightings[name] = self._lightings.get(name, 0) + (is_faulty and not before[name])
-                assert self._lightings[name] <= 1 + method.lit_while_the_supply_moves, ("lit during a fault", *context)
-                assert may_be_unwatched or all(pins[WATCHED + line] for line in lines), ("lit unwatched", *context)
-                if method.microamps and what in method.pins:
-                    assert method.microamps(pins) <= cap + 1 or name in self.uncapped, ("above the cap", *context)
+            for name in concerned:
+                was_lit, lit[name] = lit[name], self.is_lit(name)
+                broken = self._broken_rule(name, was_lit, lit[name], written, cap, may_be_unwatched)
+                assert not broken, (broken, name, [event[1:] for event in events[max(index - 25, 0) : index + 1]])
+            concerned, written = set(), set()
+
+    def _broken_rule(self, name, was_lit, is_lit, written, cap, may_be_unwatched):
+        (method, lines), pins = self.guarded[name], self._pins
+        is_faulty = any(pins[line] and pins[SEEN + line] for line in lines)
+        self._lightings[name] = self._lightings.get(name, 0) + (is_lit and not was_lit) if is_faulty else 0
+        if not is_lit:
+            return None
+        if self._lightings[name] > 1 + method.lit_while_the_supply_moves:
+            return "lit during a fault"
+        if not may_be_unwatched and not all(pins[WATCHED + line] for line in lines):
+            return "lit unwatched"
+        is_capped = name not in self.uncapped and written.intersection(method.pins) and method.microamps
+        return "above the cap" if is_capped and method.microamps(pins) > cap + 1 else None
 
     def lit_now(self, **conditions):
         self.judge(**conditions)
