@@ -29,8 +29,13 @@ def derated(keys, sensor):
 
 
 def priorities(top, name):
-    tasks = Path(f"/proc/{top.process.pid}/task").iterdir()
-    return {os.sched_getparam(int(task.name)).sched_priority for task in tasks if name in (task / "comm").read_text()}
+    found = set()
+    for task in Path(f"/proc/{top.process.pid}/task").iterdir():
+        # A thread may end meanwhile.
+        with suppress(FileNotFoundError, ProcessLookupError):
+            if name in (task / "comm").read_text():
+                found.add(os.sched_getparam(int(task.name)).sched_priority)
+    return found
 
 
 @pytest.mark.parametrize("trouble", ["broken", "loses_writes"])

@@ -25,13 +25,15 @@ SOC_CHIPS = [(0, "GPIO", range(9, 58)), *((number, f"S{number}_", range(LINES)) 
 EXPANDERS = [(1, "EXP", range(LINES)), *((number, f"E{number}_", range(LINES)) for number in range(5, CHIPS))]
 # What a stall of this machine does to a signal that the timing thread makes. Other tests are about timing.
 STALLS = re.compile("EN (low|high) for|RC runs down|Hz, outside|duty of")
+# And what it does between grounding an input that lights while low, and dropping the supply.
+STALL_AS_THE_SUPPLY_FALLS = "full current while the RC runs down"
 
 
 class Board:
     """One daemon with many backlights."""
 
     def __init__(self, top, backlights, rng):
-        self.top, self.backlights = top, backlights
+        self.top, self.backlights, self.supplies_have_fallen = top, backlights, False
         top.use_sysfs()
         for number in range(1, CHANNELS):
             top.gpio.add_sysfs(number)
@@ -74,7 +76,8 @@ class Board:
             assert not wired.is_lit(self.seen.values), (path, wired.keys)
             can_stall = wired.spec.driver.wiring.signal_lines
             violations = [text for text in self.seen.models[name].violations if not (can_stall and STALLS.search(text))]
-            assert violations == [], (path, wired.keys)
+            is_excused = self.supplies_have_fallen and wired.lit_while_the_supply_moves
+            assert set(violations) <= ({STALL_AS_THE_SUPPLY_FALLS} if is_excused else set()), (path, wired.keys)
 
     def supplies_are_down(self):
         return not any(model.pins.get("supply") for model in self.seen.models.values())
@@ -97,6 +100,7 @@ class Board:
         self.top.gpio.set_input(THERMAL, 0)
         self.all_light()
         self.top.gpio.pulse(SHORT)
+        self.supplies_have_fallen = True
         self.all_go_dark("a short", "short")
         eventually(lambda: self.lit() or self.supplies_are_down())
         self.call_each("ConfirmPowerCycle")
