@@ -10,7 +10,7 @@ from statistics import median
 from ledctld.verify.figures import mean_hertz
 from tests.bench import figures
 from tests.bench.nospin import COMPARED, NO_SPIN
-from tests.bench.processes import CONDITIONS, cpu_ns
+from tests.bench.processes import CONDITIONS, cpu_meter
 from tests.bench.pwm import FIFO, HERTZ, LINE, OURS, SETTLE_SECONDS
 from tests.support.bus import eventually
 from tests.support.judge import pulses
@@ -52,9 +52,9 @@ def turn(top, process):
 
 def cpu_percent(top, process):
     with turn(top, process):
-        began, used = time.monotonic_ns(), cpu_ns(process)
+        used = cpu_meter(process)
         time.sleep(TURN_SECONDS)
-        return 100 * (cpu_ns(process) - used) / (time.monotonic_ns() - began)
+        return used()
 
 
 def events_in_a_cycle(top, process):

@@ -8,7 +8,7 @@ from ledctld.board.reader import load_board
 from tests.bench import figures
 from tests.bench.emulated_delays import start
 from tests.bench.footprint import boards_of_three
-from tests.bench.processes import cpu_ns, daemon
+from tests.bench.processes import cpu_meter, daemon
 from tests.bench.pwm import display
 from tests.support.bench_top import board
 
@@ -53,9 +53,9 @@ def on_the_emulated_pi(guest, options):
 
 def cpu_percent(process, seconds):
     time.sleep(SETTLE_SECONDS)
-    began, used = time.monotonic_ns(), cpu_ns(process)
+    used = cpu_meter(process)
     time.sleep(seconds)
-    return 100 * (cpu_ns(process) - used) / (time.monotonic_ns() - began)
+    return used()
 
 
 def on_the_host(options):

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from pathlib import Path
 
@@ -54,8 +55,14 @@ def _thread_files(process, name):
     return [(task / name).read_text() for task in Path(f"/proc/{process.pid}/task").iterdir()]
 
 
-def cpu_ns(process):
+def _cpu_ns(process):
     return sum(int(text.split()[0]) for text in _thread_files(process, "schedstat"))
+
+
+def cpu_meter(process):
+    """A function that gives the process's CPU time from now on, as a percentage of one core."""
+    began, used = time.monotonic_ns(), _cpu_ns(process)
+    return lambda: 100 * (_cpu_ns(process) - used) / (time.monotonic_ns() - began)
 
 
 def context_switches(process):

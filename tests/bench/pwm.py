@@ -8,7 +8,7 @@ from statistics import median
 
 from ledctld.verify.figures import flicker_percent, mean_error_percent, p99, width_errors_us
 from tests.bench import figures, plots
-from tests.bench.processes import cpu_ns, daemon, loaded, peer
+from tests.bench.processes import cpu_meter, daemon, loaded, peer
 from tests.support.bench_top import BenchTop, board
 from tests.support.bus import eventually
 from tests.support.judge import pulses
@@ -61,11 +61,11 @@ def observe(contender, percent, seconds):
         eventually(lambda: len(top.gpio.take_writes()) > 2)
         time.sleep(SETTLE_SECONDS)
         top.gpio.take_writes()
-        writes, began, cpu = [], time.monotonic_ns(), cpu_ns(process)
+        writes, used = [], cpu_meter(process)
         for _ in range(seconds):
             time.sleep(1)
             writes += top.gpio.take_writes()
-        return pulses(writes, LINE), 100 * (cpu_ns(process) - cpu) / (time.monotonic_ns() - began)
+        return pulses(writes, LINE), used()
 
 
 def compare(options, condition, names):

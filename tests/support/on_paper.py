@@ -1,9 +1,9 @@
 """The timing thread's code, and a plain fixed grid, on a made-up clock."""
 
 import subprocess
-from itertools import pairwise
 from typing import NamedTuple
 
+from ledctld.verify.figures import pulses_of
 from tests.support.bench_top import REPOSITORY
 
 # In nanoseconds. The clock starts at one second, and the thread has the next to learn its lateness.
@@ -29,8 +29,7 @@ def build(directory):
         command = [program, *map(str, (period, first, min_lit, min_period, max_spin, *lateness, last, dark, tick))]
         said = subprocess.check_output(command, input=" ".join(map(str, delays)), text=True)
         *edges, (busy, *rest) = (tuple(map(int, line.split())) for line in said.splitlines())
-        pulses = [(start, end - start) for (start, level), (end, _) in pairwise(edges) if level]
-        return Played([pulse for pulse in pulses if pulse[0] > LEARNT_AT], busy / 5e9, *rest)
+        return Played([pulse for pulse in pulses_of(edges) if pulse[0] > LEARNT_AT], busy / 5e9, *rest)
 
     return play
 
