@@ -16,7 +16,7 @@ class Reason(NamedTuple):
     cure: str
 
 
-# In a cure, {log} is where to read the log. Any other word in braces is that command of backlightctl.
+# In a cure, {log} is where to read the log. {clear}, {on}, {wake} and {status} are backlightctl's commands.
 _REASONS = {
     "fault": Reason("{fault} fault", "it is off with a {fault} fault", "{log}, remove the cause, then run {clear}"),
     "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
@@ -47,15 +47,15 @@ def describe(reason: str, fault: str, name: str | None = None) -> Reason:
         return limit_reason(reason.removeprefix(LIMIT_PREFIX), 0, name)
     if reason not in _REASONS:
         return Reason(reason, f"it is dark for the reason '{reason}'", f"see {backlightctl('status', name=name)}")
-    cure = _REASONS[reason].cure
-    commands = {
-        word: backlightctl(word, name=name) for word in ("clear", "on", "wake", "status") if f"{{{word}}}" in cure
-    }
+    commands = {word: backlightctl(word, name=name) for word in ("clear", "on", "wake", "status")}
     return Reason(*(text.format(fault=fault, log=see_log(), **commands) for text in _REASONS[reason]))
 
 
 def explain(reasons: Iterable[str], fault: str) -> str:
-    return ", ".join(describe(reason, fault).label for reason in reasons)
+    return ", ".join(
+        _REASONS[reason].label.format(fault=fault) if reason in _REASONS else describe(reason, fault).label
+        for reason in reasons
+    )
 
 
 def dimming_limit(limits: Mapping[str, int], brightness: int, name: str | None = None) -> Reason | None:
