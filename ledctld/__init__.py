@@ -40,6 +40,8 @@ _MOVED = {
     "hw.thermal": "sensors.temperature",
     "hw.uleds": "sysfs.led_class",
     "idle": "policy.idle",
+    "log_handler": "log",
+    "logger": "log",
     "park": "daemon.park",
     "probe": "tracing.pin_changes",
     "protection": "policy.faults",

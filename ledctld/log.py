@@ -1,19 +1,17 @@
-"""The daemon's log: its start and end, and each backlight's entries."""
+"""The daemon's log: where its entries go, and the limit on each backlight's rate."""
 
 import contextlib
+import logging
 import os
+import sys
 from collections import deque
 from collections.abc import Mapping
-from functools import partial
-from typing import TYPE_CHECKING
+from functools import cache, partial
 
-from ledctld.logger import INFO, log, set_ups
 from ledctld.loop.clock import Clock
 from ledctld.loop.outbox import Outbox
 
-if TYPE_CHECKING:
-    import logging
-
+log = logging.getLogger("ledctld")
 BURST = 10
 WINDOW_SECONDS = 60.0
 WAITING_ENTRIES = 1000
@@ -30,15 +28,44 @@ def write_stderr(line: str) -> None:
             data = data[os.write(2, data) :]
 
 
+def _stderr_is_journal() -> bool:
+    # The variable is inherited, so it counts only if it describes this very stream.
+    try:
+        stream = os.fstat(sys.stderr.fileno())
+    except (OSError, AttributeError):
+        return False
+    return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
+
+@cache
+def _journal() -> logging.Handler | None:
+    if not _stderr_is_journal():
+        return None
+    from systemd.journal import JournalHandler
+
+    handler: logging.Handler = JournalHandler(SYSLOG_IDENTIFIER="ledctld")
+    return handler
+
+
+class _OutboxHandler(logging.Handler):
+    """Writes each entry on the outbox's thread, so that logging never holds up the caller."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        outbox.put(partial(self._write, record))
+
+    def _write(self, record: logging.LogRecord) -> None:
+        if dropped := outbox.take_dropped():
+            write_stderr(f"ledctld: {dropped} entries were lost, because nothing read the log")
+        if journal := _journal():
+            journal.emit(record)
+        else:
+            write_stderr(f"ledctld: {self.format(record)}")
+
+
 def set_up_logging() -> None:
-    def set_up(logger: "logging.Logger") -> None:
-        from ledctld.log_handler import HANDLER
-
-        # Both do nothing new the second time.
-        logger.addHandler(HANDLER)
-        logger.setLevel(INFO)
-
-    set_ups.append(set_up)
+    """Send entries to the journal under systemd, and to stderr elsewhere."""
+    log.handlers = [_OutboxHandler()]
+    log.setLevel(logging.INFO)
 
 
 def end_logging(last_words: str = "") -> None:

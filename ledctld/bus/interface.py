@@ -4,6 +4,7 @@ pydbus's own publishing emits no PropertiesChanged, misnames errors and leaks on
 call, so objects are registered on its connection directly.
 """
 
+import logging
 from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -12,12 +13,12 @@ from typing import Any
 from gi.repository import Gio, GLib
 
 from ledctld import errors
-from ledctld.logger import log
 from ledctld.loop import guarded
 from ledctld.loop.tasks import Future, spawn
 from ledctld.names import PROPERTIES
 from ledctld.policy.animation import MAX_PATTERN_STEPS
 
+log = logging.getLogger("ledctld")
 FAILED = "org.freedesktop.DBus.Error.Failed"
 ERROR_NAMES: dict[type[Exception], str] = {
     errors.InvalidRequestError: "org.freedesktop.DBus.Error.InvalidArgs",

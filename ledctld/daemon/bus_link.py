@@ -3,6 +3,7 @@
 Nothing of GLib is imported before it is needed, so that the light can come first.
 """
 
+import logging
 import os
 import time
 from collections.abc import Awaitable, Callable
@@ -12,7 +13,6 @@ from typing import TYPE_CHECKING, Protocol
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.suspension import Suspension
 from ledctld.errors import BusError
-from ledctld.logger import log
 from ledctld.loop.backoff import doubled
 from ledctld.loop.glib import gio_loaded
 from ledctld.loop.tasks import Future, detach, first_of, in_background, spawn
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ledctld.bus.service import Service
     from ledctld.sim.board import SimulatedBoard
 
+log = logging.getLogger("ledctld")
 FIRST_RETRY_SECONDS = 0.05
 LAST_RETRY_SECONDS = 1.0
 # A socket can be there long before the bus behind it, which may itself be waiting for this unit.

@@ -2,6 +2,7 @@
 
 import time
 from enum import Enum, auto
+from logging import INFO, WARNING
 from typing import TYPE_CHECKING
 
 from ledctld.board.specs import BacklightSpec
@@ -11,7 +12,6 @@ from ledctld.daemon.running_backlight import RunningBacklight
 from ledctld.errors import HardwareError, TwoJobsError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.output import Output
-from ledctld.logger import INFO, WARNING
 from ledctld.loop.tasks import Future, Lock, detach, first_of, in_background, sleep, spawn
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """Playing the off sequence with no running gate: a Pi's pins keep their level after a crash."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -12,10 +13,11 @@ from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.off_sequence import Step, off_sequence
 from ledctld.hw.ports import Port, drive_lines, lone_lines, off_sequence_on, open_port, running_value
-from ledctld.logger import log
 from ledctld.loop.tasks import in_background
 from ledctld.store.boot_record import BootRecord, describe
 from ledctld.wiring import Line, Pin, Wiring
+
+log = logging.getLogger("ledctld")
 
 
 class _Parker:

@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import logging
 import os
 import signal
 from contextlib import ExitStack
@@ -25,7 +26,6 @@ from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
-from ledctld.logger import log
 from ledctld.loop import MainLoop, Timer, on_bug
 from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background, spawn
 from ledctld.policy.assembly import Stores
@@ -34,6 +34,7 @@ from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
 from ledctld.tracing.pin_changes import Observer, Probe
 
+log = logging.getLogger("ledctld")
 # A start or reload that is stuck in a device may hold up the stop for this long. The lights are off by then.
 CHANGE_PATIENCE_SECONDS = 15.0
 # After a bug, the orderly stop may not work either. The unit then parks the pins.

@@ -1,13 +1,13 @@
 """One backlight joined to its pins, its sensors and its saved state."""
 
 from collections.abc import Callable, Mapping
+from logging import WARNING
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.config.problems import quoted
 from ledctld.daemon.backlight_sensors import BacklightSensors
 from ledctld.hw.output import Output
 from ledctld.hw.sensed_line import LineGuard, SensedLine
-from ledctld.logger import WARNING
 from ledctld.loop.clock import SystemClock, WallClock
 from ledctld.loop.tasks import detach, in_background, until
 from ledctld.policy.assembly import Assembly, Stores

@@ -1,5 +1,6 @@
 """All of a board's backlights, from the first board file to the stop."""
 
+import logging
 from collections.abc import Callable, Collection
 from typing import TypeVar
 
@@ -14,10 +15,10 @@ from ledctld.hw.backend import Addresses
 from ledctld.hw.gate import Gate, Hardware
 from ledctld.hw.output import Output
 from ledctld.hw.ports import Ports
-from ledctld.logger import log
 from ledctld.loop.tasks import Future, all_of, first_of, in_background, spawn
 from ledctld.policy.assembly import Stores
 
+log = logging.getLogger("ledctld")
 T = TypeVar("T")
 
 

@@ -1,11 +1,13 @@
 """Darkness while the system sleeps. systemd/system-sleep/ledctld says when that begins and ends."""
 
+import logging
+
 from ledctld.daemon.running_backlight import RunningBacklight
 from ledctld.daemon.running_board import RunningBoard
-from ledctld.logger import log
 from ledctld.loop import Timer
 from ledctld.loop.tasks import all_of, detach
 
+log = logging.getLogger("ledctld")
 # If no word of the resume comes, the lights return after this long awake. systemd gives its hooks 90 s.
 LONGEST_AWAKE_SECONDS = 120.0
 

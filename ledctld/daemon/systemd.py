@@ -1,14 +1,15 @@
 """What systemd is told. Outside systemd, all of it is a no-op."""
 
+import logging
 import os
 import time
 from collections.abc import Callable
 from functools import partial
 
-from ledctld.logger import log
 from ledctld.loop import Timer
 from ledctld.loop.outbox import Outbox
 
+log = logging.getLogger("ledctld")
 PINGS_PER_TIMEOUT = 3
 WAITING_MESSAGES = 100
 # systemd ignores a message of more than 4,096 bytes, and a character can take four.

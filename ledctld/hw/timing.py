@@ -1,6 +1,7 @@
 """The timing threads: one for each GPIO chip, so that a slow chip delays no other's edges."""
 
 import errno
+import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,10 +10,10 @@ from functools import partial
 from ledctld.board.specs import TimingSpec
 from ledctld.errors import HardwareError
 from ledctld.hw import _native
-from ledctld.logger import log
 from ledctld.loop import FdWatch, reset_eventfd
 from ledctld.wiring import PulseSignal, PwmSignal
 
+log = logging.getLogger("ledctld")
 BURST_ATTEMPTS = 10
 # The unit's LimitRTPRIO.
 TOP_PRIORITY = 90

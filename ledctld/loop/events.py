@@ -1,6 +1,7 @@
 """Timers and wake-ups. They need no GLib, so that a light can come on before that has loaded."""
 
 import contextlib
+import logging
 import os
 import select
 import signal
@@ -12,8 +13,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from ledctld.logger import log
-
+log = logging.getLogger("ledctld")
 Callback = Callable[[], None]
 
 

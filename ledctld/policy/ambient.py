@@ -1,11 +1,11 @@
 """Automatic brightness: lux to level, smoothed and with hysteresis."""
 
 import math
+from logging import WARNING
 
 from ledctld.board.specs import AutoSpec
 from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
-from ledctld.logger import WARNING
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.sampler import Reading
 

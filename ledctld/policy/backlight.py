@@ -1,11 +1,11 @@
 """One backlight: gathers the conditions, applies the rule and hands the result to the pins."""
 
 from collections.abc import Callable, Mapping, Sequence
+from logging import CRITICAL, INFO
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.levels import TOLERANCE, Levels
 from ledctld.log import BacklightLog
-from ledctld.logger import CRITICAL, INFO
 from ledctld.loop.clock import Clock
 from ledctld.policy import animation
 from ledctld.policy.ceiling import Ceiling

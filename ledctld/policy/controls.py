@@ -1,12 +1,12 @@
 """What a user may ask of a backlight, from the bus or through sysfs. A refused request changes nothing."""
 
 from collections.abc import Callable, Sequence
+from logging import INFO
 
 from ledctld.advice import backlightctl
 from ledctld.board.specs import LATCHING_KINDS
 from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError
 from ledctld.levels import stepped
-from ledctld.logger import INFO
 from ledctld.policy import animation
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.guards import Guards

@@ -1,10 +1,10 @@
 """Capping a backlight's current by temperature."""
 
 import math
+from logging import INFO, WARNING
 
 from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
-from ledctld.logger import INFO, WARNING
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.sampler import Reading
 

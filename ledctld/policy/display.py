@@ -1,8 +1,8 @@
 """Keeping a backlight dark while its display is off."""
 
 from collections.abc import Callable
+from logging import WARNING
 
-from ledctld.logger import WARNING
 from ledctld.policy.backlight import Backlight
 from ledctld.sensors.sampler import Reading
 

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from logging import ERROR, INFO, WARNING
 
 from ledctld.advice import backlightctl
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.config.quantities import SECONDS
 from ledctld.errors import FaultActiveError
 from ledctld.log import BacklightLog
-from ledctld.logger import ERROR, INFO, WARNING
 from ledctld.loop.backoff import doubled
 from ledctld.loop.clock import Clock, OneShot
 from ledctld.policy.hardware import Failure

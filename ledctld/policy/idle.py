@@ -1,10 +1,10 @@
 """Dimming, and then going dark, after a time without activity; and going there at once on request."""
 
 import math
+from logging import WARNING
 
 from ledctld.advice import backlightctl
 from ledctld.errors import NotSupportedError
-from ledctld.logger import WARNING
 from ledctld.policy.backlight import Backlight
 from ledctld.policy.hardware import Inputs
 from ledctld.sensors.activity import Gesture, Hold

@@ -1,6 +1,7 @@
 """One input device on a thread of its own, since a driver can be slow to open, grab or close."""
 
 import contextlib
+import logging
 import os
 import select
 import threading
@@ -9,13 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ledctld.logger import log
 from ledctld.loop import Mailbox, reset_eventfd
 from ledctld.sensors import evdev, touch_position
 from ledctld.sensors.activity import Hold
 from ledctld.sensors.gestures import GestureReader, Report
 from ledctld.sensors.touch_position import Position
 
+log = logging.getLogger("ledctld")
 READ_SIZE = 512 * evdev.EVENT.size
 # A device is let go of once it has been still for this long, so that a bounce is swallowed too.
 RELEASE_SECONDS = 0.1

@@ -1,13 +1,13 @@
 """What one run of the daemon leaves for the next in the same boot."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 from ledctld.levels import Light
-from ledctld.logger import log
 from ledctld.loop.outbox import Outbox
 from ledctld.loop.tasks import Future
 from ledctld.names import checksum
@@ -15,6 +15,7 @@ from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
 from ledctld.store.boot_format import Kept, Notes, SavedLimit
 from ledctld.wiring import Setting, Wiring
 
+log = logging.getLogger("ledctld")
 FILE_NAME = "this-boot.json"
 # The board file in force, which --park needs even if the original has been edited since.
 RUNNING_BOARD = "running.yaml"

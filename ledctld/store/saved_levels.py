@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import threading
 import time
 from collections import deque
@@ -9,11 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ledctld.levels import Levels, nearest
-from ledctld.logger import log
 from ledctld.loop import Timer
 from ledctld.loop.tasks import Future, first_of, in_background
 from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
 
+log = logging.getLogger("ledctld")
 FILE_NAME = "state.json"
 FORMAT_VERSION = 1
 # Goes up when a release makes a level's number mean another current. Entries from before 0.3.0 have none, and are 1.

@@ -2,8 +2,8 @@
 
 import os
 import struct
+from logging import WARNING
 
-from ledctld.logger import WARNING
 from ledctld.loop import FdWatch, Timer
 from ledctld.policy.controls import Controls
 from ledctld.sysfs.bridge_module import DEVICE, why_missing

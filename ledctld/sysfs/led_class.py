@@ -2,11 +2,11 @@
 
 import os
 import struct
+from logging import WARNING
 from pathlib import Path
 
 from ledctld.board.linux_keys import default_entry_name
 from ledctld.hw import sysfs
-from ledctld.logger import WARNING
 from ledctld.loop import FdWatch, Timer
 from ledctld.policy.controls import Controls
 

@@ -1,12 +1,13 @@
 """A logic analyser on the daemon's own outputs, for --trace and --simulate."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from itertools import count
 from typing import NamedTuple, Protocol
 
-from ledctld.logger import log
+log = logging.getLogger("ledctld")
 
 
 class Carrier(NamedTuple):

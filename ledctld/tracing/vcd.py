@@ -1,17 +1,18 @@
 """Writing pin changes as a Value Change Dump, for sigrok, PulseView and GTKWave."""
 
+import logging
 import time
 from functools import partial
 from pathlib import Path
 
 from ledctld import __version__
 from ledctld.errors import LedctldError
-from ledctld.logger import log
 from ledctld.loop.outbox import Outbox
 from ledctld.names import escaped
 from ledctld.tracing.pin_changes import Carrier, PinState
 from ledctld.wiring import Line, Wiring
 
+log = logging.getLogger("ledctld")
 # sigrok turns every tick into a sample, so finer ticks would make long traces unwieldy.
 TICK_NS = 100
 CHANGES_PER_BATCH = 512

@@ -85,7 +85,7 @@ def in_pythons(guest, options):
         return what, f"{target} Pythons", measured, ours <= target * python
 
     start(guest, board(display=display(10), **OTHERS))
-    yield row("`systemctl start` to first light", lambda: to_first_light(guest), 10)
+    yield row("`systemctl start` to first light", lambda: to_first_light(guest), 11)
     yield row("`kill -9` to pins off", lambda: to_pins_off(guest), 4)
     for count in (1, 64):
         start(

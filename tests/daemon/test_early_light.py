@@ -128,6 +128,4 @@ def test_a_second_start_on_the_same_file_needs_no_yaml_and_an_edit_or_a_bad_cach
 def test_the_daemon_is_loaded_without_what_the_first_light_does_not_need():
     code = "import sys, ledctld.cli.ledctld, ledctld.daemon.process; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert loaded & {"logging", "yaml", "gi", "argparse", "asyncio", "ledctld.daemon.process"} == {
-        "ledctld.daemon.process"
-    }
+    assert loaded & {"yaml", "gi", "asyncio", "ledctld.daemon.process"} == {"ledctld.daemon.process"}

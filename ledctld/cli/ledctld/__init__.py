@@ -1,12 +1,12 @@
 """The ledctld command. It imports only what the mode at hand needs, because imports delay the first light."""
 
+import argparse
 import gc
 import io
 import os
 import signal
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 from ledctld import __version__, advice
 from ledctld.cli.modules import require_modules
@@ -16,21 +16,12 @@ from ledctld.names import DEFAULT_BOARD_FILE
 DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
 
 
-def _parse_arguments(argv: list[str]) -> SimpleNamespace:
-    arguments = SimpleNamespace(config=DEFAULT_BOARD_FILE, bus="system", state_dir=None, trace=None, check=None)
-    arguments.simulate = arguments.park = False
-    # The unit's own command line needs no parser. On the emulated Pi, argparse would delay the light by 37 ms.
-    arguments.wait_for_bus = argv == ["--wait-for-bus"]
-    return arguments if arguments.wait_for_bus else _parse_into(arguments, argv)
-
-
-def _parse_into(arguments: SimpleNamespace, argv: list[str]) -> SimpleNamespace:
-    """Read the command line into `arguments`, which comes with the defaults."""
-    import argparse
-
+def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")
-    parser.add_argument("--config", type=Path, metavar="FILE", help=f"the board file ({arguments.config})")
-    parser.add_argument("--bus", metavar="system|session|ADDRESS", help=f"the bus ({arguments.bus})")
+    parser.add_argument(
+        "--config", type=Path, default=DEFAULT_BOARD_FILE, metavar="FILE", help="the board file (%(default)s)"
+    )
+    parser.add_argument("--bus", default="system", metavar="system|session|ADDRESS", help="the bus (%(default)s)")
     parser.add_argument("--state-dir", type=Path, metavar="DIR", help=f"for saved levels ({DEFAULT_STATE_DIR})")
     parser.add_argument("--wait-for-bus", action="store_true", help="run with no bus, and join it whenever it is there")
     parser.add_argument("--trace", type=Path, metavar="FILE.vcd", help="record every output's edges")
@@ -39,7 +30,7 @@ def _parse_into(arguments: SimpleNamespace, argv: list[str]) -> SimpleNamespace:
     mode.add_argument("--simulate", action="store_true", help="drive chip models in place of pins")
     mode.add_argument("--check", nargs="?", const="", metavar="FILE", help="check the board file, describe it and exit")
     mode.add_argument("--park", action="store_true", help="drive every output to its off state and exit")
-    return parser.parse_args(argv, arguments)
+    return parser.parse_args(argv)
 
 
 def _check(path: Path) -> None:
@@ -69,7 +60,7 @@ def _directory_from_systemd(variable: str) -> Path | None:
     return Path(os.environ[variable]) if variable in os.environ else None
 
 
-def _serve(arguments: SimpleNamespace) -> int:
+def _serve(arguments: argparse.Namespace) -> int:
     """Run the daemon until it stops, and return the exit status."""
     # Imports make no garbage, and looking for it would delay the light. The daemon turns this on again.
     gc.disable()
@@ -103,7 +94,7 @@ def _serve(arguments: SimpleNamespace) -> int:
 
 
 def main(argv: list[str] | None = None) -> int:
-    arguments = _parse_arguments(sys.argv[1:] if argv is None else argv)
+    arguments = _parse_arguments(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
