@@ -9,7 +9,7 @@
 
 #include <errno.h>
 
-/* A running thread holds a reference to its object, so nothing is freed under it. */
+/* A running thread holds a reference to its object, so the object is not freed while in use. */
 typedef struct {
 	PyObject_HEAD
 	bool running;
@@ -38,7 +38,7 @@ static inline PyObject *none_or_os_error(int error)
 	return error ? os_error(error) : Py_NewRef(Py_None);
 }
 
-/* The thread may be in a slow write, so the others run meanwhile. */
+/* Joins the thread with the GIL released, because the thread may be in a slow write. */
 static inline void join_thread(pthread_t thread)
 {
 	Py_BEGIN_ALLOW_THREADS
@@ -46,21 +46,21 @@ static inline void join_thread(pthread_t thread)
 	Py_END_ALLOW_THREADS
 }
 
-/* For counters, which wrap round. */
+/* Returns counter >= number, allowing for wrap-around. */
 static inline bool has_reached(uint32_t counter, uint32_t number)
 {
 	return (int32_t)(counter - number) >= 0;
 }
 
-/* Whether the thread has answered the previous ping. */
+/* Pings the thread. Returns true if the thread acknowledged the previous ping. */
 static inline bool ping_worker(struct worker *worker)
 {
-	bool answered = worker->pong == worker->ping;
+	bool acked = worker->pong == worker->ping;
 
-	if (answered)
+	if (acked)
 		worker->ping++;
 	sem_post(&worker->wake);
-	return answered;
+	return acked;
 }
 
 static inline void free_object(PyObject *self)

@@ -1,17 +1,17 @@
-/* Writing a channel's lines, and reporting on it. */
+/* Writes a channel's lines, and reports results and statistics. */
 #include "engine.h"
 
 #define LATE_EDGE (10 * US)
-#define COST_STEP 20
+#define WRITE_TIME_STEP 20
 
-static void announce(struct channel *channel)
+static void request_notify(struct channel *channel)
 {
-	if (!channel->engine->unannounced_since)
-		channel->engine->unannounced_since = now_ns();
+	if (!channel->engine->notify_pending_since)
+		channel->engine->notify_pending_since = now_ns();
 }
 
-/* Start from the line as it stands, with a pulse counter holding `count`. */
-void channel_adopt(struct channel *channel, uint32_t count)
+/* Resets the channel's state from the port's current value. A pulse-count chip is assumed to be at `count`. */
+void channel_resync(struct channel *channel, uint32_t count)
 {
 	struct burst *burst = &channel->burst;
 
@@ -22,11 +22,11 @@ void channel_adopt(struct channel *channel, uint32_t count)
 	}
 	burst->count = count;
 	burst->attempts = 0;
-	/* The line may have changed only now. */
-	burst->rest_until = now_ns() + (count ? burst->latch : burst->off);
+	/* The line may have just changed, so wait for the whole hold time. */
+	burst->hold_until = now_ns() + (count ? burst->latch : burst->off);
 }
 
-/* On an error the request has failed, and the caller must stop the waveform. */
+/* Writes one edge. Returns false on an error: the request has failed, and the caller must stop the waveform. */
 bool channel_write(struct channel *channel, bool high)
 {
 	uint32_t bits = high ? (uint32_t)channel->gate->ports[SIGNAL].mask : 0;
@@ -42,12 +42,12 @@ bool channel_write(struct channel *channel, bool high)
 	}
 	channel->high = high;
 	if (recorder_wants_reader())
-		announce(channel);
-	/* Fixed steps settle on the median, which an interrupted write cannot drag. */
-	if (channel->after_edge - channel->before_edge > channel->write_cost)
-		channel->write_cost += COST_STEP;
-	else if (channel->write_cost >= COST_STEP)
-		channel->write_cost -= COST_STEP;
+		request_notify(channel);
+	/* Fixed steps converge on the median write time, so an interrupted write has little effect. */
+	if (channel->after_edge - channel->before_edge > channel->write_time)
+		channel->write_time += WRITE_TIME_STEP;
+	else if (channel->write_time >= WRITE_TIME_STEP)
+		channel->write_time -= WRITE_TIME_STEP;
 	return true;
 }
 
@@ -56,10 +56,10 @@ void channel_finish(struct channel *channel, int failure)
 	channel->pending = false;
 	channel->failure = failure;
 	channel->done_serial = channel->serial;
-	announce(channel);
+	request_notify(channel);
 }
 
-void channel_note_lateness(struct channel *channel, ns_t lateness)
+void channel_record_lateness(struct channel *channel, ns_t lateness)
 {
 	if (lateness > LATE_EDGE)
 		channel->late_edges++;

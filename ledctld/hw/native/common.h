@@ -1,4 +1,4 @@
-/* Time, shared words and threads, for the timing thread and the interlock alike. */
+/* Time, atomics and thread helpers, used by both the timing thread and the interlock. */
 #ifndef LEDCTLD_COMMON_H
 #define LEDCTLD_COMMON_H
 
@@ -41,13 +41,13 @@ static inline void spin_until(ns_t deadline)
 		;
 }
 
-/* threads.c. The functions that return an int give 0 or an errno. */
+/* threads.c. The functions that return an int return 0 or an errno. */
 int start_thread(pthread_t *thread, const char *name, void *(*run)(void *), void *argument);
 int set_thread_priority(pthread_t thread, int priority);
-/* True when the deadline came before a post. With no semaphore it only sleeps, which takes less CPU time. */
+/* Waits for a post; returns true on timeout. With a NULL semaphore it only sleeps, which uses less CPU time. */
 bool wait_for_post(sem_t *semaphore, ns_t deadline);
-/* A lock whose holder runs at the priority of whoever waits for it. */
-void init_inheriting_lock(pthread_mutex_t *lock);
+/* Initialises a mutex with priority inheritance. */
+void init_prio_inherit_mutex(pthread_mutex_t *lock);
 void *map_resident(size_t size);
 
 #endif

@@ -1,40 +1,40 @@
-/* A gate's cutter thread, which plays the off sequence after each trip. interlock.h has the protocol. */
+/* A gate's cutter thread, which runs the off sequence after each trip. interlock.h has the protocol. */
 #include "interlock.h"
 
 #include <errno.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#define RETRY_CUT_AFTER (50 * MS)
-#define WRITE_PATIENCE SECOND
-/* A write to the SoC is over in microseconds. One that is not is looked at less often. */
-#define QUICK_POLL_US 20
+#define CUT_RETRY_INTERVAL (50 * MS)
+#define WRITE_TIMEOUT SECOND
+/* A write to a SoC pin takes microseconds. A write that takes longer is polled less often. */
+#define FAST_POLL_US 20
 #define SLOW_POLL_US 1000
 
-/* False if an ordinary write is still under way, which makes the port's value unknown. */
+/* Waits for a normal write to end. On timeout, marks the port's value as unknown and returns false. */
 static bool wait_for_write(struct port *port)
 {
-	for (ns_t began = now_ns(); port->in_write;) {
-		ns_t waited = now_ns() - began;
+	for (ns_t start = now_ns(); port->writing;) {
+		ns_t waited = now_ns() - start;
 
-		if (waited > WRITE_PATIENCE) {
+		if (waited > WRITE_TIMEOUT) {
 			port->value = VALUE_UNKNOWN;
 			return false;
 		}
-		usleep(waited < MS ? QUICK_POLL_US : SLOW_POLL_US);
+		usleep(waited < MS ? FAST_POLL_US : SLOW_POLL_US);
 	}
 	return true;
 }
 
-static bool holds(const struct gate *gate, enum role role, uint32_t value)
+static bool has_value(const struct gate *gate, enum role role, uint32_t value)
 {
 	const struct port *port = &gate->ports[role];
 
-	return port->present && !port->in_write && port->value == value;
+	return port->present && !port->writing && port->value == value;
 }
 
-/* Writes unless the value is known to be there. */
-static int ensure(struct gate *gate, enum role role, uint32_t value)
+/* Writes the value, unless the port is known to have that value. Returns 0 or an errno. */
+static int ensure_value(struct gate *gate, enum role role, uint32_t value)
 {
 	struct port *port = &gate->ports[role];
 
@@ -42,43 +42,43 @@ static int ensure(struct gate *gate, enum role role, uint32_t value)
 		return ETIMEDOUT;
 	if (port->value == value)
 		return 0;
-	if (role == SIGNAL && !holds(gate, ENABLE, 0))
+	if (role == SIGNAL && !has_value(gate, ENABLE, 0))
 		spin_until(port->changed_at + gate->min_pulse);
 	return port_write(port, value);
 }
 
-/* Returns the first error. A step of POWER_DOWN is safe only after those before it; the rest are all tried. */
-static int play(struct gate *gate, enum list list)
+/* Returns the first error. POWER_DOWN stops at an error, as its order is needed for safety; other lists continue. */
+static int run_steps(struct gate *gate, enum list list)
 {
 	const struct steps *steps = &gate->off[list];
 	int first_error = 0;
 
 	for (unsigned int i = 0; i < steps->count && !(first_error && list == POWER_DOWN); i++) {
-		int error = ensure(gate, steps->step[i].role, steps->step[i].value);
+		int error = ensure_value(gate, steps->step[i].role, steps->step[i].value);
 
 		first_error = first_error ? first_error : error;
 	}
 	return first_error;
 }
 
-static bool surely_has_power(const struct gate *gate)
+static bool is_known_powered(const struct gate *gate)
 {
 	const struct port *supply = &gate->ports[SUPPLY];
 
-	return !supply->present || (holds(gate, SUPPLY, 1) && now_ns() >= supply->changed_at + gate->supply_rise);
+	return !supply->present || (has_value(gate, SUPPLY, 1) && now_ns() >= supply->changed_at + gate->supply_rise);
 }
 
-/* Low is right for a chip that may have no power, but on some chips it means lit. */
+/* Drives the inputs low if supply or enable is off. Otherwise runs DARK, because low turns some chips on. */
 static int make_inputs_safe(struct gate *gate)
 {
-	return play(gate, holds(gate, SUPPLY, 0) || holds(gate, ENABLE, 0) ? GROUND : DARK);
+	return run_steps(gate, has_value(gate, SUPPLY, 0) || has_value(gate, ENABLE, 0) ? GROUND : DARK);
 }
 
-/* When something has failed, the supply falls whatever becomes of the other pins. */
-static int power_down_regardless(struct gate *gate)
+/* After a failure: turns the supply off, even if writes to the other pins fail. Returns 0 or an errno. */
+static int force_power_down(struct gate *gate)
 {
 	make_inputs_safe(gate);
-	int error = ensure(gate, SUPPLY, 0), input_error = make_inputs_safe(gate);
+	int error = ensure_value(gate, SUPPLY, 0), input_error = make_inputs_safe(gate);
 
 	return error ? error : input_error;
 }
@@ -86,22 +86,22 @@ static int power_down_regardless(struct gate *gate)
 static int cut(struct gate *gate, bool drop_supply)
 {
 	struct port *supply = &gate->ports[SUPPLY];
-	int error = surely_has_power(gate) ? play(gate, QUICK) : 0;
+	int error = is_known_powered(gate) ? run_steps(gate, QUICK) : 0;
 
-	/* Asked again, since QUICK may have dropped the supply. */
-	if (surely_has_power(gate)) {
-		int later_error = play(gate, DARK);
+	/* Check again, because QUICK may have turned the supply off. */
+	if (is_known_powered(gate)) {
+		int later_error = run_steps(gate, DARK);
 
 		error = error ? error : later_error;
 		if (!supply->present || !(drop_supply || error))
 			return error;
 	}
 	if (!error && (!wait_for_write(supply) || supply->value == VALUE_UNKNOWN))
-		return power_down_regardless(gate);
+		return force_power_down(gate);
 	if (!error)
-		error = play(gate, POWER_DOWN);
+		error = run_steps(gate, POWER_DOWN);
 	if (error)
-		power_down_regardless(gate);
+		force_power_down(gate);
 	return error;
 }
 
@@ -115,17 +115,17 @@ void *gate_run_cutter(void *argument)
 		uint32_t trips = gate->trips;
 
 		gate->cutter.pong = gate->cutter.ping;
-		if (trips != gate->trips_cut || (now_ns() >= retry_at && !gate->stopping)) {
-			drop_supply |= atomic_exchange(&gate->supply_must_fall, 0) || gate->always_drops_supply;
+		if (trips != gate->cut_tried_trip || (now_ns() >= retry_at && !gate->stopping)) {
+			drop_supply |= atomic_exchange(&gate->drop_supply_requested, 0) || gate->always_drops_supply;
 			int error = cut(gate, drop_supply);
 
-			retry_at = error ? now_ns() + RETRY_CUT_AFTER : NEVER;
+			retry_at = error ? now_ns() + CUT_RETRY_INTERVAL : NEVER;
 			if (!error) {
 				drop_supply = false;
-				gate->trips_dark = trips;
+				gate->cut_done_trip = trips;
 			}
 			gate->cut_error = error;
-			gate->trips_cut = trips;
+			gate->cut_tried_trip = trips;
 			eventfd_write(gate->event_fd, 1);
 		} else if (gate->stopping) {
 			return NULL;

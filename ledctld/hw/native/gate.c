@@ -1,4 +1,4 @@
-/* One backlight's gate: ordinary writes, and the trip that refuses them. interlock.h has the protocol. */
+/* One backlight's gate: normal writes, and the trip that blocks them. interlock.h has the protocol. */
 #include "interlock.h"
 
 #include <errno.h>
@@ -6,10 +6,10 @@
 
 static bool is_open(const struct gate *gate, uint32_t trip_seen)
 {
-	return gate->trips_dark == trip_seen && gate->trips == trip_seen;
+	return gate->cut_done_trip == trip_seen && gate->trips == trip_seen;
 }
 
-/* True if that changed anything. */
+/* Records whether the light is on. Returns true if the state changed. */
 static bool set_lit(struct gate *gate, bool lit)
 {
 	uint32_t serial = gate->lit_serial;
@@ -17,7 +17,7 @@ static bool set_lit(struct gate *gate, bool lit)
 	return (serial & 1) != lit && atomic_compare_exchange_strong(&gate->lit_serial, &serial, serial + 1);
 }
 
-/* The cutter starts the blanking times, since a timing thread may not take the guards' lock. */
+/* Records on or off. The cutter starts the blanking times, because a timing thread must not take the guards' lock. */
 void gate_note_lit(struct gate *gate, enum role role, uint32_t trip_seen, bool lit)
 {
 	if (role != gate->lighting || !set_lit(gate, lit) || !lit)
@@ -31,7 +31,7 @@ void gate_note_lit(struct gate *gate, enum role role, uint32_t trip_seen, bool l
 void gate_trip(struct gate *gate, bool drop_supply)
 {
 	if (drop_supply)
-		gate->supply_must_fall = 1;
+		gate->drop_supply_requested = 1;
 	gate->trips++;
 	set_lit(gate, false);
 	sem_post(&gate->cutter.wake);
@@ -41,10 +41,10 @@ int gate_write(struct gate *gate, enum role role, uint32_t trip_seen, uint32_t v
 {
 	struct port *port = &gate->ports[role];
 
-	port->in_write = 1;
+	port->writing = 1;
 	int error = is_open(gate, trip_seen) ? port_write(port, value) : ECANCELED;
 
-	atomic_store_explicit(&port->in_write, 0, memory_order_release);
+	atomic_store_explicit(&port->writing, 0, memory_order_release);
 	return error;
 }
 
@@ -53,13 +53,13 @@ static void serve_request(struct gate *gate)
 	uint32_t serial = gate->request_serial, trip_seen = gate->request_trip;
 	enum role role = gate->request_role;
 	uint32_t value = gate->request_value;
-	bool lights = value != gate->unlit;
+	bool turns_on = value != gate->unlit;
 
-	if (!lights)
+	if (!turns_on)
 		gate_note_lit(gate, role, trip_seen, false);
 	int error = gate_write(gate, role, trip_seen, value);
 
-	if (lights && !error)
+	if (turns_on && !error)
 		gate_note_lit(gate, role, trip_seen, true);
 	gate->request_error = error;
 	gate->done_serial = serial;

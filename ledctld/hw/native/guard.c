@@ -1,10 +1,10 @@
-/* Which line guards which light, and when it counts. */
+/* The list of guards: which sensed line trips which gate, and when each guard is armed. */
 #include "interlock.h"
 
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-/* Never held over a device's I/O. It inherits priority, since Python takes it too. */
+/* Never held during device I/O. The lock has priority inheritance, because Python takes it too. */
 static pthread_mutex_t lock;
 static struct guard *guards;
 
@@ -12,21 +12,21 @@ static struct guard *guards;
 
 void guards_init(void)
 {
-	init_inheriting_lock(&lock);
+	init_prio_inherit_mutex(&lock);
 }
 
-/* From when on an active line trips this guard. */
-static ns_t counts_from(const struct guard *guard)
+/* Returns the time from which an active line trips this guard, or NEVER. */
+static ns_t armed_at(const struct guard *guard)
 {
 	const struct gate *gate = guard->gate;
 	uint32_t serial = gate->lit_serial;
 
 	if (guard->blanking < 0)
 		return 0;
-	return serial & 1 && serial == gate->stamped_serial ? gate->lit_since + guard->blanking : NEVER;
+	return serial & 1 && serial == gate->lit_since_serial ? gate->lit_since + guard->blanking : NEVER;
 }
 
-/* The guard counts first, so whoever sees the gate's trip finds its cause. */
+/* Increments the guard's counter before the gate's, so a reader that sees the gate's trip can find the cause. */
 void guard_trip(struct guard *guard)
 {
 	guard->trips++;
@@ -40,7 +40,7 @@ void guard_link(struct guard *guard)
 	guards = guard;
 	if (guard->watch->error)
 		gate_trip(guard->gate, false);
-	else if (guard->watch->active && counts_from(guard) <= now_ns())
+	else if (guard->watch->active && armed_at(guard) <= now_ns())
 		guard_trip(guard);
 	else if (guard->blanking >= 0)
 		eventfd_write(guard->watch->wake_fd, 1);
@@ -65,12 +65,12 @@ void guards_trip(struct watch *watch)
 
 	pthread_mutex_lock(&lock);
 	FOR_EACH_GUARD(guard)
-		if (guard->watch == watch && counts_from(guard) <= now)
+		if (guard->watch == watch && armed_at(guard) <= now)
 			guard_trip(guard);
 	pthread_mutex_unlock(&lock);
 }
 
-void guards_cut_unwatched(struct watch *watch)
+void guards_trip_on_error(struct watch *watch)
 {
 	pthread_mutex_lock(&lock);
 	FOR_EACH_GUARD(guard)
@@ -90,18 +90,18 @@ bool guards_need_each_edge(struct watch *watch)
 	return needed;
 }
 
-ns_t guards_end_blanking(struct watch *watch)
+ns_t guards_expire_blanking(struct watch *watch)
 {
 	ns_t next = NEVER, now = now_ns();
 
 	pthread_mutex_lock(&lock);
 	FOR_EACH_GUARD(guard) {
-		ns_t due = guard->watch == watch && guard->blanking >= 0 ? counts_from(guard) : NEVER;
+		ns_t deadline = guard->watch == watch && guard->blanking >= 0 ? armed_at(guard) : NEVER;
 
-		if (due <= now)
+		if (deadline <= now)
 			guard_trip(guard);
 		else
-			next = min_ns(next, due);
+			next = min_ns(next, deadline);
 	}
 	pthread_mutex_unlock(&lock);
 	return next;
@@ -111,15 +111,15 @@ void guards_start_blanking(struct gate *gate)
 {
 	uint32_t serial = gate->lit_serial;
 
-	/* Only the cutter stamps, so it may look without the lock. */
-	if (!(serial & 1) || serial == gate->stamped_serial)
+	/* Only the cutter writes lit_since_serial, so the cutter may read it without the lock. */
+	if (!(serial & 1) || serial == gate->lit_since_serial)
 		return;
 	pthread_mutex_lock(&lock);
-	gate->stamped_serial = serial;
+	gate->lit_since_serial = serial;
 	gate->lit_since = now_ns();
 	FOR_EACH_GUARD(guard)
 		if (guard->gate == gate && (guard->blanking >= 0 || guard->watch->poll_every)) {
-			/* A short shows just now, and reading the light's own pin back may have cost its event. */
+			/* A short circuit appears at turn-on, and an output read-back may have cleared its event. */
 			guard->watch->poll_now = guard->watch->poll_every != 0;
 			eventfd_write(guard->watch->wake_fd, 1);
 		}

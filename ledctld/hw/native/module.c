@@ -5,10 +5,7 @@
 
 PyTypeObject *gate_type, *watch_type;
 
-/*
- * MCL_FUTURE would only risk failed allocations, and without MCL_ONFAULT every
- * library would be read in whole.
- */
+/* MCL_FUTURE would only risk failed allocations. Without MCL_ONFAULT, all of every library would be loaded. */
 static PyObject *lock_memory(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
 {
 	return none_or_os_error(mlockall(MCL_CURRENT | MCL_ONFAULT) < 0 ? errno : 0);
@@ -48,7 +45,7 @@ static struct PyModuleDef module_definition = {
 	.m_methods = module_methods,
 };
 
-/* The module keeps the type alive. */
+/* Adds the type to the module. Returns a borrowed reference, or NULL. */
 static PyTypeObject *add_type(PyObject *module, PyType_Spec *spec)
 {
 	PyTypeObject *type = (PyTypeObject *)PyType_FromSpec(spec);

@@ -15,7 +15,7 @@ static pthread_mutex_t chip_locks[CHIP_LOCKS];
 void ports_init(void)
 {
 	for (int chip = 0; chip < CHIP_LOCKS; chip++)
-		init_inheriting_lock(&chip_locks[chip]);
+		init_prio_inherit_mutex(&chip_locks[chip]);
 }
 
 static int set_lines(const struct port *port, uint64_t bits, uint64_t mask)
@@ -25,51 +25,51 @@ static int set_lines(const struct port *port, uint64_t bits, uint64_t mask)
 	return ioctl(port->fd, GPIO_V2_LINE_SET_VALUES_IOCTL, &values) < 0 ? errno : 0;
 }
 
-/* Writes, and reads back which of the checked lines are `wrong`. */
-static int set_and_read(const struct port *port, uint32_t bits, uint64_t *wrong)
+/* Writes and reads back. Returns 0 or an errno, and sets `mismatch` to the checked lines that differ. */
+static int set_and_read(const struct port *port, uint32_t bits, uint64_t *mismatch)
 {
 	struct gpio_v2_line_values values = { .mask = port->mask };
 	int error = set_lines(port, bits, port->mask);
 
-	/* A write across PCIe has reached the pin once a read returns. An expander's may have been lost unreported. */
+	/* The read flushes a posted PCIe write to the pin. It also detects a write that an expander lost silently. */
 	if (!error && ioctl(port->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0)
 		error = errno;
-	*wrong = error ? 0 : (values.bits ^ bits) & ((bits & port->checked_ones) | (~bits & port->checked_zeros));
+	*mismatch = error ? 0 : (values.bits ^ bits) & ((bits & port->checked_ones) | (~bits & port->checked_zeros));
 	return error;
 }
 
 /*
- * The MCP23017's driver remembers a value even if its write was lost, and never sends the same one again. So the
- * level that is on the pin goes first, which changes nothing there. Any other write to the chip would send the
- * remembered value too, and that level would then undo it: hence the lock.
+ * Writes, verifies and retries once. The MCP23017 driver caches a value even if the write was lost, and skips a
+ * repeat of that value. So the retry first writes the pin's actual level, which corrects only the cache. Another
+ * write to the chip would also send the cached value, and the retry would then undo it; the lock prevents this.
  */
 static int write_checked(const struct port *port, uint32_t bits)
 {
 	pthread_mutex_t *lock = &chip_locks[port->chip % CHIP_LOCKS];
-	uint64_t wrong;
+	uint64_t mismatch;
 
 	pthread_mutex_lock(lock);
-	int error = set_and_read(port, bits, &wrong);
+	int error = set_and_read(port, bits, &mismatch);
 
-	if (wrong && !(error = set_lines(port, ~(uint64_t)bits, wrong)))
-		error = set_and_read(port, bits, &wrong);
+	if (mismatch && !(error = set_lines(port, ~(uint64_t)bits, mismatch)))
+		error = set_and_read(port, bits, &mismatch);
 	pthread_mutex_unlock(lock);
-	return error ? error : wrong ? EIO : 0;
+	return error ? error : mismatch ? EIO : 0;
 }
 
 static int write_lines(const struct port *port, uint32_t bits)
 {
-	uint64_t falling = port->value & ~bits & port->mask, wrong;
+	uint64_t falling = port->value & ~bits & port->mask, mismatch;
 
 	if (port->checked_ones | port->checked_zeros)
 		return write_checked(port, bits);
-	/* An expander sets its lines together, and a Pi one by one. A failure here shows in the second write too. */
+	/* An expander sets its lines together, a Pi one by one. If this write fails, the second write fails too. */
 	if (port->falls_first && falling && bits & ~port->value)
 		set_lines(port, 0, falling);
-	return port->read_back ? set_and_read(port, bits, &wrong) : set_lines(port, bits, port->mask);
+	return port->read_back ? set_and_read(port, bits, &mismatch) : set_lines(port, bits, port->mask);
 }
 
-/* Opened each time, so that a channel that was exported again is found again. */
+/* Opens the file for each write, so that a PWM channel still works after it is exported again. */
 static int write_attribute(const char *path, uint32_t number)
 {
 	char text[16];

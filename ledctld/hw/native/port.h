@@ -1,4 +1,4 @@
-/* A port: lines of one request, or a sysfs attribute, that take a value in one write. */
+/* A port: the lines of one GPIO request, or a sysfs attribute. One write sets the whole port. */
 #ifndef LEDCTLD_PORT_H
 #define LEDCTLD_PORT_H
 
@@ -9,34 +9,34 @@
 struct port {
 	bool present;
 	int fd;         /* a line request, or -1 */
-	char *path;     /* an attribute, or NULL; with neither, writes are only recorded */
+	char *path;     /* a sysfs attribute, or NULL; with no fd and no path, writes are only recorded */
 	uint64_t mask;
-	/* Whether a read follows each write, and which lines must then show a 1 or a 0 that was written. */
+	/* Whether each write is read back, and masks of the lines on which a written 1 or 0 is verified. */
 	bool read_back;
 	uint32_t checked_ones, checked_zeros;
-	/* For checked lines: ports with the same number are on one chip, and take turns. */
+	/* For verified lines: ports with the same number are on the same chip, and share a lock. */
 	uint32_t chip;
-	/* Lines that fall are written before those that rise, where a mix of old and new could be brighter than both. */
+	/* Write falling lines before rising lines, because a mix of old and new bits could be brighter than both. */
 	bool falls_first;
-	uint32_t tag;   /* names the port in the record */
+	uint32_t tag;   /* identifies the port in recorded writes */
 
 	shared_t value; /* VALUE_UNKNOWN after a failed write */
-	shared_t in_write; /* the mark of interlock.h */
-	ns_t changed_at; /* the end of the last write; the mark guards it */
+	shared_t writing; /* set during a normal write; see the protocol in interlock.h */
+	ns_t changed_at; /* end time of the last write; protected by the `writing` flag */
 };
 
 /* port.c */
 void ports_init(void);
-/* 0 or an errno. */
+/* Writes the value to the port. Returns 0 or an errno. */
 int port_write(struct port *port, uint32_t value);
 
 struct record {
 	ns_t time;
 	uint32_t tag, value;
-	shared_t number;
+	shared_t serial;
 };
 
-/* recorder.c: any thread adds, and one at a time takes. */
+/* recorder.c: any thread may add records, but only one thread at a time may take records. */
 bool recorder_start(void);
 void recorder_add(uint32_t tag, uint32_t value);
 bool recorder_wants_reader(void);

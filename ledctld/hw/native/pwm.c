@@ -1,43 +1,44 @@
 /*
- * Periodic waveforms. A request is the lit time of a cycle, in nanoseconds.
+ * Software PWM. A request is the lit time of a cycle, in nanoseconds.
  *
- * The light depends on the width of the shorter phase far more than on its place. So that phase
- * starts whenever the thread wakes, and only its end is exact.
+ * Brightness depends on the width of the shorter phase (lit or dark) far more than on its position.
+ * So the shorter phase starts whenever the thread wakes, and only its end is an exact edge.
  *
- * The eye sees duty, not width. Each shorter phase is measured, and moves the grid on by the time
- * that gives it the right duty: one that came out a tenth too long gets a period a tenth longer.
- * Where the next one cannot start on that grid, its own width makes up the difference.
+ * Brightness is set by duty, not width. Each shorter phase is measured, and ideal_start advances by
+ * the period that gives the right duty: a phase that was 10 % too long gets a period 10 % longer.
+ * If the next shorter phase cannot start at its ideal time, its width is corrected instead.
  */
 #include "engine.h"
 
-/* With less room than this above min_period, a late cycle could never be made up. */
-#define TIGHT_ROOM (50 * US)
-/* At the minimum width, the duty is kept this part too high rather than risk its limit. */
-#define DUTY_MARGIN 1000
-/* A phase may be doubled, but is shortened by no more than this part of it. */
-#define MOST_SHORTENING 25
-/* A write that took this much longer than usual was interrupted. */
-#define INTERRUPTED (4 * US)
+/* If the period is less than this above min_period, a late cycle could never be compensated. */
+#define MIN_PERIOD_MARGIN (50 * US)
+/* At the minimum width, the duty is kept 1/1000 too high, as a margin above the duty limit. */
+#define DUTY_MARGIN_DIVISOR 1000
+/* A correction may double a phase, but shortens a phase by at most 1/25. */
+#define SHORTENING_DIVISOR 25
+/* A write that exceeds the typical write time by this much was interrupted. */
+#define INTERRUPT_THRESHOLD (4 * US)
 
 static bool is_lit(const struct channel *channel)
 {
 	return channel->high != channel->pwm.inverted;
 }
 
-static bool is_tight(const struct pwm *pwm)
+static bool near_min_period(const struct pwm *pwm)
 {
-	return pwm->period - pwm->min_period < TIGHT_ROOM;
+	return pwm->period - pwm->min_period < MIN_PERIOD_MARGIN;
 }
 
 static bool lit_is_shorter(const struct pwm *pwm)
 {
-	return pwm->lit <= pwm->period - pwm->lit;
+	return pwm->lit_time <= pwm->period - pwm->lit_time;
 }
 
-/* The shorter phase's part of a period. */
-static ns_t short_share(const struct pwm *pwm)
+/* Returns the nominal width of the shorter phase. */
+static ns_t short_width(const struct pwm *pwm)
 {
-	return lit_is_shorter(pwm) ? max_ns(pwm->lit, pwm->min_lit + pwm->min_lit / DUTY_MARGIN) : pwm->period - pwm->lit;
+	return lit_is_shorter(pwm) ? max_ns(pwm->lit_time, pwm->min_lit + pwm->min_lit / DUTY_MARGIN_DIVISOR) :
+				     pwm->period - pwm->lit_time;
 }
 
 static ns_t longest_period(const struct pwm *pwm)
@@ -45,17 +46,17 @@ static ns_t longest_period(const struct pwm *pwm)
 	return max_ns(pwm->max_period, pwm->period);
 }
 
-static bool wants_dark(const struct channel *channel)
+static bool off_requested(const struct channel *channel)
 {
-	return channel->pending && channel->wanted == 0;
+	return channel->pending && channel->target == 0;
 }
 
-/* An interrupt may have come before or after the pin changed, so half of it is counted. */
-static ns_t likely_edge(const struct channel *channel)
+/* Returns the time of the last edge. An interrupt may be before or after the edge, so half its length counts. */
+static ns_t estimated_edge_time(const struct channel *channel)
 {
-	ns_t overrun = channel->after_edge - channel->before_edge - channel->write_cost;
+	ns_t overrun = channel->after_edge - channel->before_edge - channel->write_time;
 
-	return channel->after_edge - (overrun > INTERRUPTED ? overrun / 2 : 0);
+	return channel->after_edge - (overrun > INTERRUPT_THRESHOLD ? overrun / 2 : 0);
 }
 
 static bool write_lit(struct channel *channel, bool lit)
@@ -67,47 +68,49 @@ static bool write_lit(struct channel *channel, bool lit)
 }
 
 /*
- * A write adds its own time to a phase, so that is taken off the wait. Near the minimum only
- * half of what lies above it is, or neighbouring levels would all come out the same.
+ * Returns the delay that gives a phase this width: the width minus the write time. At most half of the
+ * width above the minimum is subtracted, or neighbouring levels near the minimum would all be equal.
  */
-static ns_t wait_for_width(const struct channel *channel, ns_t width, ns_t minimum)
+static ns_t delay_for_width(const struct channel *channel, ns_t width, ns_t minimum)
 {
-	return width - min_ns(channel->write_cost, (width - minimum) / 2);
+	return width - min_ns(channel->write_time, (width - minimum) / 2);
 }
 
-static struct plan plan_end_of_short(const struct channel *channel, ns_t minimum)
+static struct plan plan_short_end(const struct channel *channel, ns_t minimum)
 {
 	const struct pwm *pwm = &channel->pwm;
-	ns_t width = max_ns(min_ns(pwm->lit, pwm->period - pwm->lit) + pwm->owed, minimum);
-	ns_t began = lit_is_shorter(pwm) ? pwm->cycle_at : channel->after_edge;
+	ns_t width = max_ns(min_ns(pwm->lit_time, pwm->period - pwm->lit_time) + pwm->correction, minimum);
+	ns_t start = lit_is_shorter(pwm) ? pwm->cycle_start : channel->after_edge;
 
-	return (struct plan){ .exact = true, .due = began + wait_for_width(channel, width, minimum),
-			      .earliest = began + width / 2, .is_made_up = longest_period(pwm) > pwm->period };
+	return (struct plan){ .exact = true, .deadline = start + delay_for_width(channel, width, minimum),
+			      .earliest = start + width / 2, .is_compensated = longest_period(pwm) > pwm->period };
 }
 
-static struct plan plan_start_of_short(const struct pwm *pwm)
+static struct plan plan_short_start(const struct pwm *pwm)
 {
-	ns_t on_grid = pwm->grid + (lit_is_shorter(pwm) ? 0 : pwm->lit);
-	ns_t due = min_ns(on_grid, pwm->short_at + longest_period(pwm));
+	ns_t ideal = pwm->ideal_start + (lit_is_shorter(pwm) ? 0 : pwm->lit_time);
+	ns_t deadline = min_ns(ideal, pwm->short_start + longest_period(pwm));
 
-	/* Never rushed, nor so soon that the chip's shortest period would stretch the dark phase. */
+	/* Keep at least half of the longer phase, and never start so early that min_period stretches the dark phase. */
 	if (lit_is_shorter(pwm))
-		due = max_ns(due, pwm->cycle_at + pwm->period / 2);
+		deadline = max_ns(deadline, pwm->cycle_start + pwm->period / 2);
 	else
-		due = max_ns(due, pwm->cycle_at + max_ns(pwm->lit / 2, pwm->min_period - short_share(pwm)));
-	return (struct plan){ .exact = is_tight(pwm), .due = due, .earliest = due, .follow_up = short_share(pwm) };
+		deadline = max_ns(deadline,
+				  pwm->cycle_start + max_ns(pwm->lit_time / 2, pwm->min_period - short_width(pwm)));
+	return (struct plan){ .exact = near_min_period(pwm), .deadline = deadline, .earliest = deadline,
+			      .exact_edge_after = short_width(pwm) };
 }
 
 static struct plan plan_next_edge(const struct channel *channel)
 {
 	const struct pwm *pwm = &channel->pwm;
 	bool lit = is_lit(channel);
-	struct plan plan = lit == lit_is_shorter(pwm) ? plan_end_of_short(channel, lit ? pwm->min_lit : 0) :
-							plan_start_of_short(pwm);
-	/* cycle_at was read after the pin changed, so the chip's minimums hold on the pin. */
-	ns_t allowed = pwm->cycle_at + (lit ? pwm->min_lit : pwm->min_period);
+	struct plan plan = lit == lit_is_shorter(pwm) ? plan_short_end(channel, lit ? pwm->min_lit : 0) :
+							plan_short_start(pwm);
+	/* cycle_start was read after the pin changed, so the chip's minimum times are met on the pin. */
+	ns_t allowed = pwm->cycle_start + (lit ? pwm->min_lit : pwm->min_period);
 
-	plan.due = max_ns(plan.due, allowed);
+	plan.deadline = max_ns(plan.deadline, allowed);
 	plan.earliest = max_ns(plan.earliest, allowed);
 	return plan;
 }
@@ -116,47 +119,47 @@ struct plan pwm_plan(struct channel *channel)
 {
 	struct pwm *pwm = &channel->pwm;
 
-	/* Darkness alone does not wait for the period's end. */
-	if (wants_dark(channel))
-		return (struct plan){ .due = is_lit(channel) ? pwm->cycle_at + pwm->min_lit : 0 };
+	/* Only a request for off does not wait for the end of the period. */
+	if (off_requested(channel))
+		return (struct plan){ .deadline = is_lit(channel) ? pwm->cycle_start + pwm->min_lit : 0 };
 	if (pwm->running)
 		return plan_next_edge(channel);
 	if (channel->pending)
-		return (struct plan){ .due = pwm->cycle_at + pwm->period };
-	return (struct plan){ .due = NEVER };
+		return (struct plan){ .deadline = pwm->cycle_start + pwm->period };
+	return (struct plan){ .deadline = NEVER };
 }
 
-/* A little lateness only shortens the longer phase. Missed periods are skipped, never rushed. */
-static void note_start_of_short(struct channel *channel, ns_t at)
+/* Records a shorter phase's start. A small lag only shortens the longer phase. Missed periods are skipped. */
+static void record_short_start(struct channel *channel, ns_t at)
 {
 	struct pwm *pwm = &channel->pwm;
-	ns_t share = short_share(pwm), offset = lit_is_shorter(pwm) ? 0 : pwm->lit;
-	ns_t behind = at - (pwm->grid + offset);
-	ns_t harmless = is_tight(pwm) ? 0 : (pwm->period - share) / 2;
+	ns_t nominal = short_width(pwm), offset = lit_is_shorter(pwm) ? 0 : pwm->lit_time;
+	ns_t lag = at - (pwm->ideal_start + offset);
+	ns_t tolerance = near_min_period(pwm) ? 0 : (pwm->period - nominal) / 2;
 
-	pwm->short_at = at;
-	pwm->owed = 0;
-	if (behind >= 0 && behind <= harmless)
+	pwm->short_start = at;
+	pwm->correction = 0;
+	if (lag >= 0 && lag <= tolerance)
 		return;
-	channel->skipped_periods += (uint32_t)max_ns((behind + pwm->period / 2) / pwm->period, 0);
-	behind = max_ns(min_ns(behind, pwm->period), -pwm->period / MOST_SHORTENING);
-	pwm->grid = at - offset - behind;
-	pwm->owed = behind * share / pwm->period;
+	channel->skipped_periods += (uint32_t)max_ns((lag + pwm->period / 2) / pwm->period, 0);
+	lag = max_ns(min_ns(lag, pwm->period), -pwm->period / SHORTENING_DIVISOR);
+	pwm->ideal_start = at - offset - lag;
+	pwm->correction = lag * nominal / pwm->period;
 }
 
-/* A pulse at the minimum width always comes out too long. A longer period also moves it off the kernel's tick. */
-static void note_end_of_short(struct pwm *pwm, ns_t at)
+/* Advances ideal_start. A minimum-width pulse is always too long; the longer period also moves it off the tick. */
+static void record_short_end(struct pwm *pwm, ns_t at)
 {
-	ns_t share = short_share(pwm), width = min_ns(at - pwm->short_at, SECOND);
-	/* A stall is made up only as far as the next phase can: a long echo would show more than the stall. */
-	ns_t most = longest_period(pwm) + pwm->period / MOST_SHORTENING + pwm->owed * pwm->period / share;
+	ns_t nominal = short_width(pwm), width = min_ns(at - pwm->short_start, SECOND);
+	/* Compensate a stall only as far as the next phase can: a long correction is more visible than the stall. */
+	ns_t limit = longest_period(pwm) + pwm->period / SHORTENING_DIVISOR + pwm->correction * pwm->period / nominal;
 
-	/* A stall that outlasts even that is followed by a whole longer phase, and not at once by another like it. */
+	/* After a stall above the longest period, run a whole longer phase, so that two stalls are not adjacent. */
 	if (width > longest_period(pwm)) {
-		pwm->short_at = at - share;
-		pwm->grid = pwm->short_at + (lit_is_shorter(pwm) ? pwm->period : share);
+		pwm->short_start = at - nominal;
+		pwm->ideal_start = pwm->short_start + (lit_is_shorter(pwm) ? pwm->period : nominal);
 	} else {
-		pwm->grid += min_ns(width * pwm->period / share, most);
+		pwm->ideal_start += min_ns(width * pwm->period / nominal, limit);
 	}
 }
 
@@ -167,21 +170,21 @@ static void begin_cycle(struct channel *channel)
 
 	if (needs_edge && !write_lit(channel, true))
 		return;
-	pwm->cycle_at = needs_edge ? channel->after_edge : now_ns();
-	ns_t at = needs_edge ? likely_edge(channel) : pwm->cycle_at;
+	pwm->cycle_start = needs_edge ? channel->after_edge : now_ns();
+	ns_t at = needs_edge ? estimated_edge_time(channel) : pwm->cycle_start;
 
 	if (!pwm->running)
-		pwm->grid = pwm->short_at = at;
+		pwm->ideal_start = pwm->short_start = at;
 	else if (!lit_is_shorter(pwm))
-		note_end_of_short(pwm, at);
+		record_short_end(pwm, at);
 	if (channel->pending) {
-		pwm->lit = channel->wanted;
+		pwm->lit_time = channel->target;
 		gate_note_lit(channel->gate, SIGNAL, channel->trip_seen, true);
 		channel_finish(channel, 0);
 	}
-	pwm->running = pwm->lit < pwm->period;
+	pwm->running = pwm->lit_time < pwm->period;
 	if (lit_is_shorter(pwm))
-		note_start_of_short(channel, at);
+		record_short_start(channel, at);
 }
 
 static void end_pulse(struct channel *channel)
@@ -189,16 +192,16 @@ static void end_pulse(struct channel *channel)
 	if (!write_lit(channel, false))
 		return;
 	if (lit_is_shorter(&channel->pwm))
-		note_end_of_short(&channel->pwm, likely_edge(channel));
+		record_short_end(&channel->pwm, estimated_edge_time(channel));
 	else
-		note_start_of_short(channel, likely_edge(channel));
+		record_short_start(channel, estimated_edge_time(channel));
 }
 
 void pwm_act(struct channel *channel)
 {
 	struct pwm *pwm = &channel->pwm;
 
-	if (wants_dark(channel)) {
+	if (off_requested(channel)) {
 		pwm->running = false;
 		gate_note_lit(channel->gate, SIGNAL, channel->trip_seen, false);
 		if (!is_lit(channel) || write_lit(channel, false))
@@ -210,5 +213,5 @@ void pwm_act(struct channel *channel)
 	else
 		begin_cycle(channel);
 	if (channel->plan.exact)
-		channel_note_lateness(channel, channel->before_edge - channel->plan.due);
+		channel_record_lateness(channel, channel->before_edge - channel->plan.deadline);
 }

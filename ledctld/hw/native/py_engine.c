@@ -20,7 +20,7 @@ static struct engine *engine_of(PyObject *self)
 	return ((EngineObject *)self)->engine;
 }
 
-static struct channel *open_channel(PyObject *self, unsigned int slot)
+static struct channel *get_open_channel(PyObject *self, unsigned int slot)
 {
 	if (slot < MAX_CHANNELS && engine_of(self)->channels[slot].state == SLOT_OPEN)
 		return &engine_of(self)->channels[slot];
@@ -32,7 +32,7 @@ static struct channel *channel_from_args(PyObject *self, PyObject *args)
 {
 	unsigned int slot;
 
-	return PyArg_ParseTuple(args, "I", &slot) ? open_channel(self, slot) : NULL;
+	return PyArg_ParseTuple(args, "I", &slot) ? get_open_channel(self, slot) : NULL;
 }
 
 static PyObject *engine_new(PyTypeObject *type, PyObject *Py_UNUSED(args), PyObject *Py_UNUSED(keywords))
@@ -101,7 +101,7 @@ static PyObject *engine_set_max_spin(PyObject *self, PyObject *args)
 	Py_RETURN_NONE;
 }
 
-/* Copy a prepared channel into a free slot and hand it to the thread. */
+/* Copies a prepared channel into a free slot, and opens the slot to the thread. Returns the slot number. */
 static PyObject *add_channel(PyObject *self, struct channel *prepared, PyObject *gate, unsigned int count)
 {
 	struct engine *engine = engine_of(self);
@@ -115,8 +115,8 @@ static PyObject *add_channel(PyObject *self, struct channel *prepared, PyObject 
 	gates[slot] = Py_NewRef(gate);
 	prepared->engine = engine;
 	prepared->gate = &((GateObject *)gate)->gate;
-	channel_adopt(prepared, count);
-	/* All but the state, which the thread may be reading. */
+	channel_resync(prepared, count);
+	/* Copy every field except `state`, which the thread may be reading. */
 	size_t start = offsetof(struct channel, engine);
 
 	memcpy((char *)&engine->channels[slot] + start, (char *)prepared + start, sizeof(*prepared) - start);
@@ -183,7 +183,7 @@ static PyObject *engine_play(PyObject *self, PyObject *args)
 	struct channel *channel;
 	unsigned int slot, value, trip_seen;
 
-	if (!PyArg_ParseTuple(args, "III", &slot, &value, &trip_seen) || !(channel = open_channel(self, slot)))
+	if (!PyArg_ParseTuple(args, "III", &slot, &value, &trip_seen) || !(channel = get_open_channel(self, slot)))
 		return NULL;
 	channel->request = value;
 	channel->request_trip = trip_seen;

@@ -11,14 +11,14 @@ static struct gate *gate_of(PyObject *self)
 	return &((GateObject *)self)->gate;
 }
 
-static bool is_role(unsigned int role)
+static bool check_role(unsigned int role)
 {
 	if (role >= ROLES)
 		PyErr_SetString(PyExc_ValueError, "no such port");
 	return role < ROLES;
 }
 
-static bool read_port(PyObject *description, struct port *port)
+static bool parse_port(PyObject *description, struct port *port)
 {
 	unsigned long long mask;
 	unsigned int value;
@@ -35,14 +35,14 @@ static bool read_port(PyObject *description, struct port *port)
 	port->read_back = read_back;
 	port->falls_first = falls_first;
 	port->value = value;
-	/* Long ago, however lately the machine has booted. */
+	/* A time far in the past, even just after boot. */
 	port->changed_at = -NEVER / 2;
 	if (*path && !(port->path = strdup(path)))
 		PyErr_NoMemory();
 	return !PyErr_Occurred();
 }
 
-static bool read_steps(PyObject *list, struct steps *steps)
+static bool parse_steps(PyObject *list, struct steps *steps)
 {
 	Py_ssize_t count = PyList_Size(list);
 	unsigned int role;
@@ -51,12 +51,12 @@ static bool read_steps(PyObject *list, struct steps *steps)
 		PyErr_SetString(PyExc_ValueError, "more steps than ports");
 	for (; !PyErr_Occurred() && (Py_ssize_t)steps->count < count; steps->count++)
 		if (PyArg_ParseTuple(PyList_GetItem(list, (Py_ssize_t)steps->count), "II", &role,
-				     &steps->step[steps->count].value) && is_role(role))
+				     &steps->step[steps->count].value) && check_role(role))
 			steps->step[steps->count].role = role;
 	return !PyErr_Occurred();
 }
 
-static bool read_arguments(struct gate *gate, PyObject *args, PyObject *keywords)
+static bool parse_arguments(struct gate *gate, PyObject *args, PyObject *keywords)
 {
 	static char *names[] = { "ports", "quick", "dark", "ground", "power_down", "lighting", "unlit", "lit",
 				 "min_pulse", "supply_rise", "always_drops_supply", NULL };
@@ -68,13 +68,13 @@ static bool read_arguments(struct gate *gate, PyObject *args, PyObject *keywords
 	if (!PyArg_ParseTupleAndKeywords(args, keywords, "(OOOO)OOOOIIp|LLp", names, &ports[ENABLE], &ports[SIGNAL],
 					 &ports[SELECT], &ports[SUPPLY], &off[QUICK], &off[DARK], &off[GROUND],
 					 &off[POWER_DOWN], &lighting, &gate->unlit, &lit, &min_pulse, &supply_rise,
-					 &always_drops_supply) || !is_role(lighting))
+					 &always_drops_supply) || !check_role(lighting))
 		return false;
 	for (int role = 0; role < ROLES; role++)
-		if (!read_port(ports[role], &gate->ports[role]))
+		if (!parse_port(ports[role], &gate->ports[role]))
 			return false;
 	for (int list = 0; list < LISTS; list++)
-		if (!read_steps(off[list], &gate->off[list]))
+		if (!parse_steps(off[list], &gate->off[list]))
 			return false;
 	gate->lighting = lighting;
 	gate->lit_serial = (uint32_t)lit;
@@ -111,7 +111,7 @@ static PyObject *gate_new(PyTypeObject *type, PyObject *args, PyObject *keywords
 {
 	PyObject *self = PyType_GenericAlloc(type, 0);
 
-	if (!self || !read_arguments(gate_of(self), args, keywords)) {
+	if (!self || !parse_arguments(gate_of(self), args, keywords)) {
 		Py_XDECREF(self);
 		return NULL;
 	}
@@ -171,7 +171,7 @@ static PyObject *gate_request_write(PyObject *self, PyObject *args)
 	struct gate *gate = gate_of(self);
 	unsigned int role, value, trip_seen;
 
-	if (!PyArg_ParseTuple(args, "III", &role, &value, &trip_seen) || !is_role(role))
+	if (!PyArg_ParseTuple(args, "III", &role, &value, &trip_seen) || !check_role(role))
 		return NULL;
 	if (gate->request_serial != gate->done_serial)
 		return os_error(EBUSY);
@@ -196,7 +196,7 @@ static PyObject *gate_value(PyObject *self, PyObject *args)
 {
 	unsigned int role;
 
-	if (!PyArg_ParseTuple(args, "I", &role) || !is_role(role))
+	if (!PyArg_ParseTuple(args, "I", &role) || !check_role(role))
 		return NULL;
 	uint32_t value = gate_of(self)->ports[role].value;
 
@@ -226,16 +226,16 @@ static PyObject *gate_cut_outcome(PyObject *self, PyObject *args)
 
 	if (!PyArg_ParseTuple(args, "I", &trip))
 		return NULL;
-	if (!has_reached(gate->trips_cut, trip))
+	if (!has_reached(gate->cut_tried_trip, trip))
 		Py_RETURN_NONE;
 	return PyLong_FromLong(gate->cut_error);
 }
 
 static PyObject *gate_ping(PyObject *self, PyObject *Py_UNUSED(args))
 {
-	bool writer_answered = ping_worker(&gate_of(self)->writer);
+	bool writer_acked = ping_worker(&gate_of(self)->writer);
 
-	return PyBool_FromLong(ping_worker(&gate_of(self)->cutter) && writer_answered);
+	return PyBool_FromLong(ping_worker(&gate_of(self)->cutter) && writer_acked);
 }
 
 static PyMethodDef gate_methods[] = {

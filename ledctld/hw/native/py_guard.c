@@ -1,4 +1,4 @@
-/* _native.Guard: joins a watch to a gate, and keeps both alive meanwhile. */
+/* _native.Guard: joins a watch to a gate, and holds a reference to both. */
 #include "binding.h"
 
 typedef struct {

@@ -76,26 +76,26 @@ static PyObject *watch_set_priority(PyObject *self, PyObject *args)
 
 static PyObject *watch_read_again(PyObject *self, PyObject *Py_UNUSED(args))
 {
-	uint32_t ticket = ++watch_of(self)->readings_asked;
+	uint32_t serial = ++watch_of(self)->reads_requested;
 
 	if (((WatchObject *)self)->running)
 		eventfd_write(watch_of(self)->wake_fd, 1);
-	return PyLong_FromUnsignedLong(ticket);
+	return PyLong_FromUnsignedLong(serial);
 }
 
 static PyObject *watch_has_read(PyObject *self, PyObject *args)
 {
-	unsigned int ticket;
+	unsigned int serial;
 
-	if (!PyArg_ParseTuple(args, "I", &ticket))
+	if (!PyArg_ParseTuple(args, "I", &serial))
 		return NULL;
-	return PyBool_FromLong(has_reached(watch_of(self)->readings_done, ticket));
+	return PyBool_FromLong(has_reached(watch_of(self)->reads_done, serial));
 }
 
 static PyObject *watch_state(PyObject *self, PyObject *Py_UNUSED(args))
 {
 	struct watch *watch = watch_of(self);
-	/* The thread clears the error last, so a line that has recovered is not taken for clear. */
+	/* Read the error first: the thread clears it last, so a recovered line is never reported with a stale state. */
 	int error = watch->error;
 
 	return Py_BuildValue("(NNi)", PyBool_FromLong(watch->active), PyBool_FromLong(watch->chattering), error);

@@ -1,11 +1,11 @@
-/* A ring of every write, for --trace and --simulate. It takes no lock. */
+/* A lock-free ring buffer that records every write, for --trace and --simulate. */
 #include "port.h"
 
 #define CAPACITY 65536u
-#define RECORDS_PER_ANNOUNCEMENT 256u
+#define RECORDS_PER_NOTIFY 256u
 
 static struct record *_Atomic ring;
-static shared_t written, taken, announced, lost;
+static shared_t written, taken, notified, lost;
 
 bool recorder_start(void)
 {
@@ -32,20 +32,20 @@ void recorder_add(uint32_t tag, uint32_t value)
 	record->time = now_ns();
 	record->tag = tag;
 	record->value = value;
-	record->number = index + 1;
+	record->serial = index + 1;
 }
 
 bool recorder_wants_reader(void)
 {
-	if (written - announced < RECORDS_PER_ANNOUNCEMENT)
+	if (written - notified < RECORDS_PER_NOTIFY)
 		return false;
-	announced = written;
+	notified = written;
 	return true;
 }
 
 bool recorder_take(struct record *record)
 {
-	if (!ring || ring[taken % CAPACITY].number != taken + 1)
+	if (!ring || ring[taken % CAPACITY].serial != taken + 1)
 		return false;
 	*record = ring[taken % CAPACITY];
 	taken++;

@@ -1,4 +1,4 @@
-/* Starting native threads, and making them wait. */
+/* Thread creation, priorities, waiting, and resident memory. */
 #include "common.h"
 
 #include <errno.h>
@@ -46,7 +46,7 @@ bool wait_for_post(sem_t *semaphore, ns_t deadline)
 	return sem_clockwait(semaphore, CLOCK_MONOTONIC, &until) < 0 && errno == ETIMEDOUT;
 }
 
-/* Populated now, so that no thread takes a page fault on it. */
+/* Returns pre-faulted memory, so that no thread takes a page fault on it; NULL on failure. */
 void *map_resident(size_t size)
 {
 	void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE,
@@ -55,7 +55,7 @@ void *map_resident(size_t size)
 	return memory == MAP_FAILED ? NULL : memory;
 }
 
-void init_inheriting_lock(pthread_mutex_t *lock)
+void init_prio_inherit_mutex(pthread_mutex_t *lock)
 {
 	pthread_mutexattr_t attributes;
 

@@ -1,4 +1,4 @@
-/* Watching one sensed line. */
+/* The watch thread, which monitors one sensed line. */
 #include "interlock.h"
 
 #include <errno.h>
@@ -9,10 +9,10 @@
 #include <unistd.h>
 
 #define EVENTS_PER_READ 256
-/* After each round of events, so that no line can take a whole core. */
-#define REST_US 500
-/* A line chatters after this many rounds of events, each within the gap of the one before. */
-#define CHATTER_ROUNDS 8
+/* Sleep after each batch of events, so that no line can use a whole core. */
+#define THROTTLE_US 500
+/* A line chatters after this many batches of events, each within CHATTER_GAP of the previous batch. */
+#define CHATTER_BATCHES 8
 #define CHATTER_GAP (20 * MS)
 #define POLL_ATTEMPTS 3
 
@@ -27,10 +27,10 @@ static void trip(struct watch *watch)
 }
 
 /*
- * The kernel labels an event by reading the pin later, so a brief pulse can arrive as the
- * inactive edge alone. Any event on a line last known inactive is therefore a trip.
+ * Reads the queued events; returns 0 or an errno. The kernel finds an edge's direction by reading the pin later,
+ * so a short pulse can arrive as only the inactive edge. So any event on a line last seen inactive is a trip.
  */
-static int take_events(struct watch *watch, struct events *found)
+static int read_events(struct watch *watch, struct events *found)
 {
 	struct gpio_v2_line_event events[EVENTS_PER_READ];
 	ssize_t size = read(watch->fd, events, sizeof(events));
@@ -55,7 +55,7 @@ static int read_level(struct watch *watch)
 
 	if (!watch->has_level)
 		return 0;
-	/* A polled line is read so often that a rare failed transfer would blink its lights. */
+	/* Retry on a polled line: it is read so often that a rare failed transfer would blink its lights. */
 	for (int left = watch->poll_every ? POLL_ATTEMPTS : 1; ioctl(watch->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0;)
 		if (!--left)
 			return errno;
@@ -63,33 +63,33 @@ static int read_level(struct watch *watch)
 	return 0;
 }
 
-/* A chattering line is held active, and read only once in each gap: its lights are dark anyway. */
+/* Returns true if the line chatters. It then counts as active, and is read once per CHATTER_GAP: its lights are off. */
 static bool is_chattering(struct watch *watch, bool had_events)
 {
 	ns_t now = now_ns();
 
 	if (now - watch->last_event_at >= CHATTER_GAP && !(had_events && watch->chattering))
-		watch->quick_rounds = 0;
+		watch->chatter_count = 0;
 	if (had_events) {
 		watch->last_event_at = now;
-		if (watch->quick_rounds < CHATTER_ROUNDS)
-			watch->quick_rounds++;
+		if (watch->chatter_count < CHATTER_BATCHES)
+			watch->chatter_count++;
 	}
-	return watch->quick_rounds == CHATTER_ROUNDS && !guards_need_each_edge(watch);
+	return watch->chatter_count == CHATTER_BATCHES && !guards_need_each_edge(watch);
 }
 
-/* Returns whether Python has anything to learn. */
+/* Reads the events and the level, and trips the guards if needed. Returns true if Python must be notified. */
 static bool read_line(struct watch *watch)
 {
 	struct events events = { false, false };
-	int error = take_events(watch, &events);
+	int error = read_events(watch, &events);
 	bool chatters = is_chattering(watch, events.any);
 
 	if (!error && chatters && watch->chattering)
 		return false;
 	if (events.trip || chatters)
 		trip(watch);
-	/* The kernel drops old events silently, so the level has the last word. */
+	/* The kernel drops old events silently, so the level that is read decides the final state. */
 	if (!error)
 		error = read_level(watch);
 	if (!error && watch->level && !watch->active)
@@ -97,7 +97,7 @@ static bool read_line(struct watch *watch)
 	watch->active = !error && (watch->level || chatters);
 	watch->chattering = !error && chatters;
 	if (!atomic_exchange(&watch->error, error) && error)
-		guards_cut_unwatched(watch);
+		guards_trip_on_error(watch);
 	return true;
 }
 
@@ -106,7 +106,7 @@ static ns_t next_poll(const struct watch *watch)
 	return watch->poll_every && watch->polled_at && !watch->error ? watch->polled_at + watch->poll_every : NEVER;
 }
 
-/* Like read_line, but Python is spared a poll that shows nothing new. */
+/* Like read_line, but returns false if the poll finds no change. */
 static bool poll_line(struct watch *watch)
 {
 	uint32_t was_active = watch->active;
@@ -114,12 +114,12 @@ static bool poll_line(struct watch *watch)
 	return read_line(watch) && (watch->error || watch->active != was_active || watch->last_event_at > watch->polled_at);
 }
 
-/* Returns whether the line has events. One that has failed is read again only when Python asks. */
+/* Waits, and returns true if the line has events. A failed line is read again only at Python's request. */
 static bool wait_for_work(struct watch *watch)
 {
 	struct pollfd waits[] = { { .fd = watch->error || watch->chattering ? -1 : watch->fd, .events = POLLIN },
 				  { .fd = watch->wake_fd, .events = POLLIN } };
-	ns_t deadline = min_ns(watch->active ? guards_end_blanking(watch) : NEVER,
+	ns_t deadline = min_ns(watch->active ? guards_expire_blanking(watch) : NEVER,
 			       watch->chattering ? watch->last_event_at + CHATTER_GAP : next_poll(watch));
 	struct timespec timeout = to_timespec(max_ns(deadline - now_ns(), 0));
 	eventfd_t wakes;
@@ -136,19 +136,19 @@ void *watch_run(void *argument)
 
 	while (!watch->stopping) {
 		bool has_events = wait_for_work(watch);
-		uint32_t asked = watch->readings_asked;
-		bool was_asked = asked != watch->readings_done;
+		uint32_t requested = watch->reads_requested;
+		bool was_requested = requested != watch->reads_done;
 		bool is_due = (atomic_exchange(&watch->poll_now, 0) && !watch->error) || now_ns() >= next_poll(watch);
-		bool must_read = has_events || was_asked || watch->chattering;
+		bool must_read = has_events || was_requested || watch->chattering;
 		bool has_changed = must_read ? read_line(watch) : is_due && poll_line(watch);
 
 		if (must_read || is_due)
 			watch->polled_at = now_ns();
-		watch->readings_done = asked;
-		if (has_changed || was_asked)
+		watch->reads_done = requested;
+		if (has_changed || was_requested)
 			eventfd_write(watch->event_fd, 1);
 		if (has_events)
-			usleep(REST_US);
+			usleep(THROTTLE_US);
 	}
 	return NULL;
 }
