@@ -4,10 +4,12 @@ import errno
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ledctld.config.pin_doubts import by_chip_and_offset
 from ledctld.config.problems import did_you_mean, quoted
@@ -16,9 +18,11 @@ from ledctld.hw import sysfs
 from ledctld.hw.backend import Traits
 from ledctld.wiring import Line, SenseLine, is_header_chip
 
+if TYPE_CHECKING:
+    import gpiod
+
 CONSUMER = "ledctld"
-# gpiod raises EINVAL as ValueError.
-REFUSALS = (OSError, ValueError)
+REFUSALS = OSError
 # Where the Debian 12 package keeps its own gpiod 2, since that release has 1.6.
 PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
 # The Pi 5's GPIO block, whose writes cross PCIe.
@@ -83,6 +87,25 @@ class FoundLine(NamedTuple):
     offset: int
 
 
+@contextmanager
+def os_errors() -> Iterator[None]:
+    """Wraps every call into gpiod, which raises ValueError for EINVAL and for an offset that the chip lacks."""
+    try:
+        yield
+    except ValueError as error:
+        raise OSError(errno.EINVAL, os.strerror(errno.EINVAL)) from error
+
+
+@contextmanager
+def open_chip(expected: ChipInfo) -> Iterator["gpiod.Chip"]:
+    """Open a chip that was found earlier. Raises OSError, with ENODEV if another chip now has its path."""
+    with os_errors(), import_gpiod().Chip(expected.path) as chip:
+        info = chip.get_info()
+        if (info.label, info.num_lines) != (expected.label, len(expected.line_names)):
+            raise OSError(errno.ENODEV, os.strerror(errno.ENODEV))
+        yield chip
+
+
 def _no_permission(paths: list[str]) -> AccessError:
     return AccessError(
         f"no permission to open {', '.join(paths)}; run as root, or as a member of the group that owns it"
@@ -101,7 +124,7 @@ class GpioChips:
         names = (name for name in os.listdir("/dev") if re.fullmatch(r"gpiochip\d+", name))
         for path in sorted({os.path.realpath(Path("/dev", name)) for name in names}):
             try:
-                with self._gpiod.Chip(path) as chip:
+                with os_errors(), self._gpiod.Chip(path) as chip:
                     info = chip.get_info()
                     lines = tuple(chip.get_line_info(offset).name for offset in range(info.num_lines))
                 self._by_path[path] = by_name.setdefault(info.name, ChipInfo(path, info.label, lines, info.name))
@@ -158,13 +181,16 @@ class GpioChips:
         raise self._missing(f"no line is named {quoted(line.name)}{hint}")
 
     def holder(self, found: FoundLine) -> str | None:
-        """Who is using the line, or None if it is free."""
-        with self._gpiod.Chip(found.chip.path) as chip:
-            info = chip.get_line_info(found.offset)
+        """Who is using the line, or None if it is free. Raises HardwareError if the chip does not answer."""
+        try:
+            with open_chip(found.chip) as chip:
+                info = chip.get_line_info(found.offset)
+        except OSError as error:
+            raise HardwareError(f"cannot look at {found.chip}: {error.strerror}") from error
         return (info.consumer or "the kernel") if info.used else None
 
     def is_output(self, found: FoundLine) -> bool:
-        with self._gpiod.Chip(found.chip.path) as chip:
+        with open_chip(found.chip) as chip:
             return bool(chip.get_line_info(found.offset).direction == self._gpiod.line.Direction.OUTPUT)
 
 
@@ -182,11 +208,11 @@ class LineNames:
         return name in self._names
 
 
-def refusal(error: OSError | ValueError, line: Line, found: FoundLine, sensed: SenseLine | None) -> HardwareError:
+def refusal(error: OSError, line: Line, found: FoundLine, sensed: SenseLine | None) -> HardwareError:
     """Why a request for `line` failed."""
     if isinstance(error, PermissionError):
         return _no_permission([found.chip.path])
-    number = (error.errno or errno.EIO) if isinstance(error, OSError) else errno.EINVAL
+    number = error.errno or errno.EIO
     cure = ""
     if sensed and number == errno.ENXIO:
         cure = "; the chip has no interrupt for it: wire the expander's INT pin and name it in the overlay"

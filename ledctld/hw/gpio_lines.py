@@ -9,7 +9,7 @@ from typing import Any
 import gpiod
 from gpiod.line import Bias, Direction, Edge, Value
 
-from ledctld.hw.gpio_chips import CONSUMER, REFUSALS, FoundLine, refusal
+from ledctld.hw.gpio_chips import CONSUMER, FoundLine, open_chip, os_errors, refusal
 from ledctld.wiring import Line, SenseLine, is_header_chip
 
 BIASES = {"pull-up": Bias.PULL_UP, "pull-down": Bias.PULL_DOWN, "disabled": Bias.DISABLED, "as-is": Bias.AS_IS}
@@ -42,14 +42,14 @@ class _HeldLines:
         self._first = found[0]
         self._can_vanish = not is_header_chip(self._first.chip.label)
         config: Any = {line.offset: setting for line, setting in zip(found, settings, strict=True)}
-        self._request = gpiod.request_lines(self._first.chip.path, consumer=CONSUMER, config=config)
+        with open_chip(self._first.chip) as chip:
+            self._request = chip.request_lines(config, consumer=CONSUMER)
 
     def require_held(self) -> None:
         # The Pi's own driver cannot be unbound. A chip that has come back has the old path, and free lines.
         if self._can_vanish:
-            with gpiod.Chip(self._first.chip.path) as chip:
-                is_same = chip.get_info().label == self._first.chip.label
-                if not is_same or chip.get_line_info(self._first.offset).consumer != CONSUMER:
+            with open_chip(self._first.chip) as chip:
+                if chip.get_line_info(self._first.offset).consumer != CONSUMER:
                     raise OSError(errno.ENODEV, os.strerror(errno.ENODEV))
 
     def close(self) -> None:
@@ -72,10 +72,12 @@ class GpioOutputs(_HeldLines):
         self.offsets: Sequence[int] = [line.offset for line in found]
 
     def read(self) -> list[bool]:
-        return [value is Value.ACTIVE for value in self._request.get_values()]
+        with os_errors():
+            return [value is Value.ACTIVE for value in self._request.get_values()]
 
     def write(self, states: Sequence[bool]) -> None:
-        self._request.set_values(dict(zip(self.offsets, map(_value, states), strict=True)))
+        with os_errors():
+            self._request.set_values(dict(zip(self.offsets, map(_value, states), strict=True)))
 
 
 class GpioInput(_HeldLines):
@@ -93,6 +95,7 @@ class GpioInput(_HeldLines):
 
     def reconfigure(self, sensed: SenseLine) -> None:
         try:
-            self._request.reconfigure_lines({self._first.offset: _input_settings(sensed)})
-        except REFUSALS as error:
+            with os_errors():
+                self._request.reconfigure_lines({self._first.offset: _input_settings(sensed)})
+        except OSError as error:
             raise refusal(error, sensed.line, self._first, sensed) from error

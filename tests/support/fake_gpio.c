@@ -56,6 +56,10 @@ struct chip {
 	int32_t line_count, denied, can_sleep, lacks_interrupt, forgets_outputs;
 	/* pinctrl-mcp23s08 sends a register only when its own copy changes, and keeps the copy if the write is lost. */
 	int32_t caches, is_dead, writes_to_lose;
+	/* How often its driver has been unbound. An open chip has the count of that time as its file position. */
+	int32_t removals;
+	/* When this countdown of the chip's calls ends, the call waits until the test clears `is_paused`. */
+	_Atomic int32_t pause_in, is_paused;
 	char label[32];
 };
 
@@ -125,6 +129,13 @@ static int open_at_home(const char *name, int index, int flags)
 	return raw_open(path, flags, 0);
 }
 
+static void pause_if_asked(struct chip *chip)
+{
+	if (chip->pause_in > 0 && !--chip->pause_in)
+		for (chip->is_paused = 1; chip->is_paused;)
+			usleep(1000);
+}
+
 static int chip_number(const char *path)
 {
 	int number = atoi(path + strlen(CHIP_PREFIX));
@@ -160,7 +171,16 @@ int open(const char *path, int flags, ...)
 	int number = chip_number(path);
 	if (number < 0)
 		return -1;
-	return shared->chips[number].denied ? fail(EACCES) : open_at_home(CHIP_PREFIX, number, flags);
+	struct chip *chip = &shared->chips[number];
+
+	pause_if_asked(chip);
+	if (chip->denied || !chip->line_count)
+		return fail(chip->denied ? EACCES : ENODEV);
+	int fd = open_at_home(CHIP_PREFIX, number, flags);
+
+	if (fd >= 0)
+		lseek(fd, chip->removals, SEEK_SET);
+	return fd;
 }
 
 int open64(const char *path, int flags, ...) __attribute__((alias("open")));
@@ -368,6 +388,8 @@ static int request_lines(int chip, struct gpio_v2_line_request *request)
 	char stale[4096];
 
 	for (unsigned int i = 0; i < request->num_lines; i++) {
+		if (request->offsets[i] >= (uint32_t)shared->chips[chip].line_count)
+			return fail(EINVAL);
 		if (holder(&lines[request->offsets[i]]))
 			return fail(EBUSY);
 		if (lines[request->offsets[i]].broken || (shared->chips[chip].is_dead && !shared->chips[chip].caches))
@@ -403,8 +425,12 @@ static int request_lines(int chip, struct gpio_v2_line_request *request)
 	return 0;
 }
 
-static int chip_ioctl(int chip, unsigned long command, void *argument)
+static int chip_ioctl(int fd, int chip, unsigned long command, void *argument)
 {
+	pause_if_asked(&shared->chips[chip]);
+	/* As in gpio_ioctl(), a chip that has been removed stays so for whoever had it open. */
+	if (!shared->chips[chip].line_count || lseek(fd, 0, SEEK_CUR) != shared->chips[chip].removals)
+		return fail(ENODEV);
 	if (command == GPIO_GET_CHIPINFO_IOCTL) {
 		struct gpiochip_info *info = argument;
 
@@ -415,6 +441,9 @@ static int chip_ioctl(int chip, unsigned long command, void *argument)
 	}
 	if (command == GPIO_V2_GET_LINEINFO_IOCTL) {
 		struct gpio_v2_line_info *info = argument;
+
+		if (info->offset >= (uint32_t)shared->chips[chip].line_count)
+			return fail(EINVAL);
 		const struct line *line = &shared->lines[chip * LINES + (int)info->offset];
 		const char *consumer = holder(line);
 
@@ -481,10 +510,13 @@ int ioctl(int fd, unsigned long command, ...)
 	if (_IOC_TYPE(command) == _IOC_TYPE(GPIO_GET_CHIPINFO_IOCTL) && !fstat64(fd, &status)) {
 		for (int chip = 0; chip < CHIPS; chip++)
 			if (shared->chips[chip].inode == status.st_ino)
-				return is_upset() ? fail(EIO) : chip_ioctl(chip, (uint32_t)command, argument);
+				return is_upset() ? fail(EIO) : chip_ioctl(fd, chip, (uint32_t)command, argument);
 		for (int line = 0; line < CHIPS * LINES; line++)
-			if (shared->lines[line].inode == status.st_ino)
-				return line_ioctl(&shared->lines[line], (uint32_t)command, argument);
+			if (shared->lines[line].inode == status.st_ino) {
+				pause_if_asked(&shared->chips[line / LINES]);
+				if (shared->lines[line].inode == status.st_ino)
+					return line_ioctl(&shared->lines[line], (uint32_t)command, argument);
+			}
 		/* A request that has outlived its chip. */
 		if (S_ISFIFO(status.st_mode))
 			return fail(ENODEV);

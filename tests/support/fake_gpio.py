@@ -42,6 +42,7 @@ class Chip(ctypes.Structure):
     _fields_ = (
         ("inode", c_uint64),
         *_fields(c_int32, "line_count denied can_sleep lacks_interrupt forgets_outputs caches is_dead writes_to_lose"),
+        *_fields(c_int32, "removals pause_in is_paused"),
         ("label", c_char * 32),
     )
 
@@ -108,6 +109,7 @@ class FakeGpio:
     def remove_chip(self, number, wakes_readers=True):
         """Unbind its driver. Its pins stay as they are. Before Linux 6.7, nobody who polls a line is woken."""
         count, self.chips[number].line_count = self.chips[number].line_count, 0
+        self.chips[number].removals += 1
         for index in range(number * LINES, number * LINES + count):
             self.lines[index].inode, self.lines[index].leader, fifo = 0, -1, self.home / f"line{index}"
             with suppress(OSError), open(os.open(fifo, os.O_WRONLY | os.O_NONBLOCK), "wb", 0) as reader:
