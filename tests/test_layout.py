@@ -1,4 +1,4 @@
-"""Each part imports only from the rows below it."""
+"""Each part imports only from the rows below it, and a backlight does not import what holds it."""
 
 import ast
 
@@ -36,3 +36,21 @@ def test_imports_go_only_downwards():
         if imported in ROW_OF and imported != part and ROW_OF[imported] <= ROW_OF.get(part, len(ROWS))
     }
     assert upwards == {("__main__.py", "cli")}
+
+
+def daemon_modules_imported_by(module):
+    """Directly or through another module, also inside a function or under TYPE_CHECKING."""
+    found, unread = set(), [module]
+    while unread:
+        for node in ast.walk(ast.parse((PACKAGE / f"daemon/{unread.pop()}.py").read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                paths = (f"{getattr(node, 'module', '')}.{name.name}".strip(".") for name in node.names)
+                imported = {path.split(".")[2] for path in paths if path.startswith("ledctld.daemon.")}
+                unread += imported - found
+                found |= imported
+    return found
+
+
+def test_a_backlight_does_not_import_the_board_that_holds_it():
+    assert "backlight" in daemon_modules_imported_by("running_board")
+    assert daemon_modules_imported_by("backlight") == {"backlight_sensors", "claims"}

@@ -1,13 +1,13 @@
 """The service: its name, the manager object and the set of backlight objects."""
 
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Collection, Coroutine
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from gi.repository import GLib
 
 from ledctld import __version__
-from ledctld.bus.backlight import BacklightObject, Exposed
+from ledctld.bus.backlight import Backlight, BacklightObject
 from ledctld.bus.connection import call_bus, connect, error_text
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_by_name
@@ -15,7 +15,7 @@ from ledctld.config.problems import choose_backlight
 from ledctld.errors import BusError
 from ledctld.loop.tasks import Future, in_background
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
-from ledctld.policy.controls import Controls
+from ledctld.policy.policy import Policy
 
 if TYPE_CHECKING:
     from ledctld.sim.board import SimulatedBoard
@@ -31,8 +31,7 @@ class Manager:
     reload: Callable[[], Coroutine[Any, Any, None]]
     is_realtime: Callable[[], bool]
     board_source: Callable[[], bytes]
-    # Sees whether every backlight's devices are still there.
-    look: Callable[[], None]
+    check_devices: Callable[[], None]
     suspend: Callable[[], Coroutine[Any, Any, None]]
     resume: Callable[[], Coroutine[Any, Any, None]]
 
@@ -63,7 +62,7 @@ class Service:
     def __init__(self, endpoint: Endpoint) -> None:
         self.lost: Future[None] = Future()
         self._endpoint = endpoint
-        self._objects: dict[Controls, tuple[BacklightObject, list[Export]]] = {}
+        self._objects: dict[Backlight, tuple[BacklightObject, list[Export]]] = {}
         self._root: list[Export] = []
         endpoint.connection.connect("closed", lambda *_: self.lost.resolve(None))
         if endpoint.connection.is_closed():
@@ -111,52 +110,52 @@ class Service:
                 "InterfacesAdded": {"object_path": "o", "interfaces_and_properties": "a{sa{sv}}"},
                 "InterfacesRemoved": {"object_path": "o", "interfaces": "as"},
             },
-            before_call=manager.look,
+            before_call=manager.check_devices,
         )
         self._root = [Export(self._endpoint, ROOT_PATH, interface) for interface in (own, standard)]
 
     @property
-    def _by_name(self) -> dict[str, Controls]:
-        return {light.backlight.spec.name: light for light in self._objects}
+    def _by_name(self) -> dict[str, Policy]:
+        return {backlight.policy.spec.name: backlight.policy for backlight in self._objects}
 
     def _set(self, name: str, value: str, fade_ms: int) -> str:
         return set_by_name(self._by_name, name, value, fade_ms)
 
     def _toggle(self, names: list[str], ms: int) -> bool:
-        lights = self._by_name
-        first, *others = (lights[choose_backlight(lights, name)] for name in dict.fromkeys(names or lights))
+        known = self._by_name
+        first, *others = (known[choose_backlight(known, name)].controls for name in dict.fromkeys(names or known))
         return first.toggle(ms / 1000, others)
 
-    def _interfaces(self, light: Controls) -> dict[str, dict[str, Any]]:
+    def _interfaces(self, backlight: Backlight) -> dict[str, dict[str, Any]]:
         """A backlight's properties by interface, as ObjectManager gives them."""
-        main, extras = self._objects[light]
+        main, extras = self._objects[backlight]
         interfaces = [export.interface for export in (main.export, *extras)]
         return {interface.name: interface.packed(interface.read()) for interface in interfaces}
 
     def _managed_objects(self) -> dict[str, dict[str, dict[str, Any]]]:
-        return {main.path: self._interfaces(light) for light, (main, _) in self._objects.items()}
+        return {main.path: self._interfaces(backlight) for backlight, (main, _) in self._objects.items()}
 
-    def export_backlights(self, lights: Mapping[Controls, Exposed], simulation: "SimulatedBoard | None") -> None:
-        """Make the objects on the bus match `lights`."""
+    def export_backlights(self, backlights: Collection[Backlight], simulation: "SimulatedBoard | None") -> None:
+        """Make the objects on the bus match `backlights`."""
         manager, object_manager = self._root
-        for gone in self._objects.keys() - lights.keys():
+        for gone in self._objects.keys() - set(backlights):
             names = list(self._interfaces(gone))
             main, extras = self._objects.pop(gone)
             main.close()
             for export in extras:
                 export.close()
             object_manager.emit("InterfacesRemoved", main.path, names)
-        for light, exposed in lights.items():
-            if light not in self._objects:
-                main, name = BacklightObject(self._endpoint, exposed), light.backlight.spec.name
+        for backlight in backlights:
+            if backlight not in self._objects:
+                main, name = BacklightObject(self._endpoint, backlight), backlight.policy.spec.name
                 extras = [_export_simulator(self._endpoint, main.path, simulation, name)] if simulation else []
-                self._objects[light] = (main, extras)
-                object_manager.emit("InterfacesAdded", main.path, self._interfaces(light))
+                self._objects[backlight] = (main, extras)
+                object_manager.emit("InterfacesAdded", main.path, self._interfaces(backlight))
         manager.publish_changes()
 
     def close(self) -> None:
         if self._root:
-            self.export_backlights({}, None)
+            self.export_backlights([], None)
         for export in self._root:
             export.close()
         self._endpoint.connection.close(None, None, None)

@@ -6,33 +6,33 @@ from ledctld.advice import backlightctl
 from ledctld.config.amount import Amount
 from ledctld.config.problems import InvalidValueError, choose_backlight
 from ledctld.errors import InvalidRequestError
-from ledctld.policy.controls import Controls
 from ledctld.policy.darkness import dimming_limit, explain
+from ledctld.policy.policy import Policy
 
 MAX_VALUE_LENGTH = 64
 
 
-def set_by_name(backlights: Mapping[str, Controls], name: str, value: str, fade_ms: int) -> str:
+def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, fade_ms: int) -> str:
     """Set a level as it was typed. Returns what the user should hear of the outcome, if anything."""
-    controls = backlights[choose_backlight(backlights, name or None)]
-    backlight, seconds = controls.backlight, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
+    policy = backlights[choose_backlight(backlights, name or None)]
+    controls, seconds = policy.controls, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
     try:
         amount = Amount.parse(value if len(value) <= MAX_VALUE_LENGTH else f"{value[:MAX_VALUE_LENGTH]}...")
-        level = amount.level_on(backlight.levels, backlight.spec.floor)
+        level = amount.level_on(policy.levels, policy.spec.floor)
     except InvalidValueError as error:
         raise InvalidRequestError(str(error)) from error
-    was_auto = backlight.choice.auto
+    was_auto = policy.choice.auto
     if amount.sign:
         controls.step(amount.sign * level, seconds)
     else:
         controls.set_brightness(level, seconds)
 
     notes = []
-    if reasons := [reason for reason in backlight.dark_reasons if reason != "level-0"]:
-        notes.append(f"stays dark for now: {explain(reasons, backlight.faults.worst)}")
-    elif limit := dimming_limit(backlight.limits.levels, backlight.choice.brightness):
+    if reasons := [reason for reason in policy.dark_reasons if reason != "level-0"]:
+        notes.append(f"stays dark for now: {explain(reasons, policy.faults.worst)}")
+    elif limit := dimming_limit(policy.limits.levels, policy.choice.brightness):
         notes.append(f"is {limit.label} for now")
-    if was_auto and not backlight.choice.auto:
-        cure = backlightctl("auto", "on", name=backlight.spec.name)
+    if was_auto and not policy.choice.auto:
+        cure = backlightctl("auto", "on", name=policy.spec.name)
         notes.append(f"no longer follows its light sensor; {cure} brings that back")
-    return f"{backlight.spec.name} {', and '.join(notes)}" if notes else ""
+    return f"{policy.spec.name} {', and '.join(notes)}" if notes else ""

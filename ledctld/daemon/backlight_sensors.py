@@ -5,17 +5,27 @@ Each kind is imported only for a board that has it, because imports delay the fi
 
 from collections.abc import Callable, Hashable
 from functools import partial
+from logging import WARNING
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.config.problems import quoted
-from ledctld.loop.tasks import Future
+from ledctld.log import BacklightLog
+from ledctld.loop.tasks import Future, in_background
 from ledctld.sensors.sampler import Reading, Sampler
 
 if TYPE_CHECKING:
     from ledctld.sensors.input_devices import InputDevices
 
 Sensor = TypeVar("Sensor", Sampler, "InputDevices")
+
+
+async def warn_if_ambiguous(sensor: str, log: BacklightLog) -> None:
+    """Log a warning if this name matches more than one temperature sensor."""
+    from ledctld.sensors import temperature
+
+    if ambiguity := await in_background(temperature.ambiguity, sensor):
+        log.write(WARNING, f"for {quoted(sensor)}, {ambiguity}", event="derating")
 
 
 class BacklightSensors:
@@ -97,8 +107,8 @@ class BacklightSensors:
             if sampler
         }
 
-    def close(self, sparing: "BacklightSensors | None" = None) -> None:
+    def close(self, keep: "BacklightSensors | None" = None) -> None:
         for key, sensor in self._open.items():
-            if not sparing or sparing._open.get(key) is not sensor:
+            if not keep or keep._open.get(key) is not sensor:
                 sensor.close()
         self._open = {}

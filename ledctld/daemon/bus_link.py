@@ -83,7 +83,7 @@ class BusLink:
             reload=served.reload,
             is_realtime=lambda: running.hardware.timing.realtime,
             board_source=lambda: running.board.source,
-            look=running.look,
+            check_devices=running.check_devices,
             suspend=served.suspension.begin,
             resume=served.suspension.end,
         )
@@ -94,14 +94,7 @@ class BusLink:
     def publish(self) -> None:
         """Make the objects on the bus match the running backlights."""
         if self._service and (served := self._served):
-            from ledctld.bus.backlight import Exposed
-
-            written = served.running.stores.boot.written
-            exposed = {
-                each.controls: Exposed(each.controls, each.readings, written, each.look, each.assembly.schedule)
-                for each in served.running.backlights
-            }
-            self._service.export_backlights(exposed, served.simulation)
+            self._service.export_backlights(served.running.backlights.values(), served.simulation)
 
     async def join(self, served: Served, announce_ready: Callable[[], Awaitable[None]]) -> None:
         """Offer the backlights on the bus, and announce readiness.

@@ -28,7 +28,7 @@ from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
 from ledctld.loop import MainLoop, Timer, on_bug
 from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background, spawn
-from ledctld.policy.assembly import Stores
+from ledctld.policy.policy import Stores
 from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
@@ -155,7 +155,7 @@ class Daemon:
         finally:
             self._begin_stop()
             await first_of(self._changes.idle, timeout=CHANGE_PATIENCE_SECONDS)
-            self._entries.follow([])
+            self._entries.update([])
             await self.running.stop(self._may_keep)
 
     def _end(self, task: Future[None]) -> None:
@@ -185,7 +185,7 @@ class Daemon:
             raise
 
     async def _announce_ready(self) -> None:
-        systemd.Watchdog(self.running.threads_answer, self.running.look)
+        systemd.Watchdog(self.running.ping_threads, self.running.check_devices)
         log.info("ready: %s", self._status.text())
         self._status.announce_ready()
         await systemd.outbox.sent()
@@ -195,12 +195,12 @@ class Daemon:
         """Show the board that is now in force on the bus, in sysfs and in the unit's status."""
         for warning in self.running.board.warnings:
             log.warning("%s", warning)
-        backlights = self.running.backlights
+        policies = [backlight.policy for backlight in self.running.backlights.values()]
         if self.simulation:
             self.simulation.follow(self.running.board)
-        self._entries.follow([backlight.controls for backlight in backlights])
+        self._entries.update(policies)
         self._link.publish()
-        self._status.follow([backlight.policy for backlight in backlights])
+        self._status.update(policies)
 
     async def reload(self) -> None:
         await self._changes.run(self._reload)
@@ -209,7 +209,7 @@ class Daemon:
         from ledctld.daemon.transaction import Transaction
 
         self.running.require_no_stop()
-        self.running.look()
+        self.running.check_devices()
         systemd.reloading()
         remark = "the last reload failed"
         try:
@@ -242,6 +242,6 @@ class Daemon:
         Timer(self._loop.quit).start(STOP_AFTER_BUG_SECONDS)
         # The interlock needs none of the Python that has just failed.
         for output in self.running.outputs:
-            output.gate.native.cut(drop_supply=True)
+            output.emergency_cut()
         with contextlib.suppress(Exception):
             self._begin_stop()

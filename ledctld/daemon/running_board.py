@@ -1,63 +1,65 @@
-"""All of a board's backlights, from the first board file to the stop."""
+"""All the backlights of a board, from the first board file to the stop."""
 
 import logging
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import TypeVar
 
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
-from ledctld.daemon.backlight_sensors import BacklightSensors
+from ledctld.daemon.backlight import STOP_PATIENCE_SECONDS, Backlight, Services
 from ledctld.daemon.claims import Claims, require_one_job
-from ledctld.daemon.life import STOP_PATIENCE_SECONDS, Life
-from ledctld.daemon.park import has_rival
-from ledctld.daemon.running_backlight import RunningBacklight
+from ledctld.daemon.park import has_rival, park_if_driven
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.gate import Gate, Hardware
-from ledctld.hw.output import Output
+from ledctld.hw.output import Output as PinOutput
 from ledctld.hw.ports import Ports
 from ledctld.loop.tasks import Future, all_of, first_of, in_background, spawn
-from ledctld.policy.assembly import Stores
+from ledctld.policy.hardware import Output
+from ledctld.policy.policy import Stores
+from ledctld.wiring import Wiring
 
 log = logging.getLogger("ledctld")
 T = TypeVar("T")
 
 
 class RunningBoard:
-    """What is in force now. `start` fills it, a Transaction changes it, and `stop` empties it.
+    """The board file in force, and its backlights. `start` makes them, a Transaction changes them, `stop` ends them.
 
-    `on_new_pins` is told of a backlight just before any write to its pins is traced.
+    `on_new_pins` is called with a backlight's spec just before the first write to its pins is traced.
     """
 
     def __init__(self, hardware: Hardware, stores: Stores, on_new_pins: Callable[[BacklightSpec], None]) -> None:
         self.hardware, self.stores, self.claims = hardware, stores, Claims(hardware)
         self.board = Board({}, TimingSpec(priority=0), (), b"")
-        self.lives: dict[str, Life] = {}
-        # The pins and lines that a reload is about to claim.
+        self.backlights: dict[str, Backlight] = {}
+        # The pins and sensed lines that a reload is about to claim.
         self.reserved: Addresses = {}
         self.stopping: Future[None] = Future()
         self.is_suspended = False
         self._on_new_pins = on_new_pins
 
     @property
-    def backlights(self) -> list[RunningBacklight]:
-        return [life.backlight for life in self.lives.values()]
-
-    @property
     def outputs(self) -> list[Output]:
-        """Of the backlights that have their pins."""
-        return [backlight.output for backlight in self.backlights if backlight.output]
+        """The outputs that have pins."""
+        return [backlight.output for backlight in self.backlights.values() if backlight.output.has_pins]
 
-    def addresses(self, but: Collection[Life] = ()) -> Addresses:
-        return {pin: at for life in self.lives.values() if life not in but for pin, at in life.addresses.items()}
+    def addresses(self, but: Collection[Backlight] = ()) -> Addresses:
+        return {pin: at for each in self.backlights.values() if each not in but for pin, at in each.addresses.items()}
+
+    def make_backlight(self, spec: BacklightSpec) -> Backlight:
+        callbacks = self._find_pins, self.make_output, self._park_unclaimed, self.update_park_list
+        return Backlight(spec, Services(self.stores, self.claims, self.stopping, *callbacks), self.is_suspended)
 
     async def start(self, board: Board, at_boot: bool, on_backlights_made: Callable[[], None]) -> None:
-        """Bring every backlight up.
+        """Start every backlight.
 
         Returns once every light shows its level, or after a few seconds if missing devices may be waited for.
         """
         boot, backend = self.stores.boot, self.hardware.backend
         may_wait = at_boot or boot.has_run(board.source)
-        self.board, self.lives = board, {name: Life(self, spec) for name, spec in board.backlights.items()}
+        self.board = board
+        self.backlights = {name: self.make_backlight(spec) for name, spec in board.backlights.items()}
         try:
             found = await self.unless_stopping(in_background(backend.survey, board, board.backlights))
             require_one_job(found, {})
@@ -70,52 +72,59 @@ class RunningBoard:
         self.hardware.timing.configure(board.timing)
         if may_wait:
             boot.note_run(board.source)
-        for backlight in self.backlights:
-            backlight.connect_sensors(BacklightSensors(backlight.spec, may_be_late=may_wait))
-            backlight.policy.resume()
+        for backlight in self.backlights.values():
+            backlight.open_sensors(may_be_late=may_wait)
         on_backlights_made()
-        await all_of(*(life.start(found, may_wait) for life in self.lives.values()))
+        abort = partial(self.begin_stop, may_keep=False)
+        await all_of(*(backlight.start(found, may_wait, abort) for backlight in self.backlights.values()))
         self.require_no_stop()
         self.hardware.timing.lock_memory()
         boot.note_run(board.source)
 
+    async def _find_pins(self, backlight: Backlight) -> Addresses:
+        found = await in_background(self.hardware.backend.survey, self.board, [backlight.spec.name])
+        require_one_job(found, self.addresses(but=[backlight]) | self.reserved)
+        return found
+
     def make_output(self, spec: BacklightSpec, ports: Ports) -> Output:
-        """Put a gate before the ports. They are released if that fails."""
+        """Return an output that drives the ports through a gate. On failure, the ports are released."""
         try:
             found = ports.light_found(spec.driver.levels, self.stores.boot.kept_setting(spec.driver.wiring))
             self._on_new_pins(spec)
-            return Output(Gate(spec.name, ports, self.hardware, found.setting if found else None), found)
+            return PinOutput(Gate(spec.name, ports, self.hardware, found.setting if found else None), found)
         except Exception:
             ports.close()
             raise
 
-    def note_for_parking(self) -> Future[None]:
-        """Note how to turn the lights off after a crash. No new pin may be lit before that is done."""
+    def _park_unclaimed(self, wiring: Wiring) -> Future[bool | None]:
+        return in_background(park_if_driven, self.hardware.backend, wiring, self.board.pins)
+
+    def update_park_list(self) -> Future[None]:
+        """Record how to turn the lights off after a crash. No new pin may be lit before the future is done."""
         boot = self.stores.boot
         if not self.stopping.done:
-            boot.forget_kept(but=(light.spec.driver.wiring for light in self.backlights if not light.output))
-            boot.set_running_board(self.board.source, (output.gate.ports.parking_steps() for output in self.outputs))
+            boot.forget_kept(but=(b.spec.driver.wiring for b in self.backlights.values() if not b.output.has_pins))
+            boot.set_running_board(self.board.source, (output.parking_steps() for output in self.outputs))
         return boot.written()
 
-    def follow_priority(self) -> None:
+    def apply_priority(self) -> None:
+        """Give the interlock's threads the priority that is configured now."""
         for line in self.claims.lines.values():
             line.follow_priority()
         for output in self.outputs:
-            output.gate.follow_priority()
+            output.apply_priority()
 
-    def look(self) -> None:
-        """See whether every backlight's devices are still there."""
-        for backlight in self.backlights:
-            backlight.look()
+    def check_devices(self) -> None:
+        for backlight in self.backlights.values():
+            backlight.check_devices()
 
-    def threads_answer(self) -> bool:
-        """Whether every native thread has run since this was last asked."""
-        gates = [output.gate.native.ping() for output in self.outputs if not output.closed]
-        lines = [line.ping() for line in self.claims.lines.values()]
-        return self.hardware.timing.have_answered() and all(gates) and all(lines)
+    def ping_threads(self) -> bool:
+        """Return whether every native thread has run since the previous call."""
+        answers = [each.ping() for each in self.outputs] + [line.ping() for line in self.claims.lines.values()]
+        return self.hardware.timing.ping() and all(answers)
 
     async def unless_stopping(self, future: Future[T]) -> T:
-        """The future's outcome. Raises StoppingError if a stop comes first, or has come."""
+        """Return the future's result. Raises StoppingError as soon as the daemon is stopping."""
         future.tolerate(LedctldError)
         await first_of(future, self.stopping)
         self.require_no_stop()
@@ -126,31 +135,31 @@ class RunningBoard:
             raise StoppingError("ledctld is stopping")
 
     def begin_stop(self, may_keep: bool) -> None:
-        """Do what can be done at once, even in the middle of a reload."""
-        self.look()
-        for backlight in self.backlights:
-            if backlight.output and not (may_keep and backlight.spec.keep_on_stop):
+        """Start turning the lights off. This does not wait, so it works in the middle of a reload."""
+        self.check_devices()
+        for backlight in self.backlights.values():
+            if not (may_keep and backlight.spec.keep_on_stop):
                 backlight.output.park()
         self.stopping.resolve(None)
 
     async def stop(self, may_keep: bool) -> None:
-        """Put every backlight away.
+        """Stop every backlight.
 
-        Raises StuckError if a light could not be turned off. --park is left the pins that are still there.
+        Raises StuckError if a light could not be turned off. Pins that refused the write stay in park.list.
         """
-        await all_of(*(life.close(may_keep) for life in self.lives.values()))
+        backlights, boot = self.backlights.values(), self.stores.boot
+        await all_of(*(backlight.stop(may_keep) for backlight in backlights))
         await first_of(spawn(self.claims.release_lines(lambda *_: True)), timeout=STOP_PATIENCE_SECONDS)
-        refusing = [output for output in self.outputs if output.cut_has_failed and not output.is_lost]
-        if refusing:
-            self.stores.boot.set_running_board(self.board.source, (out.gate.ports.parking_steps() for out in refusing))
+        if refusing := [output for output in self.outputs if output.refuses_off]:
+            boot.set_running_board(self.board.source, (output.parking_steps() for output in refusing))
         else:
-            self.stores.boot.clear_running_board()
+            boot.clear_running_board()
         await self.stores.state.saved()
-        await first_of(self.stores.boot.written(), timeout=STOP_PATIENCE_SECONDS)
-        if stuck := [light for light in self.backlights if light.output in refusing or light.policy.output.stuck]:
-            raise StuckError("; ".join(map(_complaint, stuck)))
+        await first_of(boot.written(), timeout=STOP_PATIENCE_SECONDS)
+        if stuck := [backlight for backlight in backlights if backlight.output in refusing or backlight.output.stuck]:
+            raise StuckError("; ".join(map(_stuck_message, stuck)))
 
 
-def _complaint(backlight: RunningBacklight) -> str:
-    failure = backlight.policy.output.failure
+def _stuck_message(backlight: Backlight) -> str:
+    failure = backlight.output.failure
     return f"{backlight.spec.name} could not be turned off ({failure.cause if failure else 'the pins do not answer'})"

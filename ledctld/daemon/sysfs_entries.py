@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, TypeAlias
 
-from ledctld.policy.controls import Controls
+from ledctld.policy.policy import Policy
 
 if TYPE_CHECKING:
     from ledctld.sysfs.backlight_class import BacklightClassEntry
@@ -11,24 +11,24 @@ if TYPE_CHECKING:
 
 Entry: TypeAlias = "BacklightClassEntry | LedClassEntry"
 # An entry's name, range and scale are fixed when it is made.
-Key = tuple[type[Entry], Controls, str, int, str]
+Key = tuple[type[Entry], Policy, str, int, str]
 
 
-def _wanted(backlights: Iterable[Controls]) -> Iterator[Key]:
+def _wanted(policies: Iterable[Policy]) -> Iterator[Key]:
     """The entries that these backlights ask for.
 
     Each kind is imported only for a board that has it, because imports delay the first light.
     """
-    for controls in backlights:
-        spec, levels = controls.backlight.spec, controls.backlight.levels
+    for policy in policies:
+        spec, levels = policy.spec, policy.levels
         if spec.sysfs_entry:
             from ledctld.sysfs.backlight_class import BacklightClassEntry
 
-            yield BacklightClassEntry, controls, spec.sysfs_entry, levels.count, levels.scale
+            yield BacklightClassEntry, policy, spec.sysfs_entry, levels.count, levels.scale
         if spec.sysfs_led:
             from ledctld.sysfs.led_class import LedClassEntry
 
-            yield LedClassEntry, controls, spec.name, levels.count, levels.scale
+            yield LedClassEntry, policy, spec.name, levels.count, levels.scale
 
 
 class SysfsEntries:
@@ -37,9 +37,9 @@ class SysfsEntries:
     def __init__(self) -> None:
         self._entries: dict[Key, Entry] = {}
 
-    def follow(self, backlights: Iterable[Controls]) -> None:
+    def update(self, policies: Iterable[Policy]) -> None:
         """One that could not be made is tried again, since its module may have been loaded since."""
-        wanted = list(_wanted(backlights))
+        wanted = list(_wanted(policies))
         for key, entry in list(self._entries.items()):
             if key not in wanted or not entry.exists:
                 self._entries.pop(key).close()

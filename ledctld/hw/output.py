@@ -1,16 +1,19 @@
 """A backlight's pins as the policy sees them: ask for a light, and hear when it is there."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
+from ledctld.board.specs import SenseSpec
 from ledctld.hw.gate import Gate
 from ledctld.hw.inspection import Inspection
+from ledctld.hw.sensed_line import LineGuard, SensedLine
 from ledctld.hw.sequencer import Goal, Sequencer, State
 from ledctld.hw.writes import UNTIL_WOKEN, Waits, WriteError
 from ledctld.levels import Levels, Light
 from ledctld.loop import Mailbox, Timer, guarded
 from ledctld.loop.tasks import Future
+from ledctld.wiring import Pin, SenseLine
 
 
 def _ignore(*_arguments: object) -> None:
@@ -24,14 +27,15 @@ class Output:
     """
 
     def __init__(self, gate: Gate, found: Light | None) -> None:
-        self.gate = gate
+        self._gate, self.has_pins = gate, True
+        self.pins: Collection[Pin] = gate.ports.wiring.pins
         self._on_change: Callable[[], None] = _ignore
         self._on_trip: Callable[[], None] = _ignore
         self._before_dark: Callable[[float], None] = _ignore
-        self._pins = Sequencer(gate, found, lambda seconds: self._before_dark(seconds))
+        self._sequencer = Sequencer(gate, found, lambda seconds: self._before_dark(seconds))
         self._move: Waits | None = None
         self._trips_seen = self._moves_begun = 0
-        self.inspection = Inspection(gate, self._rest, self._on_loss)
+        self._inspection = Inspection(gate, self._rest, self._on_loss)
         self._is_parked = self._is_closed = self._is_advancing = False
         self._reported = self._state_to_report()
         self._timer = Timer(self._advance)
@@ -44,32 +48,32 @@ class Output:
 
     @property
     def shown(self) -> Light | None:
-        return self._pins.shown
+        return self._sequencer.shown
 
     @property
     def failure(self) -> WriteError | None:
-        return self._pins.failure
+        return self._sequencer.failure
 
     @property
-    def cut_has_failed(self) -> bool:
-        """Some pin refuses to go off."""
-        return self._pins.state is State.CUT_FAILED
+    def _cut_has_failed(self) -> bool:
+        return self._sequencer.state is State.CUT_FAILED
 
     @property
     def stuck(self) -> bool:
         """Whether no pin is known to hold the light off, so it may be on."""
-        is_in_doubt = self.cut_has_failed or (bool(self.gate.gone_while_lit) and self._pins.is_dark)
-        return is_in_doubt and not self.gate.is_surely_dark
+        is_in_doubt = self._cut_has_failed or (bool(self._gate.gone_while_lit) and self._sequencer.is_dark)
+        return is_in_doubt and not self._gate.is_surely_dark
 
     @property
     def is_lost(self) -> bool:
         """Whether only claiming the pins anew can help. Pins that may yet be turned off are not given up."""
         failure = self.failure
-        return bool(failure and (failure.device_is_gone or (failure.device_is_in_doubt and self._pins.is_dark)))
+        return bool(failure and (failure.device_is_gone or (failure.device_is_in_doubt and self._sequencer.is_dark)))
 
     @property
-    def closed(self) -> bool:
-        return self._is_closed
+    def refuses_off(self) -> bool:
+        """Whether a pin that still exists has failed its write in the off sequence."""
+        return self._cut_has_failed and not self.is_lost
 
     def _state_to_report(self) -> tuple[object, ...]:
         return self.shown, self.failure, self.stuck, self.is_lost
@@ -92,29 +96,29 @@ class Output:
         `cap` is the highest share of the full current that may reach the LEDs on the way.
         """
         if not self._is_parked:
-            self._pins.goal = Goal(light, supplied, cap)
+            self._sequencer.goal = Goal(light, supplied, cap)
         self._advance()
 
     def renumber(self, levels: Levels) -> None:
         """Give the light that is shown its level under another board file. The pins stay as they are."""
         if shown := self.shown:
-            self._pins.shown = levels.light_found(shown.setting, shown.share)
+            self._sequencer.shown = levels.light_found(shown.setting, shown.share)
 
     def cycle_supply(self) -> None:
         """Take the chip's power away for its whole off time, before it is lit again."""
-        self._pins.must_cycle_supply = True
+        self._sequencer.must_cycle_supply = True
 
     def _rest(self) -> tuple[int, int] | None:
-        trips = self.gate.native.trips()
+        trips = self._gate.native.trips()
         return (self._moves_begun, trips) if self._move is None and trips == self._trips_seen else None
 
     def _on_loss(self, loss: WriteError, role: int | None) -> None:
         known = self.failure
         if role is not None and loss.device_is_gone and self.shown:
-            self.gate.gone_while_lit.add(role)
+            self._gate.gone_while_lit.add(role)
         if not self._is_closed and not (known and (known.device_is_gone or not loss.device_is_gone)):
-            self._pins.note_failure(loss)
-            self.gate.native.cut(drop_supply=False)
+            self._sequencer.note_failure(loss)
+            self._gate.native.cut(drop_supply=False)
             self._advance()
 
     @property
@@ -125,30 +129,53 @@ class Output:
     def retry(self) -> None:
         """Forget a failure, and try the pins again."""
         if self.failure and self._may_retry:
-            self._pins.forget_failure()
-            if self.cut_has_failed:
-                self.gate.native.cut(drop_supply=False)
+            self._sequencer.forget_failure()
+            if self._cut_has_failed:
+                self._gate.native.cut(drop_supply=False)
             self._advance()
 
-    def start_over(self) -> None:
+    def reprogram(self) -> None:
         """Go through the off state and write every pin again, for a chip that has forgotten its setting."""
         if self._may_retry:
-            self._pins.forget_failure()
-            self._pins.write.distrust_ports()
-            self.gate.native.cut(drop_supply=False)
+            self._sequencer.forget_failure()
+            self._sequencer.write.distrust_ports()
+            self._gate.native.cut(drop_supply=False)
             self._advance()
 
     def park(self) -> None:
         """Start going to the off state, and stay there until `unpark`."""
         self._is_parked = True
-        self._pins.goal = Goal(None, supplied=False)
+        self._sequencer.goal = Goal(None, supplied=False)
         self._advance()
 
     def unpark(self) -> None:
         self._is_parked = False
 
+    def parking_steps(self) -> str:
+        """Return this output's lines for park.list."""
+        return self._gate.ports.parking_steps()
+
+    def emergency_cut(self) -> None:
+        """Turn the light and its supply off, using only native code."""
+        self._gate.native.cut(drop_supply=True)
+
+    def make_guards(self, senses: Sequence[SenseSpec], lines: Mapping[SenseLine, SensedLine]) -> list[LineGuard]:
+        """Return an armed guard for each entry of `sense`."""
+        return [LineGuard(sense, lines[sense.input], self._gate) for sense in senses]
+
+    def check_devices(self) -> None:
+        """Set `failure` if a device is gone or has lost its setting."""
+        self._inspection.run()
+
+    def apply_priority(self) -> None:
+        self._gate.follow_priority()
+
+    def ping(self) -> bool:
+        """Return whether the gate's threads have run since the previous call."""
+        return self._is_closed or self._gate.native.ping()
+
     def statistics(self) -> dict[str, int]:
-        return self.gate.timed.statistics() if self.gate.timed and not self._is_closed else {}
+        return self._gate.timed.statistics() if self._gate.timed and not self._is_closed else {}
 
     async def settled(self) -> None:
         """Wait until the pins have reached what was asked, or failed to."""
@@ -163,8 +190,8 @@ class Output:
             self._is_closed, self._move = True, None
             self._timer.cancel()
             self._advance()
-            await self.inspection.close()
-            await self.gate.close()
+            await self._inspection.close()
+            await self._gate.close()
 
     def _advance(self) -> None:
         """Do whatever can be done now. It is called for every request, timer and finished write."""
@@ -184,7 +211,7 @@ class Output:
                 self._on_change()
         finally:
             self._is_advancing = False
-        if self._move is None or (self.cut_has_failed and not self._pins.cut_is_awaited):
+        if self._move is None or (self._cut_has_failed and not self._sequencer.cut_is_awaited):
             self._release(self._waiting_for_move)
             self._release(self._waiting)
 
@@ -195,27 +222,27 @@ class Output:
 
     def _begin_next_move(self) -> Waits | None:
         # During a fade the pins are never at rest, so one whole move from light to light counts as settled.
-        if self._pins.is_lit_as_wanted and not self._is_parked:
+        if self._sequencer.is_lit_as_wanted and not self._is_parked:
             self._release(self._waiting_for_move)
         self._waiting_for_move += self._waiting
         self._waiting.clear()
-        move = self._pins.next_move()
+        move = self._sequencer.next_move()
         self._moves_begun += move is not None
         return move
 
     def _run_until_waiting(self) -> None:
         """Run moves until one has to wait. A trip ends any move at once."""
         while True:
-            if (trips := self.gate.native.trips()) != self._trips_seen:
+            if (trips := self._gate.native.trips()) != self._trips_seen:
                 self._trips_seen = trips
-                self._move = self._pins.follow_cut(trips)
+                self._move = self._sequencer.follow_cut(trips)
                 self._on_trip()
             try:
                 self._move = self._move or self._begin_next_move()
                 wait = next(self._move, None) if self._move else UNTIL_WOKEN
             except WriteError as failure:
-                self._pins.note_failure(failure)
-                self.gate.native.cut(drop_supply=False)
+                self._sequencer.note_failure(failure)
+                self._gate.native.cut(drop_supply=False)
                 continue
             if wait is None:
                 self._move = None

@@ -91,7 +91,7 @@ class SensedLine:
         for listener in list(self.listeners):
             listener()
 
-    def look(self) -> None:
+    def check_device(self) -> None:
         """See whether its chip is still there. Older kernels do not wake the watch when it goes."""
         try:
             if not self.is_gone and not self._is_closed:

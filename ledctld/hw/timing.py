@@ -191,7 +191,7 @@ class TimingThreads:
         for signal in list(self._threads[engine]):
             signal.on_progress()
 
-    def have_answered(self) -> bool:
+    def ping(self) -> bool:
         """Whether every thread has run since this was last asked."""
         answers = [engine.ping() for engine in self._threads]
         return all(answers)

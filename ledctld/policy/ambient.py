@@ -6,7 +6,7 @@ from logging import WARNING
 from ledctld.board.specs import AutoSpec
 from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
-from ledctld.policy.backlight import Backlight
+from ledctld.policy.core import PolicyCore
 from ledctld.sensors.sampler import Reading
 
 # Nearer than this to the reading, the smoothed value has arrived.
@@ -21,8 +21,8 @@ MAX_NOISE_OF_CURVE = 0.1
 class AmbientFollower:
     """Turns a light sensor's readings into levels. It works in log(1 + lux), since the eye judges by ratios."""
 
-    def __init__(self, backlight: Backlight) -> None:
-        self._backlight = backlight
+    def __init__(self, policy: PolicyCore) -> None:
+        self._policy = policy
         self._spec: AutoSpec | None = None
         self._start_over()
 
@@ -32,16 +32,16 @@ class AmbientFollower:
         self._anchor: float | None = None
         self._last_lux = self._steady_lux = self._count_lux = math.inf
         self._is_readable = True
-        self._backlight.choice.curve_level = None
+        self._policy.choice.curve_level = None
 
-    def follow_spec(self, reading: Reading | None) -> None:
+    def apply_spec(self, reading: Reading | None) -> None:
         """Take up the spec after a start or reload, with the sensor's newest reading."""
-        if self._backlight.spec.auto != self._spec:
-            self._spec = self._backlight.spec.auto
+        if self._policy.spec.auto != self._spec:
+            self._spec = self._policy.spec.auto
             self._start_over()
             if reading is not None:
                 self.on_reading(reading)
-        elif self._smoothed is not None and self._backlight.choice.auto:
+        elif self._smoothed is not None and self._policy.choice.auto:
             self._follow(self._smoothed if self._anchor is None else self._anchor)
 
     def _without_noise(self, lux: float) -> float:
@@ -57,13 +57,13 @@ class AmbientFollower:
 
     def on_reading(self, reading: Reading) -> None:
         """Smooth the reading, and follow it if it has left the hysteresis."""
-        spec, choice = self._spec, self._backlight.choice
+        spec, choice = self._spec, self._policy.choice
         assert spec
         was_readable, self._is_readable = self._is_readable, not isinstance(reading, str)
         if isinstance(reading, str):
             if was_readable:
                 message = f"the light sensor {quoted(spec.sensor)} cannot be read ({reading}); the level stays"
-                self._backlight.log.write(WARNING, message, event="light-sensor")
+                self._policy.log.write(WARNING, message, event="light-sensor")
             return
 
         value = math.log1p(self._without_noise(max(reading, 0)))
@@ -82,9 +82,9 @@ class AmbientFollower:
     def _follow(self, value: float) -> None:
         """Move to the level that the curve gives for this log(1 + lux)."""
         assert self._spec
-        backlight, choice = self._backlight, self._backlight.choice
-        is_first = choice.curve_level is None and not backlight.actual
+        policy, choice = self._policy, self._policy.choice
+        is_first = choice.curve_level is None and not policy.actual
         choice.curve_level = interpolate([(math.log1p(lux), level) for lux, level in self._spec.curve], value)
         if choice.ambient_level != choice.brightness:
             choice.brightness = choice.ambient_level
-            backlight.drift(at_once=is_first)
+            policy.drift(at_once=is_first)

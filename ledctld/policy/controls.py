@@ -8,7 +8,7 @@ from ledctld.board.specs import LATCHING_KINDS
 from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError
 from ledctld.levels import stepped
 from ledctld.policy import animation
-from ledctld.policy.backlight import Backlight
+from ledctld.policy.core import PolicyCore
 from ledctld.policy.guards import Guards
 from ledctld.policy.idle import IdleDimmer
 
@@ -16,54 +16,54 @@ from ledctld.policy.idle import IdleDimmer
 class Controls:
     """Checks each request, notes it in the backlight's Choice, and sets the light moving."""
 
-    def __init__(self, backlight: Backlight, guards: Guards, idle: IdleDimmer, retry: Callable[[], None]) -> None:
+    def __init__(self, policy: PolicyCore, guards: Guards, idle: IdleDimmer, retry: Callable[[], None]) -> None:
         """`retry` tries failed pins and lines again."""
         self._retry = retry
-        self.backlight = backlight
+        self.policy = policy
         self.guards = guards
         self.idle = idle
-        self._choice = backlight.choice
+        self._choice = policy.choice
 
     def _require_level(self, level: int) -> None:
-        if level > (count := self.backlight.levels.count):
+        if level > (count := self.policy.levels.count):
             raise InvalidRequestError(f"level {level} is out of range; 0 to {count} is allowed")
 
     def _require_devices(self) -> None:
         """Refuse a request that only the pins or the sensed lines could answer, while there are none."""
-        if awaited := self.backlight.awaited_device:
-            raise FaultActiveError(f"{self.backlight.spec.name} is waiting for {awaited}")
+        if awaited := self.policy.awaited_device:
+            raise FaultActiveError(f"{self.policy.spec.name} is waiting for {awaited}")
 
     def _carry_out(self, seconds: float) -> None:
         """What follows every request that changes the Choice."""
         self.idle.restart(seconds)
         # Unlike a sensed fault, a failed write is worth another try.
         self._retry()
-        self.backlight.move(seconds)
+        self.policy.move(seconds)
 
     def set_brightness(self, level: int, seconds: float | None = None) -> None:
         self._require_level(level)
         was_auto = self._choice.auto
         self._choice.set_by_hand(level)
         if was_auto and not self._choice.auto:
-            cure = backlightctl("auto", "on", name=self.backlight.spec.name)
+            cure = backlightctl("auto", "on", name=self.policy.spec.name)
             ended = f"a level was set by hand, so automatic brightness is off until {cure}"
-            self.backlight.log.write(INFO, f"{ended}; 'on-manual: shift' would keep it on", event="auto-off")
-        self._carry_out(self.backlight.spec.transition if seconds is None else seconds)
+            self.policy.log.write(INFO, f"{ended}; 'on-manual: shift' would keep it on", event="auto-off")
+        self._carry_out(self.policy.spec.transition if seconds is None else seconds)
 
     def set_percent(self, percent: float) -> None:
         if not 0 <= percent <= 100:
             raise InvalidRequestError(f"{percent:g} is out of range; 0 to 100 is allowed")
-        self.set_brightness(self.backlight.levels.from_percent(percent))
+        self.set_brightness(self.policy.levels.from_percent(percent))
 
     def step(self, delta: int, seconds: float | None = None) -> int:
-        floor, top = self.backlight.spec.floor, self.backlight.levels.count
+        floor, top = self.policy.spec.floor, self.policy.levels.count
         self.set_brightness(stepped(self._choice.brightness, delta, floor, top), seconds)
         return self._choice.brightness
 
     def set_powered(self, powered: bool, seconds: float = 0) -> None:
         """Asking for on while it is on still counts as activity, and tries failed pins again."""
-        is_fading_out = not powered and self.backlight.effect
-        if powered != self._choice.powered or is_fading_out or (powered and self.backlight.idle_level is not None):
+        is_fading_out = not powered and self.policy.effect
+        if powered != self._choice.powered or is_fading_out or (powered and self.policy.idle_level is not None):
             self._choice.powered = powered
             self._carry_out(seconds)
         elif powered:
@@ -86,7 +86,7 @@ class Controls:
 
         A key that is bound to that has woken a dark screen before the request gets here.
         """
-        is_dark = not (self._choice.powered and self._choice.brightness) or self.backlight.idle_level == 0
+        is_dark = not (self._choice.powered and self._choice.brightness) or self.policy.idle_level == 0
         return is_dark or self.idle.was_just_woken
 
     def toggle(self, seconds: float, beside: Sequence["Controls"] = ()) -> bool:
@@ -101,42 +101,42 @@ class Controls:
 
     def set_limit(self, key: str, level: int) -> None:
         self._require_level(level)
-        self.backlight.set_limit(key, level)
+        self.policy.set_limit(key, level)
 
     def clear_limit(self, key: str) -> None:
-        self.backlight.set_limit(key, None)
+        self.policy.set_limit(key, None)
 
     def set_auto(self, auto: bool) -> None:
-        if auto and self.backlight.spec.auto is None:
+        if auto and self.policy.spec.auto is None:
             raise NotSupportedError("this backlight has no light sensor; add 'auto' to the board file")
         self._choice.set_auto(auto)
-        self.backlight.refresh()
+        self.policy.refresh()
 
     def play_pattern(self, steps: Sequence[tuple[int, int]], repeat: int) -> None:
         for level, _ in steps:
             self._require_level(level)
         pattern = animation.pattern(steps, repeat)
-        if fault := self.backlight.faults.worst:
+        if fault := self.policy.faults.worst:
             raise FaultActiveError(f"no pattern plays during a {fault} fault")
         self._require_devices()
         if self._choice.powered:
-            self.backlight.play(pattern)
+            self.policy.play(pattern)
 
     def blink(self, on_ms: int, off_ms: int, repeat: int) -> None:
-        peak = self._choice.brightness or self.backlight.levels.count
+        peak = self._choice.brightness or self.policy.levels.count
         self.play_pattern([(peak, on_ms), (peak, 0), (0, off_ms), (0, 0)], repeat)
 
     def breathe(self, period_ms: int, repeat: int) -> None:
-        peak = self._choice.brightness or self.backlight.levels.count
+        peak = self._choice.brightness or self.policy.levels.count
         self.play_pattern([(peak, period_ms // 2), (1 if peak > 1 else 0, period_ms - period_ms // 2)], repeat)
 
     def stop_pattern(self) -> None:
-        if self.backlight.effect == "pattern":
-            self.backlight.move(0)
+        if self.policy.effect == "pattern":
+            self.policy.move(0)
 
     async def program_afresh(self) -> None:
         self._require_devices()
-        self.backlight.output.start_over()
+        self.policy.output.reprogram()
         await self._require_working_pins()
 
     async def clear_fault(self, power_was_cycled: bool = False) -> None:
@@ -145,26 +145,26 @@ class Controls:
         Raises FaultActiveError while a cause remains, and PowerCycleNeededError for a chip that has latched.
         """
         await self.guards.catch_up()
-        backlight, driver = self.backlight, self.backlight.spec.driver
-        backlight.faults.require_no_cause()
-        if backlight.faults.kinds:
+        policy, driver = self.policy, self.policy.spec.driver
+        policy.faults.require_no_cause()
+        if policy.faults.kinds:
             self._require_devices()
-        if driver.latches_until_power_cycle and backlight.faults.latched & set(LATCHING_KINDS):
+        if driver.latches_until_power_cycle and policy.faults.latched & set(LATCHING_KINDS):
             if driver.wiring.supply:
-                backlight.output.cycle_supply()
+                policy.output.cycle_supply()
             elif not power_was_cycled:
-                cure = backlightctl("clear", "--power-cycled", name=backlight.spec.name)
+                cure = backlightctl("clear", "--power-cycled", name=policy.spec.name)
                 raise PowerCycleNeededError(
                     "the chip stays off until its power is restarted, and there is no 'supply' line to do it with; "
                     f"restart the chip's power, then run {cure} or call ConfirmPowerCycle"
                 )
-        had_failed = backlight.output.failure is not None
-        backlight.faults.clear()
+        had_failed = policy.output.failure is not None
+        policy.faults.clear()
         if had_failed:
-            backlight.output.retry()
+            policy.output.retry()
             await self._require_working_pins()
 
     async def _require_working_pins(self) -> None:
-        await self.backlight.output.settled()
-        if failure := self.backlight.output.failure:
+        await self.policy.output.settled()
+        if failure := self.policy.output.failure:
             raise FaultActiveError(failure.cause)

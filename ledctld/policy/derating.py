@@ -5,41 +5,41 @@ from logging import INFO, WARNING
 
 from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
-from ledctld.policy.backlight import Backlight
+from ledctld.policy.core import PolicyCore
 from ledctld.sensors.sampler import Reading
 
 
 class Derater:
     """Turns temperature readings into the backlight's `heat_cap`. A sensor that cannot be read counts as hot."""
 
-    def __init__(self, backlight: Backlight) -> None:
-        self._backlight = backlight
+    def __init__(self, policy: PolicyCore) -> None:
+        self._policy = policy
         self._sensor = ""
         # Follows a rise at once, and a fall only from `hysteresis` above it.
         self._held_celsius = -math.inf
 
     def on_reading(self, reading: Reading | None) -> None:
         """Take a temperature. It is None while there is no sensor, or no answer yet."""
-        backlight, spec = self._backlight, self._backlight.spec.derate
+        policy, spec = self._policy, self._policy.spec.derate
         if spec is None or reading is None:
-            self._sensor, backlight.derating, backlight.heat_cap = "", "", None if spec else backlight.levels.count
+            self._sensor, policy.derating, policy.heat_cap = "", "", None if spec else policy.levels.count
             return
         if spec.sensor != self._sensor:
             self._sensor, self._held_celsius = spec.sensor, -math.inf
         if isinstance(reading, str):
-            cap, reason = backlight.levels.highest_within(spec.curve[-1][1]), "sensor-unreadable"
+            cap, reason = policy.levels.highest_within(spec.curve[-1][1]), "sensor-unreadable"
             message = f"the sensor {quoted(spec.sensor)} cannot be read ({reading}), so it is treated as hot"
         else:
             self._held_celsius = min(max(self._held_celsius, reading), reading + spec.hysteresis)
-            cap = backlight.levels.highest_within(interpolate(spec.curve, self._held_celsius))
-            reason = "hot" if cap < backlight.levels.count else ""
+            cap = policy.levels.highest_within(interpolate(spec.curve, self._held_celsius))
+            reason = "hot" if cap < policy.levels.count else ""
             message = f"{'derating' if reason else 'no longer derating'} at {reading:g} C"
-        if reason != backlight.derating:
+        if reason != policy.derating:
             severity = WARNING if reason else INFO
-            backlight.log.write(severity, f"{message}; the highest level is {cap}", event="derating", limit=cap)
-        if (cap, reason) != (backlight.heat_cap, backlight.derating):
+            policy.log.write(severity, f"{message}; the highest level is {cap}", event="derating", limit=cap)
+        if (cap, reason) != (policy.heat_cap, policy.derating):
             self._set_cap(cap, reason)
 
     def _set_cap(self, cap: int, reason: str) -> None:
-        self._backlight.heat_cap, self._backlight.derating = cap, reason
-        self._backlight.refresh()
+        self._policy.heat_cap, self._policy.derating = cap, reason
+        self._policy.refresh()

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ledctld.board.specs import SenseSpec
-from ledctld.policy.backlight import Backlight
+from ledctld.policy.core import PolicyCore
 from ledctld.policy.faults import Cause
 from ledctld.policy.hardware import Guard, WatchedLine
 
@@ -51,8 +51,8 @@ class _Tally:
 class Guards:
     """Keeps one backlight's Faults up to date with its sensed lines: their trips, levels and errors."""
 
-    def __init__(self, backlight: Backlight) -> None:
-        self._backlight = backlight
+    def __init__(self, policy: PolicyCore) -> None:
+        self._policy = policy
         self._tallies: list[_Tally] = []
 
     @property
@@ -69,13 +69,13 @@ class Guards:
         causes: defaultdict[Cause, list[SenseSpec]] = defaultdict(list)
         for tally in self._tallies:
             causes[tally.cause].append(tally.guard.spec)
-        self._backlight.faults.configure(causes)
+        self._policy.faults.configure(causes)
         for line in self.lines:
             line.listeners.append(self.review)
-        self._backlight.output.listen_for_darkness(self.review, self._end_flash)
+        self._policy.output.listen_for_darkness(self.review, self._end_flash)
         self.review()
 
-    def lift(self, line: WatchedLine) -> None:
+    def remove(self, line: WatchedLine) -> None:
         """Stop guarding, for a line that is about to change. The light must be held dark until the next `replace`."""
         self.review()
         for tally in self._tallies:
@@ -90,9 +90,9 @@ class Guards:
         active = {tally.cause for tally in self._tallies if tally.holds_dark}
         causes = [tally.cause for tally in self._tallies if tally.is_standing or tally.cause in tripped]
         broken = (f"{line.label} cannot be read: {error}" for line in self.lines if (error := line.error))
-        self._backlight.faults.set_loss(next(broken, None))
+        self._policy.faults.set_loss(next(broken, None))
         for cause in dict.fromkeys(causes):
-            self._backlight.faults.sensed(cause, cause in tripped, cause in active)
+            self._policy.faults.sensed(cause, cause in tripped, cause in active)
 
     def retry(self) -> None:
         """Read again any line that could not be read."""

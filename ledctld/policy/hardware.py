@@ -1,12 +1,16 @@
 """What the policy needs of pins, sensed lines and input devices. A test can provide its own."""
 
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Protocol
 
 from ledctld.board.specs import SenseSpec
 from ledctld.levels import Levels, Light
 from ledctld.sensors.activity import Gesture, Hold
 from ledctld.sensors.sampler import Reading
+from ledctld.wiring import Pin, SenseLine
+
+if TYPE_CHECKING:
+    from ledctld.hw.sensed_line import SensedLine
 
 
 class Failure(Protocol):
@@ -17,7 +21,13 @@ class Failure(Protocol):
 
 
 class Output(Protocol):
-    """One backlight's pins. hw/output.py says what each member does; with no pins, each does nothing."""
+    """What drives one backlight. The policy and the daemon use nothing else of it.
+
+    hw/output.py documents each member. The defaults here are those of an output with no pins: they do nothing.
+    """
+
+    has_pins: bool = False
+    pins: Collection[Pin] = ()
 
     @property
     def shown(self) -> Light | None: ...
@@ -27,6 +37,12 @@ class Output(Protocol):
 
     @property
     def stuck(self) -> bool: ...
+
+    @property
+    def refuses_off(self) -> bool: ...
+
+    @property
+    def is_lost(self) -> bool: ...
 
     def listen(self, on_change: Callable[[], None]) -> None:
         return
@@ -46,7 +62,7 @@ class Output(Protocol):
     def retry(self) -> None:
         return
 
-    def start_over(self) -> None:
+    def reprogram(self) -> None:
         return
 
     def statistics(self) -> dict[str, int]:
@@ -55,13 +71,42 @@ class Output(Protocol):
     async def settled(self) -> None:
         return
 
+    # Only the daemon calls the methods below.
+
+    def make_guards(self, senses: Sequence[SenseSpec], lines: Mapping[SenseLine, "SensedLine"]) -> Sequence["Guard"]:
+        return []
+
+    def check_devices(self) -> None:
+        return
+
+    def park(self) -> None:
+        return
+
+    def unpark(self) -> None:
+        return
+
+    def parking_steps(self) -> str:
+        return ""
+
+    def emergency_cut(self) -> None:
+        return
+
+    def apply_priority(self) -> None:
+        return
+
+    def ping(self) -> bool:
+        return True
+
+    async def close(self) -> None:
+        return
+
 
 class NoOutput(Output):
-    """The Output of a backlight that has no pins. It shows nothing, and remembers how the last ones were left."""
+    """The Output of a backlight that has no pins. It keeps the `failure` and `stuck` of the previous output."""
 
     shown: Light | None = None
     failure: Failure | None = None
-    stuck: bool = False
+    stuck = refuses_off = is_lost = False
 
     def __init__(self, failure: Failure | None = None, stuck: bool = False) -> None:
         self.failure, self.stuck = failure, stuck

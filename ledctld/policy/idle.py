@@ -5,7 +5,7 @@ from logging import WARNING
 
 from ledctld.advice import backlightctl
 from ledctld.errors import NotSupportedError
-from ledctld.policy.backlight import Backlight
+from ledctld.policy.core import PolicyCore
 from ledctld.policy.hardware import Inputs
 from ledctld.sensors.activity import Gesture, Hold
 
@@ -20,8 +20,8 @@ RECONNECT_SECONDS = 5.0
 class IdleDimmer:
     """Keeps the time of the last activity, and sets the backlight's `idle_level` by it."""
 
-    def __init__(self, backlight: Backlight) -> None:
-        self._backlight, self._clock = backlight, backlight.clock
+    def __init__(self, policy: PolicyCore) -> None:
+        self._policy, self._clock = policy, policy.clock
         self._inputs: Inputs | None = None
         self._is_running = self._has_complained = self._key_is_held = False
         self.is_inhibited = False
@@ -34,27 +34,21 @@ class IdleDimmer:
         # The entry of idle's timetable that is in force: its local time and its level.
         self._turn: tuple[int, int] | None = None
         self._timer = self._clock.timer(self._review)
-        backlight.listeners.append(self._swallow_while_dark)
+        policy.listeners.append(self._swallow_while_dark)
 
-    def follow_spec(self, inputs: Inputs | None) -> None:
+    def apply_spec(self, inputs: Inputs | None) -> None:
         """Take up the spec after a start or reload, with the input devices that the spec names."""
         if inputs and inputs is not self._inputs:
             self._has_complained = False
             inputs.listen(self._on_gesture, self._review)
-        self._inputs, self._is_running = inputs, self._backlight.spec.idle is not None
+        self._inputs, self._is_running = inputs, self._policy.spec.idle is not None
         self._review()
 
-    def follow_turn(self, turn: tuple[int, int] | None) -> None:
+    def set_entry(self, turn: tuple[int, int] | None) -> None:
         """Take on the timetable's entry that is in force. A new one ends `sleep`, so that the morning is lit."""
         previous, self._turn = self._turn, turn
-        if (
-            previous
-            and turn
-            and previous[0] != turn[0]
-            and self._asleep_since is not None
-            and self._backlight.spec.idle
-        ):
-            self._active_at, self._asleep_since = self._clock.now() - self._backlight.spec.idle.after, None
+        if previous and turn and previous[0] != turn[0] and self._asleep_since is not None and self._policy.spec.idle:
+            self._active_at, self._asleep_since = self._clock.now() - self._policy.spec.idle.after, None
         if turn != previous:
             self._review()
 
@@ -65,7 +59,7 @@ class IdleDimmer:
 
     def _note_devices(self, now: float) -> None:
         """Take in whether any device could wake the light, and whether one holds a key."""
-        spec, inputs = self._backlight.spec.idle, self._inputs
+        spec, inputs = self._policy.spec.idle, self._inputs
         if self._is_running and spec and (not spec.needs_device or (inputs and inputs.any_open)):
             # The light has been on all the while, and its time begins only now.
             if now >= self._wakeable_until:
@@ -79,11 +73,11 @@ class IdleDimmer:
         self._key_is_held = bool(inputs and inputs.holds_a_key)
         if inputs and inputs.complaint and not self._has_complained:
             self._has_complained = True
-            self._backlight.log.write(WARNING, inputs.complaint, event="idle")
+            self._policy.log.write(WARNING, inputs.complaint, event="idle")
 
     def _level_at(self, now: float) -> tuple[int | None, float]:
         """The level that idle allows, and when that will next change by itself."""
-        spec = self._backlight.spec.idle
+        spec = self._policy.spec.idle
         if not self._is_running or not spec:
             self._asleep_since = None
             return None, math.inf
@@ -101,18 +95,18 @@ class IdleDimmer:
 
     def _update(self) -> bool:
         """Whether `idle_level` has changed."""
-        now, before = self._clock.now(), self._backlight.idle_level
+        now, before = self._clock.now(), self._policy.idle_level
         self._note_devices(now)
-        self._backlight.idle_level, next_change = self._level_at(now)
+        self._policy.idle_level, next_change = self._level_at(now)
         if next_change == math.inf:
             self._timer.cancel()
         else:
             self._timer.start(next_change - now)
-        return self._backlight.idle_level != before
+        return self._policy.idle_level != before
 
     def _review(self) -> None:
         if self._update():
-            self._backlight.drift(at_once=self._backlight.idle_level is None)
+            self._policy.drift(at_once=self._policy.idle_level is None)
 
     def restart(self, fade_seconds: float) -> None:
         """Note a request, whose fade is to be seen to its end. The caller moves the light."""
@@ -126,20 +120,20 @@ class IdleDimmer:
 
     def sleep(self) -> None:
         """Go to the darkest stage now, and stay there until the next activity, even if idle is inhibited."""
-        if not self._backlight.spec.idle:
+        if not self._policy.spec.idle:
             raise NotSupportedError(
-                f"{self._backlight.spec.name} has no 'idle' in the board file, so nothing would wake it; "
-                f"add that, or use {backlightctl('off', name=self._backlight.spec.name)}"
+                f"{self._policy.spec.name} has no 'idle' in the board file, so nothing would wake it; "
+                f"add that, or use {backlightctl('off', name=self._policy.spec.name)}"
             )
         self._active_at = self._asleep_since = self._clock.now()
         # With no input device yet, one may be just about to open.
         self._wakeable_until = max(self._wakeable_until, self._clock.now() + RECONNECT_SECONDS)
         self._waking_press_at = -math.inf
         self._update()
-        if self._backlight.choice.powered:
-            self._backlight.move(self._backlight.spec.transition)
+        if self._policy.choice.powered:
+            self._policy.move(self._policy.spec.transition)
         else:
-            self._backlight.refresh()
+            self._policy.refresh()
 
     def _on_gesture(self, gesture: Gesture) -> None:
         """Input wakes the light, unless it belongs to the press that asked for sleep."""
@@ -147,7 +141,7 @@ class IdleDimmer:
         since = self._asleep_since
         if since is not None and (gesture is Gesture.GOES_ON or now < since + SLEEP_GRACE_SECONDS):
             return
-        if self._backlight.idle_level == 0 or (gesture is Gesture.GOES_ON and self._waking_press_at > -math.inf):
+        if self._policy.idle_level == 0 or (gesture is Gesture.GOES_ON and self._waking_press_at > -math.inf):
             self._waking_press_at = now
         elif gesture is Gesture.PRESS:
             self._waking_press_at = -math.inf
@@ -161,15 +155,15 @@ class IdleDimmer:
     def set_inhibited(self, inhibited: bool) -> None:
         self.is_inhibited = inhibited
         self.wake()
-        self._backlight.refresh()
+        self._policy.refresh()
 
     def _swallow_while_dark(self) -> None:
-        backlight, spec, hold = self._backlight, self._backlight.spec.idle, Hold.NOTHING
+        policy, spec, hold = self._policy, self._policy.spec.idle, Hold.NOTHING
         if spec and self._inputs:
             # A compositor that has turned the display off must see the touch, or the picture would not come back.
-            if spec.swallow_wake and not backlight.actual and not backlight.display_is_off:
-                if backlight.idle_level == 0:
+            if spec.swallow_wake and not policy.actual and not policy.display_is_off:
+                if policy.idle_level == 0:
                     hold = Hold.EVERYTHING
-                elif spec.swallows_always and backlight.dark_reasons:
+                elif spec.swallows_always and policy.dark_reasons:
                     hold = Hold.TOUCH_SCREENS
             self._inputs.swallow(hold)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ledctld.loop.backoff import doubled
-from ledctld.policy.backlight import Backlight
+from ledctld.policy.core import PolicyCore
 
 FIRST_WAIT_SECONDS = 1.0
 LONGEST_WAIT_SECONDS = 60.0
@@ -13,27 +13,27 @@ RETRIED_KINDS = frozenset({"io", "timing"})
 class Retries:
     """Calls `attempt` while such a fault stands, and waits twice as long each time."""
 
-    def __init__(self, backlight: Backlight, attempt: Callable[[], None]) -> None:
-        self._backlight, self._attempt = backlight, attempt
+    def __init__(self, policy: PolicyCore, attempt: Callable[[], None]) -> None:
+        self._policy, self._attempt = policy, attempt
         self._tries = 0
         self._tried_at = 0.0
-        self._timer = backlight.clock.timer(self._try_again)
-        backlight.listeners.append(self._review)
+        self._timer = policy.clock.timer(self._try_again)
+        policy.listeners.append(self._review)
 
     def _review(self) -> None:
-        if RETRIED_KINDS.isdisjoint(self._backlight.faults.kinds):
+        if RETRIED_KINDS.isdisjoint(self._policy.faults.kinds):
             self._timer.cancel()
         elif not self._timer.running:
             # A fault that is back within moments is the same trouble. One after a good while is new.
-            if self._backlight.clock.now() - self._tried_at > LONGEST_WAIT_SECONDS:
+            if self._policy.clock.now() - self._tried_at > LONGEST_WAIT_SECONDS:
                 self._tries = 0
             self._timer.start(doubled(FIRST_WAIT_SECONDS, self._tries, LONGEST_WAIT_SECONDS))
 
     def _try_again(self) -> None:
-        self._tries, self._tried_at = self._tries + 1, self._backlight.clock.now()
+        self._tries, self._tried_at = self._tries + 1, self._policy.clock.now()
         self._attempt()
         self._review()
 
     def close(self) -> None:
-        self._backlight.listeners.remove(self._review)
+        self._policy.listeners.remove(self._review)
         self._timer.cancel()

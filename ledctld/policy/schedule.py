@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ledctld.board.specs import Timetable
 from ledctld.config.time_of_day import DAY
 from ledctld.loop.clock import WallClock
-from ledctld.policy.backlight import Backlight
+from ledctld.policy.core import PolicyCore
 from ledctld.policy.limits import SCHEDULE_KEY
 
 # 1 January 1970 was a Thursday.
@@ -60,25 +60,25 @@ class Schedule:
 
     def __init__(
         self,
-        backlight: Backlight,
+        policy: PolicyCore,
         make_clock: Callable[[Callable[[], None]], WallClock],
         applied: Turn | None,
         on_idle_turn: Callable[[Turn | None], None] = lambda _turn: None,
     ) -> None:
-        self._backlight, self._make_clock, self._on_idle_turn = backlight, make_clock, on_idle_turn
+        self._policy, self._make_clock, self._on_idle_turn = policy, make_clock, on_idle_turn
         self._clock: WallClock | None = None
         self.applied = applied
         # By the timetable's key in the board file.
         self.upcoming: dict[str, Due] = {}
 
-    def follow_spec(self) -> None:
+    def update(self) -> None:
         """Bring both up to date. The clock calls this too: at the next entry, and when the time or the zone is set."""
-        backlight, spec = self._backlight, self._backlight.spec
+        policy, spec = self._policy, self._policy.spec
         timetables = {"schedule": spec.schedule, "idle": spec.idle.timetable if spec.idle else ()}
         turns: dict[str, Turn] = {}
         self.upcoming = {}
         if any(timetables.values()):
-            clock = self._clock = self._clock or self._make_clock(self.follow_spec)
+            clock = self._clock = self._clock or self._make_clock(self.update)
             now = clock.now()
             for key in filter(timetables.get, timetables):
                 turns[key], self.upcoming[key] = _around(timetables[key], now, clock.utc_offset)
@@ -86,12 +86,12 @@ class Schedule:
         else:
             self.close()
         self._on_idle_turn(turns.get("idle"))
-        turn, limit = turns.get("schedule"), backlight.limits.saved.get(SCHEDULE_KEY)
+        turn, limit = turns.get("schedule"), policy.limits.saved.get(SCHEDULE_KEY)
         # Our own limit is set again, since the file's level may now stand for another current.
         if turn != self.applied or (turn and limit and limit.level == turn[1]):
             self.applied = turn
-            backlight.limits.set(SCHEDULE_KEY, turn[1] if turn else None)
-        backlight.refresh()
+            policy.limits.set(SCHEDULE_KEY, turn[1] if turn else None)
+        policy.refresh()
 
     def close(self) -> None:
         if self._clock:

@@ -107,12 +107,12 @@ class BootRecord:
     def limits(self, name: str) -> dict[str, SavedLimit]:
         return self._notes.limits.get(name, {})
 
-    def schedule_turn(self, name: str) -> tuple[int, int] | None:
+    def schedule_entry(self, name: str) -> tuple[int, int] | None:
         return self._notes.turns.get(name)
 
-    def set_limits(self, name: str, limits: dict[str, SavedLimit], schedule_turn: tuple[int, int] | None) -> None:
-        if (limits, schedule_turn) != (self.limits(name), self.schedule_turn(name)):
-            self._notes.limits[name], self._notes.turns[name] = limits, schedule_turn
+    def set_limits(self, name: str, limits: dict[str, SavedLimit], schedule_entry: tuple[int, int] | None) -> None:
+        if (limits, schedule_entry) != (self.limits(name), self.schedule_entry(name)):
+            self._notes.limits[name], self._notes.turns[name] = limits, schedule_entry
             self._save()
 
     def keep(self, name: str, wiring: Wiring, light: Light) -> None:
@@ -124,7 +124,7 @@ class BootRecord:
         """What a light that is wired like this was left showing."""
         return next((kept.setting for kept in self._notes.kept.values() if kept.wiring == describe(wiring)), None)
 
-    def pins_mean_something(self, wiring: Wiring) -> bool:
+    def can_trust_pin_levels(self, wiring: Wiring) -> bool:
         """Whether the pins' levels may be trusted.
 
         False if the last run ended without putting these pins away, so that they are at any level at all.

@@ -5,7 +5,7 @@ import struct
 from logging import WARNING
 
 from ledctld.loop import FdWatch, Timer
-from ledctld.policy.controls import Controls
+from ledctld.policy.policy import Policy
 from ledctld.sysfs.bridge_module import DEVICE, why_missing
 
 # The module's structs. Setup: name, max_brightness, scale and a first state.
@@ -27,8 +27,8 @@ RETRIES = 60
 class BacklightClassEntry:
     """Passes writes to the entry on as requests, and reports the state back. Without the module, it only warns."""
 
-    def __init__(self, controls: Controls) -> None:
-        self._controls, self._backlight = controls, controls.backlight
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self._controls = policy, policy.controls
         self._fd: int | None = None
         self._attempts = 0
         self._retry, self._quiet = Timer(self._register), Timer(self._report)
@@ -39,17 +39,17 @@ class BacklightClassEntry:
         return self._fd is not None
 
     def _state(self) -> bytes:
-        light, count = self._backlight, self._count
-        return STATE.pack(min(light.choice.brightness, count), light.choice.powered, min(light.actual, count))
+        policy, count = self._policy, self._count
+        return STATE.pack(min(policy.choice.brightness, count), policy.choice.powered, min(policy.actual, count))
 
     def _register(self) -> None:
-        light, fd = self._backlight, None
-        self._count = light.levels.count
-        name = light.spec.sysfs_entry or ""
+        policy, fd = self._policy, None
+        self._count = policy.levels.count
+        name = policy.spec.sysfs_entry or ""
         self._reported = self._state()
         try:
             fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
-            scale = SCALES.get(light.levels.scale, SCALE_UNKNOWN)
+            scale = SCALES.get(policy.levels.scale, SCALE_UNKNOWN)
             os.write(fd, SETUP.pack(name.encode(), self._count, scale) + self._reported)
             self._watch = FdWatch(fd, self._on_request)
         except OSError as error:
@@ -58,7 +58,7 @@ class BacklightClassEntry:
             self._give_up_or_retry(error, name)
             return
         self._fd = fd
-        light.listeners.append(self._report)
+        policy.listeners.append(self._report)
 
     def _give_up_or_retry(self, error: OSError, name: str) -> None:
         if not self._attempts:
@@ -67,7 +67,7 @@ class BacklightClassEntry:
                 FileExistsError: f"/sys/class/backlight/{name} is another driver's; remove that, or name another",
             }
             message = causes.get(type(error), f"cannot use {DEVICE}: {error.strerror}")
-            self._backlight.log.write(WARNING, message, event="sysfs-backlight")
+            self._policy.log.write(WARNING, message, event="sysfs-backlight")
         self._attempts += 1
         if self._attempts < RETRIES and isinstance(error, FileNotFoundError | PermissionError):
             self._retry.start(RETRY_SECONDS)
@@ -84,7 +84,7 @@ class BacklightClassEntry:
         if changed & POWER_CHANGED and not powered:
             self._controls.set_powered(False)
         if changed & BRIGHTNESS_CHANGED:
-            self._controls.set_brightness(min(level, self._backlight.levels.count))
+            self._controls.set_brightness(min(level, self._policy.levels.count))
         if changed & POWER_CHANGED and powered:
             self._controls.set_powered(True)
         self._report()
@@ -92,11 +92,11 @@ class BacklightClassEntry:
     def _report(self) -> None:
         """Put the backlight's state into the entry's files."""
         state = self._state()
-        if self._fd is None or state == self._reported or (self._quiet.running and self._backlight.effect):
+        if self._fd is None or state == self._reported or (self._quiet.running and self._policy.effect):
             return
         os.write(self._fd, state)
         self._reported = state
-        if self._backlight.effect:
+        if self._policy.effect:
             self._quiet.start(QUIET_SECONDS)
 
     def close(self) -> None:
@@ -104,5 +104,5 @@ class BacklightClassEntry:
         if self._fd is not None:
             self._quiet.cancel()
             self._watch.close()
-            self._backlight.listeners.remove(self._report)
+            self._policy.listeners.remove(self._report)
             os.close(self._fd)

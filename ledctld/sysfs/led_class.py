@@ -8,7 +8,7 @@ from pathlib import Path
 from ledctld.board.linux_keys import default_entry_name
 from ledctld.hw import sysfs
 from ledctld.loop import FdWatch, Timer
-from ledctld.policy.controls import Controls
+from ledctld.policy.policy import Policy
 
 DEVICE = Path("/dev/uleds")
 # struct uleds_user_dev: a name that ends in a NUL, and max_brightness.
@@ -30,10 +30,9 @@ def led_name(backlight: str) -> str:
 class LedClassEntry:
     """Passes writes to the entry on as requests, and mirrors the level back. Without /dev/uleds, it only warns."""
 
-    def __init__(self, controls: Controls) -> None:
-        self._controls = controls
-        backlight = self._backlight = controls.backlight
-        self._name = led_name(backlight.spec.name)
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self._controls = policy, policy.controls
+        self._name = led_name(policy.spec.name)
         self._attribute = sysfs.SYSFS / "class/leds" / self._name / "brightness"
         self._timer, self._retry = Timer(self._mirror), Timer(self._register)
         self._retries = self._refusals = 0
@@ -50,7 +49,7 @@ class LedClassEntry:
         fd = None
         try:
             fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
-            os.write(fd, REGISTRATION.pack(self._name.encode(), self._backlight.levels.count))
+            os.write(fd, REGISTRATION.pack(self._name.encode(), self._policy.levels.count))
         except OSError as error:
             if fd is not None:
                 os.close(fd)
@@ -64,11 +63,11 @@ class LedClassEntry:
                 )
             return
         self._fd, self._watch = fd, FdWatch(fd, self._on_written)
-        self._backlight.listeners.append(self._mirror)
+        self._policy.listeners.append(self._mirror)
         self._mirror()
 
     def _warn(self, message: str) -> None:
-        self._backlight.log.write(WARNING, message, event="sysfs-led")
+        self._policy.log.write(WARNING, message, event="sysfs-led")
 
     def _on_written(self) -> None:
         assert self._fd is not None
@@ -78,11 +77,11 @@ class LedClassEntry:
             return
         if level != self._mirrored:
             self._mirrored = level
-            self._controls.set_brightness(min(max(level, 0), self._backlight.levels.count))
+            self._controls.set_brightness(min(max(level, 0), self._policy.levels.count))
 
     def _mirror(self) -> None:
         """uleds has no way to report a level, so it is written as any user would write it."""
-        level = self._backlight.choice.brightness
+        level = self._policy.choice.brightness
         if level == self._mirrored or self._timer.running:
             return
         try:
@@ -100,5 +99,5 @@ class LedClassEntry:
         if self._fd is not None:
             self._timer.cancel()
             self._watch.close()
-            self._backlight.listeners.remove(self._mirror)
+            self._policy.listeners.remove(self._mirror)
             os.close(self._fd)

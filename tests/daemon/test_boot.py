@@ -66,7 +66,7 @@ class LatePermission(LateExpander):
 @pytest.mark.parametrize("kind", [LatePwm, LateExpander, LateSensedLine, LatePermission])
 def test_a_backlight_waits_for_its_own_device_says_so_and_holds_up_no_other(top, systemd, kind):
     device = kind(top)
-    boot(top, board(late=device.keys, lamp=LAMP), "import ledctld.daemon.life as s; s.BOOT_PATIENCE_SECONDS = 0.4")
+    boot(top, board(late=device.keys, lamp=LAMP), "import ledctld.daemon.backlight as s; s.BOOT_PATIENCE_SECONDS = 0.4")
     eventually(lambda: top.gpio.levels(9), [1])
     eventually(lambda: systemd()[:1], ["READY=1"])
     eventually(lambda: systemd()[-1], f"STATUS=2 backlights; late: waiting for {device.awaited}")
@@ -83,7 +83,7 @@ def test_a_backlight_waits_for_its_own_device_says_so_and_holds_up_no_other(top,
 
 
 def test_a_device_that_never_comes_gets_its_whole_cause_and_a_reload_can_drop_it(top):
-    quick = "import ledctld.daemon.life as s; s.BOOT_PATIENCE_SECONDS = s.COMPLAIN_SECONDS = 0.4"
+    quick = "import ledctld.daemon.backlight as s; s.BOOT_PATIENCE_SECONDS = s.COMPLAIN_SECONDS = 0.4"
     boot(top, board(late="chip: pwm, lines: {pwm: {pwm: GPIO18}}", lamp=LAMP), quick)
     eventually(lambda: "late: still waiting:" in top.log and "add dtoverlay=pwm,pin=18" in top.log)
     bus_comes(top)
@@ -98,7 +98,7 @@ def test_a_device_that_never_comes_gets_its_whole_cause_and_a_reload_can_drop_it
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 def test_a_file_that_has_run_in_this_boot_waits_at_every_restart_and_an_edited_one_fails(top, ending):
     device = LatePwm(top)
-    quick = top.command_after(code := "import ledctld.daemon.life as s; s.BOOT_PATIENCE_SECONDS = 0.2")
+    quick = top.command_after(code := "import ledctld.daemon.backlight as s; s.BOOT_PATIENCE_SECONDS = 0.2")
     boot(top, text := board(late=LATE_PWM, lamp=LAMP), code)
     eventually(lambda: top.gpio.levels(9), [1])
     bus_comes(top)

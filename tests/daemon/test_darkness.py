@@ -153,7 +153,7 @@ def test_a_request_lets_the_last_pulse_have_its_minimum(top):
         ("policy.faults.Faults._trip", "trip"),
         ("hw.sequencer.Sequencer._darken", "heat"),
         ("hw.sequencer.Sequencer._darken", "request"),
-        ("daemon.running_backlight.RunningBacklight.connect_sensors", "reload"),
+        ("daemon.backlight.Backlight.connect_sensors", "reload"),
     ],
 )
 def test_a_bug_in_what_protects_ends_the_daemon_in_darkness(top, broken, cause):

@@ -18,8 +18,8 @@ from tests.support.devices import KINDS
 STEPS = 30
 # The files that arm a bug are in the daemon's working directory.
 SET_UP = """
-import os, ledctld.daemon.starter as starter, ledctld.hw.ports as ports, ledctld.policy.faults as faults
-starter.BOOT_PATIENCE_SECONDS = 0.1
+import os, ledctld.daemon.backlight as backlight, ledctld.hw.ports as ports, ledctld.policy.faults as faults
+backlight.BOOT_PATIENCE_SECONDS = 0.1
 def plant(owner, name, armed):
     real = getattr(owner, name)
     setattr(owner, name, lambda *given: 1 / 0 if os.path.exists(armed) else real(*given))

@@ -12,7 +12,7 @@ from tests.support.bus import ROOT, RemoteError, eventually
 from tests.support.devices import KINDS, Dac, Expander, Pwm, SensedOnExpander
 from tests.support.fake_gpio import DUTY, PER_CHANNEL
 
-QUICK = "import ledctld.daemon.life as life; life.BOOT_PATIENCE_SECONDS = 0.1\n"
+QUICK = "import ledctld.daemon.backlight as backlight; backlight.BOOT_PATIENCE_SECONDS = 0.1\n"
 REQUESTS = {
     "get": lambda top: top.light("a")["Name"],
     "same-level": lambda top: top.bus.call(ROOT, "io.ledctld1.Manager", "Set", "ssx", "a", "100%", -1),

@@ -210,7 +210,7 @@ def by_the_calendar(local):
 def test_both_timetables_follow_the_days_of_the_week_and_say_what_comes_next(keys, day, zone):
     rig = PolicyRig(keys, f"{day} 12:10", zone)
     for _ in range(9 * 48):
-        (due,), before = rig.assembly.schedule.upcoming.values(), rig.level
+        (due,), before = rig.policy.schedule.upcoming.values(), rig.level
         assert rig.after(HOUR / 2) == by_the_calendar(rig.wall.local()), rig.wall.local()
         assert rig.level == (due.level if due.instant <= rig.wall.now() else before) or before == 80
 

@@ -13,8 +13,8 @@ import pytest
 
 from ledctld.bus.backlight import _properties
 from ledctld.errors import LedctldError
-from ledctld.policy.assembly import Assembly, Stores
 from ledctld.policy.hardware import NoOutput
+from ledctld.policy.policy import Policy, Stores
 from ledctld.sensors.activity import Gesture
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
@@ -104,9 +104,9 @@ class World:
     def start(self, found=None, late=()):
         """`late` are the sensors that have not answered yet."""
         self.late, self.promises, self.told, self.longest_fade = set(late), {}, None, 0
-        self.assembly = Assembly(self.spec, self.stores, self.clock, self.wall, lambda: None)
-        self.light, self.controls = self.assembly.backlight, self.assembly.controls
-        self.properties = _properties(self.controls, self.assembly.schedule)
+        self.light = Policy(self.spec, self.stores, self.clock, self.wall, lambda: None)
+        self.controls = self.light.controls
+        self.properties = _properties(self.controls, self.light.schedule)
         self.light.listeners.append(self._note_limits)
         self.light.await_device("its pins")
         self.pins = Pins(self, found)
@@ -118,7 +118,7 @@ class World:
         spec = self.spec
         self.light.pause(spec, self.pins)
         self.line = FakeLine(spec.sense[0])
-        self.controls.guards.replace([self.line])
+        self.light.guards.replace([self.line])
         wanted = {"temperature": spec.derate, "light": spec.auto, "display": spec.follow_display}
         self.late &= {kind for kind in wanted if wanted[kind]}
         self.sensors = {
@@ -126,7 +126,7 @@ class World:
             for kind in wanted
         }
         inputs = self.inputs if spec.idle and spec.idle.needs_device else None
-        self.assembly.follow_sensors(SimpleNamespace(**self.sensors, input=inputs))
+        self.light.use_sensors(SimpleNamespace(**self.sensors, input=inputs))
         self.light.await_sensor(min(self.late, default=""))
         self.light.resume()
 
@@ -163,7 +163,7 @@ class World:
 
     def idle(self, member, *arguments):
         with suppress(LedctldError):
-            getattr(self.controls.idle, member)(*arguments)
+            getattr(self.light.idle, member)(*arguments)
         if member == "sleep":
             self.wakeable_at = self.clock.time
 
@@ -202,13 +202,13 @@ class World:
         self.light.await_device("")
 
     def suspend_until(self, time):
-        self.assembly.set_suspended(True)
+        self.light.set_suspended(True)
         assert (self.pins.shown, self.pins.supplied, "suspended" in self["DarkReasons"]) == (None, False, True)
         # The clock's own alarm may come only after the word of the resume.
         callback, self.wall.callback = self.wall.callback, None
         self.wall.set(time)
         self.wall.callback = callback
-        self.assembly.set_suspended(False)
+        self.light.set_suspended(False)
         assert self["ActualBrightness"] <= self["BrightnessLimit"], "above a limit after a resume"
         assert not self["Idle"], "waking was no activity"
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 from ledctld.board.reader import parse_board
-from ledctld.policy.assembly import Assembly, Stores
 from ledctld.policy.hardware import NoOutput
+from ledctld.policy.policy import Policy, Stores
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import board
@@ -144,30 +144,30 @@ class PolicyRig:
         self.stores = Stores(SavedState(None), earlier.stores.boot if earlier else BootRecord(None))
         if saved_limits:
             self.stores.boot.set_limits("panel", saved_limits, None)
-        parts = self.assembly = Assembly(spec, self.stores, self.clock, self.wall, self._note_attempt)
-        self.backlight, self.controls, self.idle = parts.backlight, parts.controls, parts.controls.idle
-        self.derater, self.ambient, self.display = parts.derater, parts.ambient, parts.display
-        self.backlight.pause(spec, FakeOutput())
+        policy = self.policy = Policy(spec, self.stores, self.clock, self.wall, self._note_attempt)
+        self.backlight, self.controls, self.idle = policy, policy.controls, policy.idle
+        self.derater, self.ambient, self.display = policy.derater, policy.ambient, policy.display
+        self.policy.pause(spec, FakeOutput())
         self.lines = [FakeLine(sense) for sense in spec.sense]
-        self.controls.guards.replace(self.lines)
-        self._follow(spec)
+        policy.guards.replace(self.lines)
+        self._connect(spec)
 
     def _note_attempt(self):
         self.attempts.append(self.clock.time)
 
-    def _follow(self, spec):
+    def _connect(self, spec):
         inputs = self.inputs if spec.idle and spec.idle.needs_device else None
         heat = SimpleNamespace(reading=20.0)
-        self.assembly.follow_sensors(SimpleNamespace(temperature=heat, light=None, display=None, input=inputs))
-        self.backlight.resume()
+        self.policy.use_sensors(SimpleNamespace(temperature=heat, light=None, display=None, input=inputs))
+        self.policy.resume()
 
     def reload(self, keys):
-        self.backlight.pause(spec := spec_of(keys), self.backlight.output)
-        self._follow(spec)
+        self.policy.pause(spec := spec_of(keys), self.policy.output)
+        self._connect(spec)
 
     @property
     def level(self):
-        return self.backlight.actual
+        return self.policy.actual
 
     def after(self, seconds):
         self.wait(seconds)

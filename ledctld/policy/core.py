@@ -26,7 +26,7 @@ NOTIFY_SECONDS = 0.06
 HEAT = "(heat)"
 
 
-class Backlight:
+class PolicyCore:
     """Holds the conditions, which the rest of the policy sets. Nothing is shown until `resume`.
 
     Whoever changes a condition calls `refresh`, `move` or `drift`. The listeners then hear of it.

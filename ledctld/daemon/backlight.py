@@ -1,0 +1,386 @@
+"""One backlight: its devices, its sensors, its policy and its stage. It does not depend on any other backlight."""
+
+import time
+from collections.abc import Awaitable, Callable, Collection, Hashable, Mapping
+from enum import Enum, auto
+from logging import INFO, WARNING
+from typing import NamedTuple
+
+from ledctld.board.specs import BacklightSpec
+from ledctld.daemon.backlight_sensors import BacklightSensors, warn_if_ambiguous
+from ledctld.daemon.claims import Claim, Claims
+from ledctld.errors import HardwareError, StuckError, TwoJobsError
+from ledctld.hw.backend import Addresses
+from ledctld.hw.ports import Ports
+from ledctld.hw.sensed_line import SensedLine
+from ledctld.loop.clock import SystemClock, WallClock
+from ledctld.loop.tasks import Future, Lock, detach, first_of, sleep, spawn, until
+from ledctld.policy.hardware import NoOutput, Output
+from ledctld.policy.policy import Policy, Stores
+from ledctld.wiring import SenseLine, Wiring
+
+# The boot waits for this unit, so the unit waits no longer than this for a device.
+BOOT_PATIENCE_SECONDS = 3.0
+# A missing device is polled often at first, and then at a twentieth of the time that it has been missing.
+SHORTEST_POLL_SECONDS, LONGEST_POLL_SECONDS = 0.05, 2.0
+POLLS_PER_WAIT = 20
+# A shorter wait is not logged.
+QUIET_SECONDS = 0.3
+# After this long a device is not just late, so the log gives the full error.
+COMPLAIN_SECONDS = 10.0
+# How long a stop waits for a thread that is blocked in a device, or for the disk.
+STOP_PATIENCE_SECONDS = 5.0
+# How long a pin that refuses to turn off is retried.
+STUCK_PATIENCE_SECONDS = 1.0
+
+
+class Stage(Enum):
+    """WAITING -> RUNNING -> FAILED -> WAITING, and from any stage to CLOSED."""
+
+    # The light is off, and the backlight keeps trying to claim its missing devices.
+    WAITING = auto()
+    # The backlight has all its devices. A failed write is a fault; the stage stays RUNNING.
+    RUNNING = auto()
+    # A device was removed or has lost its set-up. The light is being turned off, and the device released.
+    FAILED = auto()
+    CLOSED = auto()
+
+
+class Services(NamedTuple):
+    """What a backlight is handed by its owner."""
+
+    stores: Stores
+    claims: Claims
+    stopping: Future[None]
+    # Returns the addresses of a backlight's pins. Raises HardwareError if a pin is missing or in use.
+    find_pins: Callable[["Backlight"], Awaitable[Addresses]]
+    make_output: Callable[[BacklightSpec, Ports], Output]
+    # Turns off a light whose pins are not claimed. Returns whether it is off, or None if no pin was being driven.
+    park_unclaimed: Callable[[Wiring], Awaitable[bool | None]]
+    # Rewrites park.list. The future is done once the file is written.
+    update_park_list: Callable[[], Future[None]]
+
+
+def _make_wall_clock(callback: Callable[[], None]) -> WallClock:
+    # Imported late, because ctypes would delay the first light of a board that has no schedule.
+    from ledctld.loop.wall_clock import SystemWallClock
+
+    return SystemWallClock(callback)
+
+
+class Backlight:
+    """Exists for as long as its name is in the board file. Hold `lock` to claim or release its devices."""
+
+    def __init__(self, spec: BacklightSpec, services: Services, is_suspended: bool) -> None:
+        self._services, self._boot, self._stopping = services, services.stores.boot, services.stopping
+        self.policy = Policy(spec, services.stores, SystemClock(), _make_wall_clock, self.retry)
+        self.policy.is_suspended = is_suspended
+        self.sensors = BacklightSensors()
+        self.lock = Lock()
+        # Of the pins and sensed lines that the backlight holds, or is claiming now.
+        self.addresses: Addresses = {}
+        self._lines: Mapping[SenseLine, SensedLine] = {}
+        # The firmware or an earlier process may have left the light on.
+        self._may_be_on = self._is_first_claim = True
+        self._wake_up: Future[None] = Future()
+        self._park_list_written = self._boot.written()
+        self.begin_waiting()
+        self.policy.listeners.append(self._fail_if_device_lost)
+
+    @property
+    def spec(self) -> BacklightSpec:
+        return self.policy.spec
+
+    @property
+    def output(self) -> Output:
+        return self.policy.output
+
+    def readings(self) -> dict[str, float | str]:
+        return self.sensors.readings()
+
+    def recorded(self) -> Future[None]:
+        """Return a future that is done once the limits and latched faults would survive a crash."""
+        return self._boot.written()
+
+    def check_devices(self) -> None:
+        """Check that the devices still exist and still have their settings."""
+        for line in self._lines.values():
+            line.check_device()
+        self.output.check_devices()
+
+    def retry(self) -> None:
+        """Retry every failed or missing device now."""
+        self.check_devices()
+        self.policy.guards.retry()
+        self.output.retry()
+        if self.stage is Stage.WAITING:
+            self._wake_up.resolve(None)
+
+    # Starting and running.
+
+    def open_sensors(self, may_be_late: bool) -> None:
+        """Open the sensors and start the policy. This comes before `start`."""
+        self.connect_sensors(BacklightSensors(self.spec, may_be_late=may_be_late))
+        self.policy.resume()
+
+    async def start(self, found: Addresses, may_wait: bool, on_failure: Callable[[], None]) -> None:
+        """Claim the devices, and return once the light shows its level.
+
+        With `may_wait`, a missing device is not an error, and delays the return by a few seconds at most.
+        """
+
+        async def show_first_light() -> None:
+            detach(self._log_late_sensor())
+            async with self.lock:
+                detach(self.run())
+                try:
+                    await (self.try_claim(found) if may_wait else self._claim(found))
+                except Exception:
+                    # While the lock is held, so that `run` cannot claim again.
+                    on_failure()
+                    raise
+            await self.settled()
+
+        shown = spawn(show_first_light())
+        await first_of(shown, timeout=BOOT_PATIENCE_SECONDS if may_wait else None)
+        if shown.done:
+            shown.result()
+
+    async def run(self) -> None:
+        """The backlight's task: release lost devices and poll for missing ones, until the stage is CLOSED."""
+        while self.stage is not Stage.CLOSED:
+            async with self.lock:
+                if self.stage is Stage.FAILED:
+                    await self.release(with_pins=self.output.is_lost)
+                    # Another device may later get the paths that are in the list.
+                    self._services.update_park_list()
+                self._wake_up = Future()
+            poll = (time.monotonic() - self._waiting_since) / POLLS_PER_WAIT
+            poll = min(max(poll, SHORTEST_POLL_SECONDS), LONGEST_POLL_SECONDS)
+            await first_of(self._wake_up, timeout=None if self.stage is Stage.RUNNING else poll)
+            async with self.lock:
+                if self.stage is Stage.WAITING:
+                    await self.try_claim({})
+
+    async def settled(self) -> None:
+        """Wait until the output shows what the policy asks for."""
+        for awaited in (self._park_list_written, *self.sensors.answers.values()):
+            await first_of(awaited, self._stopping)
+        await self.output.settled()
+
+    def begin_waiting(self) -> None:
+        """Enter WAITING. The light stays off until the next claim has succeeded."""
+        self.stage, self._waiting_since, self._logged_wait = Stage.WAITING, time.monotonic(), ""
+        self.policy.await_device("its pins")
+        self._wake_up.resolve(None)
+
+    def _fail_if_device_lost(self) -> None:
+        has_lost_a_line = self.stage is Stage.RUNNING and any(line.is_gone for line in self._lines.values())
+        if self.stage is not Stage.CLOSED and (self.output.is_lost or has_lost_a_line):
+            self.stage = Stage.FAILED
+            self._wake_up.resolve(None)
+
+    # Claiming and releasing devices.
+
+    async def try_claim(self, found: Addresses) -> None:
+        """Try once to claim the devices. On failure, report what is missing and make sure that the light is off."""
+        try:
+            await self._claim(found)
+        except HardwareError as error:
+            self._report_wait(error)
+            self._forget_unheld_addresses()
+            # A light on another backlight's pin is not ours to turn off.
+            self._may_be_on &= not isinstance(error, TwoJobsError)
+            await self._park_unclaimed()
+
+    async def _claim(self, found: Addresses) -> None:
+        """Claim the devices and enter RUNNING. If `found` is empty, search for the pins first."""
+        services = self._services
+        if self._stopping.done:
+            return
+        found = found or await services.find_pins(self)
+        self.addresses = {pin: found[pin] for pin in self.spec.pins}
+        as_found = self._is_first_claim and self._boot.can_trust_pin_levels(self.spec.driver.wiring)
+        claim = await services.claims.claim(self.spec, found, not self.output.has_pins, as_found)
+        self._connect(self.spec, claim, services.make_output(self.spec, claim.ports) if claim.ports else None)
+        self._allow_light_after(services.update_park_list())
+
+    def _connect(self, spec: BacklightSpec, claim: Claim | None, new_output: Output | None) -> None:
+        """Pause the policy, give it the spec and the output, and guard the output at once."""
+        if claim:
+            self.stage, self._is_first_claim = Stage.RUNNING, False
+            self.addresses, self._lines = claim.addresses, claim.lines
+        self.policy.pause(spec, new_output or self.output)
+        if self.stage is Stage.RUNNING:
+            self.policy.guards.replace(self.output.make_guards(spec.sense, self._lines))
+
+    def _allow_light_after(self, written: Future[None]) -> None:
+        """Resume the policy, but keep the light off until park.list has its pins."""
+
+        def allow_light() -> None:
+            if self._park_list_written is written and self.stage is Stage.RUNNING and not self._stopping.done:
+                self.policy.await_device("")
+
+        self._park_list_written = written
+        if not self._stopping.done:
+            self.output.unpark()
+        self.policy.await_device("the record for --park to be written")
+        self.policy.resume()
+        written.when_done(allow_light)
+
+    def _report_wait(self, error: HardwareError) -> None:
+        what = error.pin or f"its pins ({error})"
+        self.policy.await_device(what)
+        waited = time.monotonic() - self._waiting_since
+        severity, text = INFO, f"waiting for {what}"
+        if waited >= COMPLAIN_SECONDS:
+            severity, text = WARNING, f"still waiting: {error.located()}"
+        if text != self._logged_wait and waited >= QUIET_SECONDS:
+            self._logged_wait = text
+            self.policy.log.write(severity, text, event="waiting")
+
+    async def turn_off(self) -> None:
+        """Park the output and wait for the result. `output.refuses_off` is true if that failed."""
+        output = self.output
+        output.park()
+        await output.settled()
+        await until(lambda: not output.refuses_off, STUCK_PATIENCE_SECONDS)
+
+    async def _park_unclaimed(self) -> None:
+        """Turn off a light that may be on while its pins are not claimed, because nothing guards that light."""
+        if self._may_be_on and not self.output.has_pins:
+            is_off = await self._services.park_unclaimed(self.spec.driver.wiring)
+            if is_off is not None:
+                self._drop_output(may_be_on=not is_off)
+
+    def _drop_output(self, may_be_on: bool) -> None:
+        """Continue without pins. The guards stay, so a sensed fault still counts."""
+        self._may_be_on = may_be_on
+        self.policy.pause(self.spec, NoOutput(self.output.failure, stuck=may_be_on))
+        self.policy.resume()
+
+    def _forget_unheld_addresses(self) -> None:
+        """Keep only the addresses of what is held, because another device may get the other addresses."""
+        held = {address for address, line in self._services.claims.lines.items() if not line.is_gone}
+        self.addresses = {pin: at for pin, at in self.addresses.items() if pin in self.output.pins or at in held}
+
+    async def release(self, with_pins: bool) -> None:
+        """Turn the light off, release the sensed lines that are gone and optionally the pins, and enter WAITING."""
+        await self.turn_off()
+        if with_pins and (output := self.output).has_pins:
+            self._drop_output(may_be_on=output.stuck)
+            await output.close()
+        self._forget_unheld_addresses()
+        await self._services.claims.release_lines(lambda _address, line: line.is_gone)
+        if self.stage is not Stage.CLOSED:
+            self.begin_waiting()
+
+    # Sensors.
+
+    def connect_sensors(self, sensors: BacklightSensors) -> None:
+        """Switch to these sensors, and close the previous sensors that are not among them."""
+        previous, self.sensors = self.sensors, sensors
+        self.policy.use_sensors(sensors)
+        if (derate := self.spec.derate) and sensors.temperature is not previous.temperature:
+            detach(warn_if_ambiguous(derate.sensor, self.policy.log))
+        previous.close(keep=sensors)
+        self._await_sensors()
+
+    def _await_sensors(self) -> None:
+        """Keep the light from coming on until every sensor has answered."""
+
+        def update() -> None:
+            self.policy.await_sensor(self.sensors.awaited)
+
+        for answer in self.sensors.answers.values():
+            answer.when_done(update)
+        update()
+
+    async def _log_late_sensor(self) -> None:
+        await sleep(QUIET_SECONDS)
+        if awaited := self.sensors.awaited:
+            self.policy.log.write(INFO, f"waiting for {awaited}", event="waiting")
+
+    # Reloading.
+
+    def require_off(self) -> None:
+        """Raise StuckError if `turn_off` has failed and the light may still be on."""
+        output = self.output
+        if output.has_pins and output.stuck and output.failure and not output.is_lost:
+            raise StuckError(
+                f"{self.spec.name} cannot be turned off ({output.failure.cause}), so its pins and "
+                "sensed lines stay as they are; mend that, or restart ledctld"
+            )
+
+    def remove_guards(self, addresses: Collection[Hashable]) -> None:
+        """Remove the guards on the sensed lines at these addresses. The light must be off and WAITING."""
+        for sensed, line in self._lines.items():
+            if self.addresses.get(sensed.line) in addresses:
+                self.policy.guards.remove(line)
+
+    def begin_reload(
+        self, spec: BacklightSpec, sensors: BacklightSensors, claim: Claim | None, new_output: Output | None
+    ) -> None:
+        """Take a new spec, its sensors and any newly claimed devices. Nothing is shown until `finish_reload`."""
+        self._connect(spec, claim, new_output)
+        self.connect_sensors(sensors)
+
+    def finish_reload(self, has_claimed: bool, park_list_written: Future[None]) -> None:
+        if has_claimed and self.policy.awaited_device:
+            self._allow_light_after(park_list_written)
+        self.policy.resume()
+        self.retry()
+
+    # Suspending.
+
+    async def suspend(self) -> None:
+        """Turn the light and its supply off, and wait for that."""
+        self.policy.set_suspended(True)
+        await self.output.settled()
+
+    async def reread_inputs(self) -> None:
+        """Read every sensor and sensed line again, because nothing was watching them during a suspend."""
+        self.sensors.ask_again()
+        self._await_sensors()
+        self.check_devices()
+        await self.policy.guards.catch_up()
+
+    def end_suspend(self) -> None:
+        self.output.reprogram()
+        self.policy.set_suspended(False)
+
+    # Stopping.
+
+    async def stop(self, may_keep: bool) -> None:
+        """Turn the light off, or leave it on for `on-stop: keep`. Then release the pins, and close."""
+        await first_of(self.lock.free, timeout=STOP_PATIENCE_SECONDS)
+        self.stage = Stage.CLOSED
+        if not (may_keep and self.spec.keep_on_stop and await self._leave_on()):
+            await self.turn_off()
+        closing = self.output.close() if self.output.has_pins else self._park_unclaimed()
+        await first_of(spawn(closing), timeout=STOP_PATIENCE_SECONDS)
+        self.close()
+
+    async def _leave_on(self) -> bool:
+        """Make the light steady and record it as kept. Return False if it cannot stay on without the process."""
+        wiring = self.spec.driver.wiring
+        if self.sensors.display:
+            self.sensors.display.close()
+        self.policy.make_steady()
+        await self.output.settled()
+        shown = self.output.shown
+        if not shown or self.policy.faults.kinds or not wiring.outlives_process(shown.setting):
+            return False
+        self._boot.keep(self.spec.name, wiring, shown)
+        return True
+
+    def close(self) -> None:
+        """Enter CLOSED, and close the policy and the sensors. The pins must have been released."""
+        self.stage = Stage.CLOSED
+        self._wake_up.resolve(None)
+        self.policy.close()
+        self.sensors.close()
+
+
+# Its name in releases 0.3.0 and 0.4.0.
+RunningBacklight = Backlight

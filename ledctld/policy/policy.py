@@ -1,0 +1,93 @@
+"""One backlight's policy: the core, and every part that sets the core's conditions."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ledctld.board.specs import BacklightSpec
+from ledctld.loop.clock import Clock, WallClock
+from ledctld.policy.ambient import AmbientFollower
+from ledctld.policy.controls import Controls
+from ledctld.policy.core import PolicyCore
+from ledctld.policy.derating import Derater
+from ledctld.policy.display import DisplayFollower
+from ledctld.policy.guards import Guards
+from ledctld.policy.hardware import Sensors
+from ledctld.policy.idle import IdleDimmer
+from ledctld.policy.retries import Retries
+from ledctld.policy.schedule import Schedule
+from ledctld.store.boot_record import BootRecord
+from ledctld.store.saved_levels import SavedState
+
+
+class Stores(NamedTuple):
+    """What survives the process: `state` permanently, and `boot` until the next boot."""
+
+    state: SavedState
+    boot: BootRecord
+
+
+class Policy(PolicyCore):
+    """Decides what one backlight shows. It takes its first state from the stores, and keeps the stores up to date.
+
+    `retry` is called whenever failed or missing devices should be tried again.
+    """
+
+    def __init__(
+        self,
+        spec: BacklightSpec,
+        stores: Stores,
+        clock: Clock,
+        make_wall_clock: Callable[[Callable[[], None]], WallClock],
+        retry: Callable[[], None],
+    ) -> None:
+        name, boot, self._stores = spec.name, stores.boot, stores
+        super().__init__(spec, clock, stores.state.get(name), boot.latched(name), boot.limits(name))
+        self.guards, self.idle = Guards(self), IdleDimmer(self)
+        self.controls = Controls(self, self.guards, self.idle, retry)
+        self._retries = Retries(self, retry)
+        self.derater, self.ambient = Derater(self), AmbientFollower(self)
+        self.display = DisplayFollower(self, self.idle.wake)
+        self.schedule = Schedule(self, make_wall_clock, boot.schedule_entry(name), self.idle.set_entry)
+        self.listeners.append(self._save)
+
+    def _save(self) -> None:
+        name, (state, boot) = self.spec.name, self._stores
+        boot.set_latched(name, self.faults.latched)
+        boot.set_limits(name, self.limits.saved, self.schedule.applied)
+        if self.choice.is_worth_saving:
+            state.put(name, self.choice.saved)
+
+    def use_sensors(self, sensors: Sensors) -> None:
+        """After a start or a reload: take readings from these sensors, and apply the spec's timetables."""
+        heat, light, display = sensors.temperature, sensors.light, sensors.display
+        for sensor, part in ((heat, self.derater), (light, self.ambient), (display, self.display)):
+            if sensor:
+                sensor.on_reading = part.on_reading
+        self.derater.on_reading(heat.reading if heat else None)
+        self.ambient.apply_spec(light.reading if light else None)
+        self.display.on_reading(display.reading if display else None)
+        self.schedule.update()
+        self.idle.apply_spec(sensors.input)
+
+    def set_suspended(self, is_suspended: bool) -> None:
+        """Turn the light off for a suspend, or allow it again. A resume counts as activity."""
+        if not is_suspended:
+            # First, so that the light never returns above a scheduled limit.
+            self.schedule.update()
+            self.idle.wake()
+        self.is_suspended = is_suspended
+        self.refresh()
+
+    def make_steady(self) -> None:
+        """End every fade, pattern, and dimming by idle or the display, for a light that stays on after the stop."""
+        self.idle.close()
+        self.display.on_reading(None)
+        self.finish_fades()
+
+    def close(self) -> None:
+        self._retries.close()
+        self.schedule.close()
+        self.guards.close()
+        self.idle.close()
+        self.faults.configure({})
+        self.finish_fades()
