@@ -2,12 +2,13 @@
 
 import json
 import signal
+import subprocess
 
 import pytest
 
 from tests.support.bench_top import blocked, board, put
-from tests.support.bus import RemoteError, eventually
-from tests.support.fake_gpio import WATCHED
+from tests.support.bus import PATIENCE, RemoteError, eventually
+from tests.support.fake_gpio import LINES, WATCHED
 from tests.support.judge import edges, pulses
 
 SENSE = 6
@@ -52,6 +53,21 @@ def test_a_sensor_that_blocks_in_a_reload_holds_up_no_cut_call_or_stop(top):
         top.light("lamp").becomes(Fault="thermal", ActualBrightness=0)
         top.light("panel").show(3)
         assert (top.stop(), top.gpio.levels(4, 17)) == (0, [0, 0])
+
+
+def test_a_stop_waits_for_a_reload_that_is_held_up_in_a_device_and_its_caller_gets_an_answer(top):
+    top.start(board(lamp=LAMP))
+    expander = top.gpio.chips[1]
+    expander.pause_in = 1
+    with top.reloading(board(lamp=LAMP, new="chip: gpio, lines: {en: {chip: expander, offset: 0}}")) as outcome:
+        eventually(lambda: expander.is_paused, 1)
+        top.process.terminate()
+        eventually(lambda: top.gpio.levels(4), [0])
+        with pytest.raises(subprocess.TimeoutExpired):
+            top.process.wait(1)
+        expander.is_paused = 0
+    assert "ledctld is stopping" in str(outcome.exception())
+    assert (top.process.wait(PATIENCE), top.gpio.levels(4, LINES)) == (0, [0, 0])
 
 
 def test_a_refused_reload_changes_no_pin_level_or_saved_state_and_the_old_line_still_cuts(top):

@@ -100,6 +100,19 @@ def test_an_unreadable_light_sensor_leaves_the_level(top):
     assert display["ActualBrightness"] == 50
 
 
+@pytest.mark.parametrize(
+    ("curve", "level"), [("999: 30", 20), ("999: 90", 50)], ids=["another curve", "only a lower floor"]
+)
+def test_a_reload_puts_auto_on_the_new_files_level_without_another_reading(top, curve, level):
+    put(sensor := top.home / "iio/in_illuminance_input", 99)
+    auto = f"auto: {{sensor: {sensor.parent}, curve: {{9: 10, 999: 90}}, interval: 600s}}"
+    text = board(display=f"{HT}, transition: 30ms, min-brightness: 70, {auto}")
+    top.start(text)
+    top.light("display").becomes(Auto=True, Brightness=70)
+    top.reload(text.replace("min-brightness: 70", "min-brightness: 1").replace("999: 90", curve))
+    top.light("display").becomes(Auto=True, Brightness=level, ActualBrightness=level)
+
+
 def idle_board(device):
     idle = f"after: 300ms, brightness: 2, devices: [{device}]"
     return board(panel=f"chip: zled7012, lines: {{en: 17}}, default-brightness: 12, transition: 20ms, idle: {{{idle}}}")

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -86,6 +87,22 @@ def test_many_changes_make_one_write(tmp_path, monkeypatch):
     state.flush()
     # The file, then its directory.
     assert len(syncs) == 2
+
+
+def test_the_levels_are_on_the_disk_before_the_file_takes_its_name(tmp_path, monkeypatch):
+    """Otherwise a power cut can leave an empty state.json. A sync covers only what the kernel has been given."""
+    path, syncs = tmp_path / "state.json", []
+
+    def fsync(fd):
+        synced = Path(f"/proc/self/fd/{fd}")
+        syncs.append(("directory" if synced.is_dir() else synced.read_bytes(), path.exists()))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    state = SavedState(tmp_path)
+    state.put("panel", Saved(7, 14))
+    state.flush()
+    assert SavedState(tmp_path).get("panel") == Saved(7, 14)
+    assert syncs == [(path.read_bytes(), False), ("directory", True)]
 
 
 @pytest.mark.parametrize(
