@@ -218,7 +218,9 @@ class World:
     def reload(self, file):
         self.read_all()
         self._note_wakeable()
-        self.may_be_below_floor = self["Brightness"] < self.spec.floor or not self["Brightness"]
+        # A file without `auto` brings back the level that was last set by hand.
+        is_hidden = self.may_be_below_floor and self["Auto"] and self.light.choice.saved.level < self.spec.floor
+        self.may_be_below_floor = self["Brightness"] < self.spec.floor or not self["Brightness"] or is_hidden
         # A fade that has begun takes the time that the old file gave it.
         self.file, self.promises, self.longest_fade = file, {}, self.spec.transition
         self._connect()
@@ -330,6 +332,8 @@ def play(worlds, event):
 def lower_a_cap(draw, capped, free, log):
     """In one of two worlds that have been the same so far. Returns the start of the events that would move it again."""
     others = ("Limits", "Idle", "DarkReasons")
+    # A fade whose time is up lasts until its late timer fires, or until the next change of any kind.
+    compare(capped, free)
     effect, before, level = free["Effect"], [free[name] for name in others], draw.choice([0, 0.2, 0.6, 0.9])
     if draw.random() < 0.3 and capped.readings["temperature"] == 20 and "temperature" not in capped.late:
         event = ("reading", "temperature", draw.choice([70.0, 95.0]))
@@ -374,11 +378,21 @@ def run(seed, log):
     worlds[0].judge_against_a_fresh_start()
 
 
+def run_and_explain(seed):
+    try:
+        run(seed, log := [])
+    except AssertionError as error:
+        raise AssertionError("\n".join(map(str, [f"seed {seed}", *log]))) from error
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("batch", range(BATCHES))
 def test_no_sequence_breaks_a_rule(batch):
     for seed in range(batch * SEQUENCES, (batch + 1) * SEQUENCES):
-        try:
-            run(seed, log := [])
-        except AssertionError as error:
-            raise AssertionError("\n".join(map(str, [f"seed {seed}", *log]))) from error
+        run_and_explain(seed)
+
+
+@pytest.mark.parametrize("seed", [9789, 10769, 11647, 10432])
+def test_rare_sequences_break_no_rule(seed):
+    """In three, a cap comes just as a fade has run out. In the last, Auto hides a level that is below the floor."""
+    run_and_explain(seed)
