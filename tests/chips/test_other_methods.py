@@ -1,5 +1,7 @@
 """The data sheets' other dimming methods and the chips described by the board file, judged at the pins."""
 
+from functools import partial
+from itertools import pairwise
 from statistics import median
 
 import pytest
@@ -12,6 +14,7 @@ from ledctld.wiring import DacChannel
 from tests.support.bench_top import REPOSITORY, about, board
 from tests.support.bus import eventually
 from tests.support.judge import edges, pulses
+from tests.support.stalls import until_undisturbed
 
 LADDER = "chip: se3362, dimming: rset-ladder, lines: {en: 22}, rset: 100k"
 COUNTER = "chip: pulse-count, lines: {en: 17}, currents: [9mA, 3mA, 0mA, 6mA]"
@@ -92,12 +95,19 @@ def test_absolute_counts_are_sorted_by_current(top):
 def test_relative_counts_step_down_wrap_and_recover_from_a_stall(top):
     top.start(example("ktd253"))
     panel = top.light("panel")
-    for level, rising_edges in [(15, 1), (10, 5), (11, 31), (32, 11), (0, 0), (32, 1), (1, 31)]:
+
+    def change_level(before, level, rising_edges):
+        panel.show(before)
         mark, retries = top.mark(), panel.call("GetStatistics")["retries"]
         panel.show(level)
         assert top.microamps("panel") == pytest.approx(20_000 * level / 32)
-        disturbed = panel.call("GetStatistics")["retries"] > retries
-        assert disturbed or sum(high for _, _, high in top.writes_since(mark)) == rising_edges
+        retries = panel.call("GetStatistics")["retries"] - retries
+        assert retries or sum(high for _, _, high in top.writes_since(mark)) == rising_edges
+        return retries
+
+    steps = [(panel["Brightness"], None), (15, 1), (10, 5), (11, 31), (32, 11), (0, 0), (32, 1), (1, 31)]
+    for (before, _), (level, rising_edges) in pairwise(steps):
+        until_undisturbed(partial(change_level, before, level, rising_edges))
     top.gpio.stall(17, 4, 5_000)
     panel.show(20)
     assert (top.microamps("panel"), panel.call("GetStatistics")["retries"] > 0) == (pytest.approx(12_500), True)

@@ -9,6 +9,7 @@ from tests.support.bench_top import THREE_CHIPS, about, board
 from tests.support.bus import eventually
 from tests.support.datasheets import SE3362_TABLE_1, ZLED7012_MICROAMPS
 from tests.support.judge import edges, pulses
+from tests.support.stalls import lateness, recurring
 
 SE3362 = "chip: se3362, rset: 25k, lines: {en: GPIO22, ctrl0: GPIO23, ctrl1: GPIO24}"
 HT7938A = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}"
@@ -36,12 +37,20 @@ def states_of(writes, *lines):
 def test_measured_duty_agrees_with_the_bus(top, keys):
     top.start(board(light=keys))
     light = top.light("light")
-    for level in (1, 2, 64, 128, 190, 200, 240, 254, 255, 0):
-        light.show(level)
-        top.shines("light", about(light["CurrentMicroamps"]))
+
+    def late_edges(_suspects):
+        found = set()
+        for level in (1, 2, 64, 128, 190, 200, 240, 254, 255, 0):
+            light.show(level)
+            top.shines("light", about(light["CurrentMicroamps"]))
+            for text in top.violations("light"):
+                assert lateness(text), (level, text)
+                found.add((level, lateness(text)))
+            top.judge.models["light"].violations.clear()
+        return found
+
+    assert recurring(late_edges) == set()
     assert light["CurrentMicroamps"] == 0
-    if "se3362" in keys:
-        assert top.violations("light") == []
 
 
 @pytest.mark.parametrize("leds", [2, 3, 4])

@@ -1,7 +1,8 @@
 """The ZLED7012 through a real bus, gpiod and the timing thread, judged at the pin."""
 
 import sys
-from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
 
 import pytest
 
@@ -9,6 +10,7 @@ from tests.support.bench_top import board
 from tests.support.bus import BACKLIGHT, NAME, RemoteError, eventually
 from tests.support.datasheets import ZLED7012_MICROAMPS
 from tests.support.judge import edges
+from tests.support.stalls import until_undisturbed
 
 PANEL = "chip: zled7012, lines: {en: GPIO17}, default-brightness: 0, min-brightness: 0"
 WITH_BUSY_THREAD = """
@@ -29,24 +31,28 @@ def assert_level(top, level):
     assert top.microamps("panel") == pytest.approx(microamps)
 
 
-@contextmanager
-def no_unnoticed_violation(top):
-    """A noisy host may disturb the block's burst, but then that burst must have been sent again."""
+def change_level(top, before, level, request):
+    """Returns how many bursts were sent again. Only such a burst may have broken a limit of the data sheet."""
 
     def counts():
-        return len(top.violations("panel")), top.light("panel").call("GetStatistics")["retries"]
+        top.writes()
+        return top.judge.models["panel"].violation_count, top.light("panel").call("GetStatistics")["retries"]
 
-    violations, retries = counts()
-    yield
-    assert counts()[0] == violations or counts()[1] > retries
+    start = counts()
+    top.light("panel").show(before)
+    request(level)
+    assert_level(top, level)
+    violations, retries = (now - earlier for now, earlier in zip(counts(), start, strict=True))
+    # A burst is given up at its first late edge, which the model may count again as the line falls.
+    assert violations <= 2 * retries, top.violations("panel")
+    return retries
 
 
 def test_every_level_set_by_busctl_decodes_to_table_2_1(top):
     top.start(board(panel=PANEL))
-    for level in [*range(1, 15), 0, 14, 1, 0]:
-        with no_unnoticed_violation(top):
-            top.bus.busctl("set-property", NAME, top.light("panel").path, BACKLIGHT, "Brightness", "u", level)
-            assert_level(top, level)
+    request = partial(top.bus.busctl, "set-property", NAME, top.light("panel").path, BACKLIGHT, "Brightness", "u")
+    for before, level in pairwise([*range(15), 0, 14, 1, 0]):
+        until_undisturbed(partial(change_level, top, before, level, request))
 
 
 def test_every_level_decodes_while_a_python_thread_is_busy(top):
@@ -124,7 +130,4 @@ def test_no_level_from_off_depends_on_whether_the_waking_edge_counts(top, waking
     top.start(board(panel=PANEL))
     top.judge.models["panel"].parts["waking-edge-counts"] = waking_edge_counts
     for level in range(1, 15):
-        with no_unnoticed_violation(top):
-            top.light("panel")["Brightness"] = level
-            assert_level(top, level)
-            top.light("panel").show(0)
+        until_undisturbed(partial(change_level, top, 0, level, top.light("panel").show))

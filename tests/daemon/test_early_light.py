@@ -11,6 +11,7 @@ from tests.support.bus import PrivateBus, eventually
 from tests.support.fake_gpio import DUTY, OUTPUT
 from tests.support.history import kernel_pwm
 from tests.support.judge import edges
+from tests.support.stalls import until_undisturbed
 
 LAMP = "chip: gpio, lines: {en: 9}"
 THERMAL = "sense: {kind: thermal, line: 6, hold-off: 10ms}"
@@ -69,11 +70,17 @@ def test_an_input_that_is_found_high_with_no_supply_falls_before_the_supply_rise
 
 
 def test_a_zled7012_that_is_on_gets_its_level_with_no_shutdown(top):
-    left_on_by_the_firmware(top, 17)
-    top.start(board(panel="chip: zled7012, lines: {en: 17}, default-brightness: 9"))
-    is_clean = not top.light("panel").call("GetStatistics")["retries"]
-    assert [level for _, level in edges(top.writes(), 17)] == [0, 1] * 6 or not is_clean
-    assert top.microamps("panel") == pytest.approx(8_600)
+    def start():
+        left_on_by_the_firmware(top, 17)
+        top.gpio.take_writes()
+        top.start(board(panel="chip: zled7012, lines: {en: 17}, default-brightness: 9"))
+        retries = top.light("panel").call("GetStatistics")["retries"]
+        assert retries or [level for _, level in edges(top.writes(), 17)] == [0, 1] * 6
+        assert top.microamps("panel") == pytest.approx(8_600)
+        top.stop()
+        return retries
+
+    until_undisturbed(start)
 
 
 def test_the_light_follows_its_display_and_leaves_the_rest_alone(top):

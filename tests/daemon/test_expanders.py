@@ -11,6 +11,7 @@ from tests.support.bus import eventually
 from tests.support.client import attempt
 from tests.support.fake_gpio import DUTY, LINES
 from tests.support.judge import edges, pulses
+from tests.support.stalls import lateness
 
 SENSE, X0, X1, X2 = 6, 2 * LINES, 2 * LINES + 1, 2 * LINES + 2
 THERMAL = f"sense: {{kind: thermal, line: {SENSE}, hold-off: 10min}}"
@@ -144,7 +145,7 @@ def test_a_two_led_se3362s_lines_change_in_turn_but_within_one_write(top):
     gaps = {
         later[0] - earlier[0] for earlier, later in zip(*(edges(top.writes(), n)[1:50] for n in (23, 24)), strict=True)
     }
-    assert (gaps, [text for text in top.violations("lamp") if "LEDs lit" in text]) == ({100}, [])
+    assert (gaps, top.violations("lamp")) == ({100}, [])
 
 
 def test_the_flash_of_a_one_pin_se3362_behind_a_slow_supply_is_real_and_check_warns_of_it(top):
@@ -183,4 +184,6 @@ def test_a_pulse_counter_gets_its_longer_first_high_and_only_that(top, counting)
         top.light("lamp").show(level)
     (_, first), *later = pulses(top.writes(), 9)
     assert (first >= 300_000, min(width for _, width in later) < 300_000) == (True, True)
-    assert [text for text in top.violations("lamp") if "wake" in text] == []
+    # A stall can only lengthen a pulse, and then the burst is sent again.
+    assert [text for text in top.violations("lamp") if not lateness(text)] == []
+    assert len(top.violations("lamp")) <= 2 * top.light("lamp").call("GetStatistics")["retries"]

@@ -7,16 +7,19 @@ import os
 import random
 import signal
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 
 import pytest
 
 from ledctld.board.reader import parse_board
-from tests.support.bench_top import about, blocked, board, put
+from tests.support.bench_top import BenchTop, about, blocked, board, put
 from tests.support.bus import RemoteError, eventually, try_to_clear
 from tests.support.history import History
+from tests.support.stalls import ONE_PAUSE, lateness, recurring
 from tests.support.wirings import Models, Pool, draw
+
+pytestmark = pytest.mark.slow
 
 STEPS = 25
 HOT_CAP = 6_000
@@ -37,6 +40,12 @@ class Run:
         self.file = {"max_current": 20_000, "interval": 10, "transition": 10, "spare": False, "debounce": 0}
         self.hot = self.latched = self.was_killed = False
         self.highest_cap = self.cap
+        # The backlight whose pin refused writes in this step.
+        self.broken, self.steps = None, 0
+        # An io fault can outlast its step only behind another fault, which keeps ClearFault from being tried.
+        self.may_have_io_fault = set()
+        # (step, backlight, kind) of each problem that a stall of the host could explain.
+        self.late_edges = set()
         self.sensor = top.home / "temp"
         self.wired = draw(seed, Pool([(0, "GPIO", range(9, 58))], [(1, "EXP", range(2, 64))], range(CHANNELS)))
         # Half of the backlights also have a line that latches.
@@ -111,6 +120,7 @@ class Run:
         with self.top.reloading(text + late * is_refused) as outcome:
             yield
         assert outcome.exception() or not is_refused
+        assert not outcome.exception() or is_refused or self.broken, outcome.exception()
         if not outcome.exception():
             self.file = file
         self.top.write_board(self.board(**self.file))
@@ -125,15 +135,15 @@ class Run:
         during_stop = self.random.random() < 0.5
         if during_stop:
             yield
-        assert self.top.process.wait() in (0, 74, -signal.SIGKILL)
+        code = self.top.process.wait()
+        assert code == (-signal.SIGKILL if self.was_killed else 0) or (code == 74 and self.broken)
         eventually(self.top.bus.has_name, False)
         self.top.launch()
         if not during_stop:
             time.sleep(self.random.uniform(0.1, 0.4))
             yield
         eventually(lambda: self.top.process.poll() is not None or self.top.bus.has_name())
-        # A pin that was broken just then.
-        if self.top.process.poll() == 69:
+        if self.broken and self.top.process.poll() == 69:
             self.top.launch()
         self.top.await_start()
         asked = self.asked
@@ -159,7 +169,9 @@ class Run:
             time.sleep(0.1)
 
     def break_a_pin(self, _is_down):
-        pin = self.random.choice(self.random.choice(list(self.wired.values())).pins)
+        self.broken = self.random.choice(list(self.wired))
+        pin = self.random.choice(self.wired[self.broken].pins)
+        self.may_have_io_fault.add(self.broken)
         self.top.gpio.set_broken(pin, 1)
         time.sleep(0.03)
         self.top.gpio.set_broken(pin, 0)
@@ -175,6 +187,9 @@ class Run:
 
         def seen():
             now = light.all()
+            assert now["Fault"] != "io" or name in self.may_have_io_fault, (name, self.top.log)
+            if now["Fault"] == "timing":
+                self.late_edges.add((self.steps, name, "timing fault"))
             # A failed write waits for a request; clearing also spares the run the ever longer hold-off.
             if now["Fault"] in ("io", "timing", "thermal") and not is_faulty:
                 try_to_clear(light)
@@ -199,6 +214,18 @@ class Run:
     def judge_history(self):
         self.history.judge(self.highest_cap, may_be_unwatched=self.was_killed)
 
+    def judge_violations(self):
+        for name, text in self.models.take_violations():
+            wired = self.wired[name]
+            # If a pin refuses, the supply falls whatever the inputs are.
+            if name == self.broken and (text.endswith("while the supply is off") or lateness(text) in ONE_PAUSE):
+                continue
+            # A kill leaves a timed line as it was until the next start.
+            if self.was_killed and wired.spec.driver.wiring.signal_lines and lateness(text) in ONE_PAUSE:
+                continue
+            assert wired.can_be_late(text), (self.steps, text, wired.keys)
+            self.late_edges.add((self.steps, name, lateness(text)))
+
     def clear(self):
         if self.latched and not self.top.gpio.value(THERMAL) and self.random.random() < 0.6:
             for name in self.wired:
@@ -220,12 +247,20 @@ class Run:
         for name in self.wired:
             self.check(name)
         self.judge_history()
-        self.was_killed = False
+        self.judge_violations()
+        self.may_have_io_fault = {name for name in self.may_have_io_fault if self.is_faulty(name)}
+        self.was_killed, self.broken, self.steps = False, None, self.steps + 1
         self.clear()
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("LEDCTLD_SEEDS", "3"))))
-def test_never_lit_in_a_fault_never_above_the_cap_and_the_bus_tells_the_truth(top, seed):
-    run = Run(top, seed)
-    for _ in range(STEPS):
-        run.step()
+def test_never_lit_in_a_fault_never_above_the_cap_and_the_bus_tells_the_truth(seed):
+    def attempt(suspects):
+        with closing(BenchTop()) as top:
+            run = Run(top, seed)
+            for _ in range(max(suspects)[0] + 1 if suspects else STEPS):
+                run.step()
+        print("late edges:", sorted(run.late_edges))
+        return run.late_edges
+
+    assert recurring(attempt) == set()

@@ -1,7 +1,6 @@
 """Every wiring that the reader accepts goes dark by every path, as the chip models see it."""
 
 import random
-import re
 import signal
 import time
 from contextlib import closing
@@ -11,6 +10,7 @@ import pytest
 from tests.support.bench_top import BenchTop, board, park_pins
 from tests.support.bus import BACKLIGHT, ROOT, eventually
 from tests.support.fake_gpio import CHANNELS, CHIPS, LINES
+from tests.support.stalls import lateness, recurring
 from tests.support.wirings import Models, Pool, every_wiring, wire
 
 pytestmark = pytest.mark.slow
@@ -23,17 +23,15 @@ MOST_BACKLIGHTS = 64
 DIMMED_SHARE = 0.15
 SOC_CHIPS = [(0, "GPIO", range(9, 58)), *((number, f"S{number}_", range(LINES)) for number in (2, 3, 4))]
 EXPANDERS = [(1, "EXP", range(LINES)), *((number, f"E{number}_", range(LINES)) for number in range(5, CHIPS))]
-# What a stall of this machine does to a signal that the timing thread makes. Other tests are about timing.
-STALLS = re.compile("EN (low|high) for|RC runs down|Hz, outside|duty of")
-# And what it does between grounding an input that lights while low, and dropping the supply.
-STALL_AS_THE_SUPPLY_FALLS = "full current while the RC runs down"
 
 
 class Board:
     """One daemon with many backlights."""
 
-    def __init__(self, top, backlights, rng):
-        self.top, self.backlights, self.supplies_have_fallen = top, backlights, False
+    def __init__(self, top, backlights, dimmed):
+        self.top, self.backlights = top, backlights
+        # (backlight, path, kind) of each violation that a stall of the host could explain.
+        self.late_edges = set()
         top.use_sysfs()
         for number in range(1, CHANNELS):
             top.gpio.add_sysfs(number)
@@ -42,7 +40,7 @@ class Board:
                 top.gpio.add_chip(number, label, prefix)
         top.gpio.history = []
         self.seen = Models(backlights)
-        levels = {name: "50%" if rng.random() < DIMMED_SHARE else "100%" for name in backlights}
+        levels = {name: "50%" if name in dimmed else "100%" for name in backlights}
         keys = {
             name: f"{wired.keys}, default-brightness: {levels[name]}, {SENSE}" for name, wired in backlights.items()
         }
@@ -71,13 +69,15 @@ class Board:
         if fault is not None:
             eventually(self.on_the_bus, {(False, fault, False)})
         eventually(lambda: (path, self.lit()), (path, set()))
-        for name, wired in self.backlights.items():
+        for wired in self.backlights.values():
             # A pin that is held low looks dark to one model once its RC has run down.
             assert not wired.is_lit(self.seen.values), (path, wired.keys)
-            can_stall = wired.spec.driver.wiring.signal_lines
-            violations = [text for text in self.seen.models[name].violations if not (can_stall and STALLS.search(text))]
-            is_excused = self.supplies_have_fallen and wired.lit_while_the_supply_moves
-            assert set(violations) <= ({STALL_AS_THE_SUPPLY_FALLS} if is_excused else set()), (path, wired.keys)
+        self.judge_violations(path)
+
+    def judge_violations(self, path):
+        for name, text in self.seen.take_violations():
+            assert self.backlights[name].can_be_late(text), (path, text, self.backlights[name].keys)
+            self.late_edges.add((name, path, lateness(text)))
 
     def supplies_are_down(self):
         return not any(model.pins.get("supply") for model in self.seen.models.values())
@@ -100,18 +100,35 @@ class Board:
         self.top.gpio.set_input(THERMAL, 0)
         self.all_light()
         self.top.gpio.pulse(SHORT)
-        self.supplies_have_fallen = True
         self.all_go_dark("a short", "short")
         eventually(lambda: self.lit() or self.supplies_are_down())
+        self.judge_violations("a short")
         self.call_each("ConfirmPowerCycle")
         self.all_light()
 
     def after_a_crash(self, path, park):
         self.top.stop(signal.SIGKILL)
+        # The kill leaves a PWM line as it was, perhaps low, and nothing moves the line until `park` has started.
+        frozen = {name for name, wired in self.backlights.items() if wired.spec.driver.wiring.signal_lines}
+        self.lit()
+        left_low = {name for name in frozen if self.seen.models[name].pins.get("en") is False}
         done = park()
         assert (done.returncode, done.stderr) == (0, "")
         self.all_go_dark(path)
+        self.late_edges -= {(name, path, "RC runs down") for name in left_low}
         assert self.supplies_are_down()
+
+    def by_every_path(self):
+        self.start()
+        self.by_request_and_refresh()
+        self.by_trips()
+        assert self.top.stop() == 0
+        self.all_go_dark("a stop")
+        assert self.supplies_are_down()
+        self.start()
+        self.after_a_crash("park-pins", lambda: park_pins(self.top))
+        self.start()
+        self.after_a_crash("--park", lambda: self.top.run("--park"))
 
 
 def all_wirings():
@@ -131,19 +148,21 @@ def test_the_wirings_have_every_form_of_pin():
 
 @pytest.mark.parametrize("shard", range(SHARDS))
 def test_every_wiring_goes_dark_by_every_path(shard):
-    left, rng = all_wirings()[shard::SHARDS], random.Random(shard)
-    while left:
-        wired = wire(left, Pool(SOC_CHIPS, EXPANDERS, range(CHANNELS)))
-        backlights = dict(zip((f"l{number}" for number in range(MOST_BACKLIGHTS)), wired, strict=False))
-        with closing(BenchTop()) as top:
-            run = Board(top, backlights, rng)
-            run.start()
-            run.by_request_and_refresh()
-            run.by_trips()
-            assert top.stop() == 0
-            run.all_go_dark("a stop")
-            assert run.supplies_are_down()
-            run.start()
-            run.after_a_crash("park-pins", lambda top=top: park_pins(top))
-            run.start()
-            run.after_a_crash("--park", lambda top=top: top.run("--park"))
+    wirings = {f"l{number}": keys for number, keys in enumerate(all_wirings()[shard::SHARDS])}
+    rng = random.Random(shard)
+    dimmed = {name for name in wirings if rng.random() < DIMMED_SHARE}
+
+    def attempt(suspects):
+        names = sorted({name for name, _, _ in suspects}) if suspects else list(wirings)
+        left, late_edges = [wirings[name] for name in names], set()
+        while left:
+            wired = wire(left, Pool(SOC_CHIPS, EXPANDERS, range(CHANNELS)))
+            backlights = dict(zip(names[-len(left) :][:MOST_BACKLIGHTS], wired, strict=False))
+            with closing(BenchTop()) as top:
+                run = Board(top, backlights, dimmed)
+                run.by_every_path()
+            late_edges |= run.late_edges
+        print("late edges:", sorted(late_edges))
+        return late_edges
+
+    assert [(path, kind, wirings[name]) for name, path, kind in recurring(attempt)] == []

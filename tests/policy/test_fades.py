@@ -12,6 +12,7 @@ from ledctld.policy.animation import fade, pattern
 from tests.support.bench_top import about, board
 from tests.support.bus import RemoteError, eventually
 from tests.support.judge import edges, pulses
+from tests.support.stalls import ATTEMPTS
 
 ZLED = "chip: zled7012, lines: {en: GPIO17}"
 HT = "chip: ht7938a, rfb: 15, lines: {en: GPIO18}"
@@ -119,7 +120,7 @@ def test_blink_repeats_and_returns_to_the_brightness(top):
         return [level for _, level in edges(top.writes_since(mark), 4)]
 
     # A host that stalls for a whole step skips it, to stay on time.
-    eventually(blinks, [0, 1] * 3)
+    assert any(blinks() == [0, 1] * 3 for _ in range(2 * ATTEMPTS))
 
 
 def test_breathing_goes_on_until_it_is_stopped(top):

@@ -9,6 +9,7 @@ import pytest
 from ledctld.board.reader import load_board
 from tests.support.bench_top import REPOSITORY, THREE_CHIPS, about
 from tests.support.bus import RemoteError, eventually, try_to_clear
+from tests.support.stalls import until_undisturbed
 
 
 def model_microamps(light):
@@ -51,14 +52,19 @@ def test_sigrok_opens_the_trace_and_counts_the_edges(top):
     text = THREE_CHIPS.replace("en: GPIO18", "en: {pwm: pwmchip0}").replace(
         "GPIO17}", "GPIO17}\n    default-brightness: 9"
     )
-    top.start(text, "--simulate", "--trace", trace)
-    clean = top.light("panel").call("GetStatistics")["retries"] == 0
-    top.stop()
+
+    def record():
+        top.start(text, "--simulate", "--trace", trace)
+        retries = top.light("panel").call("GetStatistics")["retries"]
+        top.stop()
+        return retries
+
+    until_undisturbed(record)
     command = ["sigrok-cli", "-I", "vcd:compress=1000", "-i", trace, "-P", "counter:data=panel.en:data_edge=rising"]
     counted = subprocess.run([*command, "-A", "counter=edge_count"], capture_output=True, text=True, check=True).stdout
     edges = int(counted.split()[-1])
     # Seven to wake it, and six for the level.
-    assert edges == 13 if clean else edges > 13
+    assert edges == 13
 
 
 def test_an_unwritable_trace_is_named(top):

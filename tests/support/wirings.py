@@ -24,6 +24,7 @@ from ledctld.tracing.pin_changes import Carrier
 from ledctld.wiring import DacChannel, Line, PwmChannel
 from tests.support.bench_top import REPOSITORY
 from tests.support.fake_gpio import DAC, DUTY, ENABLE, LINES, PER_CHANNEL, PERIOD
+from tests.support.stalls import lateness
 
 FORMS = ("line", "inverter", "expander", "pwm", "dac", None, "tied-high", "tied-low")
 # A whole number with no more values than this is a choice, as the number of LEDs is.
@@ -31,7 +32,8 @@ FEW = 3
 # Short waits, low frequencies and a known current, wherever the reader takes them. They change no wiring.
 QUICK = [
     *({key: "2ms"} for key in ("supply-off-time", "supply-delay", "fb-settle")),
-    *({"frequency": hertz} for hertz in ("500Hz", "100Hz")),
+    # Above the chips' lowest, since the timing thread's lateness lengthens every period that cannot be stretched.
+    *({"frequency": hertz} for hertz in ("600Hz", "125Hz")),
     {"current": "20mA"},
 ]
 ONLY_FOR_THE_DAEMON = ("default-brightness", "min-brightness", "max-current", "enable-delay", "disable-delay")
@@ -282,6 +284,12 @@ class Wired:
         wiring = self.spec.driver.wiring
         return bool(wiring.supply and not wiring.enable and wiring.signal and wiring.signal.grounded)
 
+    def can_be_late(self, violation):
+        """Whether a stall can cause the violation: in a timed signal, or between a low input and the supply's fall."""
+        kind = lateness(violation)
+        is_timed = bool(self.spec.driver.wiring.signal_lines)
+        return kind is not None and (is_timed or (kind == "RC runs down" and self.lit_while_the_supply_moves))
+
     @property
     def microamps(self):
         """Where the pins alone give the current at any instant, a function of them."""
@@ -307,7 +315,7 @@ class Models:
     def __init__(self, backlights):
         self.values, self._now = {}, 0
         self.models = {name: wired.make_model() for name, wired in backlights.items()}
-        self._owners = {}
+        self._owners, self._violations = {}, []
         for name, wired in backlights.items():
             for index in wired.pins:
                 is_pwm = index >= PERIOD and (index - DUTY) % PER_CHANNEL == 0
@@ -325,6 +333,19 @@ class Models:
                     changes[name].update({} if state is None else {role: state})
             for name, pins in changes.items():
                 self.models[name].apply(self._now, pins)
+                self._collect(name)
 
     def microamps(self, name, now):
         return self.models[name].microamps(max(now, self._now))
+
+    def _collect(self, name):
+        """A model keeps only its newest violations."""
+        while kept := self.models[name].violations:
+            self._violations.append((name, kept.popleft()))
+
+    def take_violations(self):
+        """Every (backlight, text) since the last call."""
+        for name in self.models:
+            self._collect(name)
+        taken, self._violations = self._violations, []
+        return taken
