@@ -6,6 +6,7 @@ import struct
 import subprocess
 import time
 from contextlib import closing
+from functools import partial
 
 import pytest
 
@@ -16,6 +17,7 @@ from tests.support.bench_top import blocked, board, put
 from tests.support.bus import Client, Light, eventually
 from tests.support.client import BACKLIGHTCTL, attempt, ctl
 from tests.support.sensors import HT, Sensor, start_derated
+from tests.support.stalls import recurring
 
 ZLED = "chip: zled7012, lines: {en: 17}, default-brightness: 12, transition: 20ms"
 
@@ -39,13 +41,21 @@ def seen(changes, name):
 
 def test_it_dims_then_goes_dark_and_a_touch_on_or_wake_brings_it_back(top, touch):
     panel = start_idle(top, "after: 400ms, brightness: 2, off-after: 900ms")
-    for wake in (touch, lambda: ctl(top, "on"), lambda: ctl(top, "wake"), lambda: panel.call("Wake")):
+
+    def skipped_stages(wake, _suspects):
+        """The stages follow the clock, so a host that stalls for half a second skips one."""
         panel.becomes(ActualBrightness=0, Idle=True, DarkReasons=["idle"], Brightness=12)
         changes, began = panel.changes(), time.monotonic()
         wake()
-        eventually(lambda changes=changes: seen(changes, "ActualBrightness")[-1:], [0])
-        assert {12, 2} <= set(seen(changes, "ActualBrightness"))
-        assert time.monotonic() - began >= 0.9
+        # Signals are rate-limited, so the one for the previous darkness may still come first.
+        eventually(lambda: seen(changes, "Idle")[-2:], [False, True])
+        eventually(lambda: seen(changes, "ActualBrightness")[-1:], [0])
+        skipped = {12, 2} - set(seen(changes, "ActualBrightness"))
+        assert skipped or time.monotonic() - began >= 0.9
+        return skipped
+
+    for wake in (touch, lambda: ctl(top, "on"), lambda: ctl(top, "wake"), lambda: panel.call("Wake")):
+        assert recurring(partial(skipped_stages, wake)) == set()
 
 
 def test_an_inhibitor_ends_when_its_caller_says_so_or_leaves(top, touch):
