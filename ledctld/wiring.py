@@ -1,4 +1,8 @@
-"""What a chip asks of the pins: the language between chips/ and hw/. Times are nanoseconds."""
+"""What a chip asks of the pins: the language between chips/ and hw/. Times are nanoseconds.
+
+A pin's `kind` names the module in hw/kinds that drives it. Its `role` is the chip's name for the pin, and `where` is
+its FILE:LINE.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -8,6 +12,28 @@ from typing import NamedTuple
 MAX_SOFTWARE_HZ = 5_000
 MAX_TOTAL_SOFTWARE_HZ = 30_000
 MIN_SOFTWARE_PULSE_NS = 3_000
+# The count of a chip that is awake, when this process has not sent the pulses.
+UNKNOWN_COUNT = 0xFFFF
+
+
+class Carrier(NamedTuple):
+    """A waveform made by a kernel PWM channel."""
+
+    period: int
+    high: int
+
+    @classmethod
+    def of_settings(cls, period: int, duty: int, is_inversed: bool, is_enabled: bool) -> "Carrier":
+        """The waveform that a channel's settings give. A disabled channel is taken to be low."""
+        if not is_enabled or not period:
+            return cls(period or 1, 0)
+        return cls(period, period - duty if is_inversed else duty)
+
+
+# A line's level as the chip sees it, a kernel PWM's waveform, or a DAC's volts.
+PinState = bool | Carrier | float
+# By the pins' roles.
+PinStates = dict[str, PinState]
 
 
 @dataclass(frozen=True)
@@ -21,8 +47,9 @@ class Line:
     active_low: bool = False
     # What `name` means if no chip has a line of that name.
     bcm: int | None = None
-    # FILE:LINE.
     where: str = field(default="", compare=False)
+
+    kind = "gpio"
 
     @property
     def gpio(self) -> int | None:
@@ -49,7 +76,7 @@ def is_header_chip(label: str) -> bool:
 
 @dataclass(frozen=True)
 class PwmChannel:
-    """A channel under /sys/class/pwm. `role` is the pin of the chip that it drives."""
+    """A channel under /sys/class/pwm."""
 
     role: str
     device: str
@@ -57,6 +84,9 @@ class PwmChannel:
     # If set, the device and channel are whichever drive this pin.
     gpio: int | None = None
     where: str = field(default="", compare=False)
+
+    kind = "kernel_pwm"
+    active_low = False
 
     @property
     def identity(self) -> str:
@@ -78,7 +108,9 @@ class DacChannel:
     step_volts: float | None = None
     where: str = field(default="", compare=False)
 
+    kind = "dac"
     gpio = None
+    active_low = False
 
     @property
     def identity(self) -> str:
@@ -121,6 +153,18 @@ class PwmSignal(NamedTuple):
     def pins(self) -> tuple[Pin, ...]:
         return self.source if isinstance(self.source, tuple) else (self.source,)
 
+    def pin_states(self, value: int) -> PinStates:
+        """The pins' states at this value. For lines, the value must be static: dark, or the whole period."""
+        if self.in_software:
+            return {line.role: (value != 0) != self.inverted for line in self.pins}
+        return {self.pins[0].role: Carrier(self.period, self._high_time(value))}
+
+    def describe(self, value: int) -> str:
+        return f"{100 * self._high_time(value) / self.period:.4g} % high"
+
+    def _high_time(self, value: int) -> int:
+        return self.period - value if self.inverted else value
+
 
 class PulseSignal(NamedTuple):
     """Dimming by a count. Its value is the number of rising edges from shutdown. A maximum of 0 is no limit."""
@@ -133,7 +177,7 @@ class PulseSignal(NamedTuple):
     latch: int
     off: int
     wrap: int = 0
-    # For a chip whose waking edge may or may not count: its highest count. It is woken first, then told again.
+    # The highest count of a chip whose waking edge may or may not be counted. Such a chip gets two bursts from off.
     wake_limit: int = 0
     # The first high from shutdown, for a chip that needs it longer than the others.
     wake: int = 0
@@ -150,9 +194,12 @@ class PulseSignal(NamedTuple):
     def pins(self) -> tuple[Pin, ...]:
         return (self.line,)
 
+    def pin_states(self, value: int) -> PinStates:
+        """The line's state once the burst is over."""
+        return {self.line.role: value != 0}
 
-# The count of a chip that is awake, though nobody here has seen its edges.
-UNKNOWN_COUNT = 0xFFFF
+    def describe(self, value: int) -> str:
+        return "1 pulse" if value == 1 else f"{value} pulses"
 
 
 class AnalogSignal(NamedTuple):
@@ -168,6 +215,12 @@ class AnalogSignal(NamedTuple):
     @property
     def pins(self) -> tuple[Pin, ...]:
         return (self.dac,)
+
+    def pin_states(self, value: int) -> PinStates:
+        return {self.dac.role: value / 1e6}
+
+    def describe(self, value: int) -> str:
+        return f"{value / 1e6:.4g} V"
 
 
 Signal = PwmSignal | PulseSignal | AnalogSignal
@@ -194,7 +247,7 @@ class Wiring(NamedTuple):
     signal: Signal | None = None
     # Static lines, written together before the light is enabled.
     select: tuple[Line, ...] = ()
-    select_at_rest: tuple[bool, ...] = ()
+    select_when_dark: tuple[bool, ...] = ()
     enable: Line | None = None
     # Enable goes up while the signal is still dark, and comes down once it is dark again.
     enable_first: bool = False
@@ -207,9 +260,9 @@ class Wiring(NamedTuple):
     inputs_limited_to_supply: bool = True
 
     @property
-    def rest(self) -> Setting:
+    def dark(self) -> Setting:
         """Dark, with the chip powered."""
-        return Setting(self.signal.dark if self.signal else 0, self.select_at_rest)
+        return Setting(self.signal.dark if self.signal else 0, self.select_when_dark)
 
     @property
     def grounded(self) -> Setting:
@@ -227,31 +280,36 @@ class Wiring(NamedTuple):
 
     @property
     def signal_lines(self) -> tuple[Line, ...]:
-        return tuple(pin for pin in self.signal.pins if isinstance(pin, Line)) if self.signal else ()
+        return tuple(line for line in self.lines if self.signal and line in self.signal.pins)
 
-    def signal_states(self, value: int) -> list[bool]:
-        """The signal's lines while it holds a static value."""
-        return [(value != 0) != getattr(self.signal, "inverted", False)] * len(self.signal_lines)
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        """The pins that are GPIO lines."""
+        return tuple(pin for pin in self.pins if isinstance(pin, Line))
+
+    @property
+    def pwm(self) -> PwmSignal | None:
+        """The signal, if the chip is dimmed by PWM."""
+        return self.signal if isinstance(self.signal, PwmSignal) else None
+
+    @property
+    def software_pwm(self) -> PwmSignal | None:
+        """The signal, if the timing thread makes it as PWM."""
+        return pwm if (pwm := self.pwm) and pwm.in_software else None
+
+    def pin_states(self, setting: Setting) -> PinStates:
+        """The states of the signal's pins and the select lines."""
+        select: PinStates = {line.role: state for line, state in zip(self.select, setting.select, strict=True)}
+        return (self.signal.pin_states(setting.value) if self.signal else {}) | select
 
     def describe(self, setting: Setting) -> str:
         """What a meter or logic analyser shows."""
-        signal, value = self.signal, setting.value
         words = [f"{line.role} {'high' if on else 'low'}" for line, on in zip(self.select, setting.select, strict=True)]
-        if isinstance(signal, PwmSignal):
-            high = signal.period - value if signal.inverted else value
-            words.insert(0, f"{100 * high / signal.period:.4g} % high")
-        elif isinstance(signal, PulseSignal):
-            words.append("1 pulse" if value == 1 else f"{value} pulses")
-        elif signal:
-            words.append(f"{value / 1e6:.4g} V")
-        return ", ".join(words) or "on"
+        return ", ".join([self.signal.describe(setting.value), *words] if self.signal else words) or "on"
 
     def outlives_process(self, setting: Setting) -> bool:
         """Whether the pins go on showing `setting` with no thread to drive them."""
-        signal = self.signal
-        if isinstance(signal, PwmSignal) and signal.in_software:
-            return setting.value in (0, signal.period)
-        return True
+        return not (pwm := self.software_pwm) or setting.value in (0, pwm.period)
 
 
 class SenseLine(NamedTuple):

@@ -4,12 +4,12 @@ from ledctld.board.pulls import is_lit_by_idle_pwm
 from ledctld.board.specs import BacklightSpec
 from ledctld.config import header
 from ledctld.config.section import Section
-from ledctld.wiring import Line, PwmSignal, Wiring
+from ledctld.wiring import Line, Wiring
 
 
 def _lighting_lines(wiring: Wiring) -> list[Line]:
     """The lines that turn something on when the Pi's pin is high."""
-    inverted = isinstance(wiring.signal, PwmSignal) and wiring.signal.inverted
+    inverted = wiring.pwm and wiring.pwm.inverted
     lines = [wiring.enable] if wiring.enable else [] if inverted else list(wiring.signal_lines)
     return [line for line in (*lines, *([wiring.supply.line] if wiring.supply else [])) if not line.active_low]
 
@@ -37,7 +37,7 @@ def warn_of_hazards(spec: BacklightSpec, keys: Section) -> None:
             "this light is fully on from when the PWM driver loads until ledctld starts, since an idle channel is low "
             f"whatever pulls the pin up; add {needed or 'a line for EN'}",
         )
-    if wiring.supply and not wiring.enable and wiring.grounded != wiring.rest:
+    if wiring.supply and not wiring.enable and wiring.grounded != wiring.dark:
         if spec.chip == "pwm":
             keys.warn("lines", "an inverted chip is lit while its supply rises, since its input is low; add 'enable'")
         elif wiring.supply.line.gpio is None:

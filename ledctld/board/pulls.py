@@ -1,11 +1,11 @@
 """Which resistors hold a light dark while nothing drives its pins: at boot, and on some kernels after a stop."""
 
 from ledctld.config import header
-from ledctld.wiring import Line, PwmChannel, PwmSignal, Wiring
+from ledctld.wiring import Pin, Wiring
 
 
-def _pull(pin: Line | PwmChannel, high_at_chip: bool) -> str:
-    is_up = high_at_chip != (isinstance(pin, Line) and pin.active_low)
+def _pull(pin: Pin, high_at_chip: bool) -> str:
+    is_up = high_at_chip != pin.active_low
     name = pin.identity if pin.gpio is None else f"GPIO{pin.gpio}"
     # The Pi's own pull is about 50 kohm, so one that opposes it has to be much stronger.
     fights_the_pi = pin.gpio is not None and is_up != (pin.gpio <= header.LAST_PULLED_UP)
@@ -17,9 +17,8 @@ def is_lit_by_idle_pwm(wiring: Wiring) -> bool:
 
     The pin goes to the PWM block when its driver loads, and the idle block drives it low.
     """
-    signal = wiring.signal
-    is_inverted_channel = isinstance(signal, PwmSignal) and signal.inverted and not signal.in_software
-    return is_inverted_channel and not wiring.enable and not wiring.supply
+    pwm = wiring.pwm
+    return bool(pwm and pwm.inverted and not pwm.in_software and not wiring.enable and not wiring.supply)
 
 
 def pulls_needed(wiring: Wiring) -> list[str]:
@@ -28,5 +27,5 @@ def pulls_needed(wiring: Wiring) -> list[str]:
         return [_pull(switch, high_at_chip=False)]
     assert wiring.signal
     is_dark_when_high = wiring.signal.dark != wiring.signal.grounded
-    signal = [_pull(pin, is_dark_when_high) for pin in wiring.signal.pins if isinstance(pin, Line | PwmChannel)]
-    return [*signal, *map(_pull, wiring.select, wiring.select_at_rest)]
+    signal = [_pull(pin, is_dark_when_high) for pin in wiring.signal.pins]
+    return [*signal, *map(_pull, wiring.select, wiring.select_when_dark)]

@@ -19,7 +19,7 @@ from ledctld.config.section import Section, UndecidedError
 from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
 from ledctld.errors import BoardError, NoBoardError
 from ledctld.names import escaped
-from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, PwmSignal, Supply
+from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, Supply
 
 FORMAT_VERSION = 1
 MAX_BACKLIGHTS = 64
@@ -135,8 +135,7 @@ def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightS
             if (entry := spec.sysfs_entry) and (owner := entries.setdefault(entry, spec.name)) != spec.name:
                 keys.reject("sysfs-backlight", f"{quoted(owner)} already has the entry {quoted(entry)}; name another")
 
-    signals = [spec.driver.wiring.signal for spec in backlights.values()]
-    total = sum(1e9 / signal.period for signal in signals if isinstance(signal, PwmSignal) and signal.in_software)
+    total = sum(1e9 / pwm.period for spec in backlights.values() if (pwm := spec.driver.wiring.software_pwm))
     if round(total) > MAX_TOTAL_SOFTWARE_HZ:
         raise problems.fatal(
             listed.line,

@@ -72,7 +72,7 @@ def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
         source, period, inverted=True, min_lit=MIN_LIT_NS, min_period=10**9 // CTRL_HZ[1], min_pulse=MIN_LIT_NS
     )
     high = (True,) * len(held)
-    wiring = Wiring(signal, select=held, select_at_rest=high, enable=enable, enable_first=True)
+    wiring = Wiring(signal, select=held, select_when_dark=high, enable=enable, enable_first=True)
     levels = read_pwm_levels(keys, signal, SET_VOLTS / rset, select=high)
     ctrl_pins = tuple(pin.role for pin in (*signal.pins, *held))
     return Driver(
@@ -107,7 +107,7 @@ def _rset_ladder(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
         (SET_VOLTS / in_parallel(closed), Setting(select=(*closed, *ctrl.values())))
         for closed in product((False, True), repeat=len(resistors))
     ]
-    wiring = Wiring(select=(*switches, *ctrl), select_at_rest=steps[0][1].select, enable=enable)
+    wiring = Wiring(select=(*switches, *ctrl), select_when_dark=steps[0][1].select, enable=enable)
     parts = {"rset": rset, "leds": leds, "ladder": tuple(resistors)}
     return Driver("rset-ladder", wiring, read_stepped_levels(keys, steps), parts)
 

@@ -11,11 +11,11 @@ from ledctld.hw._native import ENABLE, SUPPLY
 from ledctld.hw.backend import Backend
 from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
-from ledctld.hw.off_sequence import Step, off_sequence
-from ledctld.hw.ports import Port, drive_lines, lone_lines, off_sequence_on, open_port, running_value
+from ledctld.hw.off_sequence import Step, off_sequence, port_pins
+from ledctld.hw.ports import off_sequence_on, open_port
 from ledctld.loop.tasks import in_background
 from ledctld.store.boot_record import BootRecord, describe
-from ledctld.wiring import Line, Pin, Wiring
+from ledctld.wiring import Pin, Wiring
 
 log = logging.getLogger("ledctld")
 
@@ -41,10 +41,10 @@ class _Parker:
 
         return not self.failures or self._off.is_dark(is_on_pins)
 
-    def _attempt(self, claim: Callable[[], Port]) -> bool:
-        """Claim a port and release it again. A failure is noted, and not raised."""
+    def _attempt(self, step: Step, only: Sequence[Pin] = ()) -> bool:
+        """Claim a port with the step on it, and release the port. A failure is noted, and not raised."""
         try:
-            claim().close()
+            open_port(self._backend, self._wiring, step, only).close()
         except HardwareError as error:
             self.failures[str(error)] = error
         except OSError as error:
@@ -55,14 +55,14 @@ class _Parker:
         return False
 
     def _write(self, step: Step) -> bool:
-        """Whether the step is now on the pins."""
+        """Write the step, and return whether it is now on the pins."""
         self._on_pins.pop(step.role, None)
-        if self._attempt(partial(open_port, self._backend, self._wiring, step)):
+        if self._attempt(step):
             self._on_pins[step.role] = step
-        elif len(lines := lone_lines(self._wiring, step)) > 1 and self._low_is_dark:
-            # With the chip off, half a write lights nothing, and each line that falls is one less above the supply.
-            for line, state in lines:
-                self._attempt(partial(drive_lines, self._backend, [line], [state]))
+        elif len(pins := port_pins(self._wiring)[step.role]) > 1 and self._low_is_dark:
+            # With the chip off, a partial write lights nothing, and leaves fewer inputs above the supply.
+            for pin in pins:
+                self._attempt(step, only=[pin])
         return step.role in self._on_pins
 
     @property
@@ -75,10 +75,10 @@ class _Parker:
             self._write(step)
 
     def run(self) -> None:
-        """The way to `parked`; or, if a step of that fails, the best that the other pins can do."""
+        """Write the parking steps. If a step fails, turn the light off with whichever pins still work."""
         if all(map(self._write, self._off.parked)):
             return
-        # Something has failed, so each pin is tried whatever becomes of the others.
+        # Something has failed, so each pin is tried even if the others fail.
         self._make_inputs_safe()
         if self._wiring.supply:
             self._write(Step(SUPPLY, self._wiring.grounded))
@@ -100,7 +100,7 @@ def park(board: Board, sparing: Callable[[Wiring], object] = lambda _wiring: Fal
     _park({name: spec.driver.wiring for name, spec in board.backlights.items() if not sparing(spec.driver.wiring)})
 
 
-def _holds(question: Callable[[], bool]) -> bool:
+def _is_true(question: Callable[[], bool]) -> bool:
     """Ask a question about a pin. The answer is False for a pin that cannot be found."""
     try:
         return question()
@@ -110,15 +110,14 @@ def _holds(question: Callable[[], bool]) -> bool:
 
 def has_rival(backend: Backend, board_pins: Sequence[Pin]) -> bool:
     """Whether another ledctld runs on this board."""
-    return any(_holds(partial(backend.is_held_by_rival, pin)) for pin in board_pins if isinstance(pin, Line))
+    return any(_is_true(partial(backend.kind_of(pin).is_held_by_rival, pin)) for pin in board_pins)
 
 
 def park_if_driven(backend: Backend, wiring: Wiring, board_pins: Sequence[Pin]) -> bool | None:
-    """Turn off a light that may have been left on. Says whether it is now dark; None if no pin was being driven."""
-    # A feedback pin always has some voltage, lit or not.
-    is_driven = (wiring.signal_darkens and _holds(lambda: running_value(backend, wiring) is not None)) or any(
-        _holds(partial(backend.is_output, pin)) for pin in wiring.pins if isinstance(pin, Line)
-    )
+    """Turn off a light that may have been left on. Returns whether the light is now off; None if no pin was driven."""
+    # A channel on a feedback pin always has some voltage, lit or not.
+    pins = wiring.pins if wiring.signal_darkens else wiring.lines
+    is_driven = any(_is_true(partial(backend.kind_of(pin).is_driven, pin, wiring)) for pin in pins)
     if not is_driven or has_rival(backend, board_pins):
         return None
     parker = _Parker(wiring, backend)

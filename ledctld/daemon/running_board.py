@@ -61,7 +61,7 @@ class RunningBoard:
         self.board = board
         self.backlights = {name: self.make_backlight(spec) for name, spec in board.backlights.items()}
         try:
-            found = await self.unless_stopping(in_background(backend.survey, board, board.backlights))
+            found = await self.unless_stopping(in_background(backend.locate_pins, board, board.backlights))
             require_one_job(found, {})
         except HardwareError:
             if not may_wait or await in_background(has_rival, backend, board.pins):
@@ -82,7 +82,7 @@ class RunningBoard:
         boot.note_run(board.source)
 
     async def _find_pins(self, backlight: Backlight) -> Addresses:
-        found = await in_background(self.hardware.backend.survey, self.board, [backlight.spec.name])
+        found = await in_background(self.hardware.backend.locate_pins, self.board, [backlight.spec.name])
         require_one_job(found, self.addresses(but=[backlight]) | self.reserved)
         return found
 

@@ -74,7 +74,7 @@ class Transaction:
         """Claim the free devices first, so that most failures disturb no light. Then claim those of the old file."""
         running, board = self._running, self._board
         names = list(filter(self._needs_claim, board.backlights))
-        found = await in_background(running.hardware.backend.survey, board, names) if names else {}
+        found = await in_background(running.hardware.backend.locate_pins, board, names) if names else {}
         require_one_job(found, running.addresses(but=self._affected))
         running.reserved = found
         running.hardware.timing.configure(board.timing)

@@ -1,19 +1,19 @@
 """A backlight's claimed pins behind the interlock's gate. No call here waits for a device."""
 
-import os
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ledctld.hw import _native
 from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
 from ledctld.hw.backend import Backend
+from ledctld.hw.kinds.kind import PortDescription
 from ledctld.hw.off_sequence import Step, Steps
-from ledctld.hw.ports import ChannelPort, LinePort, Ports
+from ledctld.hw.ports import Ports
 from ledctld.hw.timing import TimedSignal, TimingThreads
 from ledctld.loop import FdWatch, reset_eventfd
 from ledctld.loop.tasks import in_background
 from ledctld.tracing.pin_changes import Probe
-from ledctld.wiring import AnalogSignal, PwmSignal, Setting
+from ledctld.wiring import PulseSignal, PwmSignal, Setting
 
 
 class Hardware(NamedTuple):
@@ -24,33 +24,19 @@ class Hardware(NamedTuple):
     probe: Probe | None = None
 
 
-class PortDescription(NamedTuple):
-    """One port as the native gate takes it. native/port.h says what each field is for."""
-
-    fd: int = -1
-    path: bytes = b""
-    mask: int = 0
-    read_back: bool = False
-    checked_ones: int = 0
-    checked_zeros: int = 0
-    tag: int = 0
-    value: int = 0
-    chip: int = 0
-    falls_first: bool = False
-
-
 class Gate:
-    """Sets up the native gate for some ports. `found` is the light that the pins are to go on showing."""
+    """Sets up the native gate for some ports. `found` is a light that is on already, and must stay on."""
 
     def __init__(self, name: str, ports: Ports, hardware: Hardware, found: Setting | None) -> None:
         self.ports = ports
         self._hardware = hardware
-        # Ports whose device went while the light was on. A write that they still take shows nothing.
+        # Ports whose device went while the light was on. A write that such a port accepts proves nothing.
         self.gone_while_lit: set[int] = set()
         self._listeners: list[Callable[[], None]] = []
         probe = hardware.probe
         self._tags = {
-            role: probe.add_port(name, port.decode, port.first) if probe else 0 for role, port in ports.by_role.items()
+            role: probe.add_port(name, port.decode, port.initial) if probe else 0
+            for role, port in ports.by_role.items()
         }
         self.native = self._start_threads(is_lit=found is not None)
         try:
@@ -64,19 +50,8 @@ class Gate:
     def _describe(self, role: int) -> PortDescription | None:
         if (port := self.ports.by_role.get(role)) is None:
             return None
-        described = PortDescription(tag=self._tags[role], value=port.first)
-        if isinstance(port, ChannelPort):
-            return described._replace(path=os.fsencode(port.sink.attribute or ""))
-        return described._replace(
-            fd=port.request.fd,
-            mask=(1 << len(port.lines)) - 1,
-            read_back=port.traits.needs_read_back,
-            checked_ones=port.checked_bits(True),
-            checked_zeros=port.checked_bits(False),
-            chip=port.traits.chip_number,
-            # A ladder's switches open before others close.
-            falls_first=role == SELECT,
-        )
+        # A ladder opens some switches before it closes others.
+        return port.describe_for_gate()._replace(tag=self._tags[role], value=port.initial, falls_first=role == SELECT)
 
     def _start_threads(self, is_lit: bool) -> _native.Gate:
         wiring, off = self.ports.wiring, self.ports.off
@@ -94,18 +69,17 @@ class Gate:
             lighting=lighting,
             unlit=dict(writes(off.dark))[lighting],
             lit=is_lit,
-            min_pulse=wiring.signal.min_pulse if isinstance(wiring.signal, PwmSignal) else 0,
+            min_pulse=wiring.pwm.min_pulse if wiring.pwm else 0,
             supply_rise=wiring.supply.rise_time if wiring.supply else 0,
             always_drops_supply=off.needs_power_down,
         )
 
     def _start_timing(self, value: int) -> TimedSignal | None:
         port, signal = self.ports.by_role.get(SIGNAL), self.ports.wiring.signal
-        if not isinstance(port, LinePort):
+        if port is None or port.timing_chip is None:
             return None
-        assert signal
-        assert not isinstance(signal, AnalogSignal)
-        return self._hardware.timing.add(port.request.chip, signal, self.native, value, self._on_timing_event)
+        assert isinstance(signal, PwmSignal | PulseSignal)
+        return self._hardware.timing.add(port.timing_chip, signal, self.native, value, self._on_timing_event)
 
     def follow_priority(self) -> None:
         timing = self._hardware.timing

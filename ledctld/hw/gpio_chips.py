@@ -15,28 +15,25 @@ from ledctld.config.pin_doubts import by_chip_and_offset
 from ledctld.config.problems import did_you_mean, quoted
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
-from ledctld.hw.backend import Traits
+from ledctld.hw.kinds.kind import Traits
 from ledctld.wiring import Line, SenseLine, is_header_chip
 
 if TYPE_CHECKING:
     import gpiod
 
 CONSUMER = "ledctld"
-REFUSALS = OSError
 # Where the Debian 12 package keeps its own gpiod 2, since that release has 1.6.
 PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
 # The Pi 5's GPIO block, whose writes cross PCIe.
 POSTED_WRITE_LABEL = "pinctrl-rp1"
-# The PCF8574 and its kin only pull a pin up weakly, so a load can make a high one read as low.
+# The PCF8574 family only pulls a pin up weakly, so a load can make a high pin read as low.
 WEAK_HIGH_LABELS = ("pcf857", "pca857", "pca967", "max732")
-# pinctrl-mcp23s08 skips a write that it believes it has made.
+# pinctrl-mcp23s08 skips a write whose value is already in its register cache.
 CACHING_LABELS = ("mcp23",)
-MISSES_PULSES = "is on an expander, which can miss a fault that lasts under 0.1 s, and can take that long to see any"
-USE_A_HEADER_PIN = "use a header pin for a brief fault, such as over-voltage"
 
 
 def import_gpiod() -> ModuleType:
-    """Version 2 of gpiod, or a HardwareError that says how to get it."""
+    """Import gpiod 2. Raises a HardwareError that says how to install it."""
     cure = "install python3-libgpiod 2 or 'pip install gpiod'"
     if PRIVATE_MODULES.is_dir() and str(PRIVATE_MODULES) not in sys.path:
         sys.path.insert(0, str(PRIVATE_MODULES))
@@ -66,9 +63,9 @@ class ChipInfo(NamedTuple):
         return f"{self.path} ({self.label})"
 
     def traits(self) -> Traits:
-        """The kernel's expander drivers report success for a write that the bus lost; only a read fails.
+        """What the chip can promise. Writes are trusted only on a chip that is known to be part of the SoC.
 
-        So a chip is trusted only if it is known to be part of the SoC.
+        The kernel's expander drivers report success for a write that the bus lost; only a read fails.
         """
         if is_header_chip(self.label):
             return Traits(needs_read_back=self.label == POSTED_WRITE_LABEL)
@@ -113,7 +110,7 @@ def _no_permission(paths: list[str]) -> AccessError:
 
 
 class GpioChips:
-    """The machine's GPIO chips, as they were when this was made."""
+    """The machine's GPIO chips, as they were when this object was created."""
 
     def __init__(self) -> None:
         self._gpiod = import_gpiod()
@@ -195,7 +192,7 @@ class GpioChips:
 
 
 class LineNames:
-    """Says whether a chip of this machine has a line of some name. The chips are read once, if at all."""
+    """Called with a name, says whether a chip of this machine has such a line. The chips are read at most once."""
 
     @cached_property
     def _names(self) -> set[str | None]:
@@ -209,7 +206,7 @@ class LineNames:
 
 
 def refusal(error: OSError, line: Line, found: FoundLine, sensed: SenseLine | None) -> HardwareError:
-    """Why a request for `line` failed."""
+    """The error that explains why a request for `line` failed."""
     if isinstance(error, PermissionError):
         return _no_permission([found.chip.path])
     number = error.errno or errno.EIO

@@ -36,7 +36,7 @@ def _input_settings(sensed: SenseLine) -> gpiod.LineSettings:
 
 
 class _HeldLines:
-    """One request, from the moment that it is made until it is closed."""
+    """One open line request."""
 
     def __init__(self, found: Sequence[FoundLine], settings: Sequence[gpiod.LineSettings]) -> None:
         self._first = found[0]
@@ -57,7 +57,7 @@ class _HeldLines:
 
 
 def make_inputs(found: Sequence[FoundLine]) -> None:
-    """Leave the lines to their resistors, as they are at power-on."""
+    """Make the lines inputs, as at power-on, so that their resistors set their levels."""
     _HeldLines(found, [gpiod.LineSettings(direction=Direction.INPUT)] * len(found)).close()
 
 

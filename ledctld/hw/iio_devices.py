@@ -29,7 +29,7 @@ def find_device(name: str) -> Path:
 
 
 def calibration(device: Path, channel: str, attribute: str) -> float | None:
-    """A channel's own attribute, or the one that all of its type share."""
+    """Read a channel's own attribute, or else the attribute that all channels of its type share."""
     for prefix in (channel, "_".join(channel.split("_")[:2]).rstrip("0123456789")):
         if (text := sysfs.read_if_present(device / f"{prefix}_{attribute}")) is not None:
             return float(text)

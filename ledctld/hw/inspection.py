@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from ledctld.hw._native import SIGNAL
 from ledctld.hw.backend import GONE
 from ledctld.hw.gate import Gate
-from ledctld.hw.ports import Port
+from ledctld.hw.kinds.kind import Port
 from ledctld.hw.writes import WriteError
 from ledctld.loop.tasks import OneAtATime, in_background
 

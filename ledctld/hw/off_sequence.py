@@ -15,7 +15,7 @@ class Step(NamedTuple):
 
     role: int
     setting: Setting
-    # Nanoseconds that the chip likes before the next step. A request waits for them, and a cut does not.
+    # Nanoseconds that the chip needs before the next step. A request waits for them; a cut does not.
     pause: int = 0
 
 
@@ -23,15 +23,15 @@ Steps = tuple[Step, ...]
 
 
 class OffSequence(NamedTuple):
-    """Every way to darkness for one backlight."""
+    """The ways to turn one backlight's light off."""
 
-    # What a trip writes before all else: steps that darken by themselves and wait for no slow bus.
+    # What a trip writes first: steps that each turn the light off, and are not behind a slow bus.
     quick: Steps
-    # Darkens a chip that keeps its power, in the order that the chip likes.
+    # Darkens a chip that keeps its power, in the order that its data sheet asks for.
     dark: Steps
     # Takes every input low, as a chip with no power needs.
     ground: Steps
-    # Takes the power away. Each step is safe only after those before it. Empty with no supply line.
+    # Removes the power. Each step is safe only after the steps before it. Empty with no supply line.
     power_down: Steps
     # The light is off if every step of any one of these groups is known to be on the pins.
     sufficient: tuple[Steps, ...]
@@ -42,7 +42,7 @@ class OffSequence(NamedTuple):
 
     @property
     def parked(self) -> Steps:
-        """The way from any state, even an unknown one, to how the pins are left when no daemon runs."""
+        """The steps from any state, even an unknown state, to how the pins are left when no daemon runs."""
         return self.power_down or (*self.quick, *(step for step in self.dark if step not in self.quick))
 
     def is_dark(self, is_on_pins: Callable[[Step], bool]) -> bool:
@@ -61,7 +61,7 @@ def port_pins(wiring: Wiring) -> dict[int, tuple[Pin, ...]]:
 
 
 def off_sequence(wiring: Wiring, slow: Collection[int] = (), signal_leaks: bool = False) -> OffSequence:
-    """Work out the ways to darkness for a wiring.
+    """Work out the off sequence for a wiring.
 
     `slow` are the ports behind I2C or the like. A signal leaks if its device still pulses at a duty of 0.
     """
@@ -71,11 +71,11 @@ def off_sequence(wiring: Wiring, slow: Collection[int] = (), signal_leaks: bool 
         pauses = {ENABLE: wiring.disable_delay}
         return tuple(Step(role, setting, pauses.get(role, 0)) for role in order if role in roles)
 
-    enable, supply = steps(wiring.rest, ENABLE), steps(wiring.grounded, SUPPLY)
-    # With no other way, a leaking signal is the best there is; --check asks for one.
+    enable, supply = steps(wiring.dark, ENABLE), steps(wiring.grounded, SUPPLY)
+    # A leaking signal counts only if there is no enable or supply line. --check then asks for such a line.
     signal_darkens = wiring.signal_darkens and not (signal_leaks and (enable or supply))
-    by_signal = steps(wiring.rest, SIGNAL, SELECT) if signal_darkens and wiring.signal else ()
-    low_is_lit = not enable and wiring.rest != wiring.grounded
+    by_signal = steps(wiring.dark, SIGNAL, SELECT) if signal_darkens and wiring.signal else ()
+    low_is_lit = not enable and wiring.dark != wiring.grounded
     ground = steps(wiring.grounded, ENABLE, SIGNAL, SELECT)
 
     quick = tuple(step for step in (*enable, *by_signal[:1]) if step.role not in slow)
@@ -85,7 +85,7 @@ def off_sequence(wiring: Wiring, slow: Collection[int] = (), signal_leaks: bool 
     supply_first = low_is_lit and SUPPLY in slow and not wiring.inputs_limited_to_supply
     return OffSequence(
         quick=quick,
-        dark=steps(wiring.rest, *((SIGNAL, ENABLE) if wiring.enable_first else (ENABLE, SIGNAL)), SELECT),
+        dark=steps(wiring.dark, *((SIGNAL, ENABLE) if wiring.enable_first else (ENABLE, SIGNAL)), SELECT),
         ground=ground,
         power_down=((*supply, *ground) if supply_first else (*ground, *supply)) if supply else (),
         sufficient=tuple(group for group in (enable, by_signal, supply) if group),

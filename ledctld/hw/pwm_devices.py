@@ -18,35 +18,30 @@ PI_5_BLOCK, PI_5_FAN = "1f00098000.pwm", "1f0009c000.pwm"
 OLDER_BLOCK = "20c000.pwm"
 # By GPIO: the overlay's `func`, the channel up to the Pi 4, and the channel on a Pi 5.
 BLOCK_PINS = {12: (4, 0, 0), 13: (4, 1, 1), 18: (2, 0, 2), 19: (2, 1, 3)}
-PIO_CRASHES = "pwm-pio is reported to crash or hang the Pi 5 kernels 6.12.34 and 6.18.34"
-LEAKS = (
-    "pwm-pio gives a pulse of about 10 ns in each period even at a duty of 0, so the chip may never shut down; "
-    f"use GPIO12, 13, 18 or 19, or dtoverlay=pwm-gpio, or add an 'enable' or 'supply' line. {PIO_CRASHES}"
-)
 PIN_GROUPS = ("soc*/gpio@*/*/phandle", "axi/pcie@*/rp1/gpio@*/*/phandle")
 
 
-def is_left_behind(chip: Path) -> bool:
-    """Whether the chip has outlived its driver. pwm-gpio leaves one when it is unbound, which takes every write."""
+def is_stale(chip: Path) -> bool:
+    """Whether the chip has outlived its driver. An unbound pwm-gpio leaves such a chip, which takes every write."""
     try:
-        # sysfs numbers its files in the order of their making, and a driver is linked before it makes its chip.
+        # sysfs gives inode numbers in order of creation, and a driver is linked before it creates its chip.
         return (chip / "device/driver").lstat().st_ino > chip.stat().st_ino
     except FileNotFoundError:
         return (chip / "device/subsystem/drivers").exists()
 
 
 def _all_chips() -> dict[Path, str]:
-    chips = sorted(chip for chip in (sysfs.SYSFS / "class/pwm").glob("pwmchip*") if not is_left_behind(chip))
+    chips = sorted(chip for chip in (sysfs.SYSFS / "class/pwm").glob("pwmchip*") if not is_stale(chip))
     return {chip: (chip / "device").resolve().name for chip in chips}
 
 
 def list_chips() -> dict[Path, str]:
-    """Each chip's directory and its device's name, which unlike its number is stable. The fan's is left out."""
+    """Each chip's directory and its device's name, which is stable across boots. The fan's chip is left out."""
     return {chip: device for chip, device in _all_chips().items() if device != PI_5_FAN}
 
 
 def _cells(path: Path) -> list[int]:
-    """A device-tree property's numbers; none if it is not there."""
+    """A device-tree property's numbers; empty if the property is missing."""
     with contextlib.suppress(OSError, struct.error):
         return [cell for (cell,) in struct.iter_unpack(">I", path.read_bytes())]
     return []
@@ -84,7 +79,7 @@ def _block_channel(device: str, gpio: int) -> int | None:
 
 
 def _is_made_for(device: Path, gpio: int) -> bool:
-    """Whether it is a pwm-gpio or pwm-pio device on this pin."""
+    """Whether the device is a pwm-gpio or pwm-pio device on this pin."""
     names_the_pin = device.name in (f"pwm_gpio@{gpio:x}", f"pwm_pio@{gpio:x}")
     return names_the_pin or _cells(device / "of_node/gpios")[1:2] == [gpio]
 
@@ -101,12 +96,12 @@ def _find_by_pin(gpio: int) -> Path | None:
 
 
 def _is_pi_5() -> bool:
-    """Or its kin with the same RP1: the Pi 500 and the Compute Module 5."""
+    """Whether this is a Pi 5, a Pi 500 or a Compute Module 5, which all have the RP1."""
     model = sysfs.read_or_none(sysfs.SYSFS / "firmware/devicetree/base/model") or ""
     return re.search(r"(Pi|Compute Module) 5", model) is not None
 
 
-def _awaits_its_driver(gpio: int) -> str | None:
+def _unbound_device(gpio: int) -> str | None:
     """A device that the overlay has made for this pin, and that has no PWM chip yet."""
     bound = set(_all_chips().values())
     for device in sorted((sysfs.SYSFS / "bus/platform/devices").glob("*pwm*")):
@@ -139,7 +134,7 @@ def find_channel(channel: PwmChannel, board_pins: Iterable[Pin] = ()) -> Path:
         _require_pwm_function(path.parent, block_pins(channel, path), board_pins)
         return path
     assert channel.gpio is not None
-    if device := _awaits_its_driver(channel.gpio):
+    if device := _unbound_device(channel.gpio):
         raise HardwareError(
             f"the overlay for kernel PWM on GPIO{channel.gpio} is there, but no driver has taken {device}; "
             "wait for udev to load it, or look in 'dmesg' for why it has not"
@@ -165,20 +160,7 @@ def device_of(path: Path) -> str:
     return (path.parent / "device").resolve().name
 
 
-def leaks(path: Path) -> bool:
-    """pwm-pio raises its pin for about 10 ns in each period, even at a duty of 0."""
-    return device_of(path).startswith("pwm_pio")
-
-
 def block_pins(channel: PwmChannel, path: Path) -> list[int]:
     """The GPIOs on which the Pi's PWM block puts this channel, as far as is known."""
     pins = list(_routing(path.parent)) if channel.gpio is None else [channel.gpio]
     return [pin for pin in pins if f"pwm{_block_channel(device_of(path), pin)}" == path.name]
-
-
-def would_leak(channel: PwmChannel) -> bool:
-    """Like `leaks`, and by its name for a channel that this machine lacks."""
-    try:
-        return leaks(find_channel(channel))
-    except HardwareError:
-        return channel.device.startswith("pwm_pio")

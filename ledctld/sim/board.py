@@ -10,11 +10,16 @@ from dataclasses import dataclass
 from ledctld.board.specs import SENSE_KINDS, BacklightSpec, Board
 from ledctld.config.problems import quoted
 from ledctld.errors import InvalidRequestError
-from ledctld.hw.backend import Addresses, Traits
+from ledctld.hw.backend import Addresses
+from ledctld.hw.findings import Findings, Machine
+from ledctld.hw.kinds.channel import ChannelPort
+from ledctld.hw.kinds.gpio import LinePort, states_for
+from ledctld.hw.kinds.kind import Kind, Port, Traits
+from ledctld.hw.off_sequence import Step
 from ledctld.sim.catalog import make_model
 from ledctld.sim.model import Model
-from ledctld.tracing.pin_changes import PinState, Probe
-from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, PwmSignal, SenseLine
+from ledctld.tracing.pin_changes import Probe
+from ledctld.wiring import Pin, PinState, SenseLine, Wiring
 
 # struct gpio_v2_line_event, of which only the id is filled in.
 EDGE_EVENT = struct.Struct("8xI36x")
@@ -32,8 +37,6 @@ class _Unwired:
     def read(self) -> Sequence[bool]:
         return ()
 
-    def write(self, states: Sequence[bool]) -> None: ...
-
     def numbers_for(self, value: int) -> list[int]:
         return [value]
 
@@ -46,6 +49,27 @@ class _Unwired:
     def require_held(self) -> None: ...
 
     def close(self) -> None: ...
+
+
+class _SimulatedKind(Kind[Pin]):
+    """Stands in for every kind of output. Each pin exists, is free, and starts undriven."""
+
+    def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> str:
+        return pin.identity
+
+    def is_driven(self, pin: Pin, wiring: Wiring) -> bool:
+        return False
+
+    def open(self, pins: Sequence[Pin], wiring: Wiring, step: Step) -> Port:
+        if lines := [line for line in wiring.lines if line in pins]:
+            return LinePort(lines, wiring, _Unwired(), Traits(), states_for(lines, wiring, step))
+        return ChannelPort(wiring, _Unwired(), step.setting.value)
+
+    def open_as_found(self, pins: Sequence[Pin], wiring: Wiring) -> None:
+        return None
+
+    def examine(self, topic: str, pin: Pin, board: Board, machine: Machine) -> Findings:
+        return iter(())
 
 
 class _Input:
@@ -142,34 +166,16 @@ class SimulatedBoard:
             for sense in spec.sense
         )
 
-    def traits(self, pin: Pin) -> Traits:
-        return Traits()
+    def kind_of(self, pin: Pin) -> Kind[Pin]:
+        return _SimulatedKind()
 
-    def survey(self, board: Board, names: Iterable[str]) -> Addresses:
+    def locate_pins(self, board: Board, names: Iterable[str]) -> Addresses:
         """Every pin exists here."""
         self._boards = [*self._boards[:1], board]
         return {pin: pin.identity for name in names for pin in board.backlights[name].pins}
-
-    def is_held_by_rival(self, line: Line) -> bool:
-        return False
-
-    def is_output(self, line: Line) -> bool:
-        return False
-
-    def running_value(self, channel: PwmChannel | DacChannel, signal: PwmSignal | None) -> None:
-        return None
-
-    def request_outputs(self, lines: Sequence[Line], states: Sequence[bool] | None) -> _Unwired:
-        return _Unwired()
 
     def request_input(self, sensed: SenseLine) -> _Input:
         identity = sensed.line.identity
         line = self._inputs[identity] = _Input(lambda: self._inputs.pop(identity))
         line.drive(self._is_active(identity))
         return line
-
-    def open_pwm(self, channel: PwmChannel, signal: PwmSignal, value: int) -> _Unwired:
-        return _Unwired()
-
-    def open_dac(self, channel: DacChannel, value: int) -> _Unwired:
-        return _Unwired()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from statistics import median
 
 from ledctld.sim.model import MS
-from ledctld.tracing.pin_changes import Carrier, PinState
+from ledctld.wiring import Carrier, PinState
 
 # Limits are judged on the median of this many cycles, so that one late edge is no violation.
 CYCLES = 15

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from ledctld.tracing.pin_changes import Carrier, PinState
+from ledctld.wiring import Carrier, PinState
 
 Parts = Mapping[str, Any]
 

@@ -2,7 +2,7 @@
 
 from ledctld.sim.meter import LONGEST_PERIOD, Meter, inverse, within
 from ledctld.sim.model import MS, US, Model, Parts
-from ledctld.tracing.pin_changes import Carrier, PinState
+from ledctld.wiring import Carrier, PinState
 
 GAIN = 400
 RSET_VOLTS = 1.25

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ledctld.errors import CannotMeasureError
-from ledctld.tracing.pin_changes import Carrier
 from ledctld.tracing.ring_buffer import Layout, event_number, events_in, page_time
+from ledctld.wiring import Carrier
 
 GPIO_EVENT, PWM_EVENT, INTERRUPT_EVENT = "gpio/gpio_value", "pwm/pwm_apply", "irq/irq_handler_entry"
 INSTANCE_PREFIX = "ledctld-verify-"
@@ -45,13 +45,6 @@ class Events:
     interrupts: list[int] = field(default_factory=list)
 
 
-def carrier_of(period: int, duty: int, is_inversed: bool, is_enabled: bool) -> Carrier:
-    """The waveform that a PWM channel's settings give. A disabled channel is taken to be low."""
-    if not is_enabled or not period:
-        return Carrier(period or 1, 0)
-    return Carrier(period, period - duty if is_inversed else duty)
-
-
 def sort_events(timed: Iterable[tuple[int, bytes]], layouts: Mapping[str, Layout]) -> Events:
     """Make a recording of the kernel's events.
 
@@ -68,7 +61,9 @@ def sort_events(timed: Iterable[tuple[int, bytes]], layouts: Mapping[str, Layout
             events.interrupts.append(at)
         # An older kernel does not say which channel it was.
         elif {"chipid", "hwpwm", "err"} <= layouts[name].fields.keys() and not value("err"):
-            carrier = carrier_of(value("period"), value("duty_cycle"), bool(value("polarity")), bool(value("enabled")))
+            carrier = Carrier.of_settings(
+                value("period"), value("duty_cycle"), bool(value("polarity")), bool(value("enabled"))
+            )
             events.applied.append(PwmApplied(at, f"pwmchip{value('chipid')}/pwm{value('hwpwm')}", carrier))
     return events
 

@@ -5,20 +5,14 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from itertools import count
-from typing import NamedTuple, Protocol
+from typing import Protocol
+
+from ledctld.wiring import Carrier as Carrier  # A released name.
+from ledctld.wiring import PinState
 
 log = logging.getLogger("ledctld")
 
 
-class Carrier(NamedTuple):
-    """A waveform made by a kernel PWM channel, in nanoseconds."""
-
-    period: int
-    high: int
-
-
-# A line's level as the chip sees it, a kernel PWM's waveform, or a DAC's volts.
-PinState = bool | Carrier | float
 # The time of a write, its port's tag and the number written.
 Record = tuple[int, int, int]
 # From a number written to the states of the port's pins, by role.

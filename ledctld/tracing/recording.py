@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 from ledctld.errors import NotSupportedError
-from ledctld.tracing.pin_changes import Carrier, PinState, Probe
+from ledctld.tracing.pin_changes import Probe
+from ledctld.wiring import Carrier, PinState
 
 # Ten seconds of the fastest PWM that the timing thread makes.
 MAX_KEPT_EVENTS = 100_000

@@ -9,8 +9,7 @@ from ledctld import __version__
 from ledctld.errors import LedctldError
 from ledctld.loop.outbox import Outbox
 from ledctld.names import escaped
-from ledctld.tracing.pin_changes import Carrier, PinState
-from ledctld.wiring import Line, Wiring
+from ledctld.wiring import Carrier, PinState, Wiring
 
 log = logging.getLogger("ledctld")
 # sigrok turns every tick into a sample, so finer ticks would make long traces unwieldy.
@@ -35,7 +34,7 @@ class VcdText:
         lines = [f"$version ledctld {__version__} $end", f"$timescale {TICK_NS} ns $end", "$scope module board $end"]
         for name, wiring in wirings.items():
             for pin in wiring.pins:
-                identifier, digital = _identifier(len(self._wires)), isinstance(pin, Line)
+                identifier, digital = _identifier(len(self._wires)), pin in wiring.lines
                 self._wires[name, pin.role] = (identifier, digital)
                 lines.append(f"$var {'wire 1' if digital else 'real 64'} {identifier} {escaped(name)}.{pin.role} $end")
         self.header = "\n".join([*lines, "$upscope $end", "$enddefinitions $end", "#0\n"])

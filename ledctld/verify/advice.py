@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from ledctld.board.specs import BacklightSpec, TimingSpec
 from ledctld.config.quantities import HERTZ
+from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.pwm_devices import CONFIG_TXT, overlay_line
-from ledctld.verify.judge import software_pwm
 from ledctld.verify.results import MAX_CURRENT_ERROR, MAX_FLICKER, LevelResult, LevelRun, Machine
-from ledctld.wiring import AnalogSignal, Line, PulseSignal, PwmSignal
+from ledctld.wiring import PwmSignal
 
 # Every Raspberry Pi's PWM block reaches this pin.
 USUAL_PWM_GPIO = 18
@@ -41,7 +41,7 @@ def notes(spec: BacklightSpec, runs: list[LevelRun]) -> Iterator[str]:
     if resent := sum(level.bursts_resent for run in runs for level in run.levels):
         yield f"Bursts that the machine disturbed, and that ledctld sent again: {resent}. A few do no harm."
     is_too_bright = any((level.error_percent or 0) > MAX_CURRENT_ERROR for run in runs for level in run.levels[:1])
-    if is_too_bright and (pwm := software_pwm(spec)) and pwm.period > 1e9 / LOWEST_ADVISED_HZ:
+    if is_too_bright and (pwm := spec.driver.wiring.software_pwm) and pwm.period > 1e9 / LOWEST_ADVISED_HZ:
         yield f"PWM this slow makes the lowest levels too bright. Try 'frequency: {LOWEST_ADVISED_HZ}Hz'."
     written = {role for run in runs for change in run.changes[1:] for role in change.pins}
     if unseen := [pin.role for pin in spec.driver.wiring.pins if runs and pin.role not in written]:
@@ -75,7 +75,7 @@ def _pwm_cures(signal: PwmSignal, dimming: str) -> Iterator[str]:
         yield f"Try 'frequency: {lower}Hz' in place of {HERTZ.format(hertz)}. Longer pulses hide a late edge."
     # One channel cannot drive two lines, nor can the board file invert it.
     pin, *others = signal.pins
-    if not others and isinstance(pin, Line) and not pin.active_low:
+    if not others and not pin.active_low:
         gpio = USUAL_PWM_GPIO if pin.gpio is None else pin.gpio
         move = f"move the wire to GPIO{gpio}, " if pin.gpio is None else ""
         yield (
@@ -86,13 +86,11 @@ def _pwm_cures(signal: PwmSignal, dimming: str) -> Iterator[str]:
 
 def cures(spec: BacklightSpec, timing: TimingSpec, machine: Machine) -> Iterator[str]:
     """What to try for a backlight whose levels failed, the likeliest first."""
-    signal = spec.driver.wiring.signal
-    if pwm := software_pwm(spec):
+    wiring = spec.driver.wiring
+    if wiring.signal_lines:
         yield from _scheduling_cures(timing, machine)
-        yield from _pwm_cures(pwm, spec.driver.dimming)
-    elif isinstance(signal, PulseSignal):
-        yield from _scheduling_cures(timing, machine)
-    elif isinstance(signal, AnalogSignal):
-        yield "The DAC's steps may be too coarse for these levels. Check its 'step', or use a DAC with more bits."
     else:
-        yield "See that no other program writes to these outputs, and run 'sudo backlightctl doctor'."
+        pin = (wiring.signal or wiring).pins[0]
+        yield LinuxBackend().kind_of(pin).cure_for_wrong_levels
+    if wiring.software_pwm:
+        yield from _pwm_cures(wiring.software_pwm, spec.driver.dimming)

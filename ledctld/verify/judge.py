@@ -11,7 +11,7 @@ from ledctld.sim.generic import NOMINAL_AMPS
 from ledctld.tracing.recording import Change, Recording
 from ledctld.verify import figures
 from ledctld.verify.results import LevelResult, Window
-from ledctld.verify.wires import resting_pins
+from ledctld.verify.wires import dark_pins
 from ledctld.wiring import PwmSignal
 
 # A model's current is the mean of the last 60 ms, so samples this far apart cover a window.
@@ -43,7 +43,7 @@ def between(changes: Sequence[Change], start: int, end: int) -> Sequence[Change]
 def judgeable(spec: BacklightSpec, recording: Recording, dark_at: int) -> list[Change]:
     """The changes from a moment at level 0 on, led by one that gives the state of every pin at that moment.
 
-    A recording shows only writes, so a pin that has not been written by then is taken to be at rest.
+    A recording shows only writes, so a pin that has not been written by then is taken to be as at level 0.
     """
     if recording.lost:
         raise CannotMeasureError(
@@ -51,7 +51,7 @@ def judgeable(spec: BacklightSpec, recording: Recording, dark_at: int) -> list[C
         )
     if not recording.changes:
         raise CannotMeasureError("the recording shows no write to its pins; is this ledctld running on this machine?")
-    pins = resting_pins(spec.driver.wiring)
+    pins = dark_pins(spec.driver.wiring)
     for change in between(recording.changes, 0, dark_at):
         pins |= change.pins
     return [Change(dark_at, pins), *(change for change in recording.changes if change.time > dark_at)]
@@ -60,12 +60,6 @@ def judgeable(spec: BacklightSpec, recording: Recording, dark_at: int) -> list[C
 def pin_edges(changes: Iterable[Change], role: str) -> list[figures.Edge]:
     """Of a pin that is a GPIO line."""
     return figures.edges_of((change.time, bool(change.pins[role])) for change in changes if role in change.pins)
-
-
-def software_pwm(spec: BacklightSpec) -> PwmSignal | None:
-    """The backlight's signal, if it is PWM that the timing thread makes."""
-    signal = spec.driver.wiring.signal
-    return signal if isinstance(signal, PwmSignal) and signal.in_software else None
 
 
 def _light_per_duty(spec: BacklightSpec, signal: PwmSignal) -> float:
@@ -109,7 +103,7 @@ def judge_levels(spec: BacklightSpec, changes: Sequence[Change], windows: Iterab
             violation_count=count,
             violations=list(judge.model.violations)[-count:] if count else [],
         )
-        if result.asked_share and (signal := software_pwm(spec)):
+        if result.asked_share and (signal := spec.driver.wiring.software_pwm):
             _add_pwm_figures(result, spec, signal, between(changes, window.start, window.end))
         results.append(result)
     return results

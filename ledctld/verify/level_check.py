@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
-from ledctld.verify.judge import judge_levels, judgeable, software_pwm
+from ledctld.verify.judge import judge_levels, judgeable
 from ledctld.verify.limits import limits_seen
 from ledctld.verify.load import every_core_busy
 from ledctld.verify.recorders import Recorder
@@ -51,7 +51,7 @@ def check_levels(
     `dwell` is the time in seconds at each level of software PWM. `on_level` is told of each as it begins.
     """
     spec, windows = subject.spec, []
-    dwell = max(dwell, MIN_DWELL_SECONDS) if software_pwm(spec) else MIN_DWELL_SECONDS
+    dwell = max(dwell, MIN_DWELL_SECONDS) if spec.driver.wiring.software_pwm else MIN_DWELL_SECONDS
     with subject.recording() as recorder:
         with every_core_busy() if is_loaded else contextlib.nullcontext():
             # From level 0, the model needs to know nothing of what the chip was told before.

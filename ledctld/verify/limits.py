@@ -6,12 +6,11 @@ from itertools import pairwise
 from ledctld.board.specs import BacklightSpec
 from ledctld.chips import ht7938a, se3362
 from ledctld.config.quantities import HERTZ, SECONDS
-from ledctld.tracing.pin_changes import Carrier
 from ledctld.tracing.recording import Change
 from ledctld.verify.figures import pulses_of
 from ledctld.verify.judge import pin_edges
 from ledctld.verify.results import LevelResult, Limit
-from ledctld.wiring import PulseSignal, PwmSignal
+from ledctld.wiring import Carrier, PulseSignal, PwmSignal
 
 # By dimming method, where the data sheet gives bands for the frequency.
 FREQUENCY_BANDS = {"en-pwm": (ht7938a.PWM_HZ,), "gpio-pwm": se3362.GPIO_HZ}

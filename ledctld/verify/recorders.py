@@ -9,14 +9,12 @@ from ledctld.board.specs import BacklightSpec
 from ledctld.bus.client import Client
 from ledctld.errors import CannotMeasureError, LedctldError
 from ledctld.hw import sysfs
-from ledctld.hw.dac import running_microvolts
 from ledctld.hw.gpio_chips import CONSUMER, ChipInfo, GpioChips
-from ledctld.hw.pwm_devices import find_channel
+from ledctld.hw.linux import LinuxBackend
 from ledctld.tracing import kernel_trace
-from ledctld.tracing.pin_changes import Carrier
 from ledctld.tracing.recording import Change, Recording
-from ledctld.verify.wires import Pins, Wires
-from ledctld.wiring import DacChannel, Line, Pin, PwmChannel
+from ledctld.verify.wires import Wires
+from ledctld.wiring import Line, Pin
 
 # The stamps of one write are microseconds apart, unless an interrupt comes between them.
 STAMP_SPREAD_NS = 500_000
@@ -87,21 +85,17 @@ def _global_numbers(lines: list[Line]) -> dict[Pin, int]:
     return {line: first_number(at.chip, chips.chips) + at.offset for line, at in found.items()}
 
 
-def _applied_to(channel: Path) -> Carrier:
-    period, duty, enable = (int(sysfs.read(channel / name)) for name in ("period", "duty_cycle", "enable"))
-    return kernel_trace.carrier_of(period, duty, sysfs.read_if_present(channel / "polarity") == "inversed", enable == 1)
-
-
 class KernelRecorder:
     """GPIO lines come from the kernel's trace. A PWM channel or a DAC has no edges there, so its settings are read."""
 
     def __init__(self, spec: BacklightSpec) -> None:
-        self._wiring = wiring = spec.driver.wiring
-        outputs = _global_numbers([pin for pin in wiring.pins if isinstance(pin, Line)])
+        wiring, backend = spec.driver.wiring, LinuxBackend()
+        self._kinds = {pin: backend.kind_of(pin) for pin in wiring.pins}
+        outputs = _global_numbers(list(wiring.lines))
         self._sensed = set(_global_numbers([sense.input.line for sense in spec.sense]).values())
         self._traced = sorted({*outputs.values(), *self._sensed})
         self._wires = Wires(wiring, outputs, STAMP_SPREAD_NS)
-        self._channels = {pin.role: find_channel(pin) for pin in wiring.pins if isinstance(pin, PwmChannel)}
+        self._channels = {pin.role: name for pin, kind in self._kinds.items() if (name := kind.pwm_trace_name(pin))}
         self._read_back: list[Change] = []
         self._instance = kernel_trace.TraceInstance(tracefs())
 
@@ -117,10 +111,7 @@ class KernelRecorder:
 
     def read_back(self) -> None:
         try:
-            pins: Pins = {role: _applied_to(channel) for role, channel in self._channels.items()}
-            for pin in self._wiring.pins:
-                if isinstance(pin, DacChannel):
-                    pins[pin.role] = (running_microvolts(pin) or 0) / 1e6
+            pins = {pin.role: state for pin, kind in self._kinds.items() if (state := kind.read_state(pin)) is not None}
         except OSError as error:
             raise CannotMeasureError(f"cannot read back {error.filename or 'its output'}: {error.strerror}") from error
         if pins:
@@ -130,8 +121,7 @@ class KernelRecorder:
         events, lost = self._instance.take()
         changes = [*self._wires.changes(events.writes), *self._read_back]
         self._read_back = []
-        for role, channel in self._channels.items():
-            name = f"{channel.parent.name}/{channel.name}"
+        for role, name in self._channels.items():
             changes += [Change(each.time, {role: each.carrier}) for each in events.applied if each.channel == name]
         # An expander's line has no interrupt of its own in the trace. The first sign is then the kernel reading it.
         alarms = events.interrupts or [at for at, number, _ in events.reads if number in self._sensed]

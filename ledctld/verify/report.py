@@ -7,6 +7,7 @@ from typing import Any
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.config.quantities import SECONDS
+from ledctld.hw.linux import LinuxBackend
 from ledctld.tracing.recording import Change
 from ledctld.tracing.vcd import VcdText
 from ledctld.verify.results import (
@@ -22,7 +23,6 @@ from ledctld.verify.results import (
     Report,
     Trip,
 )
-from ledctld.wiring import Line
 
 WIDTH = 100
 SHOWN_VIOLATIONS = 3
@@ -55,11 +55,8 @@ def blind_spots(report: Report) -> list[str]:
         "The trace shows what the kernel was told, not the wire. A wrong connection, a slow edge or a wrong resistor "
         "does not show here, and each current is a chip model's, not a meter's."
     ]
-    if any(not isinstance(pin, Line) for result in report.backlights for pin in result.spec.driver.wiring.pins):
-        spots.append(
-            "Kernel PWM and DACs leave no edges in the trace, so only the settings applied to them are judged."
-        )
-    return spots
+    pins = (pin for result in report.backlights for pin in result.spec.driver.wiring.pins)
+    return [*spots, *filter(None, dict.fromkeys(LinuxBackend().kind_of(pin).blind_spot for pin in pins))]
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:

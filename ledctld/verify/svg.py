@@ -5,13 +5,11 @@ from html import escape
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.config.quantities import SECONDS
-from ledctld.tracing.pin_changes import Carrier, PinState
 from ledctld.tracing.recording import Change
-from ledctld.verify.judge import between, software_pwm
+from ledctld.verify.judge import between
 from ledctld.verify.report import backlight_heading, machine_lines
 from ledctld.verify.results import MAX_CURRENT_ERROR, MAX_FLICKER, BacklightResult, LevelRun, Report, Trip
-from ledctld.verify.wires import Pins
-from ledctld.wiring import PulseSignal
+from ledctld.wiring import Carrier, PinState, PinStates, PulseSignal
 
 WIDTH, MARGIN, LABEL_WIDTH = 960, 20, 100
 LINE_HEIGHT, TRACE_HEIGHT, CHART_HEIGHT = 20, 26, 70
@@ -71,7 +69,7 @@ class _Page:
 
 def _waveform(page: _Page, title: str, changes: Sequence[Change], start: int, end: int) -> None:
     """A trace for each pin, from `start` to `end`."""
-    pins: Pins = dict(changes[0].pins)
+    pins: PinStates = dict(changes[0].pins)
     for change in between(changes, 0, start):
         pins |= change.pins
     shown, left, right = between(changes, start, end), MARGIN + LABEL_WIDTH, WIDTH - MARGIN
@@ -96,7 +94,7 @@ def _waveform(page: _Page, title: str, changes: Sequence[Change], start: int, en
 def _telling_stretch(spec: BacklightSpec, run: LevelRun) -> tuple[str, int, int]:
     """A title, and the start and end of the time that shows best how this backlight is dimmed."""
     first, signal = run.windows[0], spec.driver.wiring.signal
-    if pwm := software_pwm(spec):
+    if pwm := spec.driver.wiring.software_pwm:
         return f"Level {first.level}", first.start, first.start + SHOWN_CYCLES * pwm.period
     times = [change.time for change in between(run.changes, run.changes[0].time, first.start)]
     if isinstance(signal, PulseSignal) and times:

@@ -11,8 +11,8 @@ from ledctld.verify.judge import Judge, between, judgeable
 from ledctld.verify.results import BacklightResult, Trip
 from ledctld.verify.showing import comes_true, highest_allowed, require_still_shown
 from ledctld.verify.subject import SETTLE_SECONDS, Subject
-from ledctld.verify.wires import Pins, asks_for_light
-from ledctld.wiring import Wiring
+from ledctld.verify.wires import asks_for_light
+from ledctld.wiring import PinStates, Wiring
 
 # Movements of a line that are closer together than this are one bouncing contact. It also exceeds any PWM period.
 BOUNCE_NS = 25_000_000
@@ -32,7 +32,7 @@ def cut_time_us(wiring: Wiring, changes: Sequence[Change], alarms: Sequence[int]
 
     It is 0 if the line moved between two PWM pulses, and no further pulse began.
     """
-    pins: Pins = {}
+    pins: PinStates = {}
     went_off, was_lit = None, False
     for change in changes:
         pins |= change.pins

@@ -3,11 +3,8 @@
 from collections.abc import Iterable, Mapping
 
 from ledctld.tracing.kernel_trace import Write
-from ledctld.tracing.pin_changes import Carrier, PinState
 from ledctld.tracing.recording import Change
-from ledctld.wiring import AnalogSignal, Line, Pin, PwmSignal, Wiring
-
-Pins = dict[str, PinState]
+from ledctld.wiring import Pin, PinStates, Wiring
 
 
 class Wires:
@@ -31,7 +28,7 @@ class Wires:
         changes: list[Change] = []
         for time, number, level in writes:
             if pin := self._pins.get(number):
-                pins: Pins = {pin.role: bool(level) != (isinstance(pin, Line) and pin.active_low)}
+                pins: PinStates = {pin.role: bool(level) != pin.active_low}
                 if changes and self._belongs_to(changes[-1], time, pin.role):
                     # The pins move only after the last stamp.
                     pins |= changes.pop().pins
@@ -39,15 +36,9 @@ class Wires:
         return changes
 
 
-def resting_pins(wiring: Wiring) -> Pins:
+def dark_pins(wiring: Wiring) -> PinStates:
     """The pins at level 0, with the chip powered."""
-    signal, rest = wiring.signal, wiring.rest
-    lines, states = (*wiring.signal_lines, *wiring.select), (*wiring.signal_states(rest.value), *rest.select)
-    pins: Pins = {line.role: state for line, state in zip(lines, states, strict=True)}
-    if isinstance(signal, AnalogSignal):
-        pins[signal.dac.role] = signal.dark / 1e6
-    elif isinstance(signal, PwmSignal) and not signal.in_software:
-        pins[signal.pins[0].role] = Carrier(signal.period, signal.period if signal.inverted else 0)
+    pins = wiring.pin_states(wiring.dark)
     if wiring.enable:
         pins[wiring.enable.role] = False
     if wiring.supply:
@@ -55,12 +46,12 @@ def resting_pins(wiring: Wiring) -> Pins:
     return pins
 
 
-def asks_for_light(wiring: Wiring, pins: Pins) -> bool:
+def asks_for_light(wiring: Wiring, pins: PinStates) -> bool:
     """Whether the pins, at this instant, tell the chip to light."""
     switches = (wiring.enable, wiring.supply.line if wiring.supply else None)
     if not all(pins[line.role] for line in switches if line):
         return False
     if not wiring.signal or not wiring.signal_darkens:
         return True
-    rest = resting_pins(wiring)
-    return any(pins[pin.role] != rest[pin.role] for pin in wiring.signal.pins)
+    dark = dark_pins(wiring)
+    return any(pins[pin.role] != dark[pin.role] for pin in wiring.signal.pins)

@@ -4,7 +4,6 @@ import glob
 from argparse import Namespace
 from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import asdict
 from fnmatch import fnmatchcase
 from functools import partial
 
@@ -209,7 +208,7 @@ def _doctor(arguments: Namespace) -> int:
 
     findings = examine(arguments.config, arguments.bus)
     if arguments.json:
-        output.print_json([asdict(finding) for finding in findings])
+        output.print_json([finding._asdict() for finding in findings])
     else:
         print("\n".join(map(str, findings)))
     return int(any(finding.status == "problem" for finding in findings))

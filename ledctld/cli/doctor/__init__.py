@@ -6,12 +6,12 @@ from ledctld.advice import quoted_command, see_log, start_daemon
 from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
 from ledctld.bus.client import Client
-from ledctld.cli.doctor.findings import Finding, Findings
-from ledctld.cli.doctor.pins import Machine, check_chips, check_pin
+from ledctld.cli.doctor.pins import check_chips, check_pin
 from ledctld.cli.doctor.sensors import check_extras
 from ledctld.cli.doctor.service import check_caller, check_daemon, daemon_readings
 from ledctld.errors import BoardError, HardwareError, LedctldError
 from ledctld.hw import pwm_devices, sysfs
+from ledctld.hw.findings import Finding, Findings, Machine
 from ledctld.hw.gpio_chips import GpioChips, LineNames
 from ledctld.names import DEFAULT_BOARD_FILE
 from ledctld.sensors.sampler import Reading

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ledctld.board.specs import BacklightSpec, IdleSpec
-from ledctld.cli.doctor.findings import Finding, Findings, check_access, check_usable
 from ledctld.config.problems import quoted
+from ledctld.hw.findings import Finding, Findings, check_access, check_usable
 from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display
 from ledctld.sensors.light import read_lux

@@ -8,8 +8,8 @@ from ledctld import __version__
 from ledctld.advice import backlightctl
 from ledctld.board.specs import Board
 from ledctld.bus.client import RESTART, Client, Properties
-from ledctld.cli.doctor.findings import Finding, Findings
 from ledctld.errors import LedctldError
+from ledctld.hw.findings import Finding, Findings
 from ledctld.names import checksum
 from ledctld.policy.darkness import LIMIT_PREFIX, describe, dimming_limit
 

@@ -9,7 +9,7 @@ from ledctld.config import header, time_of_day
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
 from ledctld.levels import Curve, Levels
 from ledctld.names import backlight_path
-from ledctld.wiring import Pin, PwmSignal
+from ledctld.wiring import Pin
 
 
 def _on_header(pin: Pin) -> str:
@@ -55,7 +55,7 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         yield "undriven", "at boot: fully lit, whatever the resistors"
     else:
         yield "undriven", f"at boot, or stopped on a mainline kernel: dark only if {' and '.join(pulls_needed(wiring))}"
-    if isinstance(signal := wiring.signal, PwmSignal):
+    if signal := wiring.pwm:
         source = "the timing thread" if signal.in_software else "kernel PWM"
         yield "frequency", f"{HERTZ.format(1e9 / signal.period)} from {source}"
     start = max(spec.default_level, spec.floor)

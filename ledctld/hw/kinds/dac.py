@@ -2,12 +2,17 @@
 
 import errno
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
+from ledctld.board.specs import Board
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
+from ledctld.hw.findings import Findings, Machine, check_usable
 from ledctld.hw.iio_devices import calibration, find_device
-from ledctld.wiring import DacChannel
+from ledctld.hw.kinds.channel import ChannelKind, ChannelPort
+from ledctld.hw.kinds.kind import Traits
+from ledctld.wiring import DacChannel, Pin, Wiring
 
 NO_DRIVER = "Raspberry Pi's stock kernels have no IIO DAC driver: build the DAC's module, or use 'dimming: fb-pwm'"
 
@@ -25,7 +30,7 @@ def find_dac(channel: DacChannel) -> Path:
 
 
 class _Scale:
-    """Between microvolts and the channel's codes."""
+    """Converts between microvolts and the channel's codes."""
 
     def __init__(self, channel: DacChannel) -> None:
         self.attribute = find_dac(channel)
@@ -44,11 +49,9 @@ class _Scale:
     def value_of(self, number: int) -> int:
         return math.floor((number + self._offset) * self._step_microvolts + 1e-6)
 
-
-def running_microvolts(channel: DacChannel) -> int | None:
-    scale = _Scale(channel)
-    code = sysfs.read_if_present(scale.attribute) or ""
-    return scale.value_of(int(code)) if code.isdecimal() and sysfs.read_if_present(scale.powerdown) != "1" else None
+    def running_microvolts(self) -> int | None:
+        code = sysfs.read_if_present(self.attribute) or ""
+        return self.value_of(int(code)) if code.isdecimal() and sysfs.read_if_present(self.powerdown) != "1" else None
 
 
 class Dac(_Scale):
@@ -79,3 +82,33 @@ class Dac(_Scale):
         if sysfs.read_if_present(self.powerdown) == "1":
             raise OSError(errno.ENODEV, "the DAC has been powered down")
         return int(code) if (code := sysfs.read(self.attribute)).isdecimal() else None
+
+
+class DacKind(ChannelKind[DacChannel]):
+    """Kind describes each call."""
+
+    cure_for_wrong_levels = (
+        "The DAC's steps may be too coarse for these levels. Check its 'step', or use a DAC with more bits."
+    )
+
+    def locate(self, pin: DacChannel, board_pins: Sequence[Pin]) -> Path:
+        return find_dac(pin)
+
+    def traits(self, pin: DacChannel) -> Traits:
+        return Traits(is_slow=True)
+
+    def running_value(self, pin: DacChannel, wiring: Wiring) -> int | None:
+        return _Scale(pin).running_microvolts()
+
+    def open_at(self, pin: DacChannel, wiring: Wiring, value: int) -> ChannelPort:
+        return ChannelPort(wiring, Dac(pin, value), value, is_slow=True)
+
+    def examine(self, topic: str, pin: DacChannel, board: Board, machine: Machine) -> Findings:
+        path = find_dac(pin)
+        yield check_usable(topic, path, f"{pin} is {path}")
+
+    def read_state(self, pin: DacChannel) -> float:
+        return (_Scale(pin).running_microvolts() or 0) / 1e6
+
+
+KIND = DacKind

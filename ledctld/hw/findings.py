@@ -5,18 +5,29 @@ import os
 import pwd
 import stat
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from ledctld.hw import sysfs
+
+if TYPE_CHECKING:
+    from ledctld.hw.gpio_chips import GpioChips
 
 SERVICE_USER = "ledctld"
 RETRIGGER = "run 'sudo udevadm trigger'; without the package, install systemd/60-ledctld.rules first"
 
 
-@dataclass(frozen=True)
-class Finding:
-    """One thing that doctor has looked at, and what to do about it if it is not in order."""
+class Machine(NamedTuple):
+    """What doctor knows before it examines any pin."""
+
+    # None if the GPIO chips cannot be listed.
+    chips: "GpioChips | None"
+    daemon_is_running: bool
+    has_analog_audio: bool
+
+
+class Finding(NamedTuple):
+    """The result of one check, and the cure if the check failed."""
 
     # ok, warning or problem.
     status: str
