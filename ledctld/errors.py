@@ -39,6 +39,10 @@ class TwoJobsError(HardwareError):
     """Two entries of the board file turn out to mean the same pin."""
 
 
+class AmbiguousError(HardwareError):
+    """Several devices fit what the board file says."""
+
+
 class AccessError(HardwareError):
     """A device is there, but this user may not open it."""
 
