@@ -5,6 +5,7 @@ from statistics import median
 
 import pytest
 
+from ledctld.sim.meter import CYCLES
 from tests.support.bench_top import THREE_CHIPS, about, board
 from tests.support.bus import eventually
 from tests.support.datasheets import SE3362_TABLE_1, ZLED7012_MICROAMPS
@@ -43,6 +44,9 @@ def test_measured_duty_agrees_with_the_bus(top, keys):
         for level in (1, 2, 64, 128, 190, 200, 240, 254, 255, 0):
             light.show(level)
             top.shines("light", about(light["CurrentMicroamps"]))
+            if keys == HT7938A and 0 < level < 255:
+                # Its model judges the median of CYCLES cycles at a time.
+                wait_for_pulses(top, top.mark(), 18, 1, 2 * CYCLES)
             for text in top.violations("light"):
                 assert lateness(text), (level, text)
                 found.add((level, lateness(text)))
