@@ -16,6 +16,7 @@ from ledctld.policy.derating import Derater
 from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.policy import Policy, Stores
 from ledctld.policy.schedule import Schedule
+from ledctld.store.boot_format import Notes
 from ledctld.store.boot_record import BOOT_ID, BootRecord
 from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import REPOSITORY
@@ -146,3 +147,4 @@ def test_the_policy_can_be_built_with_the_names_of_0_4_0():
     assembly.backlight.resume()
     assembly.controls.idle.wake()
     assert assembly.backlight.actual == 80
+    assert Notes("this").turns == {}

@@ -92,7 +92,7 @@ def _methods(backlight: Backlight, inhibitors: _Inhibitors) -> dict[str, Method]
         await controls.clear_fault(power_was_cycled)
         await backlight.recorded()
 
-    async def lasting(change: Callable[..., None], *arguments: Any) -> None:
+    async def recorded(change: Callable[..., None], *arguments: Any) -> None:
         change(*arguments)
         await backlight.recorded()
 
@@ -107,15 +107,15 @@ def _methods(backlight: Backlight, inhibitors: _Inhibitors) -> dict[str, Method]
         "StopPattern": Method(controls.stop_pattern),
         "TurnOn": Method(lambda ms: controls.turn_on(ms / 1000), {"ms": "u"}),
         "Toggle": Method(lambda ms: controls.toggle(ms / 1000), {"ms": "u"}, "b"),
-        "SetLimit": Method(partial(lasting, controls.set_limit), {"key": "s", "level": "u"}),
-        "ClearLimit": Method(partial(lasting, controls.clear_limit), {"key": "s"}),
+        "SetLimit": Method(partial(recorded, controls.set_limit), {"key": "s", "level": "u"}),
+        "ClearLimit": Method(partial(recorded, controls.clear_limit), {"key": "s"}),
         "Wake": Method(policy.idle.wake),
         "Sleep": Method(policy.idle.sleep),
         "InhibitIdle": Method(inhibitors.add, takes_sender=True),
         "AllowIdle": Method(inhibitors.remove, takes_sender=True),
         "ClearFault": Method(lambda: clear(power_was_cycled=False)),
         "ConfirmPowerCycle": Method(lambda: clear(power_was_cycled=True)),
-        "Refresh": Method(controls.program_afresh),
+        "Refresh": Method(controls.reprogram),
         "GetStatistics": Method(lambda: _statistics(policy), gives="a{sv}"),
         "GetLevels": Method(lambda first: _levels(policy, first), {"first": "u"}, "a(uuds)"),
         "GetSensedLines": Method(lambda: _sensed_lines(policy), gives="a(sassb)"),
@@ -179,7 +179,7 @@ class BacklightObject:
 
         animating = bool(self._policy.effect)
         if self.export.publish_changes():
-            # The pins follow an animation's end a moment later; that signal is spaced out too.
+            # The pins reach an animation's last level a moment later; that signal is spaced out too.
             if animating or self._was_animating:
                 self._quiet_until = now + ANIMATION_SIGNAL_SECONDS
             self._was_animating = animating

@@ -1,1 +1,1 @@
-"""The process: start, reload, stop and park. Only this part knows all the others."""
+"""The process: start, reload, stop and park. Only this package connects all the other packages."""

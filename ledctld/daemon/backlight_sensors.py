@@ -1,6 +1,6 @@
 """The sensors and input devices that one backlight's spec names.
 
-Each kind is imported only for a board that has it, because imports delay the first light.
+Each kind of sensor is imported only if the board has one, because imports delay the first light.
 """
 
 from collections.abc import Callable, Hashable
@@ -31,16 +31,16 @@ async def warn_if_ambiguous(sensor: str, log: BacklightLog) -> None:
 class BacklightSensors:
     """One backlight's open sensors and input devices.
 
-    Those that `running` has open are shared with it, so a reload loses no reading.
-    With `may_be_late`, a temperature sensor is given time for its driver to load before it counts as hot.
+    Sensors that are already open in `previous` are shared, so a reload loses no reading.
+    With `may_be_late`, a temperature sensor's driver gets time to load before the sensor counts as hot.
     """
 
     def __init__(
-        self, spec: BacklightSpec | None = None, running: "BacklightSensors | None" = None, may_be_late: bool = False
+        self, spec: BacklightSpec | None = None, previous: "BacklightSensors | None" = None, may_be_late: bool = False
     ) -> None:
-        self._shared: dict[Hashable, Any] = dict(running._open) if running else {}
+        self._shared: dict[Hashable, Any] = dict(previous._open) if previous else {}
         self._open: dict[Hashable, Any] = {}
-        # By the sensor's name in words.
+        # The key describes the sensor, for the log.
         self._samplers: dict[str, Sampler] = {}
         self.temperature: Sampler | None = None
         self.light: Sampler | None = None
@@ -87,7 +87,7 @@ class BacklightSensors:
 
     @property
     def answers(self) -> dict[str, Future[None]]:
-        """Each sensor's first answer, or its first since `ask_again`."""
+        """A future for each sensor's first answer, or for its first answer since `ask_again`."""
         return {name: sampler.has_answered for name, sampler in self._samplers.items()}
 
     def ask_again(self) -> None:
@@ -96,7 +96,7 @@ class BacklightSensors:
 
     @property
     def awaited(self) -> str:
-        """One that has not answered yet, in words; empty if all have."""
+        """The description of a sensor that has not answered yet; empty if all have answered."""
         return next((name for name, answer in self.answers.items() if not answer.done), "")
 
     def readings(self) -> dict[str, Reading]:

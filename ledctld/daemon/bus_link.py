@@ -1,6 +1,6 @@
-"""The daemon's hold on the bus: needed from the start, or joined whenever the bus is there.
+"""The daemon's connection to D-Bus: required from the start, or made whenever the bus exists.
 
-Nothing of GLib is imported before it is needed, so that the light can come first.
+GLib is imported only when it is needed, so that the light can come on first.
 """
 
 import logging
@@ -25,12 +25,12 @@ if TYPE_CHECKING:
 log = logging.getLogger("ledctld")
 FIRST_RETRY_SECONDS = 0.05
 LAST_RETRY_SECONDS = 1.0
-# A socket can be there long before the bus behind it, which may itself be waiting for this unit.
+# The socket can exist long before the bus runs, and the bus may itself be waiting for this unit.
 READY_PATIENCE_SECONDS = 10.0
 
 
 class Served(Protocol):
-    """What the link offers on the bus: the Daemon."""
+    """What the link uses of the Daemon."""
 
     running: RunningBoard
     suspension: Suspension
@@ -40,21 +40,18 @@ class Served(Protocol):
 
 
 class BusLink:
-    """The daemon's connection to the bus.
-
-    With `waits`, it joins the bus whenever that is there. Without, `on_lost` is called when the bus goes.
-    """
+    """With `waits`, reconnects whenever the bus exists. Without `waits`, calls `on_lost` when the bus is lost."""
 
     def __init__(self, bus: str, waits: bool, on_lost: Callable[[], None]) -> None:
         self._bus, self._waits, self._on_lost = bus, waits, on_lost
         self._service: Service | None = None
         self._served: Served | None = None
         self._closed: Future[None] = Future()
-        # Calls are answered only after systemd has been told.
+        # Calls are answered only after systemd has been told that the daemon is ready.
         self._may_answer: Future[None] = Future()
 
     def is_absent(self) -> bool:
-        """Whether there is no bus. True only when that is sure without connecting."""
+        """Return True if the bus's socket is known and does not exist."""
         path = bus_socket(self._bus)
         return path is not None and not os.path.exists(path)
 
@@ -72,7 +69,7 @@ class BusLink:
             self._service.lost.when_done(self._on_lost)
 
     async def _serve(self, service: "Service") -> None:
-        """Export every object, and then take the name."""
+        """Export every object, and then take the bus name."""
         from ledctld.bus.service import Manager
 
         served = self._served
@@ -97,23 +94,23 @@ class BusLink:
             self._service.export_backlights(served.running.backlights.values(), served.simulation)
 
     async def join(self, served: Served, announce_ready: Callable[[], Awaitable[None]]) -> None:
-        """Offer the backlights on the bus, and announce readiness.
+        """Export the backlights, and announce readiness.
 
-        If the bus answers, readiness waits for the name, so that a call right after the start never races.
+        If the bus answers, readiness waits for the bus name, so that a call right after the start cannot fail.
         """
         self._served = served
         if self._service:
             await served.running.unless_stopping(spawn(self._serve(self._service)))
         else:
             first_try: Future[None] = Future()
-            detach(self._stay_joined(first_try))
+            detach(self._keep_connected(first_try))
             await first_of(first_try, self._closed, timeout=READY_PATIENCE_SECONDS)
         await announce_ready()
         self._may_answer.resolve(None)
 
-    async def _stay_joined(self, first_try: Future[None]) -> None:
-        """Join the bus again and again, until the link is closed. `first_try` is resolved after the first attempt."""
-        failures, complaint = 0, ""
+    async def _keep_connected(self, first_try: Future[None]) -> None:
+        """Keep reconnecting until the link is closed. `first_try` is resolved after the first attempt."""
+        failures, last_cause = 0, ""
         while not self._closed.done:
             began = time.monotonic()
             try:
@@ -125,15 +122,15 @@ class BusLink:
                 self._service.close()
                 self._service = None
             if time.monotonic() - began > LAST_RETRY_SECONDS:
-                failures, complaint = 0, ""
-            if cause != complaint and not self._closed.done:
+                failures, last_cause = 0, ""
+            if cause != last_cause and not self._closed.done:
                 log.info("waiting for the bus (%s); the lights are not affected", cause)
             first_try.resolve(None)
             await first_of(self._closed, timeout=doubled(FIRST_RETRY_SECONDS, failures, LAST_RETRY_SECONDS))
-            failures, complaint = failures + 1, cause
+            failures, last_cause = failures + 1, cause
 
     async def _serve_until_lost(self, first_try: Future[None]) -> None:
-        """One connection, from its start to its end."""
+        """Connect, and serve until the connection is lost."""
         if self.is_absent():
             raise BusError("it is not there yet")
         service = await self._connect()
@@ -145,5 +142,5 @@ class BusLink:
             await service.lost
 
     def close(self) -> None:
-        """Stop waiting. A connection stays, so that calls under way get their answers."""
+        """Stop reconnecting. An open connection stays open, so that calls in progress get their replies."""
         self._closed.resolve(None)

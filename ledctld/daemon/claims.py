@@ -1,4 +1,4 @@
-"""The one way to get a backlight's devices: find its pins, watch its sensed lines, and then claim its outputs."""
+"""Claiming a backlight's devices: first its sensed lines, and then its output pins."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
@@ -15,15 +15,15 @@ from ledctld.wiring import SenseLine
 
 
 class Claim(NamedTuple):
-    """What one backlight has been given. `ports` is None if it keeps the pins that it had."""
+    """The devices claimed for one backlight. `ports` is None if the backlight keeps its present pins."""
 
     addresses: Addresses
     lines: dict[SenseLine, SensedLine]
     ports: Ports | None
 
 
-def require_one_job(found: Addresses, held: Addresses) -> None:
-    """Raises TwoJobsError if a pin that was found is, by another name, one that is held or was found too."""
+def require_distinct_pins(found: Addresses, held: Addresses) -> None:
+    """Raise TwoJobsError if a pin in `found` has the same address as another pin in `found` or `held`."""
     users = {address: pin for pin, address in held.items()}
     for pin, address in found.items():
         if (first := users.setdefault(address, pin)) != pin:
@@ -33,23 +33,23 @@ def require_one_job(found: Addresses, held: Addresses) -> None:
 
 
 class Claims:
-    """Hands out pins, and holds the sensed lines, which backlights may share and which outlast a board file."""
+    """Claims pins, and owns the sensed lines, because backlights may share a line and a line survives a reload."""
 
     def __init__(self, hardware: Hardware) -> None:
         self._hardware = hardware
         self.lines: dict[Hashable, SensedLine] = {}
-        self._one_request: defaultdict[Hashable, Lock] = defaultdict(Lock)
+        self._line_locks: defaultdict[Hashable, Lock] = defaultdict(Lock)
 
     async def claim(self, spec: BacklightSpec, found: Addresses, needs_pins: bool, as_found: bool = False) -> Claim:
-        """Take hold of a backlight's sensed lines, and of its pins if it needs them. Raises HardwareError.
+        """Claim a backlight's sensed lines, and with `needs_pins` its pins too. Raises HardwareError.
 
-        The lines come first, so that a light that is found on is guarded from the first moment. The pins are dark, or
-        with `as_found` as they were.
+        The lines come first, so that a light that is already on is guarded from the first moment. The pins are set to
+        off, or with `as_found` keep their levels.
         """
         lines: dict[SenseLine, SensedLine] = {}
 
         async def watch(sensed: SenseLine) -> None:
-            async with self._one_request[address := found[sensed.line]]:
+            async with self._line_locks[address := found[sensed.line]]:
                 lines[sensed] = await self._watch(address, sensed)
 
         await all_of(*map(watch, spec.sensed_lines))
@@ -57,7 +57,7 @@ class Claims:
         return Claim({pin: found[pin] for pin in spec.pins}, lines, ports)
 
     async def _watch(self, address: Hashable, sensed: SenseLine) -> SensedLine:
-        """The line, set up as `sensed` says. Whoever changes that has first darkened the lights that it guards."""
+        """Return the line, configured as `sensed`. Before a change, the caller must turn off the lights it guards."""
         if address in self.lines and self.lines[address].is_gone:
             await self.lines.pop(address).close()
         if line := self.lines.get(address):
@@ -75,10 +75,10 @@ class Claims:
         self.lines[address] = line
         return line
 
-    async def release_lines(self, is_spare: Callable[[Hashable, SensedLine], bool]) -> None:
+    async def release_lines(self, is_unused: Callable[[Hashable, SensedLine], bool]) -> None:
         async def release(address: Hashable) -> None:
-            async with self._one_request[address]:
-                if address in self.lines and is_spare(address, self.lines[address]):
+            async with self._line_locks[address]:
+                if address in self.lines and is_unused(address, self.lines[address]):
                     await self.lines.pop(address).close()
 
-        await all_of(*(release(address) for address, line in self.lines.items() if is_spare(address, line)))
+        await all_of(*(release(address) for address, line in self.lines.items() if is_unused(address, line)))

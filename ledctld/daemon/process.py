@@ -1,4 +1,4 @@
-"""The daemon as a whole: start, reload and stop. What the first light does not need is imported later."""
+"""The daemon's start, reload and stop. Modules that the first light does not need are imported late."""
 
 import contextlib
 import gc
@@ -35,14 +35,14 @@ from ledctld.store.saved_levels import SavedState
 from ledctld.tracing.pin_changes import Observer, Probe
 
 log = logging.getLogger("ledctld")
-# A start or reload that is stuck in a device may hold up the stop for this long. The lights are off by then.
+# A start or reload that is blocked in a device may delay the stop for this long. The lights are already off.
 CHANGE_PATIENCE_SECONDS = 15.0
 # After a bug, the orderly stop may not work either. The unit then parks the pins.
 STOP_AFTER_BUG_SECONDS = 3.0
 
 
 class InternalError(LedctldError):
-    """A bug of our own. The lights can no longer be vouched for, so the daemon ends and the unit restarts it."""
+    """A bug in the daemon. Protection may no longer work, so the daemon ends and systemd restarts it."""
 
     exit_code = os.EX_SOFTWARE
 
@@ -61,7 +61,7 @@ class Options(NamedTuple):
 
 
 class Daemon:
-    """Puts every layer together and runs the main loop. The start and the reloads take turns, and a stop ends them."""
+    """Connects the layers and runs the main loop. The start and the reloads run one at a time; a stop aborts them."""
 
     def __init__(self, options: Options) -> None:
         self._options = options
@@ -80,21 +80,21 @@ class Daemon:
         self._entries = SysfsEntries()
         self._status = UnitStatus(options.simulate)
         self._changes = OneAtATime()
-        # What `run` ends with, if the daemon has stopped by itself.
+        # The error that `run` raises, if the daemon has stopped by itself.
         self._failure: LedctldError | None = None
 
     def run(self) -> None:
-        """Run the daemon until SIGTERM or SIGINT. However it ends, the outputs are put away first."""
+        """Run the daemon until SIGTERM or SIGINT. The outputs are stopped before this returns or raises."""
         options, loop = self._options, self._loop
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.on_signal(number, self._begin_stop)
-        # A reload logs its own refusal.
+        # A failed reload logs its own error.
         loop.on_signal(signal.SIGHUP, lambda: self._changes.run(self._reload).tolerate(LedctldError))
         try:
             board = self._load_board()
         except NoBoardError as error:
             if self._is_early_boot():
-                return self._rest_until_described(error)
+                return self._report_no_board(error)
             raise
         hardware = Hardware(self.simulation or LinuxBackend(), TimingThreads(), self._probe)
         stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir, is_simulated=options.simulate))
@@ -104,7 +104,7 @@ class Daemon:
         on_bug(self._on_bug)
         with ExitStack() as stack:
             self._start_trace(board, stack)
-            task = spawn(self._live(board))
+            task = spawn(self._main(board))
             task.when_done(partial(self._end, task))
             loop.run()
         if self._failure:
@@ -112,9 +112,9 @@ class Daemon:
         return None
 
     def _is_early_boot(self) -> bool:
-        """Whether this start is part of the boot.
+        """Return whether this start is part of the boot.
 
-        The unit starts before the bus does, so a missing socket tells a boot from a start by hand.
+        At boot the unit starts before the bus does, so the bus's socket is missing only then.
         """
         return self._options.wait_for_bus and self._link.is_absent()
 
@@ -122,10 +122,10 @@ class Daemon:
         config, cache = self._options.config, self._options.cache_dir
         return load_board(config, LineNames(), partial(tree_cache.parse_through, cache) if cache else None)
 
-    def _rest_until_described(self, error: NoBoardError) -> None:
-        """End quietly on an empty board file.
+    def _report_no_board(self, error: NoBoardError) -> None:
+        """Report an empty board file without failing.
 
-        At boot, a package that nobody has set up yet is no failure. Started by hand, it is.
+        At boot, a package that nobody has configured yet is not an error. In a manual start it is an error.
         """
         log.info("%s", error)
         systemd.ready("no backlight is described yet")
@@ -141,11 +141,11 @@ class Daemon:
 
     @property
     def _may_keep(self) -> bool:
-        """Whether `on-stop: keep` is obeyed. It is not after a failed start, or a bug."""
+        """Whether `on-stop: keep` applies. It does not apply after a failed start or a bug."""
         return self._status.is_ready and not isinstance(self._failure, InternalError)
 
-    async def _live(self, board: Board) -> None:
-        """Start, wait for the stop, and put the outputs away."""
+    async def _main(self, board: Board) -> None:
+        """Start, wait for the stop request, and stop the backlights."""
         try:
             await self._changes.run(partial(self._start, board))
             await self.running.stopping
@@ -159,7 +159,7 @@ class Daemon:
             await self.running.stop(self._may_keep)
 
     def _end(self, task: Future[None]) -> None:
-        """Leave the main loop. Any error but one of our own kind goes on from here, as a bug."""
+        """Quit the main loop. An exception that is not a LedctldError propagates, as a bug."""
         self._loop.quit()
         try:
             task.result()
@@ -168,7 +168,7 @@ class Daemon:
                 self._failure = error.located() if isinstance(error, HardwareError) else error
 
     async def _start(self, board: Board) -> None:
-        """Light first, then the bus, and only then tell systemd."""
+        """Turn the lights on, then join the bus, and only then notify systemd."""
         running = self.running
         try:
             await running.unless_stopping(spawn(self._link.require_bus()))
@@ -180,7 +180,7 @@ class Daemon:
             gc.enable()
             await self._link.join(self, self._announce_ready)
         except Exception:
-            # Before a reload that waits for its turn can begin.
+            # Now, so that a queued reload cannot begin.
             self._begin_stop()
             raise
 
@@ -192,7 +192,7 @@ class Daemon:
         await log_outbox.sent()
 
     def _publish(self) -> None:
-        """Show the board that is now in force on the bus, in sysfs and in the unit's status."""
+        """Update the bus, sysfs and the unit's status for the board file that is now in force."""
         for warning in self.running.board.warnings:
             log.warning("%s", warning)
         policies = [backlight.policy for backlight in self.running.backlights.values()]
@@ -218,9 +218,9 @@ class Daemon:
             log.info("reloaded %s", self._options.config)
             remark = ""
         except Exception as error:
-            refusal = error.located() if isinstance(error, HardwareError) else error
-            log.error("the board file was not reloaded, and the old one stays in force:\n%s", refusal)
-            raise refusal from None
+            reported = error.located() if isinstance(error, HardwareError) else error
+            log.error("the board file was not reloaded, and the old one stays in force:\n%s", reported)
+            raise reported from None
         finally:
             if not self.running.stopping.done:
                 self._status.announce_ready(remark)
@@ -235,12 +235,12 @@ class Daemon:
         self._begin_stop()
 
     def _on_bug(self) -> None:
-        """Turn the lights off and end. Any exception on the main loop may have come from something that protects."""
+        """Turn the lights off and end, because any exception on the main loop may have come from protection code."""
         if isinstance(self._failure, InternalError):
             return
         self._failure = InternalError("an internal error has ended the daemon, so the lights have been turned off")
         Timer(self._loop.quit).start(STOP_AFTER_BUG_SECONDS)
-        # The interlock needs none of the Python that has just failed.
+        # This cut does not depend on the Python code that has just failed.
         for output in self.running.outputs:
             output.emergency_cut()
         with contextlib.suppress(Exception):

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.daemon.backlight import STOP_PATIENCE_SECONDS, Backlight, Services
-from ledctld.daemon.claims import Claims, require_one_job
+from ledctld.daemon.claims import Claims, require_distinct_pins
 from ledctld.daemon.park import has_rival, park_if_driven
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError
 from ledctld.hw.backend import Addresses
@@ -62,7 +62,7 @@ class RunningBoard:
         self.backlights = {name: self.make_backlight(spec) for name, spec in board.backlights.items()}
         try:
             found = await self.unless_stopping(in_background(backend.locate_pins, board, board.backlights))
-            require_one_job(found, {})
+            require_distinct_pins(found, {})
         except HardwareError:
             if not may_wait or await in_background(has_rival, backend, board.pins):
                 raise
@@ -83,7 +83,7 @@ class RunningBoard:
 
     async def _find_pins(self, backlight: Backlight) -> Addresses:
         found = await in_background(self.hardware.backend.locate_pins, self.board, [backlight.spec.name])
-        require_one_job(found, self.addresses(but=[backlight]) | self.reserved)
+        require_distinct_pins(found, self.addresses(but=[backlight]) | self.reserved)
         return found
 
     def make_output(self, spec: BacklightSpec, ports: Ports) -> Output:

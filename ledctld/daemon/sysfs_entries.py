@@ -1,4 +1,4 @@
-"""Keeping the entries under /sys/class in step with the running board."""
+"""Creating and removing the entries under /sys/class as the board file changes."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, TypeAlias
@@ -15,9 +15,9 @@ Key = tuple[type[Entry], Policy, str, int, str]
 
 
 def _wanted(policies: Iterable[Policy]) -> Iterator[Key]:
-    """The entries that these backlights ask for.
+    """Yield the entries that these backlights' specs ask for.
 
-    Each kind is imported only for a board that has it, because imports delay the first light.
+    Each kind of entry is imported only if the board has one, because imports delay the first light.
     """
     for policy in policies:
         spec, levels = policy.spec, policy.levels
@@ -32,13 +32,13 @@ def _wanted(policies: Iterable[Policy]) -> Iterator[Key]:
 
 
 class SysfsEntries:
-    """The entries that exist now. One stays for as long as its name, range and scale do."""
+    """The entries that exist now. An entry is kept while its name, range and scale stay the same."""
 
     def __init__(self) -> None:
         self._entries: dict[Key, Entry] = {}
 
     def update(self, policies: Iterable[Policy]) -> None:
-        """One that could not be made is tried again, since its module may have been loaded since."""
+        """Make the entries match the specs. A failed entry is retried, because its module may be loaded by now."""
         wanted = list(_wanted(policies))
         for key, entry in list(self._entries.items()):
             if key not in wanted or not entry.exists:

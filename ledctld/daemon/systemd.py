@@ -1,4 +1,4 @@
-"""What systemd is told. Outside systemd, all of it is a no-op."""
+"""Notifications to systemd. Outside systemd, they do nothing."""
 
 import logging
 import os
@@ -29,7 +29,7 @@ def _send(message: str) -> None:
         log.warning("cannot notify systemd: %s", error.strerror)
 
 
-def _tell(*assignments: str) -> None:
+def _notify(*assignments: str) -> None:
     if "NOTIFY_SOCKET" in os.environ:
         outbox.put(partial(_send, "\n".join(assignments).encode(errors="replace").decode()))
 
@@ -40,37 +40,37 @@ def _status(text: str) -> str:
 
 
 def ready(status_text: str) -> None:
-    _tell("READY=1", _status(status_text))
+    _notify("READY=1", _status(status_text))
 
 
 def status(text: str) -> None:
-    _tell(_status(text))
+    _notify(_status(text))
 
 
 def reloading() -> None:
-    _tell("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+    _notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
 
 
 def stopping() -> None:
-    _tell("STOPPING=1")
+    _notify("STOPPING=1")
 
 
 class Watchdog:
-    """Makes a round every few seconds: it calls `look`, and feeds systemd's watchdog if the other threads run too."""
+    """Every few seconds: calls `check_devices`, and feeds systemd's watchdog if the native threads are alive."""
 
-    def __init__(self, threads_alive: Callable[[], bool], look: Callable[[], None]) -> None:
-        self._threads_alive, self._look = threads_alive, look
-        self._timer = Timer(self._make_round)
+    def __init__(self, threads_alive: Callable[[], bool], check_devices: Callable[[], None]) -> None:
+        self._threads_alive, self._check_devices = threads_alive, check_devices
+        self._timer = Timer(self._tick)
         timeout = os.environ.get("WATCHDOG_USEC", "")
         is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         self._feed_every = int(timeout) / 1e6 / PINGS_PER_TIMEOUT if timeout.isdecimal() and is_ours else 0
         if self._feed_every or "NOTIFY_SOCKET" in os.environ:
-            self._make_round()
+            self._tick()
 
-    def _make_round(self) -> None:
+    def _tick(self) -> None:
         self._timer.start(min(self._feed_every or LONGEST_ROUND_SECONDS, LONGEST_ROUND_SECONDS))
         if self._feed_every and self._threads_alive():
-            _tell("WATCHDOG=1")
+            _notify("WATCHDOG=1")
         elif self._feed_every:
             log.error("a thread that drives or guards the lights does not answer, so the watchdog is not fed")
-        self._look()
+        self._check_devices()

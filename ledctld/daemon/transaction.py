@@ -9,7 +9,7 @@ from contextlib import AsyncExitStack
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.daemon.backlight import Backlight, Stage
 from ledctld.daemon.backlight_sensors import BacklightSensors
-from ledctld.daemon.claims import Claim, require_one_job
+from ledctld.daemon.claims import Claim, require_distinct_pins
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.loop import guarded
 from ledctld.loop.tasks import all_of, detach, first_of, in_background, spawn
@@ -75,7 +75,7 @@ class Transaction:
         running, board = self._running, self._board
         names = list(filter(self._needs_claim, board.backlights))
         found = await in_background(running.hardware.backend.locate_pins, board, names) if names else {}
-        require_one_job(found, running.addresses(but=self._affected))
+        require_distinct_pins(found, running.addresses(but=self._affected))
         running.reserved = found
         running.hardware.timing.configure(board.timing)
 

@@ -7,35 +7,35 @@ from ledctld.daemon import systemd
 from ledctld.policy.policy import Policy
 
 
-def _trouble(policy: Policy) -> str:
+def _problem(policy: Policy) -> str:
     fault, awaited = policy.faults.worst, policy.waiting_for
     return ", ".join(filter(None, (fault and f"{fault} fault", awaited and f"waiting for {awaited}")))
 
 
 class UnitStatus:
-    """Counts the backlights, names each that has a fault or waits for something, and keeps systemd up to date."""
+    """Tells systemd the number of backlights, and which backlights have a fault or are waiting."""
 
     def __init__(self, is_simulated: bool) -> None:
         self._kind = "simulated backlight" if is_simulated else "backlight"
-        self._troubles: dict[Policy, str] = {}
+        self._problems: dict[Policy, str] = {}
         self.is_ready = False
 
     def update(self, policies: Sequence[Policy]) -> None:
-        for policy in set(policies) - self._troubles.keys():
+        for policy in set(policies) - self._problems.keys():
             policy.listeners.append(partial(self._on_change, policy))
-        self._troubles = {policy: _trouble(policy) for policy in policies}
+        self._problems = {policy: _problem(policy) for policy in policies}
 
     def text(self, remark: str = "") -> str:
-        count = len(self._troubles)
-        troubles = (f"{policy.spec.name}: {trouble}" for policy, trouble in self._troubles.items() if trouble)
-        return "; ".join([f"{count} {self._kind}{'' if count == 1 else 's'}", *filter(None, [remark]), *troubles])
+        count = len(self._problems)
+        problems = (f"{policy.spec.name}: {problem}" for policy, problem in self._problems.items() if problem)
+        return "; ".join([f"{count} {self._kind}{'' if count == 1 else 's'}", *filter(None, [remark]), *problems])
 
     def announce_ready(self, remark: str = "") -> None:
         self.is_ready = True
         systemd.ready(self.text(remark))
 
     def _on_change(self, policy: Policy) -> None:
-        if policy in self._troubles and self._troubles[policy] != (trouble := _trouble(policy)):
-            self._troubles[policy] = trouble
+        if policy in self._problems and self._problems[policy] != (problem := _problem(policy)):
+            self._problems[policy] = problem
             if self.is_ready:
                 systemd.status(self.text())

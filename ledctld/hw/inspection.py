@@ -1,4 +1,4 @@
-"""Noticing that the device behind a backlight's pins has gone, or has come back blank, with no write to show it."""
+"""Reading a backlight's pins back, to detect a device that was removed or reset between writes."""
 
 from collections.abc import Callable, Hashable
 
@@ -12,7 +12,7 @@ from ledctld.loop.tasks import OneAtATime, in_background
 # One failed transfer must not blink the light.
 READ_ATTEMPTS = 3
 
-# By role: the number that each port shows, None if that cannot be told, or why it cannot be read.
+# For each role: the port's value, None if the value is unknown, or the error from the read.
 Readings = dict[int, int | OSError | None]
 
 
@@ -28,49 +28,49 @@ def _read(ports: dict[int, Port], may_wait: bool) -> Readings:
 
 
 class Inspection:
-    """Compares a gate's ports with what was last written to them, and gives `on_loss` any difference.
+    """Compares a gate's ports with the values last written, and calls `on_loss` for each difference or read error.
 
-    That is also given the port that cannot be reached, if there is one.
-    `rest` names the present pause between writes, and gives None while the pins are being moved.
+    `on_loss` is given the error, and the port's role if the port cannot be reached.
+    `idle_period` returns a value that identifies the present pause between writes, or None during a write.
     """
 
     def __init__(
-        self, gate: Gate, rest: Callable[[], Hashable], on_loss: Callable[[WriteError, int | None], None]
+        self, gate: Gate, idle_period: Callable[[], Hashable], on_loss: Callable[[WriteError, int | None], None]
     ) -> None:
-        self._gate, self._rest, self._on_loss = gate, rest, on_loss
+        self._gate, self._idle_period, self._on_loss = gate, idle_period, on_loss
         self._slow_ports = {role: port for role, port in gate.ports.by_role.items() if port.is_slow}
         self._slow_reads = OneAtATime()
         self._is_closed = False
 
     def run(self) -> None:
-        """See whether the devices are still there, and as they were left.
+        """Check that the devices still exist and still have their settings.
 
-        What the kernel knows by itself is judged at once. A slow device is asked in the background.
+        State that the kernel holds is checked at once. A slow device is read in the background.
         """
         if not self._is_closed:
-            self._judge(self._rest(), _read(self._gate.ports.by_role, may_wait=False))
+            self._compare(self._idle_period(), _read(self._gate.ports.by_role, may_wait=False))
             if self._slow_ports:
                 self._slow_reads.run(self._read_slow_ports)
 
     async def _read_slow_ports(self) -> None:
         if not self._is_closed:
-            self._judge(self._rest(), await in_background(_read, self._slow_ports, True))
+            self._compare(self._idle_period(), await in_background(_read, self._slow_ports, True))
 
-    def _judge(self, rest_before: Hashable, readings: Readings) -> None:
+    def _compare(self, period: Hashable, readings: Readings) -> None:
         for role, seen in readings.items():
             if isinstance(seen, OSError):
                 cause = f"its pins cannot be reached: {seen.strerror}"
                 self._on_loss(WriteError("io", cause, seen.errno in GONE, device_is_in_doubt=True), role)
-            elif seen is not None and rest_before and rest_before == self._rest() and self._differs(role, seen):
+            elif seen is not None and period and period == self._idle_period() and self._differs(role, seen):
                 self._on_loss(WriteError("io", "its pins have lost their setting", device_is_gone=True), None)
 
     def _differs(self, role: int, seen: int) -> bool:
         gate = self._gate
-        # A timing thread moves its lines all the time.
+        # A timing thread changes its lines all the time, so there is no value to compare.
         written = None if role == SIGNAL and gate.timed else gate.native.value(role)
         return written is not None and bool(gate.ports.by_role[role].contradicts(seen, written))
 
     async def close(self) -> None:
-        """Stop, and wait until no read is under way, so that the ports can be released."""
+        """Stop, and wait until no read is in progress, so that the ports can be released."""
         self._is_closed = True
         await self._slow_reads.idle

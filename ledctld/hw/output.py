@@ -1,4 +1,4 @@
-"""A backlight's pins as the policy sees them: ask for a light, and hear when it is there."""
+"""The output for a backlight on pins: it takes the requested light, and reports when the pins show that light."""
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -17,13 +17,13 @@ from ledctld.wiring import Pin, SenseLine
 
 
 def _ignore(*_arguments: object) -> None:
-    """Stands in for a listener until there is one."""
+    """The default listener."""
 
 
 class Output:
-    """Runs the sequencer's moves on the main loop, always towards the newest light asked for.
+    """Runs the sequencer's moves on the main loop, always towards the most recently requested light.
 
-    `found` is the light that is on the pins already, if it is to stay.
+    `found` is the light that the pins already show, if that light is to stay on.
     """
 
     def __init__(self, gate: Gate, found: Light | None) -> None:
@@ -35,11 +35,11 @@ class Output:
         self._sequencer = Sequencer(gate, found, lambda seconds: self._before_dark(seconds))
         self._move: Waits | None = None
         self._trips_seen = self._moves_begun = 0
-        self._inspection = Inspection(gate, self._rest, self._on_loss)
+        self._inspection = Inspection(gate, self._idle_period, self._on_loss)
         self._is_parked = self._is_closed = self._is_advancing = False
         self._reported = self._state_to_report()
         self._timer = Timer(self._advance)
-        # Callers of `settled`. Those who came after the present move began must also wait for the next.
+        # Callers of `settled`. A caller that came after the present move began must also wait for the next move.
         self._waiting_for_move: list[Future[None]] = []
         self._waiting: list[Future[None]] = []
         gate.listen(self._advance)
@@ -60,13 +60,13 @@ class Output:
 
     @property
     def stuck(self) -> bool:
-        """Whether no pin is known to hold the light off, so it may be on."""
+        """Whether the light may be on, because no pin is known to hold it off."""
         is_in_doubt = self._cut_has_failed or (bool(self._gate.gone_while_lit) and self._sequencer.is_dark)
         return is_in_doubt and not self._gate.is_surely_dark
 
     @property
     def is_lost(self) -> bool:
-        """Whether only claiming the pins anew can help. Pins that may yet be turned off are not given up."""
+        """Whether the pins must be claimed again. Pins that may still be turned off do not count as lost."""
         failure = self.failure
         return bool(failure and (failure.device_is_gone or (failure.device_is_in_doubt and self._sequencer.is_dark)))
 
@@ -79,36 +79,37 @@ class Output:
         return self.shown, self.failure, self.stuck, self.is_lost
 
     def listen(self, on_change: Callable[[], None]) -> None:
-        """Have `on_change` called when `shown`, `failure`, `stuck` or `is_lost` has changed."""
+        """Call `on_change` whenever `shown`, `failure`, `stuck` or `is_lost` has changed."""
         self._on_change = on_change
 
     def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None:
-        """Have the policy told of each trip, and before the light goes dark.
+        """Call `on_trip` after each trip, and `before_dark` just before a request turns the light off.
 
-        No light is made after a trip until `on_trip` has returned. `before_dark` is told for how many seconds the light
-        has been on, just before a request turns it off.
+        After a trip, the light stays off until `on_trip` has returned. `before_dark` is given the number of seconds
+        for which the light has been on.
         """
         self._on_trip, self._before_dark = on_trip, before_dark
 
     def show(self, light: Light | None, supplied: bool = True, cap: float = math.inf) -> None:
-        """Move the pins to this light.
+        """Start moving the pins to this light. `supplied` says whether the chip may have power.
 
-        `cap` is the highest share of the full current that may reach the LEDs on the way.
+        `cap` is the highest share of the full current that may reach the LEDs during the move.
         """
         if not self._is_parked:
             self._sequencer.goal = Goal(light, supplied, cap)
         self._advance()
 
     def renumber(self, levels: Levels) -> None:
-        """Give the light that is shown its level under another board file. The pins stay as they are."""
+        """Recompute the level of `shown` for a new table of levels. The pins do not change."""
         if shown := self.shown:
             self._sequencer.shown = levels.light_found(shown.setting, shown.share)
 
     def cycle_supply(self) -> None:
-        """Take the chip's power away for its whole off time, before it is lit again."""
+        """Remove the chip's power for its whole off time, before the light next comes on."""
         self._sequencer.must_cycle_supply = True
 
-    def _rest(self) -> tuple[int, int] | None:
+    def _idle_period(self) -> tuple[int, int] | None:
+        """Return a value that identifies the present pause between moves, or None during a move or a cut."""
         trips = self._gate.native.trips()
         return (self._moves_begun, trips) if self._move is None and trips == self._trips_seen else None
 
@@ -117,7 +118,7 @@ class Output:
         if role is not None and loss.device_is_gone and self.shown:
             self._gate.gone_while_lit.add(role)
         if not self._is_closed and not (known and (known.device_is_gone or not loss.device_is_gone)):
-            self._sequencer.note_failure(loss)
+            self._sequencer.record_failure(loss)
             self._gate.native.cut(drop_supply=False)
             self._advance()
 
@@ -127,23 +128,23 @@ class Output:
         return not self._is_closed and not (failure and (failure.device_is_gone or failure.device_is_in_doubt))
 
     def retry(self) -> None:
-        """Forget a failure, and try the pins again."""
+        """Clear the failure, and try the pins again."""
         if self.failure and self._may_retry:
-            self._sequencer.forget_failure()
+            self._sequencer.clear_failure()
             if self._cut_has_failed:
                 self._gate.native.cut(drop_supply=False)
             self._advance()
 
     def reprogram(self) -> None:
-        """Go through the off state and write every pin again, for a chip that has forgotten its setting."""
+        """Turn the light off and write every pin again, for a chip that has lost its setting."""
         if self._may_retry:
-            self._sequencer.forget_failure()
+            self._sequencer.clear_failure()
             self._sequencer.write.distrust_ports()
             self._gate.native.cut(drop_supply=False)
             self._advance()
 
     def park(self) -> None:
-        """Start going to the off state, and stay there until `unpark`."""
+        """Start turning the light and its supply off, and ignore `show` until `unpark`."""
         self._is_parked = True
         self._sequencer.goal = Goal(None, supplied=False)
         self._advance()
@@ -178,14 +179,14 @@ class Output:
         return self._gate.timed.statistics() if self._gate.timed and not self._is_closed else {}
 
     async def settled(self) -> None:
-        """Wait until the pins have reached what was asked, or failed to."""
+        """Wait until the pins show the requested light, or a write has failed."""
         future: Future[None] = Future()
         self._waiting.append(future)
         self._advance()
         await future
 
     async def close(self) -> None:
-        """Release the pins as they are."""
+        """Release the pins without changing their levels."""
         if not self._is_closed:
             self._is_closed, self._move = True, None
             self._timer.cancel()
@@ -194,10 +195,10 @@ class Output:
             await self._gate.close()
 
     def _advance(self) -> None:
-        """Do whatever can be done now. It is called for every request, timer and finished write."""
-        # A listener may ask for something new, which the loop below then picks up.
+        """Run the moves as far as possible without waiting. Called for every request, timer and finished write."""
+        # A listener may make a new request. The loop that is already running then handles that request.
         if not self._is_advancing:
-            # Even inside a client's request, an exception here could leave a trip unheard.
+            # An exception here could lose a trip, so it ends the daemon even during a client's request.
             guarded(self._advance_and_report)
 
     def _advance_and_report(self) -> None:
@@ -221,7 +222,7 @@ class Output:
             Mailbox().post(partial(waiting.pop(0).resolve, None))
 
     def _begin_next_move(self) -> Waits | None:
-        # During a fade the pins are never at rest, so one whole move from light to light counts as settled.
+        # During a fade the pins never stop changing, so one complete move between two lights counts as settled.
         if self._sequencer.is_lit_as_wanted and not self._is_parked:
             self._release(self._waiting_for_move)
         self._waiting_for_move += self._waiting
@@ -231,17 +232,17 @@ class Output:
         return move
 
     def _run_until_waiting(self) -> None:
-        """Run moves until one has to wait. A trip ends any move at once."""
+        """Run moves until a move has to wait. A trip aborts any move at once."""
         while True:
             if (trips := self._gate.native.trips()) != self._trips_seen:
                 self._trips_seen = trips
-                self._move = self._sequencer.follow_cut(trips)
+                self._move = self._sequencer.await_cut(trips)
                 self._on_trip()
             try:
                 self._move = self._move or self._begin_next_move()
                 wait = next(self._move, None) if self._move else UNTIL_WOKEN
             except WriteError as failure:
-                self._sequencer.note_failure(failure)
+                self._sequencer.record_failure(failure)
                 self._gate.native.cut(drop_supply=False)
                 continue
             if wait is None:

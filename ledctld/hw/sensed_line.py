@@ -1,4 +1,4 @@
-"""A sensed line under the interlock's watch. It belongs to the running board, not to a board file."""
+"""A sensed line that the interlock watches. The line belongs to the running board, so it survives a reload."""
 
 import errno
 import os
@@ -19,7 +19,7 @@ DEBOUNCE_ROUNDING_SECONDS = 0.02
 READ_TIMEOUT_SECONDS = 5.0
 # Longer than the watch takes to see that a line has stopped chattering.
 CHATTER_END_SECONDS = 0.25
-# A line on an expander is read this often too, since any read of its chip can clear its interrupt.
+# A line on an expander is also polled this often, because any read of the expander can clear its interrupt.
 POLL_SECONDS = 0.1
 NO_BLANKING = -1
 
@@ -29,17 +29,17 @@ def _settings(sensed: SenseLine) -> tuple[bool, str, float]:
 
 
 class SensedLine:
-    """One requested line and the native thread that watches it. Its listeners hear of each reading."""
+    """One requested line and the native thread that watches it. The listeners are called after each reading."""
 
     def __init__(self, sensed: SenseLine, request: InputLine, hardware: Hardware) -> None:
         self.sensed = sensed
-        # As it was first spelled, so that its faults outlast another spelling.
+        # The line's first name, so that its faults survive a reload that names the line differently.
         self.label = sensed.line.identity
         self.listeners: list[Callable[[], None]] = []
         poll_every = round(POLL_SECONDS * 1e9) if request.can_lose_events else 0
         self.native = _native.Watch(request.fileno(), request.has_level, poll_every)
         self._request = request
-        self._is_settled = self._is_silent = self._is_missed = self._is_closed = False
+        self._is_settled = self._is_unresponsive = self._chip_is_missing = self._is_closed = False
         self._last_ping = 0
         self._timing = hardware.timing
         self._events = FdWatch(self.native.fileno(), self._on_reading)
@@ -47,7 +47,7 @@ class SensedLine:
 
     @classmethod
     async def request(cls, sensed: SenseLine, hardware: Hardware) -> "SensedLine":
-        """Claim a sensed line and start watching it. No guard may use it before it has settled."""
+        """Claim a sensed line and start watching it. Await `settle` before making a guard for the line."""
         request = await in_background(hardware.backend.request_input, sensed)
         try:
             return cls(sensed, request, hardware)
@@ -61,15 +61,15 @@ class SensedLine:
 
     @property
     def error(self) -> str | None:
-        """Why the line cannot be read, while that is so."""
-        if number := errno.ENODEV if self._is_missed else self.native.state()[2]:
+        """Why the line cannot be read; None if it can be read."""
+        if number := errno.ENODEV if self._chip_is_missing else self.native.state()[2]:
             return os.strerror(number)
-        return "it does not answer" if self._is_silent else None
+        return "it does not answer" if self._is_unresponsive else None
 
     @property
     def is_gone(self) -> bool:
-        """Whether its chip has been removed, so only a new request can help."""
-        return self._is_missed or self.native.state()[2] == errno.ENODEV
+        """Whether the line's chip was removed, so that the line must be requested again."""
+        return self._chip_is_missing or self.native.state()[2] == errno.ENODEV
 
     @property
     def raw_level(self) -> str:
@@ -79,64 +79,65 @@ class SensedLine:
         return self._is_settled and _settings(sensed) == _settings(self.sensed)
 
     def follow_priority(self) -> None:
+        """Give the watch thread the configured priority. The tests of release 0.4.0 replace this method by name."""
         with self._timing.warning_if_refused():
             self.native.set_priority(self._timing.cut_priority)
 
     def _on_reading(self) -> None:
         reset_eventfd(self.native.fileno())
-        self._is_silent = False
-        self._tell_listeners()
+        self._is_unresponsive = False
+        self._notify()
 
-    def _tell_listeners(self) -> None:
+    def _notify(self) -> None:
         for listener in list(self.listeners):
             listener()
 
     def check_device(self) -> None:
-        """See whether its chip is still there. Older kernels do not wake the watch when it goes."""
+        """Check that the line's chip still exists. Older kernels do not wake the watch when a chip is removed."""
         try:
             if not self.is_gone and not self._is_closed:
                 self._request.require_held()
         except OSError as error:
-            self._is_missed = error.errno in GONE
-            self._tell_listeners()
+            self._chip_is_missing = error.errno in GONE
+            self._notify()
 
     def retry(self) -> None:
-        """Read the line again, which ends an error that has passed."""
+        """Read the line again, which clears `error` if the cause has gone."""
         self.native.read_again()
 
     def ping(self) -> bool:
-        """Whether the thread has read the line since the last ping. Until it has, the line guards nothing."""
+        """Return whether the thread has read the line since the previous ping. If not, set `error`."""
         if self.native.has_read(self._last_ping):
             self._last_ping = self.native.read_again()
             return True
-        self._is_silent = True
-        self._tell_listeners()
+        self._is_unresponsive = True
+        self._notify()
         return False
 
-    async def _read_afresh(self) -> bool:
+    async def _read_again(self) -> bool:
         ticket = self.native.read_again()
         return await until(lambda: self.native.has_read(ticket), READ_TIMEOUT_SECONDS)
 
     async def catch_up(self) -> None:
-        """Wait until `active` and `error` cover all that the line has done so far."""
+        """Wait until `active` and `error` reflect every event on the line so far."""
         if self._is_closed:
             return
-        self._is_silent = not await self._read_afresh()
-        # If it goes on chattering, it stays active, which is the right answer.
+        self._is_unresponsive = not await self._read_again()
+        # A line that keeps chattering stays active, which is correct.
         await until(lambda: not self.native.state()[1], CHATTER_END_SECONDS)
 
     async def settle(self) -> None:
-        """Wait until the level can be trusted: a pull that was only now switched on takes time to move it."""
+        """Wait until the level is valid. A pull resistor that was just enabled takes time to move the line."""
         if self.sensed.bias != "as-is" and self._request.has_level:
             rounding = DEBOUNCE_ROUNDING_SECONDS if self.sensed.debounce else 0
             await sleep(BIAS_SETTLE_SECONDS + self.sensed.debounce + rounding)
-        self._is_silent = not await self._read_afresh()
+        self._is_unresponsive = not await self._read_again()
         if error := self.error:
             raise HardwareError(f"cannot read {self.label}: {error}")
         self._is_settled = True
 
     async def reconfigure(self, sensed: SenseLine) -> None:
-        # A refused change may have been made in part.
+        # A failed change may have been applied in part.
         self.sensed, self._is_settled = sensed, False
         await in_background(self._request.reconfigure, sensed)
         await self.settle()
@@ -152,7 +153,7 @@ class SensedLine:
 
 
 class LineGuard:
-    """Has the interlock cut one backlight whenever one sensed line is active, from now until it is closed."""
+    """Until it is closed, makes the interlock cut one backlight whenever one sensed line is active."""
 
     def __init__(self, spec: SenseSpec, line: SensedLine, gate: Gate) -> None:
         self.spec, self.line = spec, line

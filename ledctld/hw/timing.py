@@ -1,4 +1,4 @@
-"""The timing threads: one for each GPIO chip, so that a slow chip delays no other's edges."""
+"""The timing threads: one for each GPIO chip, so that a slow chip does not delay another chip's edges."""
 
 import errno
 import logging
@@ -37,9 +37,9 @@ class TimedSignal:
         self._outcome_seen = None
 
     def has_new_outcome(self) -> bool:
-        """Whether a request has ended since this was last asked.
+        """Return whether this channel's outcome has changed since the previous call.
 
-        `on_progress` is called for every channel of a thread alike.
+        This is needed because an event on one channel calls `on_progress` for every channel of the thread.
         """
         seen, self._outcome_seen = self._outcome_seen, self.outcome()
         return seen != self._outcome_seen
@@ -55,14 +55,14 @@ class TimedSignal:
         self._open_signals.remove(self)
 
     def close(self) -> None:
-        """Waits for the thread."""
+        """Remove the channel. This blocks until the thread has released it."""
         self._engine.remove(self._slot)
 
 
 class TimingThreads:
-    """Starts the timing threads and sets every native thread's priority.
+    """Starts the timing threads, and chooses every native thread's priority.
 
-    Real time is asked for; when it is refused, the threads run on without.
+    If real-time scheduling is refused, the threads run at normal priority.
     """
 
     def __init__(self) -> None:
@@ -95,7 +95,7 @@ class TimingThreads:
 
     @contextmanager
     def warning_if_refused(self) -> Iterator[None]:
-        """Around giving one of the interlock's threads its priority."""
+        """Catch a refusal to set an interlock thread's priority, and log it once."""
         try:
             yield
         except OSError as error:
@@ -120,7 +120,7 @@ class TimingThreads:
         self.cut_priority = self._highest_for_cuts(engine, spec.priority) if self.realtime else 0
 
     def _highest_for_cuts(self, engine: _native.Engine, priority: int) -> int:
-        """Tried out on the engine's thread, since limits, capabilities and cgroups all have a say."""
+        """Return the priority for cuts. It is found by trial, since rlimits, capabilities and cgroups all limit it."""
         above = min(priority + 1, TOP_PRIORITY)
         try:
             engine.set_priority(above)
@@ -140,7 +140,7 @@ class TimingThreads:
     def lock_memory(self) -> None:
         """Keep the process's memory resident.
 
-        It covers what exists now, so it is repeated when there are new threads.
+        Only existing memory is locked, so call this again after starting new threads.
         """
         try:
             if self.realtime:
@@ -192,6 +192,6 @@ class TimingThreads:
             signal.on_progress()
 
     def ping(self) -> bool:
-        """Whether every thread has run since this was last asked."""
+        """Return whether every timing thread has run since the previous call."""
         answers = [engine.ping() for engine in self._threads]
         return all(answers)

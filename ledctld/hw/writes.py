@@ -13,22 +13,22 @@ from ledctld.hw.gate import Gate
 from ledctld.hw.off_sequence import Step
 from ledctld.hw.timing import BURST_ATTEMPTS
 
-# Work that waits: it yields the most seconds to wait, and is resumed sooner whenever a write or a cut has ended.
+# A generator that yields the longest time to wait, in seconds. It is resumed earlier when a write or a cut ends.
 Waits = Generator[float, None, None]
 UNTIL_WOKEN = math.inf
-# Only a dead thread or device takes this long over one value.
+# Only a dead thread or device takes this long for one write.
 WRITE_TIMEOUT_SECONDS = 5.0
 
 
 class WriteError(Exception):
-    """The pins did not take a value. `kind` is the fault that this makes: io or timing."""
+    """A write failed. `kind` is the resulting fault: io or timing."""
 
     def __init__(self, kind: str, cause: str, device_is_gone: bool = False, device_is_in_doubt: bool = False) -> None:
         super().__init__(cause)
         self.kind, self.cause = kind, cause
-        # The device has been removed or has forgotten its set-up, so only claiming its pins anew can help.
+        # The device was removed or has lost its set-up, so its pins must be claimed again.
         self.device_is_gone = device_is_gone
-        # The device did not answer a read. It may have lost its set-up by the time that it answers again.
+        # The device did not answer a read. The device may have lost its set-up by the time it answers again.
         self.device_is_in_doubt = device_is_in_doubt
 
     @classmethod
@@ -38,24 +38,24 @@ class WriteError(Exception):
         return cls("io", f"writing to the pins failed: {os.strerror(outcome)}", outcome in GONE)
 
 
-def wait_until(deadline: float, or_until: Callable[[], bool]) -> Waits:
-    """Until the deadline has passed, or sooner if the condition comes true."""
-    while not or_until() and (left := deadline - time.monotonic()) > 0:
+def wait_until(deadline: float, condition: Callable[[], bool]) -> Waits:
+    """Wait until the deadline has passed or the condition is true."""
+    while not condition() and (left := deadline - time.monotonic()) > 0:
         yield left
 
 
-def _outcome_of(outcome: Callable[[], int | None], kind: str, silence: str) -> Generator[float, None, int]:
-    # A write that a trip has cancelled never ends: following the cut replaces whatever waited for it.
+def _outcome_of(outcome: Callable[[], int | None], kind: str, timeout_message: str) -> Generator[float, None, int]:
+    # A write that a trip has cancelled never completes: Output replaces this generator with `await_cut`.
     deadline = time.monotonic() + WRITE_TIMEOUT_SECONDS
     while (result := outcome()) is None or result == errno.ECANCELED:
         if (left := deadline - time.monotonic()) <= 0:
-            raise WriteError(kind, silence)
+            raise WriteError(kind, timeout_message)
         yield left
     return result
 
 
 class Writer:
-    """Makes one ordinary write at a time, and raises WriteError if it fails."""
+    """Makes one write at a time, outside a cut. Raises WriteError if the write fails."""
 
     def __init__(self, gate: Gate) -> None:
         self._gate = gate
@@ -64,15 +64,15 @@ class Writer:
         self._distrusted: set[int] = set()
 
     def resume_after(self, trip: int) -> None:
-        """Let later writes pass the gate, once the cut for `trip` has succeeded and the policy knows of it."""
+        """Let later writes pass the gate. Call this once the cut for `trip` has succeeded and the policy knows."""
         self._trip_seen, self._has_played = trip, False
 
     def distrust_ports(self) -> None:
-        """Make the next writes even if the pins seem to have their values."""
+        """Make the next writes even if the pins seem to have those values already."""
         self._distrusted = {SIGNAL, SELECT}
 
     def port(self, role: int, *numbers: int) -> Waits:
-        """Write the first of `numbers` that the port's driver takes. A port that the wiring lacks is skipped."""
+        """Write the first of `numbers` that the port's driver accepts. Do nothing if the wiring has no such port."""
         gate = self._gate
         if role not in gate.ports.by_role or (gate.holds(role, numbers[0]) and role not in self._distrusted):
             return
@@ -86,9 +86,9 @@ class Writer:
             raise WriteError.from_outcome(outcome)
 
     def step(self, step: Step) -> Waits:
-        """Make one write of an off sequence.
+        """Write one step.
 
-        A signal on GPIO lines goes through the timing thread, which keeps the chip's times.
+        A signal on GPIO lines goes through the timing thread, which meets the chip's timing.
         """
         if step.role == SIGNAL and (timed := self._gate.timed):
             self._has_played = True
@@ -99,7 +99,7 @@ class Writer:
             yield from self.port(step.role, *self._gate.ports.numbers_for(step))
 
     def check_waveform(self) -> None:
-        """Raise if the running waveform has failed, which it can with no request under way."""
+        """Raise WriteError if the running waveform has failed. A waveform can fail between requests."""
         outcome = self._gate.timed.outcome() if self._gate.timed and self._has_played else None
         if outcome and outcome != errno.ECANCELED:
             raise WriteError.from_outcome(outcome)

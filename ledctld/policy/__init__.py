@@ -1,1 +1,1 @@
-"""What to show. Nothing here does I/O."""
+"""Deciding what a backlight shows. Nothing in this package does I/O."""

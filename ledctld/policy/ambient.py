@@ -9,43 +9,43 @@ from ledctld.levels import interpolate
 from ledctld.policy.core import PolicyCore
 from ledctld.sensors.sampler import Reading
 
-# Nearer than this to the reading, the smoothed value has arrived.
-ARRIVED = 0.01
-# A change of one count is noise. Few sensors tell their count's size, so it is the smallest step seen.
+# The smoothed value has converged when it is this close to the reading.
+CONVERGED = 0.01
+# A change of one count is noise. Few sensors report the size of a count, so the smallest step seen is used.
 NOISE_COUNTS = 1.5
 MAX_NOISE_LUX = 2.0
-# But a count that is a good part of the whole curve is the signal itself, as from a sensor that gives only 0 or 1.
+# A count that spans much of the curve is not noise, as with a sensor that gives only 0 or 1.
 MAX_NOISE_OF_CURVE = 0.1
 
 
 class AmbientFollower:
-    """Turns a light sensor's readings into levels. It works in log(1 + lux), since the eye judges by ratios."""
+    """Converts a light sensor's readings to levels. It works in log(1 + lux), because the eye perceives ratios."""
 
     def __init__(self, policy: PolicyCore) -> None:
         self._policy = policy
         self._spec: AutoSpec | None = None
-        self._start_over()
+        self._reset()
 
-    def _start_over(self) -> None:
+    def _reset(self) -> None:
         self._smoothed: float | None = None
-        # Where the light last came to rest; None while it is following a change.
+        # The centre of the hysteresis band; None while the level is tracking a change.
         self._anchor: float | None = None
         self._last_lux = self._steady_lux = self._count_lux = math.inf
         self._is_readable = True
         self._policy.choice.curve_level = None
 
     def apply_spec(self, reading: Reading | None) -> None:
-        """Take up the spec after a start or reload, with the sensor's newest reading."""
+        """Apply the spec after a start or a reload. `reading` is the sensor's newest reading."""
         if self._policy.spec.auto != self._spec:
             self._spec = self._policy.spec.auto
-            self._start_over()
+            self._reset()
             if reading is not None:
                 self.on_reading(reading)
         elif self._smoothed is not None and self._policy.choice.auto:
-            self._follow(self._smoothed if self._anchor is None else self._anchor)
+            self._move_to(self._smoothed if self._anchor is None else self._anchor)
 
     def _without_noise(self, lux: float) -> float:
-        """The last reading that differed by more than noise."""
+        """Return the last reading that changed by more than noise."""
         if step := abs(lux - self._last_lux):
             self._count_lux = min(self._count_lux, step)
         self._last_lux = lux
@@ -56,7 +56,7 @@ class AmbientFollower:
         return self._steady_lux
 
     def on_reading(self, reading: Reading) -> None:
-        """Smooth the reading, and follow it if it has left the hysteresis."""
+        """Smooth the reading, and change the level if the result is outside the hysteresis band."""
         spec, choice = self._spec, self._policy.choice
         assert spec
         was_readable, self._is_readable = self._is_readable, not isinstance(reading, str)
@@ -69,17 +69,17 @@ class AmbientFollower:
         value = math.log1p(self._without_noise(max(reading, 0)))
         weight = 1 - math.exp(-spec.interval / spec.smoothing) if spec.smoothing else 1.0
         smoothed = value if self._smoothed is None else self._smoothed + weight * (value - self._smoothed)
-        arrived = abs(value - smoothed) < ARRIVED
-        self._smoothed = value if arrived else smoothed
+        converged = abs(value - smoothed) < CONVERGED
+        self._smoothed = value if converged else smoothed
         if not choice.auto or choice.curve_level is None:
             self._anchor = None
         if choice.auto and (self._anchor is None or abs(self._smoothed - self._anchor) > math.log1p(spec.hysteresis)):
-            self._follow(self._smoothed)
-            # Following on until the light has arrived keeps it from resting part-way.
-            near = arrived or abs(value - smoothed) < math.log1p(spec.hysteresis) / 4
+            self._move_to(self._smoothed)
+            # Tracking continues until the value has converged, so that the level does not stop part-way.
+            near = converged or abs(value - smoothed) < math.log1p(spec.hysteresis) / 4
             self._anchor = self._smoothed if near else None
 
-    def _follow(self, value: float) -> None:
+    def _move_to(self, value: float) -> None:
         """Move to the level that the curve gives for this log(1 + lux)."""
         assert self._spec
         policy, choice = self._policy, self._policy.choice

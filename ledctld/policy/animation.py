@@ -7,9 +7,9 @@ from ledctld.errors import InvalidRequestError
 from ledctld.levels import Levels, share_at_lightness
 from ledctld.loop.clock import Clock
 
-# At a screen's own 60 frames a second, the eye sees a movement and no steps, however large they are.
+# At a screen's own 60 frames a second, the eye sees smooth movement, however large the steps are.
 SHORTEST_FRAME_SECONDS = 1 / 60
-# A slower ramp needs a frame only for each step of this much lightness, a quarter of the least that can be seen.
+# A slow ramp needs only one frame for each step of this much lightness: a quarter of the smallest visible step.
 LIGHTNESS_PER_FRAME = 0.25
 LONGEST_FRAME_SECONDS = 0.1
 FOREVER = -1
@@ -26,7 +26,7 @@ class Ramp(NamedTuple):
     seconds: float
 
     def frame_at(self, elapsed: float, levels: Levels) -> tuple[float, float]:
-        """The level and how long it holds. It moves evenly in lightness, whatever the backlight's own scale."""
+        """Return the level and how long it lasts. The ramp is linear in lightness, whatever the backlight's scale."""
         left = self.seconds - elapsed
         if self.start == self.end:
             return self.start, left
@@ -36,7 +36,7 @@ class Ramp(NamedTuple):
         level = levels.level_at(share_at_lightness(value)) if is_lit else 0
         frame = LIGHTNESS_PER_FRAME * self.seconds / max(abs(end - start), LIGHTNESS_PER_FRAME)
         frame = min(max(frame, SHORTEST_FRAME_SECONDS), LONGEST_FRAME_SECONDS)
-        # Frames are counted from the ramp's start, so that a late one does not lower their rate.
+        # Frames are counted from the ramp's start, so that a late frame does not lower the frame rate.
         return min(max(level, min(self.start, self.end)), max(self.start, self.end)), min(left, frame - elapsed % frame)
 
 
@@ -48,7 +48,7 @@ class Animation(NamedTuple):
     repeat: int = 1
 
     def at(self, elapsed: float, levels: Levels) -> tuple[float, float] | None:
-        """The level and how long it holds, or None once the animation is over."""
+        """Return the level and how long it lasts, or None once the animation is over."""
         rounds, elapsed = divmod(elapsed, sum(ramp.seconds for ramp in self.ramps))
         if self.repeat != FOREVER and rounds >= self.repeat:
             return None
@@ -64,7 +64,7 @@ def fade(start: float, end: float, seconds: float) -> Animation:
 
 
 def pattern(steps: Sequence[tuple[int, int]], repeat: int) -> Animation:
-    """An animation of steps. Each (level, ms) moves to the next step's level in that time; the last, to the first's."""
+    """Return a pattern. Each (level, ms) step ramps to the next step's level; the last step ramps to the first."""
     if repeat < 1 and repeat != FOREVER:
         raise InvalidRequestError(f"the repeat count is {repeat}; 1 or more, or {FOREVER} for ever, is allowed")
     if len(steps) > MAX_PATTERN_STEPS:
@@ -78,13 +78,13 @@ def pattern(steps: Sequence[tuple[int, int]], repeat: int) -> Animation:
 
 
 class Player:
-    """Plays one animation. It follows the clock and not a count of frames, so a late frame lengthens nothing."""
+    """Plays one animation. It reads the clock and does not count frames, so a late frame causes no drift."""
 
     def __init__(self, clock: Clock, on_frame: Callable[[], None]) -> None:
         self._clock = clock
         self.animation: Animation | None = None
         self._started = 0.0
-        # Whether the next frame is only moments away.
+        # True during a ramp, and False while the animation holds one level.
         self.is_moving = False
         self._timer = clock.timer(on_frame)
 
@@ -94,7 +94,7 @@ class Player:
         self._timer.cancel()
 
     def frame(self, levels: Levels) -> float | None:
-        """The level now, or None when nothing plays. Also schedules the next frame."""
+        """Return the present level, or None if nothing is playing. Also schedule the next frame."""
         frame = self.animation.at(self._clock.now() - self._started, levels) if self.animation else None
         self.is_moving = frame is not None and frame[1] <= LONGEST_FRAME_SECONDS
         if frame is None:

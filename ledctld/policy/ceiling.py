@@ -1,4 +1,4 @@
-"""The ceiling: where a backlight's caps stand at this moment. Each fades to its level by itself. No I/O."""
+"""The ceiling: the lowest of a backlight's caps. Each cap fades to its target separately. No I/O."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,19 +9,19 @@ from ledctld.policy.animation import Ramp
 
 
 class _Cap:
-    """One cap. Lowering it ends none of its earlier fades, so it is never higher than it would have been."""
+    """One cap. Lowering the target keeps the earlier fades running, so it can never raise the cap."""
 
     def __init__(self, target: int) -> None:
         self.target = target
-        # Each with the time at which it began.
+        # Each fade is a start time and a ramp.
         self.fades: list[tuple[float, Ramp]] = []
 
     def frame(self, now: float, levels: Levels) -> tuple[float, float]:
-        """The cap's level now, and how long that holds."""
+        """Return the cap's present level, and how long that level lasts."""
         if not self.fades:
             return self.target, math.inf
         running = [ramp.frame_at(now - began, levels) for began, ramp in self.fades if now < began + ramp.seconds]
-        # A fall that has ended still binds while a later one is under way.
+        # A finished downward fade still limits the cap while a later fade runs.
         falls = {ramp.end: now >= began + ramp.seconds for began, ramp in self.fades if ramp.end < ramp.start}
         reached = [(end, math.inf) for end, has_ended in ({self.target: True} | falls).items() if has_ended]
         if not running:
@@ -30,9 +30,9 @@ class _Cap:
         return min(level for level, _ in frames), min(seconds for _, seconds in frames)
 
     def move(self, target: int, now: float, levels: Levels, seconds: float, span: tuple[float, float]) -> None:
-        """Start the cap towards a new level.
+        """Start a fade to a new target.
 
-        Only the part of the way that can be seen is faded: `span` is the level that is shown, and that wanted.
+        Only the visible part of the change is faded. `span` is the level that is shown and the level that is wanted.
         """
         level, (shown, wanted) = self.frame(now, levels)[0], span
         if target > self.target:
@@ -45,7 +45,7 @@ class _Cap:
 
 
 class Ceiling:
-    """The lowest of some named caps. It calls `on_frame` whenever it has moved."""
+    """The lowest of several named caps. It calls `on_frame` for each frame of a fade."""
 
     def __init__(self, clock: Clock, on_frame: Callable[[], None]) -> None:
         self._clock = clock
@@ -56,13 +56,13 @@ class Ceiling:
     def is_moving(self) -> bool:
         return any(cap.fades for cap in self._caps.values())
 
-    def forget(self) -> None:
-        """End every fade. The caps then come in afresh."""
+    def reset(self) -> None:
+        """Drop every cap and its fades. The next call of `level` creates the caps again."""
         self._caps = {}
         self._timer.cancel()
 
     def level(self, targets: Mapping[str, int], levels: Levels, seconds: float, span: tuple[float, float]) -> float:
-        """Where it stands now. A cap whose target has changed sets out for it, and takes `seconds`."""
+        """Return the present ceiling. A cap whose target has changed starts a fade that takes `seconds`."""
         now, lowest, hold = self._clock.now(), float(levels.count), math.inf
         for key in targets.keys() | self._caps.keys():
             cap = self._caps[key] = self._caps.get(key) or _Cap(levels.count)

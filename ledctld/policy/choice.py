@@ -1,4 +1,4 @@
-"""What the user has asked of a backlight, and the part of that which is saved."""
+"""The user's settings for a backlight, and which of the settings are saved."""
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.levels import nearest
@@ -6,34 +6,34 @@ from ledctld.store.saved_levels import Saved
 
 
 class Choice:
-    """The level, `Powered` and `Auto`. Faults, limits and idle dimming never change any of it."""
+    """The level, `Powered` and `Auto`. Faults, limits and idle dimming never change these settings."""
 
     def __init__(self, spec: BacklightSpec, saved: Saved | None) -> None:
         self._spec = spec
-        # Last set by hand; `brightness` leaves it only under Auto.
-        self._by_hand = max(saved.level_on(spec.driver.levels) if saved else spec.default_level, spec.floor)
+        # The last level that was set manually. `brightness` differs from it only under Auto.
+        self._manual_level = max(saved.level_on(spec.driver.levels) if saved else spec.default_level, spec.floor)
         self._auto_wanted = saved.auto if saved else True
         self._shift = saved.auto_shift if saved else 0.0
-        # Where the unshifted `auto` curve stands; None until a reading has been followed.
+        # The level on the unshifted `auto` curve; None until a reading has been applied.
         self.curve_level: float | None = None
-        self.brightness = self._by_hand
+        self.brightness = self._manual_level
         self.powered = True
-        # Level 0 was set by hand under `on-manual: shift`. That means dark for now, and does not move the curve.
-        self._is_held_dark = False
-        # A default that nobody chose is not saved, so that a new default takes effect.
-        # A level that was carried over from an older release is, so that this happens only once.
+        # Level 0 was set manually under `on-manual: shift`. That turns the light off and does not shift the curve.
+        self._is_manually_off = False
+        # The default level is not saved, so that a new default takes effect.
+        # A level converted from an older release is saved, so that it is converted only once.
         self.is_worth_saving = saved is not None and saved.is_outdated_on(spec.driver.levels)
 
-    def follow(self, spec: BacklightSpec) -> None:
-        """Take on a reloaded board file. The level stays, as far as the new levels and floor allow."""
-        old, levels, level = self._spec, spec.driver.levels, self._by_hand
+    def apply_spec(self, spec: BacklightSpec) -> None:
+        """Apply a reloaded spec. The level is kept, as far as the new levels and the new floor allow."""
+        old, levels, level = self._spec, spec.driver.levels, self._manual_level
         if levels != old.driver.levels:
             level, self.is_worth_saving = self.saved.level_on(levels), True
-        # Only a light that is at level 0 now stays there.
-        if (level or self.brightness) and (self._by_hand >= old.floor or spec.floor > old.floor):
+        # Level 0 is kept only if the light is at level 0 now.
+        if (level or self.brightness) and (self._manual_level >= old.floor or spec.floor > old.floor):
             level = max(level, spec.floor)
-        self._spec, self._by_hand = spec, level
-        self._is_held_dark &= self._shifts
+        self._spec, self._manual_level = spec, level
+        self._is_manually_off &= self._shifts
         if not self.auto or spec.auto != old.auto or levels != old.driver.levels or self.curve_level is None:
             self.brightness = level
 
@@ -51,43 +51,43 @@ class Choice:
 
     @property
     def ambient_level(self) -> int:
-        """What Auto asks for."""
+        """The level that Auto asks for."""
         assert self.curve_level is not None
-        if self._is_held_dark and self._shifts:
+        if self._is_manually_off and self._shifts:
             return 0
         level = nearest(self.curve_level + (self._shift * self._count if self._shifts else 0))
         return max(min(level, self._count), self._spec.floor)
 
     @property
     def saved(self) -> Saved:
-        return Saved(self._by_hand, self._count, self._auto_wanted, self._shift)
+        return Saved(self._manual_level, self._count, self._auto_wanted, self._shift)
 
-    def set_by_hand(self, level: int) -> None:
-        """Note a level that the user has set.
+    def set_manual_level(self, level: int) -> None:
+        """Record a level that the user has set.
 
-        This ends Auto, or with `on-manual: shift` moves the curve to pass through the level.
+        This ends Auto, or with `on-manual: shift` shifts the curve so that it passes through the level.
         """
-        self._is_held_dark = self._shifts and level == 0
+        self._is_manually_off = self._shifts and level == 0
         if not self._shifts:
             self._auto_wanted = self._spec.auto is None
         elif level and self.curve_level is not None:
             self._shift = (level - self.curve_level) / self._count
-        self.brightness = self._by_hand = level
+        self.brightness = self._manual_level = level
         self.is_worth_saving = True
 
-    def end_darkness(self) -> None:
-        """After level 0 by hand, go back to the curve if Auto is still on, and otherwise to the floor."""
-        if self._is_held_dark and self._shifts:
-            self._is_held_dark = False
+    def leave_level_0(self) -> None:
+        """Leave a manual level 0: return to the curve if Auto is still on, and otherwise go to the floor."""
+        if self._is_manually_off and self._shifts:
+            self._is_manually_off = False
             on_curve = 0 if self.curve_level is None else self.ambient_level
-            self.brightness = self._by_hand = max(on_curve, self._spec.floor, 1)
+            self.brightness = self._manual_level = max(on_curve, self._spec.floor, 1)
         elif not self.brightness and (not self.auto or self._shifts):
-            self.set_by_hand(max(self._spec.floor, 1))
+            self.set_manual_level(max(self._spec.floor, 1))
 
     def set_auto(self, auto: bool) -> None:
-        if auto and self._is_held_dark:
-            self.end_darkness()
+        if auto and self._is_manually_off:
+            self.leave_level_0()
         if auto != self.auto:
-            self._auto_wanted, self._by_hand, self._shift = auto, self.brightness, 0.0
+            self._auto_wanted, self._manual_level, self._shift = auto, self.brightness, 0.0
             self.curve_level = None
             self.is_worth_saving = True

@@ -1,4 +1,4 @@
-"""What a user may ask of a backlight, from the bus or through sysfs. A refused request changes nothing."""
+"""The requests that a user can make, over the bus or through sysfs. A refused request changes nothing."""
 
 from collections.abc import Callable, Sequence
 from logging import INFO
@@ -14,10 +14,9 @@ from ledctld.policy.idle import IdleDimmer
 
 
 class Controls:
-    """Checks each request, notes it in the backlight's Choice, and sets the light moving."""
+    """Checks each request, records it in the Choice, and starts the change of level. `retry` retries failed devices."""
 
     def __init__(self, policy: PolicyCore, guards: Guards, idle: IdleDimmer, retry: Callable[[], None]) -> None:
-        """`retry` tries failed pins and lines again."""
         self._retry = retry
         self.policy = policy
         self.guards = guards
@@ -29,12 +28,12 @@ class Controls:
             raise InvalidRequestError(f"level {level} is out of range; 0 to {count} is allowed")
 
     def _require_devices(self) -> None:
-        """Refuse a request that only the pins or the sensed lines could answer, while there are none."""
+        """Raise FaultActiveError while the backlight is waiting for its pins or sensed lines."""
         if awaited := self.policy.awaited_device:
             raise FaultActiveError(f"{self.policy.spec.name} is waiting for {awaited}")
 
-    def _carry_out(self, seconds: float) -> None:
-        """What follows every request that changes the Choice."""
+    def _apply(self, seconds: float) -> None:
+        """Apply a changed Choice, with a fade of `seconds`."""
         self.idle.restart(seconds)
         # Unlike a sensed fault, a failed write is worth another try.
         self._retry()
@@ -43,12 +42,12 @@ class Controls:
     def set_brightness(self, level: int, seconds: float | None = None) -> None:
         self._require_level(level)
         was_auto = self._choice.auto
-        self._choice.set_by_hand(level)
+        self._choice.set_manual_level(level)
         if was_auto and not self._choice.auto:
             cure = backlightctl("auto", "on", name=self.policy.spec.name)
             ended = f"a level was set by hand, so automatic brightness is off until {cure}"
             self.policy.log.write(INFO, f"{ended}; 'on-manual: shift' would keep it on", event="auto-off")
-        self._carry_out(self.policy.spec.transition if seconds is None else seconds)
+        self._apply(self.policy.spec.transition if seconds is None else seconds)
 
     def set_percent(self, percent: float) -> None:
         if not 0 <= percent <= 100:
@@ -61,38 +60,38 @@ class Controls:
         return self._choice.brightness
 
     def set_powered(self, powered: bool, seconds: float = 0) -> None:
-        """Asking for on while it is on still counts as activity, and tries failed pins again."""
+        """Set `Powered`. Turning on a light that is already on still counts as activity, and retries failed pins."""
         is_fading_out = not powered and self.policy.effect
         if powered != self._choice.powered or is_fading_out or (powered and self.policy.idle_level is not None):
             self._choice.powered = powered
-            self._carry_out(seconds)
+            self._apply(seconds)
         elif powered:
             self.idle.wake()
             self._retry()
 
     def turn_on(self, seconds: float) -> None:
-        """End all darkness that a request has caused: `Powered`, idle dimming and level 0."""
+        """Turn the light on, whether it is off by `Powered`, by idle dimming or at level 0."""
         was_at_0 = not self._choice.brightness
-        self._choice.end_darkness()
+        self._choice.leave_level_0()
         if was_at_0 or self.idle.was_just_woken:
             self._choice.powered = True
-            self._carry_out(seconds)
+            self._apply(seconds)
         else:
             self.set_powered(True, seconds)
 
     @property
     def counts_as_off(self) -> bool:
-        """Whether a toggle is to turn it on.
+        """Whether a toggle should turn the light on.
 
-        A key that is bound to that has woken a dark screen before the request gets here.
+        A screen that was just woken counts as off, because the toggle's own key wakes it before the request arrives.
         """
         is_dark = not (self._choice.powered and self._choice.brightness) or self.policy.idle_level == 0
         return is_dark or self.idle.was_just_woken
 
-    def toggle(self, seconds: float, beside: Sequence["Controls"] = ()) -> bool:
-        """Turn this and those `beside` it off if any is on, and otherwise on. Returns whether they are now on."""
-        turns_on = all(controls.counts_as_off for controls in (self, *beside))
-        for controls in (self, *beside):
+    def toggle(self, seconds: float, others: Sequence["Controls"] = ()) -> bool:
+        """Turn this backlight and `others` off if any is on, and otherwise on. Return whether they are now on."""
+        turns_on = all(controls.counts_as_off for controls in (self, *others))
+        for controls in (self, *others):
             if turns_on:
                 controls.turn_on(seconds)
             else:
@@ -134,13 +133,13 @@ class Controls:
         if self.policy.effect == "pattern":
             self.policy.move(0)
 
-    async def program_afresh(self) -> None:
+    async def reprogram(self) -> None:
         self._require_devices()
         self.policy.output.reprogram()
         await self._require_working_pins()
 
     async def clear_fault(self, power_was_cycled: bool = False) -> None:
-        """Lift latched faults, and try failed pins again.
+        """Clear latched faults, and retry failed pins.
 
         Raises FaultActiveError while a cause remains, and PowerCycleNeededError for a chip that has latched.
         """

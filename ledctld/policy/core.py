@@ -1,4 +1,4 @@
-"""One backlight: gathers the conditions, applies the rule and hands the result to the pins."""
+"""The core of a backlight's policy: it holds the conditions, applies the rule and sends the result to the output."""
 
 from collections.abc import Callable, Mapping, Sequence
 from logging import CRITICAL, INFO
@@ -18,18 +18,18 @@ from ledctld.store.boot_format import SavedLimit
 from ledctld.store.saved_levels import Saved
 
 AWAITING = frozenset({"awaiting-sensor", "awaiting-device"})
-# For a change that nobody asked for just now, where the board file gives no `transition`.
+# The fade time of an automatic change, if the board file gives no `transition`.
 DRIFT_SECONDS = 1.0
-# Listeners cost more than a frame does, so in a fade or pattern they hear of the level only this often.
+# Listeners cost more than a frame does, so during a fade or pattern they are called only this often.
 NOTIFY_SECONDS = 0.06
-# Heat's cap under the ceiling. No limit can have this name.
+# The key of the thermal cap in the ceiling. No limit can have this name.
 HEAT = "(heat)"
 
 
 class PolicyCore:
-    """Holds the conditions, which the rest of the policy sets. Nothing is shown until `resume`.
+    """Holds the conditions, which the other parts of the policy set. Nothing is shown until `resume`.
 
-    Whoever changes a condition calls `refresh`, `move` or `drift`. The listeners then hear of it.
+    After changing a condition, call `refresh`, `move` or `drift`. Each of these calls the listeners.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class PolicyCore:
         self.choice = Choice(spec, saved)
         self.faults = Faults(self.log, clock, latched, self.refresh)
         self.limits = Limits(spec.driver.levels, limits or {})
-        # The highest level that the temperature allows, and why that is below the top. None until it is known.
+        # The highest level that the temperature allows (None until known), and the reason for any derating.
         self.heat_cap: int | None = None
         self.derating = ""
         self.idle_level: int | None = None
@@ -55,7 +55,7 @@ class PolicyCore:
         self.listeners: list[Callable[[], None]] = []
         self._player = animation.Player(clock, self._on_frame)
         self._ceiling = Ceiling(clock, self._on_frame)
-        # What the request, fade or pattern gives, and what the caps leave of that.
+        # The level from the request, fade or pattern: before the caps, and after the caps.
         self._wanted = self._position = 0.0
         self._stays_as_found = False
         self._is_paused = True
@@ -63,16 +63,16 @@ class PolicyCore:
         self._notified_at = 0.0
 
     def pause(self, spec: BacklightSpec, output: Output) -> None:
-        """Take on a board file's view of this backlight. Its conditions follow before `resume`."""
+        """Switch to a spec and an output. Nothing is shown until `resume`, so the conditions can be updated first."""
         self._is_paused = True
         if spec.driver.levels != self.levels:
             self._player.play(None)
-            self._ceiling.forget()
+            self._ceiling.reset()
             self._position = 0.0
             output.renumber(spec.driver.levels)
             self.limits.renumber(spec.driver.levels)
         brightness = self.choice.brightness
-        self.choice.follow(spec)
+        self.choice.apply_spec(spec)
         if self.choice.brightness != brightness and self.choice.powered and self._playing == "fade":
             self._player.play(None)
         self.spec, self.output = spec, output
@@ -125,58 +125,58 @@ class PolicyCore:
 
     @property
     def waiting_for(self) -> str:
-        """What keeps it from starting, in words; empty if nothing does."""
+        """The device or sensor that the backlight is waiting for, in words; empty if there is none."""
         return self.awaited_device or self._awaited_sensor
 
     def await_device(self, what: str) -> None:
-        """Stay dark until this is called with an empty text."""
+        """Keep the light off while it waits for the device `what`. An empty text ends the wait."""
         self.awaited_device = what
         self.refresh()
 
     def await_sensor(self, what: str) -> None:
-        """The same, for a sensor's first answer."""
+        """Keep the light from coming on while it waits for the sensor `what`. An empty text ends the wait."""
         self._awaited_sensor = what
         self.refresh()
 
     @property
     def highest_allowed(self) -> int:
-        """The highest level by heat's cap and the limits together.
+        """The highest level that the thermal cap and the limits allow.
 
-        Until the temperature is known, no more than was found on.
+        Until the temperature is known, the level that is already shown stands in for the thermal cap.
         """
         return min([self.actual if self.heat_cap is None else self.heat_cap, *self.limits.levels.values()])
 
     def set_limit(self, key: str, level: int | None) -> None:
-        """Set a named limit. None lifts it."""
+        """Set a named limit. None removes the limit."""
         self.limits.set(key, level)
         self.refresh()
 
     def play(self, effect: animation.Animation | None) -> None:
-        """Play an animation in place of whatever is playing; None for nothing."""
+        """Replace the present animation. None only stops the present animation."""
         self._player.play(effect)
         self.refresh()
 
     def move(self, seconds: float) -> None:
-        """Go to the resting level, in place of whatever is playing."""
-        target = self.conditions.resting_level
+        """Fade to the target level, replacing any animation."""
+        target = self.conditions.target_level
         fades = seconds > 0 and target != self._position and not self._is_paused
         self.play(animation.fade(self._position, target, seconds) if fades else None)
 
     def finish_fades(self) -> None:
-        """Go to the resting level now, and have the caps there too."""
-        self._ceiling.forget()
+        """Jump to the target level, and end the fades of the caps too."""
+        self._ceiling.reset()
         self._position = 0.0
         self.play(None)
 
     def drift(self, at_once: bool = False) -> None:
-        """Like `move`, for a change that nobody asked for just now: it interrupts no pattern or fade to off."""
+        """Like `move`, for an automatic change: it does not interrupt a pattern or a fade to off."""
         if self._playing == "pattern" or not self.choice.powered or self._is_paused:
             self.refresh()
         else:
             self.move(0 if at_once else self.spec.transition or DRIFT_SECONDS)
 
     def refresh(self) -> None:
-        """Apply the rule to the conditions as they are now."""
+        """Apply the rule to the present conditions."""
         if not self._is_paused:
             self._show(self.conditions)
             self._notify()
@@ -194,17 +194,17 @@ class PolicyCore:
             self._notify()
 
     def _show(self, conditions: Conditions) -> None:
-        """Hand the pins what the rule gives."""
+        """Compute the level by the rule, and send it to the output."""
         levels = self.levels
         if not conditions.allow_light:
             self._player.play(None)
-            self._ceiling.forget()
+            self._ceiling.reset()
         animated = self._player.frame(levels)
-        self._wanted = conditions.resting_level if animated is None else animated
+        self._wanted = conditions.target_level if animated is None else animated
         heat_cap = levels.count if self.heat_cap is None else self.heat_cap
-        # Heat's cap falls at once, by the rule. It is under the ceiling too, so that it rises by a fade.
+        # The rule lowers the thermal cap at once. The cap is in the ceiling too, so that it rises with a fade.
         shown = conditions.level(self._position, levels.count)
-        peak = levels.count if conditions.has_pattern else max(self._wanted, conditions.resting_level)
+        peak = levels.count if conditions.has_pattern else max(self._wanted, conditions.target_level)
         targets, seconds = {**conditions.limits, HEAT: heat_cap}, self.spec.transition or DRIFT_SECONDS
         ceiling = self._ceiling.level(targets, levels, seconds, (shown, peak))
         self._position = conditions.level(self._wanted, ceiling)
@@ -218,7 +218,7 @@ class PolicyCore:
         self.output.show(light, supplied, cap)
 
     def _may_stay_as_found(self, conditions: Conditions, cap: float) -> bool:
-        """A light that was found on waits for its sensors as it is, unless that is above a cap."""
+        """A light that was already on at the start stays on while it waits for sensors, unless it is above a cap."""
         found = self.output.shown
         return found is not None and AWAITING.issuperset(conditions.dark_reasons()) and found.share <= cap + TOLERANCE
 

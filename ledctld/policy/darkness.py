@@ -1,4 +1,4 @@
-"""Why a light is dark or held down, in words. Small, so that the client can import it."""
+"""Texts that explain why a light is off or limited. This module is small, so that the client can import it."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -9,14 +9,14 @@ LIMIT_PREFIX = "limit:"
 
 
 class Reason(NamedTuple):
-    """One of DarkReasons: a few words for a table, a sentence for doctor, and the cure."""
+    """One of DarkReasons: a label for a table, a sentence for doctor, and the remedy."""
 
     label: str
     sentence: str
     cure: str
 
 
-# In a cure, {log} is where to read the log. {clear}, {on}, {wake} and {status} are backlightctl's commands.
+# In `cure`, {log} says where to read the log. {clear}, {on}, {wake} and {status} are backlightctl commands.
 _REASONS = {
     "fault": Reason("{fault} fault", "it is off with a {fault} fault", "{log}, remove the cause, then run {clear}"),
     "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
@@ -42,7 +42,7 @@ def limit_reason(key: str, level: int, name: str | None = None) -> Reason:
 
 
 def describe(reason: str, fault: str, name: str | None = None) -> Reason:
-    """The words for a reason, and its cure on the backlight `name`. A newer daemon's reason is shown as it is."""
+    """Return the texts for a reason on the backlight `name`. An unknown reason, from a newer daemon, is quoted."""
     if reason.startswith(LIMIT_PREFIX):
         return limit_reason(reason.removeprefix(LIMIT_PREFIX), 0, name)
     if reason not in _REASONS:
@@ -59,6 +59,6 @@ def explain(reasons: Iterable[str], fault: str) -> str:
 
 
 def dimming_limit(limits: Mapping[str, int], brightness: int, name: str | None = None) -> Reason | None:
-    """The lowest limit, if it holds the light below `brightness` without making it dark."""
+    """Return the texts for the lowest limit, if that limit is above 0 and below `brightness`."""
     key = min(limits, key=limits.__getitem__, default=None)
     return limit_reason(key, limits[key], name) if key and 0 < limits[key] < brightness else None

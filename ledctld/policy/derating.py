@@ -10,16 +10,16 @@ from ledctld.sensors.sampler import Reading
 
 
 class Derater:
-    """Turns temperature readings into the backlight's `heat_cap`. A sensor that cannot be read counts as hot."""
+    """Converts temperature readings to the policy's `heat_cap`. A sensor that cannot be read counts as hot."""
 
     def __init__(self, policy: PolicyCore) -> None:
         self._policy = policy
         self._sensor = ""
-        # Follows a rise at once, and a fall only from `hysteresis` above it.
+        # The temperature with hysteresis: it rises at once, and stays up to `hysteresis` above a falling reading.
         self._held_celsius = -math.inf
 
     def on_reading(self, reading: Reading | None) -> None:
-        """Take a temperature. It is None while there is no sensor, or no answer yet."""
+        """Update the cap. `reading` is None if there is no sensor, or the sensor has not answered yet."""
         policy, spec = self._policy, self._policy.spec.derate
         if spec is None or reading is None:
             self._sensor, policy.derating, policy.heat_cap = "", "", None if spec else policy.levels.count

@@ -8,18 +8,18 @@ from ledctld.sensors.sampler import Reading
 
 
 class DisplayFollower:
-    """Turns a connector's readings into `display_is_off`. A display comes on for somebody, so that calls `wake`."""
+    """Converts a connector's readings to `display_is_off`. A display that turns on is activity, and calls `wake`."""
 
     def __init__(self, policy: PolicyCore, wake: Callable[[], None]) -> None:
         self._policy, self._wake = policy, wake
-        self._complaint: str | None = None
+        self._error: str | None = None
 
     def on_reading(self, reading: Reading | None) -> None:
-        """A connector that is not there, or not yet, leaves the light on."""
-        policy, complaint = self._policy, reading if isinstance(reading, str) else None
-        if complaint and complaint != self._complaint:
-            policy.log.write(WARNING, f"the light does not follow its display: {complaint}", event="display")
-        self._complaint = complaint
+        """Apply a reading. If the connector is missing, the light stays on."""
+        policy, error = self._policy, reading if isinstance(reading, str) else None
+        if error and error != self._error:
+            policy.log.write(WARNING, f"the light does not follow its display: {error}", event="display")
+        self._error = error
         if policy.display_is_off != (reading == 0):
             if reading == 1:
                 self._wake()

@@ -1,4 +1,4 @@
-"""Which faults stand on a backlight: tripping, recovering, backing off and latching."""
+"""A backlight's active faults: tripping, recovering, backing off and latching."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -39,9 +39,9 @@ class _History:
 
 
 class Faults:
-    """One backlight's faults. A sensed one either latches, or ends once its line has been clear for the hold-off.
+    """One backlight's faults. A sensed fault either latches, or ends once its line has been clear for the hold-off.
 
-    An `io` or `timing` fault simply mirrors the state of the pins and lines. `on_change` hears of every change.
+    An `io` or `timing` fault mirrors the state of the pins and lines. `on_change` is called after every change.
     """
 
     def __init__(self, log: BacklightLog, clock: Clock, latched: Iterable[str], on_change: Callable[[], None]) -> None:
@@ -52,18 +52,18 @@ class Faults:
         self._on_change = on_change
         self._histories: dict[Cause, _History] = {}
         self._write_failure: Failure | None = None
-        self._loss: str | None = None
+        self._line_error: str | None = None
         for kind in sorted(self.latched):
-            log.write(WARNING, f"{kind} fault still latched; {self._cure}", fault=kind, event="latched")
+            log.write(WARNING, f"{kind} fault still latched; {self._remedy}", fault=kind, event="latched")
 
     @property
-    def _cure(self) -> str:
+    def _remedy(self) -> str:
         return f"remove the cause, then run {backlightctl('clear', name=self._log.name)}"
 
     @property
     def kinds(self) -> set[str]:
         kinds = self.latched | {kind for (kind, _), history in self._histories.items() if history.tripped}
-        if self._loss:
+        if self._line_error:
             kinds.add("io")
         if self._write_failure:
             kinds.add(self._write_failure.kind)
@@ -74,7 +74,7 @@ class Faults:
         return min(self.kinds, key=FAULT_KINDS.index, default="")
 
     def configure(self, causes: Mapping[Cause, Sequence[SenseSpec]]) -> None:
-        """A cause that stays keeps its history, so a reload shortens no hold-off."""
+        """Set the possible causes. An existing cause keeps its history, so a reload does not shorten a hold-off."""
         previous, self._histories = self._histories, {}
         for cause, specs in causes.items():
             history = self._histories[cause] = previous.pop(cause) if cause in previous else self._new_history(cause)
@@ -85,10 +85,10 @@ class Faults:
     def _new_history(self, cause: Cause) -> _History:
         return _History(self._clock.timer(lambda: self._recover(cause)))
 
-    def sensed(self, cause: Cause, has_tripped: bool, is_active: bool) -> None:
-        """Take in a sensed line's state.
+    def update_cause(self, cause: Cause, has_tripped: bool, is_active: bool) -> None:
+        """Update a cause from the state of its sensed line.
 
-        `has_tripped` covers the time since the last call, so a pulse that is over still counts.
+        `has_tripped` covers the time since the previous call, so a pulse that has ended still counts.
         """
         history = self._histories[cause]
         was_active, history.active = history.active, is_active
@@ -106,7 +106,7 @@ class Faults:
         history.trips = 1 if self._clock.now() - history.recovered_at > FORGET_TRIPS_SECONDS else history.trips + 1
         if kind in LATCHING_KINDS or history.trips >= min(spec.max_trips for spec in history.specs):
             self.latched.add(kind)
-            outlook, event = f"latched until ClearFault; {self._cure}", "latched"
+            outlook, event = f"latched until ClearFault; {self._remedy}", "latched"
         else:
             history.tripped = True
             outlook, event = f"off until it has been clear for {SECONDS.format(history.hold_off)}", "tripped"
@@ -131,24 +131,24 @@ class Faults:
                 self._count(failure.kind, failure.cause)
             self._on_change()
 
-    def set_loss(self, loss: str | None) -> None:
-        """Note why a sensed line cannot be read. An unguarded light stays off."""
-        if loss != self._loss:
-            self._loss = loss
-            if loss:
-                self._count("io", loss)
+    def set_line_error(self, error: str | None) -> None:
+        """Record why a sensed line cannot be read, or None if all can. An unguarded light stays off."""
+        if error != self._line_error:
+            self._line_error = error
+            if error:
+                self._count("io", error)
             self._on_change()
 
     def require_no_cause(self) -> None:
-        """Raises FaultActiveError while clearing would be pointless."""
+        """Raise FaultActiveError if a sensed line is still active or unreadable."""
         for (kind, line), history in self._histories.items():
             if history.active:
                 raise FaultActiveError(f"the {kind} line, {line}, is still active")
-        if self._loss:
-            raise FaultActiveError(f"{self._loss}; it is tried again by itself")
+        if self._line_error:
+            raise FaultActiveError(f"{self._line_error}; it is tried again by itself")
 
     def clear(self) -> None:
-        """End every sensed fault, and start each count of trips afresh."""
+        """End every sensed fault, and reset the trip counts."""
         for kind in sorted(self.kinds.intersection(SENSE_KINDS)):
             self._log.write(INFO, f"{kind} fault cleared", fault=kind, event="cleared")
         self.latched.clear()

@@ -1,4 +1,4 @@
-"""Turns what a backlight's guards have done into faults. The cut itself has happened by then."""
+"""Converts the trips of a backlight's guards to faults. Native code has already cut the light by then."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,12 +9,12 @@ from ledctld.policy.faults import Cause
 from ledctld.policy.hardware import Guard, WatchedLine
 
 
-class _Tally:
-    """What has been made of one guard so far."""
+class _GuardState:
+    """One guard, with the trips that have been handled so far."""
 
     def __init__(self, guard: Guard) -> None:
         self.guard = guard
-        self.is_standing = True
+        self.is_armed = True
         self._trips_seen = 0
         self._suspect_seconds = 0.0
 
@@ -24,18 +24,18 @@ class _Tally:
 
     @property
     def holds_dark(self) -> bool:
-        """A `while-on` line means nothing once the light is off."""
-        return self.is_standing and self.guard.spec.blanking is None and self.guard.line.active
+        """Whether the line keeps the light off. A `while-on` line does not, because it is valid only while lit."""
+        return self.is_armed and self.guard.spec.blanking is None and self.guard.line.active
 
     def take_trips(self) -> bool:
-        """Whether it has tripped since this was last asked."""
+        """Return whether the guard has tripped since the previous call."""
         seen, self._trips_seen = self._trips_seen, self.guard.trips()
         return seen != self._trips_seen
 
     def end_flash(self, seconds: float) -> None:
         """Count a flash that is ending towards `blanking`.
 
-        A blinking light may never outlast the blanking time, so flashes that end with the line active add up.
+        A blinking light may never stay on for the blanking time, so flashes that end with the line active are added up.
         """
         if (blanking := self.guard.spec.blanking) is not None:
             self._suspect_seconds = self._suspect_seconds + seconds if self.guard.line.active else 0.0
@@ -43,8 +43,8 @@ class _Tally:
                 self._suspect_seconds = 0.0
                 self.guard.trip()
 
-    def lift(self) -> None:
-        self.is_standing = False
+    def disarm(self) -> None:
+        self.is_armed = False
         self.guard.close()
 
 
@@ -53,67 +53,67 @@ class Guards:
 
     def __init__(self, policy: PolicyCore) -> None:
         self._policy = policy
-        self._tallies: list[_Tally] = []
+        self._states: list[_GuardState] = []
 
     @property
     def lines(self) -> list[WatchedLine]:
-        return list(dict.fromkeys(tally.guard.line for tally in self._tallies))
+        return list(dict.fromkeys(state.guard.line for state in self._states))
 
     def kinds_on(self, line: WatchedLine) -> list[str]:
-        return sorted({tally.guard.spec.kind for tally in self._tallies if tally.guard.line is line})
+        return sorted({state.guard.spec.kind for state in self._states if state.guard.line is line})
 
     def replace(self, guards: Sequence[Guard]) -> None:
-        """Take these guards in place of the old. They stand already, so the light is never unguarded."""
+        """Replace the old guards. The new guards are already armed, so the light is never unguarded."""
         self.close()
-        self._tallies = [_Tally(guard) for guard in guards]
+        self._states = [_GuardState(guard) for guard in guards]
         causes: defaultdict[Cause, list[SenseSpec]] = defaultdict(list)
-        for tally in self._tallies:
-            causes[tally.cause].append(tally.guard.spec)
+        for state in self._states:
+            causes[state.cause].append(state.guard.spec)
         self._policy.faults.configure(causes)
         for line in self.lines:
-            line.listeners.append(self.review)
-        self._policy.output.listen_for_darkness(self.review, self._end_flash)
-        self.review()
+            line.listeners.append(self.update_faults)
+        self._policy.output.listen_for_darkness(self.update_faults, self._end_flash)
+        self.update_faults()
 
     def remove(self, line: WatchedLine) -> None:
-        """Stop guarding, for a line that is about to change. The light must be held dark until the next `replace`."""
-        self.review()
-        for tally in self._tallies:
-            if tally.guard.line is line:
-                tally.lift()
-        self.review()
+        """Remove the guards on a line that is about to change. The light must stay off until the next `replace`."""
+        self.update_faults()
+        for state in self._states:
+            if state.guard.line is line:
+                state.disarm()
+        self.update_faults()
 
-    def review(self) -> None:
-        """Tell Faults what has happened since the last time."""
-        # The trips come first, so that a line which has just tripped is not taken for clear.
-        tripped = {tally.cause for tally in self._tallies if tally.take_trips()}
-        active = {tally.cause for tally in self._tallies if tally.holds_dark}
-        causes = [tally.cause for tally in self._tallies if tally.is_standing or tally.cause in tripped]
+    def update_faults(self) -> None:
+        """Report to Faults what has happened since the previous call."""
+        # Read the trips first, so that a line which has just tripped is not taken as clear.
+        tripped = {state.cause for state in self._states if state.take_trips()}
+        active = {state.cause for state in self._states if state.holds_dark}
+        causes = [state.cause for state in self._states if state.is_armed or state.cause in tripped]
         broken = (f"{line.label} cannot be read: {error}" for line in self.lines if (error := line.error))
-        self._policy.faults.set_loss(next(broken, None))
+        self._policy.faults.set_line_error(next(broken, None))
         for cause in dict.fromkeys(causes):
-            self._policy.faults.sensed(cause, cause in tripped, cause in active)
+            self._policy.faults.update_cause(cause, cause in tripped, cause in active)
 
     def retry(self) -> None:
-        """Read again any line that could not be read."""
+        """Read every unreadable line again."""
         for line in self.lines:
             if line.error:
                 line.retry()
 
     async def catch_up(self) -> None:
-        """Wait until Faults knows of all that the lines have done so far."""
+        """Wait until Faults has been told of every event on the lines so far."""
         for line in self.lines:
             await line.catch_up()
-        self.review()
+        self.update_faults()
 
     def _end_flash(self, seconds: float) -> None:
-        for tally in self._tallies:
-            tally.end_flash(seconds)
+        for state in self._states:
+            state.end_flash(seconds)
 
     def close(self) -> None:
-        for tally in self._tallies:
-            tally.guard.close()
-        self.review()
+        for state in self._states:
+            state.guard.close()
+        self.update_faults()
         for line in self.lines:
-            line.listeners.remove(self.review)
-        self._tallies = []
+            line.listeners.remove(self.update_faults)
+        self._states = []

@@ -1,4 +1,4 @@
-"""What the policy needs of pins, sensed lines and input devices. A test can provide its own."""
+"""The interfaces of outputs, sensed lines, sensors and input devices. A test can provide its own."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Failure(Protocol):
-    """Why the pins did not take a value. `kind` is the fault that this makes: io or timing."""
+    """Why a write failed. `kind` is the resulting fault: io or timing."""
 
     kind: str
     cause: str
@@ -133,7 +133,7 @@ class WatchedLine(Protocol):
 
 
 class Guard(Protocol):
-    """Cuts one backlight by itself whenever one line is active, and counts how often it has."""
+    """Cuts one backlight whenever one line is active, without help from Python, and counts the trips."""
 
     @property
     def spec(self) -> SenseSpec: ...
@@ -149,7 +149,7 @@ class Guard(Protocol):
 
 
 class Inputs(Protocol):
-    """The input devices that count for one backlight. sensors/input_devices.py says what each member does."""
+    """One backlight's input devices. sensors/input_devices.py says what each member does."""
 
     complaint: str | None
 
@@ -165,14 +165,14 @@ class Inputs(Protocol):
 
 
 class Sensor(Protocol):
-    """Something that is read again and again. sensors/sampler.py says what each member does."""
+    """A sensor that is polled. sensors/sampler.py says what each member does."""
 
     reading: Reading | None
     on_reading: Callable[[Reading], None]
 
 
 class Sensors(Protocol):
-    """What one backlight's spec names, each None if it names none."""
+    """One backlight's sensors. A member is None if the spec does not name such a sensor."""
 
     @property
     def temperature(self) -> Sensor | None: ...

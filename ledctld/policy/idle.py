@@ -1,4 +1,4 @@
-"""Dimming, and then going dark, after a time without activity; and going there at once on request."""
+"""Dimming the light and then turning it off, after a time without activity or on a `sleep` request."""
 
 import math
 from logging import WARNING
@@ -7,96 +7,94 @@ from ledctld.advice import backlightctl
 from ledctld.errors import NotSupportedError
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.hardware import Inputs
+from ledctld.policy.schedule import ScheduleEntry
 from ledctld.sensors.activity import Gesture, Hold
 
-# Input this soon after `sleep` still belongs to the touch, key or click that asked for it.
+# Input this soon after `sleep` is still part of the touch, key or click that requested the sleep.
 SLEEP_GRACE_SECONDS = 0.5
-# A `toggle` this soon after the press that woke a dark screen was started by that very press.
+# A `toggle` this soon after the press that woke a dark screen was caused by the same press.
 SAME_PRESS_SECONDS = 2.0
-# With no input device nothing could wake the light, so it comes back. A device that only reconnects has this long.
+# With no input device nothing could wake the light, so dimming ends. A device gets this long to reconnect.
 RECONNECT_SECONDS = 5.0
 
 
 class IdleDimmer:
-    """Keeps the time of the last activity, and sets the backlight's `idle_level` by it."""
+    """Tracks the time of the last activity, and sets the policy's `idle_level` from that time."""
 
     def __init__(self, policy: PolicyCore) -> None:
         self._policy, self._clock = policy, policy.clock
         self._inputs: Inputs | None = None
-        self._is_running = self._has_complained = self._key_is_held = False
+        self._is_running = self._has_warned = self._key_is_held = False
         self.is_inhibited = False
-        # Idle time counts from here, which during a fade lies ahead.
+        # Idle time counts from this moment. During a requested fade, this is the end of the fade.
         self._active_at = self._clock.now()
-        # Until when something is known to be able to wake the light.
+        # Dimming is allowed until this time, because until then something can wake the light.
         self._wakeable_until = -math.inf
         self._asleep_since: float | None = None
         self._waking_press_at = -math.inf
-        # The entry of idle's timetable that is in force: its local time and its level.
-        self._turn: tuple[int, int] | None = None
-        self._timer = self._clock.timer(self._review)
+        # The entry of the idle timetable that is in force.
+        self._entry: ScheduleEntry | None = None
+        self._timer = self._clock.timer(self._refresh)
         policy.listeners.append(self._swallow_while_dark)
 
     def apply_spec(self, inputs: Inputs | None) -> None:
-        """Take up the spec after a start or reload, with the input devices that the spec names."""
+        """Apply the spec after a start or a reload. `inputs` are the input devices that the spec names."""
         if inputs and inputs is not self._inputs:
-            self._has_complained = False
-            inputs.listen(self._on_gesture, self._review)
+            self._has_warned = False
+            inputs.listen(self._on_gesture, self._refresh)
         self._inputs, self._is_running = inputs, self._policy.spec.idle is not None
-        self._review()
+        self._refresh()
 
-    def set_entry(self, turn: tuple[int, int] | None) -> None:
-        """Take on the timetable's entry that is in force. A new one ends `sleep`, so that the morning is lit."""
-        previous, self._turn = self._turn, turn
-        if previous and turn and previous[0] != turn[0] and self._asleep_since is not None and self._policy.spec.idle:
+    def set_entry(self, entry: ScheduleEntry | None) -> None:
+        """Set the timetable entry in force. A new entry ends `sleep`, so that the light returns in the morning."""
+        previous, self._entry = self._entry, entry
+        if previous and entry and previous[0] != entry[0] and self._asleep_since is not None and self._policy.spec.idle:
             self._active_at, self._asleep_since = self._clock.now() - self._policy.spec.idle.after, None
-        if turn != previous:
-            self._review()
+        if entry != previous:
+            self._refresh()
 
     def close(self) -> None:
-        """End any dimming, for good."""
+        """End idle dimming permanently."""
         self._inputs, self._is_running = None, False
-        self._review()
+        self._refresh()
 
-    def _note_devices(self, now: float) -> None:
-        """Take in whether any device could wake the light, and whether one holds a key."""
+    def _update_devices(self, now: float) -> None:
+        """Update whether any device can wake the light, and whether a key is held down."""
         spec, inputs = self._policy.spec.idle, self._inputs
         if self._is_running and spec and (not spec.needs_device or (inputs and inputs.any_open)):
-            # The light has been on all the while, and its time begins only now.
+            # Dimming was not allowed until now, so the idle time starts now.
             if now >= self._wakeable_until:
                 self._active_at = max(self._active_at, now)
             self._wakeable_until = math.inf
         else:
             self._wakeable_until = min(self._wakeable_until, now + RECONNECT_SECONDS if self._is_running else now)
-        # The time counts from the release, even if that comes as the loss of the device.
+        # Idle time counts from the key's release. Losing the device counts as a release.
         if self._key_is_held:
             self._active_at = max(self._active_at, now)
         self._key_is_held = bool(inputs and inputs.holds_a_key)
-        if inputs and inputs.complaint and not self._has_complained:
-            self._has_complained = True
+        if inputs and inputs.complaint and not self._has_warned:
+            self._has_warned = True
             self._policy.log.write(WARNING, inputs.complaint, event="idle")
 
     def _level_at(self, now: float) -> tuple[int | None, float]:
-        """The level that idle allows, and when that will next change by itself."""
+        """Return the level that idle dimming allows (None for any), and the time of its next change."""
         spec = self._policy.spec.idle
-        if not self._is_running or not spec:
-            self._asleep_since = None
-            return None, math.inf
-        if now >= self._wakeable_until:
+        if not self._is_running or not spec or now >= self._wakeable_until:
             self._asleep_since = None
             return None, math.inf
         if self._asleep_since is not None:
             return spec.stages(spec.level)[-1][1], self._wakeable_until
         if self.is_inhibited or self._key_is_held:
             return None, math.inf
-        first_level = self._turn[1] if self._turn else spec.level
+        first_level = self._entry[1] if self._entry else spec.level
         stages = [(self._active_at + after, level) for after, level in spec.stages(first_level)]
         reached = [level for due, level in stages if due <= now]
         return reached[-1] if reached else None, min([self._wakeable_until, *(due for due, _ in stages if due > now)])
 
     def _update(self) -> bool:
-        """Whether `idle_level` has changed."""
+        """Recompute `idle_level`, and return whether it has changed."""
         now, before = self._clock.now(), self._policy.idle_level
-        self._note_devices(now)
+        self._update_devices(now)
         self._policy.idle_level, next_change = self._level_at(now)
         if next_change == math.inf:
             self._timer.cancel()
@@ -104,19 +102,19 @@ class IdleDimmer:
             self._timer.start(next_change - now)
         return self._policy.idle_level != before
 
-    def _review(self) -> None:
+    def _refresh(self) -> None:
         if self._update():
             self._policy.drift(at_once=self._policy.idle_level is None)
 
     def restart(self, fade_seconds: float) -> None:
-        """Note a request, whose fade is to be seen to its end. The caller moves the light."""
+        """Count a request as activity that lasts until its fade ends. The caller changes the level."""
         self._active_at, self._asleep_since = self._clock.now() + fade_seconds, None
         self._waking_press_at = -math.inf
         self._update()
 
     def wake(self) -> None:
         self._active_at, self._asleep_since = max(self._active_at, self._clock.now()), None
-        self._review()
+        self._refresh()
 
     def sleep(self) -> None:
         """Go to the darkest stage now, and stay there until the next activity, even if idle is inhibited."""
@@ -126,7 +124,7 @@ class IdleDimmer:
                 f"add that, or use {backlightctl('off', name=self._policy.spec.name)}"
             )
         self._active_at = self._asleep_since = self._clock.now()
-        # With no input device yet, one may be just about to open.
+        # An input device may be about to open.
         self._wakeable_until = max(self._wakeable_until, self._clock.now() + RECONNECT_SECONDS)
         self._waking_press_at = -math.inf
         self._update()
@@ -136,7 +134,7 @@ class IdleDimmer:
             self._policy.refresh()
 
     def _on_gesture(self, gesture: Gesture) -> None:
-        """Input wakes the light, unless it belongs to the press that asked for sleep."""
+        """Wake the light, unless the input is part of the press that requested the sleep."""
         now = self._clock.now()
         since = self._asleep_since
         if since is not None and (gesture is Gesture.GOES_ON or now < since + SLEEP_GRACE_SECONDS):
@@ -149,7 +147,7 @@ class IdleDimmer:
 
     @property
     def was_just_woken(self) -> bool:
-        """The newest press found the screen dark, and has only just ended."""
+        """Whether the latest press woke a dark screen, and ended only a moment ago."""
         return self._clock.now() < self._waking_press_at + SAME_PRESS_SECONDS
 
     def set_inhibited(self, inhibited: bool) -> None:

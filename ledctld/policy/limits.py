@@ -1,4 +1,4 @@
-"""Named limits: caps on a backlight's level that a script or the schedule sets, such as one for the night."""
+"""Named limits: caps on a backlight's level that a script or the schedule sets, such as a limit for the night."""
 
 import math
 from collections.abc import Mapping
@@ -22,14 +22,14 @@ def require_key(key: str) -> None:
 
 
 def _level_on(levels: Levels, saved: SavedLimit) -> int:
-    """A limit stands for a current, so it keeps that if a board file numbers the levels anew."""
+    """Return the limit's level. If the board file has renumbered the levels, the limit keeps its current."""
     if not saved.level or (saved.level <= levels.count and math.isclose(levels.share(saved.level), saved.share)):
         return saved.level
     return max(levels.highest_within(saved.share), 1)
 
 
 class Limits:
-    """One backlight's limits. `levels` has each as a level, and `saved` as it outlasts a restart."""
+    """One backlight's limits. `levels` has each limit's level, and `saved` has the form that survives a restart."""
 
     def __init__(self, levels: Levels, saved: Mapping[str, SavedLimit]) -> None:
         self.saved = dict(saved)
@@ -40,11 +40,11 @@ class Limits:
         self.levels = {key: _level_on(levels, saved) for key, saved in self.saved.items()}
 
     def set(self, key: str, level: int | None) -> None:
-        """Set a named limit. None lifts it."""
+        """Set a named limit. None removes the limit."""
         require_key(key)
         others = {other: saved for other, saved in self.saved.items() if other != key}
-        if level is not None and key != SCHEDULE_KEY and len(by_hand := others.keys() - {SCHEDULE_KEY}) >= MAX_KEYS:
-            raise InvalidRequestError(f"{MAX_KEYS} limits are allowed; lift one of {', '.join(sorted(by_hand))} first")
+        if level is not None and key != SCHEDULE_KEY and len(manual := others.keys() - {SCHEDULE_KEY}) >= MAX_KEYS:
+            raise InvalidRequestError(f"{MAX_KEYS} limits are allowed; lift one of {', '.join(sorted(manual))} first")
         own = {} if level is None else {key: SavedLimit(level, self._scale.share(level) if level else 0.0)}
         self.saved = others | own
         self.renumber(self._scale)

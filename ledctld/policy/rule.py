@@ -1,18 +1,18 @@
-"""The one rule: what a backlight shows, given all that bears on it."""
+"""The rule that gives the level a backlight shows, from its conditions."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 
 class Conditions(NamedTuple):
-    """All that bears on one backlight at one moment."""
+    """Everything that affects one backlight's level at one moment."""
 
     brightness: int
     powered: bool
     has_fault: bool
     display_is_off: bool
     has_pattern: bool
-    # The level that idle dimming allows; None while somebody is there.
+    # The level that idle dimming allows; None while the user is active.
     idle_level: int | None
     # The level that the temperature allows; None until the backlight's sensors have answered.
     heat_cap: int | None
@@ -41,11 +41,11 @@ class Conditions(NamedTuple):
         return not (is_forbidden or self.heat_cap is None or self.awaits_device)
 
     @property
-    def resting_level(self) -> int:
-        """What is wanted while no fade or pattern plays. No cap has a say in it."""
+    def target_level(self) -> int:
+        """The level that is wanted while no fade or pattern plays, before any cap is applied."""
         dimmed = self.brightness if self.idle_level is None else min(self.brightness, self.idle_level)
         return dimmed if self.allow_light and self.powered else 0
 
     def level(self, wanted: float, ceiling: float) -> float:
-        """The lowest of three values that never replace one another. `ceiling` is the caps', on their way."""
+        """Return the level to show. `ceiling` is the lowest cap, part-way through its fade."""
         return min(wanted, ceiling, self.heat_cap or 0) if self.allow_light else 0

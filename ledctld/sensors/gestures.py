@@ -30,7 +30,7 @@ class Report(NamedTuple):
 
 
 class GestureReader:
-    """Follows which keys and fingers are down. `axes` is the state of the device's hand axes, where that is known."""
+    """Tracks which keys and fingers are down. `axes` is the state of the device's hand axes, where that is known."""
 
     def __init__(self, description: Description, axes: Mapping[int, Axis]) -> None:
         self._description = description
@@ -82,7 +82,7 @@ class GestureReader:
         return Report(Gesture.GOES_ON if was_down else Gesture.PRESS if goes_down else Gesture.MOTION, is_a_person)
 
     def read(self, events: Iterable[tuple[int, int, int]]) -> list[Report]:
-        """Follow a device's events. Each is its kind, code and value."""
+        """Process a device's events. Each is its kind, code and value."""
         return [report for each in _split_into_reports(events) if (report := self._read_report(each))]
 
 

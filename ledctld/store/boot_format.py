@@ -51,7 +51,7 @@ def _limit(key: str, entry: Any) -> SavedLimit:
     return _require(is_limit_key(key) and 0 <= share <= 1 + 1e-6, SavedLimit(_whole(level), float(share)))
 
 
-def _turn(_name: str, entry: Any) -> tuple[int, int]:
+def _schedule_entry(_name: str, entry: Any) -> tuple[int, int]:
     local_time, level = _list(entry)
     # With no clock set, the entry in force can lie before 1970.
     return _require(type(local_time) is int, local_time), _whole(level)
@@ -70,7 +70,7 @@ class Notes:
         self.latched: dict[str, list[str]] = {}
         self.limits: dict[str, dict[str, SavedLimit]] = {}
         # The schedule's entry that was applied last: its local time and its level.
-        self.turns: dict[str, tuple[int, int] | None] = {}
+        self.schedule_entries: dict[str, tuple[int, int] | None] = {}
         self.kept: dict[str, Kept] = {}
         # The board file under which they were kept.
         self.kept_board = b""
@@ -80,6 +80,9 @@ class Notes:
         self.was_waiting = False
         # Some of what `take_in` was given could not be read.
         self.is_damaged = False
+
+    # Its name in release 0.4.0.
+    turns = property(lambda self: self.schedule_entries)
 
     @contextmanager
     def _if_readable(self) -> Iterator[None]:
@@ -112,7 +115,7 @@ class Notes:
             self.is_damaged = boot_id != self.boot_id
             self.latched = self._each(record.get("latched"), self._kinds)
             self.limits = self._each(record.get("limits", {}), lambda _name, limits: self._each(limits, _limit))
-            self.turns = {**self._each(record.get("schedule", {}), _turn)}
+            self.schedule_entries = {**self._each(record.get("schedule", {}), _schedule_entry)}
             self.kept = self._each(record.get("kept"), _kept)
             self.was_waiting = record.get("waiting") is True
             with self._if_readable():
@@ -124,7 +127,7 @@ class Notes:
         record = {"version": FORMAT_VERSION, "boot-id": self.boot_id, "latched": self.latched, "kept": kept}
         added = {
             "limits": {name: limits for name, limits in self.limits.items() if limits},
-            "schedule": {name: turn for name, turn in self.turns.items() if turn},
+            "schedule": {name: entry for name, entry in self.schedule_entries.items() if entry},
             "have-run": self.have_run,
             "kept-board": kept and binascii.b2a_base64(self.kept_board, newline=False).decode(),
         }

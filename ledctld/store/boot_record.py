@@ -108,11 +108,11 @@ class BootRecord:
         return self._notes.limits.get(name, {})
 
     def schedule_entry(self, name: str) -> tuple[int, int] | None:
-        return self._notes.turns.get(name)
+        return self._notes.schedule_entries.get(name)
 
     def set_limits(self, name: str, limits: dict[str, SavedLimit], schedule_entry: tuple[int, int] | None) -> None:
         if (limits, schedule_entry) != (self.limits(name), self.schedule_entry(name)):
-            self._notes.limits[name], self._notes.turns[name] = limits, schedule_entry
+            self._notes.limits[name], self._notes.schedule_entries[name] = limits, schedule_entry
             self._save()
 
     def keep(self, name: str, wiring: Wiring, light: Light) -> None:
@@ -125,9 +125,9 @@ class BootRecord:
         return next((kept.setting for kept in self._notes.kept.values() if kept.wiring == describe(wiring)), None)
 
     def can_trust_pin_levels(self, wiring: Wiring) -> bool:
-        """Whether the pins' levels may be trusted.
+        """Return whether the pins' levels may be trusted.
 
-        False if the last run ended without putting these pins away, so that they are at any level at all.
+        False if the last run ended without parking these pins or keeping them on, so that they may be at any level.
         """
         return not self._was_left_running or self.kept_setting(wiring) is not None
 

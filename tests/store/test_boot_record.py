@@ -73,7 +73,7 @@ def test_damage_costs_only_the_entry_that_it_hits_and_what_is_left_can_be_used(p
 )
 def test_an_entry_that_could_be_converted_but_makes_no_sense_is_dropped(damage):
     (notes := Notes("this")).take_in(json.dumps({"version": 1, "boot-id": "this"} | damage).encode())
-    assert (notes.is_damaged, notes.limits.get("a", {}), notes.turns.get("a")) == (True, {}, None)
+    assert (notes.is_damaged, notes.limits.get("a", {}), notes.schedule_entries.get("a")) == (True, {}, None)
 
 
 def test_another_boots_record_is_ignored_and_one_with_no_id_is_not():
