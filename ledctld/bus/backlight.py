@@ -28,9 +28,7 @@ class Backlight(Protocol):
     policy: Policy
 
     def readings(self) -> Mapping[str, float | str]: ...
-
     def recorded(self) -> Awaitable[None]: ...
-
     def check_devices(self) -> None: ...
 
 

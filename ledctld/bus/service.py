@@ -1,7 +1,6 @@
 """The service: its name, the manager object and the set of backlight objects."""
 
-from collections.abc import Callable, Collection, Coroutine
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
 from gi.repository import GLib
@@ -13,7 +12,7 @@ from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_by_name
 from ledctld.config.problems import choose_backlight
 from ledctld.errors import BusError
-from ledctld.loop.tasks import Future, in_background
+from ledctld.loop.tasks import Future, Job, in_background
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
 from ledctld.policy.policy import Policy
 
@@ -22,18 +21,6 @@ if TYPE_CHECKING:
 
 ALREADY_RUNNING = f"another ledctld already owns {BUS_NAME} on this bus; stop it first"
 DO_NOT_QUEUE, PRIMARY_OWNER = 4, 1
-
-
-@dataclass(frozen=True)
-class Manager:
-    """What the daemon lends to the object at the root path."""
-
-    reload: Callable[[], Coroutine[Any, Any, None]]
-    is_realtime: Callable[[], bool]
-    board_source: Callable[[], bytes]
-    check_devices: Callable[[], None]
-    suspend: Callable[[], Coroutine[Any, Any, None]]
-    resume: Callable[[], Coroutine[Any, Any, None]]
 
 
 def _open(bus: str) -> Any:
@@ -85,22 +72,30 @@ class Service:
         if reply != PRIMARY_OWNER:
             raise BusError(ALREADY_RUNNING)
 
-    def export_manager(self, manager: Manager) -> None:
-        """Put the root object on the bus. This comes before any backlight's."""
+    def export_manager(
+        self,
+        reload: Job,
+        suspend: Job,
+        resume: Job,
+        is_realtime: Callable[[], bool],
+        board_source: Callable[[], bytes],
+        check_devices: Callable[[], None],
+    ) -> None:
+        """Export the root object."""
         own = Interface(
             MANAGER,
             methods={
-                "Reload": Method(manager.reload),
-                "Suspend": Method(manager.suspend),
-                "Resume": Method(manager.resume),
+                "Reload": Method(reload),
+                "Suspend": Method(suspend),
+                "Resume": Method(resume),
                 "Set": Method(self._set, {"name": "s", "value": "s", "fade_ms": "x"}, "s"),
                 "Toggle": Method(self._toggle, {"names": "as", "ms": "u"}, "b"),
-                "GetBoardFile": Method(manager.board_source, gives="ay"),
+                "GetBoardFile": Method(board_source, gives="ay"),
             },
             properties={
                 "Version": Property("s", lambda: __version__),
-                "Realtime": Property("b", manager.is_realtime),
-                "BoardChecksum": Property("u", lambda: checksum(manager.board_source())),
+                "Realtime": Property("b", is_realtime),
+                "BoardChecksum": Property("u", lambda: checksum(board_source())),
             },
         )
         standard = Interface(
@@ -110,7 +105,7 @@ class Service:
                 "InterfacesAdded": {"object_path": "o", "interfaces_and_properties": "a{sa{sv}}"},
                 "InterfacesRemoved": {"object_path": "o", "interfaces": "as"},
             },
-            before_call=manager.check_devices,
+            before_call=check_devices,
         )
         self._root = [Export(self._endpoint, ROOT_PATH, interface) for interface in (own, standard)]
 
@@ -136,7 +131,9 @@ class Service:
         return {main.path: self._interfaces(backlight) for backlight, (main, _) in self._objects.items()}
 
     def export_backlights(self, backlights: Collection[Backlight], simulation: "SimulatedBoard | None") -> None:
-        """Make the objects on the bus match `backlights`."""
+        """Make the objects on the bus match `backlights`. Does nothing before `export_manager`."""
+        if not self._root:
+            return
         manager, object_manager = self._root
         for gone in self._objects.keys() - set(backlights):
             names = list(self._interfaces(gone))
@@ -154,8 +151,7 @@ class Service:
         manager.publish_changes()
 
     def close(self) -> None:
-        if self._root:
-            self.export_backlights([], None)
+        self.export_backlights([], None)
         for export in self._root:
             export.close()
         self._endpoint.connection.close(None, None, None)

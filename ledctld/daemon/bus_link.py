@@ -8,14 +8,14 @@ import os
 import time
 from collections.abc import Awaitable, Callable
 from importlib import import_module
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.suspension import Suspension
 from ledctld.errors import BusError
 from ledctld.loop.backoff import doubled
 from ledctld.loop.glib import gio_loaded
-from ledctld.loop.tasks import Future, detach, first_of, in_background, spawn
+from ledctld.loop.tasks import Future, Job, detach, first_of, in_background, spawn
 from ledctld.names import bus_socket
 
 if TYPE_CHECKING:
@@ -29,31 +29,30 @@ LAST_RETRY_SECONDS = 1.0
 READY_PATIENCE_SECONDS = 10.0
 
 
-class Served(Protocol):
-    """What the link uses of the Daemon."""
-
-    running: RunningBoard
-    suspension: Suspension
-    simulation: "SimulatedBoard | None"
-
-    async def reload(self) -> None: ...
+def bus_is_absent(bus: str) -> bool:
+    """Return True if the bus's socket is known and does not exist."""
+    path = bus_socket(bus)
+    return path is not None and not os.path.exists(path)
 
 
 class BusLink:
     """With `waits`, reconnects whenever the bus exists. Without `waits`, calls `on_lost` when the bus is lost."""
 
-    def __init__(self, bus: str, waits: bool, on_lost: Callable[[], None]) -> None:
-        self._bus, self._waits, self._on_lost = bus, waits, on_lost
+    def __init__(
+        self,
+        bus: str,
+        waits: bool,
+        running: RunningBoard,
+        simulation: "SimulatedBoard | None",
+        reload: Job,
+        on_lost: Callable[[], None],
+    ) -> None:
+        self._bus, self._waits, self._simulation, self._on_lost = bus, waits, simulation, on_lost
+        self._running, self._reload, self._suspension = running, reload, Suspension(running)
         self._service: Service | None = None
-        self._served: Served | None = None
         self._closed: Future[None] = Future()
         # Calls are answered only after systemd has been told that the daemon is ready.
         self._may_answer: Future[None] = Future()
-
-    def is_absent(self) -> bool:
-        """Return True if the bus's socket is known and does not exist."""
-        path = bus_socket(self._bus)
-        return path is not None and not os.path.exists(path)
 
     async def _connect(self) -> "Service":
         await gio_loaded()
@@ -70,37 +69,30 @@ class BusLink:
 
     async def _serve(self, service: "Service") -> None:
         """Export every object, and then take the bus name."""
-        from ledctld.bus.service import Manager
-
-        served = self._served
-        assert served
-        running = served.running
-        self._service = service
-        manager = Manager(
-            reload=served.reload,
+        running, self._service = self._running, service
+        service.export_manager(
+            reload=self._reload,
+            suspend=self._suspension.begin,
+            resume=self._suspension.end,
             is_realtime=lambda: running.hardware.timing.realtime,
             board_source=lambda: running.board.source,
             check_devices=running.check_devices,
-            suspend=served.suspension.begin,
-            resume=served.suspension.end,
         )
-        service.export_manager(manager)
         self.publish()
         await service.own_name()
 
     def publish(self) -> None:
         """Make the objects on the bus match the running backlights."""
-        if self._service and (served := self._served):
-            self._service.export_backlights(served.running.backlights.values(), served.simulation)
+        if self._service:
+            self._service.export_backlights(self._running.backlights.values(), self._simulation)
 
-    async def join(self, served: Served, announce_ready: Callable[[], Awaitable[None]]) -> None:
+    async def join(self, announce_ready: Callable[[], Awaitable[None]]) -> None:
         """Export the backlights, and announce readiness.
 
         If the bus answers, readiness waits for the bus name, so that a call right after the start cannot fail.
         """
-        self._served = served
         if self._service:
-            await served.running.unless_stopping(spawn(self._serve(self._service)))
+            await self._running.unless_stopping(spawn(self._serve(self._service)))
         else:
             first_try: Future[None] = Future()
             detach(self._keep_connected(first_try))
@@ -131,7 +123,7 @@ class BusLink:
 
     async def _serve_until_lost(self, first_try: Future[None]) -> None:
         """Connect, and serve until the connection is lost."""
-        if self.is_absent():
+        if bus_is_absent(self._bus):
             raise BusError("it is not there yet")
         service = await self._connect()
         if not self._closed.done:

@@ -13,10 +13,9 @@ from typing import NamedTuple
 from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
 from ledctld.daemon import systemd
-from ledctld.daemon.bus_link import BusLink
+from ledctld.daemon.bus_link import BusLink, bus_is_absent
 from ledctld.daemon.park import park_orphans
 from ledctld.daemon.running_board import RunningBoard
-from ledctld.daemon.suspension import Suspension
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.unit_status import UnitStatus
 from ledctld.errors import BusError, HardwareError, LedctldError, NoBoardError, StoppingError
@@ -76,7 +75,6 @@ class Daemon:
             self.simulation = SimulatedBoard(self._probe)
             self._observers.append(self.simulation)
         self._loop = MainLoop()
-        self._link = BusLink(options.bus, options.wait_for_bus, self._on_bus_lost)
         self._entries = SysfsEntries()
         self._status = UnitStatus(options.simulate)
         self._changes = OneAtATime()
@@ -100,7 +98,8 @@ class Daemon:
         stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir, is_simulated=options.simulate))
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
         self.running = RunningBoard(hardware, stores, on_new_pins)
-        self.suspension = Suspension(self.running)
+        bus, waits = options.bus, options.wait_for_bus
+        self._link = BusLink(bus, waits, self.running, self.simulation, self.reload, self._on_bus_lost)
         on_bug(self._on_bug)
         with ExitStack() as stack:
             self._start_trace(board, stack)
@@ -112,21 +111,15 @@ class Daemon:
         return None
 
     def _is_early_boot(self) -> bool:
-        """Return whether this start is part of the boot.
-
-        At boot the unit starts before the bus does, so the bus's socket is missing only then.
-        """
-        return self._options.wait_for_bus and self._link.is_absent()
+        """Return whether this start is part of the boot. Only at boot does the unit start before the bus's socket."""
+        return self._options.wait_for_bus and bus_is_absent(self._options.bus)
 
     def _load_board(self) -> Board:
         config, cache = self._options.config, self._options.cache_dir
         return load_board(config, LineNames(), partial(tree_cache.parse_through, cache) if cache else None)
 
     def _report_no_board(self, error: NoBoardError) -> None:
-        """Report an empty board file without failing.
-
-        At boot, a package that nobody has configured yet is not an error. In a manual start it is an error.
-        """
+        """Report an empty board file without failing. At boot, a package that is not configured yet is no error."""
         log.info("%s", error)
         systemd.ready("no backlight is described yet")
 
@@ -178,7 +171,7 @@ class Daemon:
             await running.start(board, at_boot, self._publish)
             gc.freeze()
             gc.enable()
-            await self._link.join(self, self._announce_ready)
+            await self._link.join(self._announce_ready)
         except Exception:
             # Now, so that a queued reload cannot begin.
             self._begin_stop()

@@ -15,10 +15,7 @@ Key = tuple[type[Entry], Policy, str, int, str]
 
 
 def _wanted(policies: Iterable[Policy]) -> Iterator[Key]:
-    """Yield the entries that these backlights' specs ask for.
-
-    Each kind of entry is imported only if the board has one, because imports delay the first light.
-    """
+    """Yield the entries that the specs ask for. Imports are late, because they would delay the first light."""
     for policy in policies:
         spec, levels = policy.spec, policy.levels
         if spec.sysfs_entry:

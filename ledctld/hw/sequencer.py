@@ -75,10 +75,7 @@ class Sequencer:
             self.shown = None
 
     def clear_failure(self) -> None:
-        """Allow light again after a failure.
-
-        If a pin refuses to turn off, the failure is cleared only when a cut has succeeded.
-        """
+        """Allow light again after a failure. If a pin refuses to turn off, this takes effect once a cut succeeds."""
         if self.state is State.CUT_FAILED:
             self._ends_failure_once_dark = True
         else:
@@ -161,10 +158,7 @@ class Sequencer:
         self.shown = light
 
     def _light(self, light: Light) -> Waits:
-        """Move the pins from dark to lit.
-
-        If the light is cancelled or exceeds the cap during the move, the enable line does not rise.
-        """
+        """Move the pins from dark to lit. Enable does not rise if the light is cancelled or capped during the move."""
 
         def is_cancelled() -> bool:
             return not self.goal.light or light.share > self.goal.cap + TOLERANCE

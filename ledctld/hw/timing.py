@@ -60,10 +60,7 @@ class TimedSignal:
 
 
 class TimingThreads:
-    """Starts the timing threads, and chooses every native thread's priority.
-
-    If real-time scheduling is refused, the threads run at normal priority.
-    """
+    """Starts the timing threads, and chooses every native thread's priority: real-time, unless that is refused."""
 
     def __init__(self) -> None:
         self.spec = TimingSpec(priority=0)
@@ -138,10 +135,7 @@ class TimingThreads:
             self.spec = spec
 
     def lock_memory(self) -> None:
-        """Keep the process's memory resident.
-
-        Only existing memory is locked, so call this again after starting new threads.
-        """
+        """Keep the process's existing memory resident. Call this again after starting new threads."""
         try:
             if self.realtime:
                 _native.lock_memory()

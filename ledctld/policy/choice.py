@@ -63,10 +63,7 @@ class Choice:
         return Saved(self._manual_level, self._count, self._auto_wanted, self._shift)
 
     def set_manual_level(self, level: int) -> None:
-        """Record a level that the user has set.
-
-        This ends Auto, or with `on-manual: shift` shifts the curve so that it passes through the level.
-        """
+        """Record a manual level. This ends Auto, or with `on-manual: shift` shifts the curve to pass through it."""
         self._is_manually_off = self._shifts and level == 0
         if not self._shifts:
             self._auto_wanted = self._spec.auto is None

@@ -140,10 +140,7 @@ class PolicyCore:
 
     @property
     def highest_allowed(self) -> int:
-        """The highest level that the thermal cap and the limits allow.
-
-        Until the temperature is known, the level that is already shown stands in for the thermal cap.
-        """
+        """The highest level that heat and the limits allow. While the temperature is unknown, at most `actual`."""
         return min([self.actual if self.heat_cap is None else self.heat_cap, *self.limits.levels.values()])
 
     def set_limit(self, key: str, level: int | None) -> None:

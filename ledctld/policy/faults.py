@@ -86,10 +86,7 @@ class Faults:
         return _History(self._clock.timer(lambda: self._recover(cause)))
 
     def update_cause(self, cause: Cause, has_tripped: bool, is_active: bool) -> None:
-        """Update a cause from the state of its sensed line.
-
-        `has_tripped` covers the time since the previous call, so a pulse that has ended still counts.
-        """
+        """Update a cause from its line. `has_tripped` is true after any trip since the previous call, however short."""
         history = self._histories[cause]
         was_active, history.active = history.active, is_active
         if has_tripped or is_active:

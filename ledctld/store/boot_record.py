@@ -125,10 +125,7 @@ class BootRecord:
         return next((kept.setting for kept in self._notes.kept.values() if kept.wiring == describe(wiring)), None)
 
     def can_trust_pin_levels(self, wiring: Wiring) -> bool:
-        """Return whether the pins' levels may be trusted.
-
-        False if the last run ended without parking these pins or keeping them on, so that they may be at any level.
-        """
+        """Return False if the last run ended without parking or keeping these pins, so they may be at any level."""
         return not self._was_left_running or self.kept_setting(wiring) is not None
 
     def orphans(self, wirings: Iterable[Wiring]) -> tuple[dict[str, list[str]], bytes]:
