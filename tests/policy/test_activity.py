@@ -73,7 +73,7 @@ def test_sleep_outlasts_the_press_that_asked_for_it_and_ends_with_the_next_activ
     rig.inputs.send(Gesture.MOTION)
     assert (rig.after(3), rig.inputs.swallows) == (0, True)
     rig.inputs.send(Gesture.GOES_ON)
-    assert (rig.after(100), rig.backlight.choice.powered) == (0, True)
+    assert (rig.after(100), rig.policy.choice.powered) == (0, True)
     {"wake": rig.idle.wake, "request": lambda: rig.controls.step(0)}.get(waker, lambda: rig.inputs.send(waker))()
     assert rig.after(1) == 80
 
@@ -119,7 +119,7 @@ def test_under_shift_level_0_is_dark_until_on_toggle_or_auto_on(way, floor):
     {"on": rig.controls.turn_on, "toggle": rig.controls.toggle, "auto on": lambda _: rig.controls.set_auto(True)}[way](
         0
     )
-    assert (rig.after(2), rig.backlight.choice.auto) == (50, True)
+    assert (rig.after(2), rig.policy.choice.auto) == (50, True)
 
 
 def test_a_sensor_that_gives_only_0_or_1_is_followed():

@@ -16,12 +16,12 @@ HOUR = 3600
 
 def test_a_limit_fades_in_and_out_and_changes_nothing_that_was_chosen():
     rig = PolicyRig("auto: {sensor: s, curve: {0: 80, 100: 90}}, idle: {after: 10s, brightness: 5}")
-    before = rig.backlight.choice.saved
+    before = rig.policy.choice.saved
     rig.controls.set_limit("night", 20)
     assert [rig.after(0), 20 < rig.after(0.5) < 80, rig.after(0.6)] == [80, True, 20]
     rig.controls.clear_limit("night")
     assert [20 < rig.after(0.5) < 80, rig.after(0.6)] == [True, 80]
-    choice = rig.backlight.choice
+    choice = rig.policy.choice
     assert (choice.saved, choice.auto, choice.brightness, choice.is_worth_saving) == (before, True, 80, False)
     # No activity: idle comes on time, and a limit does not end it.
     assert rig.after(9) == 5
@@ -41,13 +41,13 @@ def test_the_lowest_limit_counts_beside_derating(changes, is_hot):
     rig, expected = PolicyRig("derate: {sensor: s, curve: {60: 100%, 61: 30%}}"), {}
     rig.derater.on_reading(90.0 if is_hot else 20.0)
     for key, level in changes:
-        rig.backlight.set_limit(key, level)
+        rig.policy.set_limit(key, level)
         expected[key] = level
         rig.wait(0.3)
     expected = {key: level for key, level in expected.items() if level is not None}
-    assert rig.backlight.limits.levels == expected
+    assert rig.policy.limits.levels == expected
     assert rig.after(1.1) == min([30 if is_hot else 80, *expected.values()])
-    assert set(rig.backlight.conditions.dark_reasons()) == {f"limit:{key}" for key in expected if not expected[key]}
+    assert set(rig.policy.conditions.dark_reasons()) == {f"limit:{key}" for key in expected if not expected[key]}
 
 
 def test_no_request_or_pattern_passes_a_limit():
@@ -73,9 +73,9 @@ def test_a_limit_keeps_its_current_when_the_levels_are_numbered_anew():
     rig = PolicyRig()
     rig.controls.set_limit("night", 40)
     rig.reload(LINEAR.replace("max-brightness: 100", "max-brightness: 991"))
-    assert (rig.backlight.limits.levels, rig.after(2), rig.backlight.microamps) == ({"night": 391}, 391, 40_000)
+    assert (rig.policy.limits.levels, rig.after(2), rig.policy.microamps) == ({"night": 391}, 391, 40_000)
     rig.reload(LINEAR)
-    assert rig.backlight.limits.levels == {"night": 40}
+    assert rig.policy.limits.levels == {"night": 40}
 
 
 @pytest.mark.parametrize(
@@ -85,10 +85,10 @@ def test_a_bad_key_or_level_or_a_ninth_key_is_refused_and_changes_nothing(key, l
     rig = PolicyRig(NIGHT)
     for known in "abcdefgh":
         rig.controls.set_limit(known, 90)
-    before = rig.backlight.limits.levels
+    before = rig.policy.limits.levels
     with pytest.raises(InvalidRequestError):
         rig.controls.set_limit(key, level)
-    assert rig.backlight.limits.levels == before
+    assert rig.policy.limits.levels == before
 
 
 @pytest.mark.parametrize(("time", "level"), [("21:59", 80), ("22:00", 20), ("00:00", 20), ("06:59", 20), ("07:00", 80)])
@@ -145,7 +145,7 @@ def test_lifting_the_schedule_lasts_over_a_reload_and_a_restart_until_its_next_e
 
 def test_a_schedule_that_leaves_the_file_takes_its_limit_along():
     rig = PolicyRig(NIGHT, "2027-01-15 23:00")
-    assert PolicyRig(earlier=rig).backlight.limits.levels == {}
+    assert PolicyRig(earlier=rig).policy.limits.levels == {}
     rig.reload(LINEAR)
     assert (rig.after(2), rig.clock.due) == (80, {})
 
@@ -156,7 +156,7 @@ def test_a_long_fade_does_not_carry_the_light_past_a_limit(request_, order):
     rig = PolicyRig()
     for member, *arguments in [("set_limit", "battery", 20), request_][::order]:
         getattr(rig.controls, member)(*arguments)
-    assert (rig.after(1.1), rig.backlight.effect, rig.after(600) < 11) == (20, "fade", True)
+    assert (rig.after(1.1), rig.policy.effect, rig.after(600) < 11) == (20, "fade", True)
 
 
 @pytest.mark.parametrize("cap", ["limit", "heat"])
@@ -166,7 +166,7 @@ def test_a_cap_that_comes_and_goes_leaves_a_wake_up_fade_on_its_course(cap):
         rig.controls.set_brightness(1)
         rig.controls.set_brightness(100, 1800)
     for level, celsius in ((70, 90.0), (None, 20.0)):
-        capped.backlight.set_limit("a", level) if cap == "limit" else capped.derater.on_reading(celsius)
+        capped.policy.set_limit("a", level) if cap == "limit" else capped.derater.on_reading(celsius)
         assert capped.after(2) == free.after(2) < 5
 
 
@@ -181,14 +181,14 @@ def test_a_second_limit_does_not_put_off_the_first():
 def test_the_schedules_level_is_the_files_after_the_levels_are_numbered_anew():
     rig = PolicyRig(NIGHT, "2027-01-15 23:00")
     rig.reload(f"{LINEAR}, {NIGHT}".replace("max-brightness: 100", "max-brightness: 991"))
-    assert (rig.backlight.limits.levels, rig.after(2)) == ({"schedule": 20}, 20)
+    assert (rig.policy.limits.levels, rig.after(2)) == ({"schedule": 20}, 20)
 
 
 def test_a_renumbering_ends_a_pattern():
     rig = PolicyRig()
     rig.controls.blink(100, 100, -1)
     rig.reload(LINEAR.replace("max-brightness: 100", "max-brightness: 200"))
-    assert rig.backlight.effect == ""
+    assert rig.policy.effect == ""
 
 
 WEEK = "{mon-fri 07:00: 70, sat-sun 09:00: 60, 22:00: 10, fri 22:00: 50, fri 24:00: 20}"

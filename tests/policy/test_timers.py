@@ -40,14 +40,14 @@ def test_a_line_that_is_never_clear_for_the_hold_off_is_one_fault(gaps):
         rig.lines[0].set(True)
         rig.lines[0].set(False)
         assert rig.after(gap) == 0
-    assert (rig.after(1.01), rig.backlight.faults.counts["thermal"]) == (80, 1)
+    assert (rig.after(1.01), rig.policy.faults.counts["thermal"]) == (80, 1)
 
 
 def test_a_short_takes_the_supply_and_stays():
     rig = PolicyRig("sense: {kind: short, line: 6}")
     rig.lines[0].set(True)
     rig.lines[0].set(False)
-    assert (rig.after(10**6), rig.backlight.output.supplied, rig.attempts) == (0, False, [])
+    assert (rig.after(10**6), rig.policy.output.supplied, rig.attempts) == (0, False, [])
 
 
 @pytest.mark.parametrize("kind", ["io", "timing"])
@@ -55,10 +55,10 @@ def test_retries_come_at_growing_intervals_from_a_second_on_and_start_afresh_aft
     rig = PolicyRig()
     for _ in range(2):
         rig.attempts[:] = [rig.clock.time]
-        rig.backlight.faults.set_write_failure(SimpleNamespace(kind=kind, cause="it failed"))
+        rig.policy.faults.set_write_failure(SimpleNamespace(kind=kind, cause="it failed"))
         rig.wait(190)
         assert [round(later - earlier) for earlier, later in pairwise(rig.attempts)] == [1, 2, 4, 8, 16, 32, 60, 60]
-        rig.backlight.faults.set_write_failure(None)
+        rig.policy.faults.set_write_failure(None)
         rig.wait(100)
         assert len(rig.attempts) == 9
 
@@ -69,8 +69,8 @@ def test_a_fade_goes_one_way_and_takes_its_time(start, end, seconds):
     rig.controls.set_brightness(start)
     rig.controls.set_brightness(end, seconds)
     levels = [rig.after(seconds / 20) for _ in range(19)]
-    assert (levels == sorted(levels, reverse=end < start), bool(rig.backlight.effect)) == (True, start != end)
-    assert (rig.after(seconds / 20 + 0.001), rig.backlight.effect, rig.clock.due) == (end, "", {})
+    assert (levels == sorted(levels, reverse=end < start), bool(rig.policy.effect)) == (True, start != end)
+    assert (rig.after(seconds / 20 + 0.001), rig.policy.effect, rig.clock.due) == (end, "", {})
 
 
 def test_a_falling_cap_holds_at_once_even_in_a_fade():
@@ -86,8 +86,8 @@ def test_a_falling_cap_holds_at_once_even_in_a_fade():
 def test_a_fade_has_no_step_that_can_be_seen_and_few_frames_beyond_that(seconds):
     rig, frames = PolicyRig(), []
     rig.controls.set_brightness(1)
-    show = rig.backlight.output.show
-    rig.backlight.output.show = lambda light, *rest: (frames.append((rig.clock.time, light.share)), show(light, *rest))
+    show = rig.policy.output.show
+    rig.policy.output.show = lambda light, *rest: (frames.append((rig.clock.time, light.share)), show(light, *rest))
     rig.controls.set_brightness(100, seconds)
     rig.wait(seconds + 1)
     for (earlier, low), (later, high) in pairwise(frames):

@@ -53,7 +53,7 @@ def test_damage_costs_only_the_entry_that_it_hits_and_what_is_left_can_be_used(p
             assert not is_spared("latched", name, index) or kind in notes.latched[name]
         for key, limit in RECORD["limits"][name].items():
             assert not is_spared("limits", name, key) or list(notes.limits[name][key]) == limit
-    limits = PolicyRig(saved_limits=notes.limits.get("a")).backlight.limits.levels
+    limits = PolicyRig(saved_limits=notes.limits.get("a")).policy.limits.levels
     assert all(key.isalpha() and 0 <= level <= 100 for key, level in limits.items())
     (again := Notes("this")).take_in(notes.encode())
     assert (again.is_damaged, again.encode()) == (False, notes.encode())

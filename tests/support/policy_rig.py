@@ -145,7 +145,7 @@ class PolicyRig:
         if saved_limits:
             self.stores.boot.set_limits("panel", saved_limits, None)
         policy = self.policy = Policy(spec, self.stores, self.clock, self.wall, self._note_attempt)
-        self.backlight, self.controls, self.idle = policy, policy.controls, policy.idle
+        self.controls, self.idle = policy.controls, policy.idle
         self.derater, self.ambient, self.display = policy.derater, policy.ambient, policy.display
         self.policy.pause(spec, FakeOutput())
         self.lines = [FakeLine(sense) for sense in spec.sense]
