@@ -43,6 +43,12 @@ class AmbiguousError(HardwareError):
     """Several devices fit what the board file says."""
 
 
+class LevelsError(HardwareError, BoardError):
+    """The board file names a level that the device turns out not to have."""
+
+    exit_code = os.EX_CONFIG
+
+
 class AccessError(HardwareError):
     """A device is there, but this user may not open it."""
 

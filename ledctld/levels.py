@@ -19,6 +19,7 @@ ROUNDING = 0.1
 REMEMBERED_LEVELS = 256
 # A current this close above another is the same figure, rounded as resistor values are.
 SAME_CURRENT = 0.01
+GIVE_A_PERCENTAGE = "use a percentage, or give 'current' if the chip is 'pwm' or 'gpio'"
 
 
 def lightness(share: float) -> float:
@@ -61,6 +62,10 @@ class Levels(ABC):
     full_microamps: float
     # Each level's share in release 0.2.0, where that was different. Saved levels are carried over by it.
     former_shares: tuple[float, ...] = ()
+    # The real levels come from a device that has not been found yet.
+    is_provisional = False
+    # At a screen's own 60 frames a second, the eye sees movement and not steps, however large the steps are.
+    shortest_frame = 1 / 60
 
     @abstractmethod
     def share(self, level: float) -> float:
@@ -89,6 +94,10 @@ class Levels(ABC):
             return 2 * compute(1) - compute(2) if self.count > 1 else 0.0
 
         return lru_cache(REMEMBERED_LEVELS)(compute)
+
+    def level_at_lightness(self, value: float) -> float:
+        """The inverse of `lightness_of`."""
+        return self.level_at(share_at_lightness(value))
 
     def light(self, position: float) -> Light | None:
         """The light at a level, or between two during a fade; None for off."""
@@ -236,3 +245,37 @@ class TableLevels(Levels):
 
     def share_of(self, setting: Setting) -> float | None:
         return setting.value / self.period if 0 < setting.value <= self.period else None
+
+
+@dataclass(frozen=True)
+class KernelLevels(Levels):
+    """A kernel backlight's own numbers. No current is known, so a share is a fraction of the top number."""
+
+    count: int = 100
+    # The kernel's word: linear, non-linear or unknown.
+    scale: str = "unknown"
+    is_provisional: bool = False
+
+    full_microamps = 0.0
+    # A little longer than the pause that the output keeps between writes.
+    shortest_frame = 0.045
+
+    def share(self, level: float) -> float:
+        return min(max(level, 1), self.count) / self.count
+
+    def setting(self, level: float) -> Setting:
+        return Setting(max(nearest(level), 1))
+
+    def share_of(self, setting: Setting) -> float | None:
+        return self.share(setting.value) if setting.value else None
+
+    def level_at(self, share: float) -> float:
+        return min(max(share * self.count, 1), self.count)
+
+    @cached_property
+    def lightness_of(self) -> Callable[[float], float]:
+        """A non-linear driver has applied the eye's curve already, so a fade must not apply the curve again."""
+        return lambda level: 100 * level / self.count if self.scale == "non-linear" else lightness(level / self.count)
+
+    def level_at_lightness(self, value: float) -> float:
+        return self.level_at(value / 100 if self.scale == "non-linear" else share_at_lightness(value))

@@ -120,7 +120,27 @@ class DacChannel:
         return self.identity
 
 
-Pin = Line | PwmChannel | DacChannel
+@dataclass(frozen=True)
+class KernelBacklight:
+    """An entry in /sys/class/backlight. `device` is a name, a wildcard or a connector; None means the only entry."""
+
+    device: str | None
+    where: str = field(default="", compare=False)
+
+    kind = "kernel_backlight"
+    role = "device"
+    gpio = None
+    active_low = False
+
+    @property
+    def identity(self) -> str:
+        return "the kernel's backlight" + (f" {self.device}" if self.device else "")
+
+    def __str__(self) -> str:
+        return self.identity
+
+
+Pin = Line | PwmChannel | DacChannel | KernelBacklight
 
 
 class PwmSignal(NamedTuple):
@@ -223,7 +243,25 @@ class AnalogSignal(NamedTuple):
         return f"{value / 1e6:.4g} V"
 
 
-Signal = PwmSignal | PulseSignal | AnalogSignal
+class LevelSignal(NamedTuple):
+    """Dimming by a kernel driver. Its value is the number in the entry's `brightness`."""
+
+    entry: KernelBacklight
+    dark: int = 0
+    grounded: int = 0
+
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        return (self.entry,)
+
+    def pin_states(self, value: int) -> PinStates:
+        return {self.entry.role: float(value)}
+
+    def describe(self, value: int) -> str:
+        return f"brightness {value}"
+
+
+Signal = PwmSignal | PulseSignal | AnalogSignal | LevelSignal
 
 
 class Supply(NamedTuple):

@@ -11,7 +11,7 @@ from ledctld.config.quantities import AMPS, CELSIUS, DEGREES, LUX, PERCENT, SECO
 from ledctld.config.section import Section
 from ledctld.config.spelling import WORDS_FOR_NOTHING, WORDS_FOR_YES
 from ledctld.config.values import Parser
-from ledctld.levels import Levels
+from ledctld.levels import GIVE_A_PERCENTAGE, Levels
 
 # A board seldom cools by more than this while it runs.
 LARGEST_LIKELY_HYSTERESIS = 20
@@ -32,6 +32,8 @@ def level(levels: Levels, floor: int = 1) -> Parser[int]:
         word = values.text(node)
         amount = Amount.parse(word.removeprefix("+"))
         number = amount.level_on(levels, floor)
+        if levels.is_provisional:
+            number = min(number, levels.count)
         if number > levels.count or (amount.sign and number):
             raise InvalidValueError(f"{quoted(word)} is not a level; 0 to {levels.count} or 0% to 100% is allowed")
         return number
@@ -47,7 +49,7 @@ def _share(levels: Levels, floor: int) -> Parser[float]:
             return _percent(node) * levels.share(levels.count)
         amps = values.quantity(AMPS, 0, 100)(node)
         if not levels.full_microamps:
-            raise InvalidValueError("the full current is not known; give 'current', or use percentages")
+            raise InvalidValueError(f"the full current is not known; {GIVE_A_PERCENTAGE}")
         return min(amps * 1e6 / levels.full_microamps, levels.share(levels.count))
 
     named = {word: amount.level_on(levels, floor) for word, amount in WORDS.items()}
@@ -128,7 +130,7 @@ def _devices(node: Node) -> tuple[str, ...] | None:
     return () if len(names) == 1 and names[0].lower() in WORDS_FOR_ALL else names
 
 
-def read_idle(keys: Section, levels: Levels, floor: int) -> IdleSpec:
+def read_idle(keys: Section, levels: Levels, floor: int, usual_level: int) -> IdleSpec:
     quiet_time = values.quantity(SECONDS, 0.1, 86400)
     devices = keys.optional("devices", _devices, ())
     if isinstance(typed := keys.node_of("devices"), Text) and "," in typed.text:
@@ -136,7 +138,7 @@ def read_idle(keys: Section, levels: Levels, floor: int) -> IdleSpec:
     warn_of_bare_100(keys, "brightness", levels)
     by_time = _timetable(level(levels, floor), "{22:00: off, 07:00: max}")
     dimmed = keys.optional(
-        "brightness", lambda node: (by_time if isinstance(node, Mapping) else level(levels, floor))(node), 1
+        "brightness", lambda node: (by_time if isinstance(node, Mapping) else level(levels, floor))(node), usual_level
     )
     swallow = keys.optional("swallow-wake", values.choice(("true", "false", "always"), values.BOOLEANS), "false")
     spec = IdleSpec(

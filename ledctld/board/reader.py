@@ -7,7 +7,7 @@ from ledctld import chips
 from ledctld.board import linux_keys, policy_keys
 from ledctld.board.hazards import warn_of_hazards
 from ledctld.board.sense_keys import read_sense
-from ledctld.board.specs import BacklightSpec, Board, TimingSpec
+from ledctld.board.specs import BacklightSpec, Board, Origin, TimingSpec
 from ledctld.board.surprises import warn_of_surprises
 from ledctld.chips.driver import Driver
 from ledctld.config import nodes, values
@@ -17,7 +17,8 @@ from ledctld.config.problems import Problems, quoted
 from ledctld.config.quantities import HERTZ, SECONDS
 from ledctld.config.section import Section, UndecidedError
 from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
-from ledctld.errors import BoardError, NoBoardError
+from ledctld.errors import BoardError, LevelsError, NoBoardError
+from ledctld.levels import Levels
 from ledctld.names import escaped
 from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, Supply
 
@@ -54,33 +55,43 @@ def _read_driver(chip: str, keys: Section, claims: PinClaims) -> Driver | None:
         driver = chips.READERS[chip](keys, pins)
     except UndecidedError:
         return None
+    if driver.fails_lit:
+        return driver
     supply = _read_supply(keys, pins)
     pins.section.close()
     return driver._replace(wiring=driver.wiring._replace(supply=supply))
 
 
-def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpec | None:
+def _read_backlight(
+    name: str, keys: Section, claims: PinClaims, real_levels: Levels | None = None, found: int = 0
+) -> BacklightSpec | None:
+    """Read one backlight's keys. `fit_levels` describes `real_levels` and `found`."""
     chip = keys.required("chip", values.choice(chips.READERS, chips.ALIASES), "", f"one of {', '.join(chips.READERS)}")
     driver = _read_driver(chip, keys, claims) if chip else None
     sense = tuple(read_sense(entry, claims) for entry in keys.children("sense"))
     if driver is None:
         return None
 
-    levels = driver.levels
+    origin = Origin(keys) if driver.levels.is_provisional else None
+    levels = real_levels or driver.levels
+    driver = driver._replace(levels=levels)
     derate, auto, idle = (keys.feature(key) for key in ("derate", "auto", "idle"))
-    floor = keys.optional("min-brightness", values.or_zero(policy_keys.level(levels)), 1)
+    floor = keys.optional("min-brightness", values.or_zero(policy_keys.level(levels)), driver.lowest_visible)
     level = policy_keys.level(levels, floor)
     on_stop = values.choice(("off", "keep"), dict.fromkeys(WORDS_FOR_NOTHING, "off"))
+    stays_on = keys.optional("on-stop", on_stop, "keep" if driver.fails_lit else "off") == "keep"
     policy_keys.warn_of_bare_100(keys, "default-brightness", levels)
     sysfs_backlight, sysfs_name = linux_keys.read_sysfs_backlight(keys)
     spec = BacklightSpec(
         name=name,
         chip=chip,
         driver=driver,
-        default_level=keys.optional("default-brightness", level, levels.from_percent(DEFAULT_PERCENT)),
+        default_level=keys.optional("default-brightness", level, found or levels.from_percent(DEFAULT_PERCENT)),
+        starts_as_found=bool(found) and "default-brightness" not in keys,
         floor=floor,
         transition=keys.optional("transition", values.or_zero(values.quantity(SECONDS, 0, 60)), 0.0),
-        keep_on_stop=keys.optional("on-stop", on_stop, "off") == "keep",
+        keep_on_stop=stays_on and not driver.fails_lit,
+        lit_on_stop=stays_on and driver.fails_lit,
         sysfs_led=keys.optional("sysfs-led", values.boolean, False),
         sysfs_backlight=sysfs_backlight,
         sysfs_name=sysfs_name,
@@ -88,15 +99,31 @@ def _read_backlight(name: str, keys: Section, claims: PinClaims) -> BacklightSpe
         sense=sense,
         derate=policy_keys.read_derate(derate, levels, floor) if derate else None,
         auto=policy_keys.read_auto(auto, levels, floor) if auto else None,
-        idle=policy_keys.read_idle(idle, levels, floor) if idle else None,
+        idle=policy_keys.read_idle(idle, levels, floor, driver.lowest_visible) if idle else None,
         schedule=policy_keys.read_schedule(keys, levels, floor),
+        origin=origin,
     )
     warn_of_hazards(spec, keys)
     # After an error, some values are only stand-ins.
-    if not keys.problems.errors:
+    if not keys.problems.errors and not levels.is_provisional:
         warn_of_surprises(spec, keys)
     keys.close()
     return spec
+
+
+def fit_levels(spec: BacklightSpec, levels: Levels, found: int = 0) -> tuple[BacklightSpec, list[str]]:
+    """Read a backlight's keys again with its device's real levels. Returns the new spec, and any new warnings.
+
+    `found` is the level that the device shows now. Raises LevelsError if a key names a level that the device lacks.
+    """
+    assert spec.origin
+    first = spec.origin.keys
+    problems = Problems(first.problems.file)
+    keys = Section(first.node, first.kind, first.title, problems, first.line)
+    fitted = _read_backlight(spec.name, keys, PinClaims(_no_name_is_known), levels, found)
+    if not fitted or problems.errors:
+        raise LevelsError(str(problems.failure()))
+    return fitted, [text for text in problems.located_warnings() if text not in first.problems.located_warnings()]
 
 
 def _name_problem(name: str, taken: dict[str, str]) -> str | None:
@@ -181,6 +208,9 @@ def _read_file(top: Section, claims: PinClaims, source: bytes) -> Board:
     listed = _list_of_backlights(top)
     backlights = _read_backlights(listed, claims)
     timing = _read_timing(top.child("timing"))
+    # A kernel driver keeps its own time, so such a board asks for no real-time priority.
+    if all(spec.driver.fails_lit for spec in backlights.values()):
+        timing = timing._replace(priority=0)
     # As in Compose files, x- keys are the user's own, and a home for anchors.
     top.close(ignoring="x-")
     if problems.errors or problems.unknown_keys:

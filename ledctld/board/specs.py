@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ledctld.board.linux_keys import default_entry_name
 from ledctld.chips.driver import Driver
+from ledctld.config.section import Section
 from ledctld.levels import Curve
 from ledctld.wiring import Pin, SenseLine, Wiring
 
@@ -71,6 +72,13 @@ class IdleSpec(NamedTuple):
         return [(self.after, level), *([(self.off_after, 0)] if self.off_after else [])]
 
 
+@dataclass(frozen=True)
+class Origin:
+    """A backlight's keys as they were written, to be read again once its levels are known. All compare equal."""
+
+    keys: Section = field(compare=False, repr=False)
+
+
 class BacklightSpec(NamedTuple):
     """One entry under `backlights`."""
 
@@ -93,6 +101,12 @@ class BacklightSpec(NamedTuple):
     schedule: Timetable = ()
     # The name that `sysfs-backlight` gives its entry; None if it says only true or false.
     sysfs_name: str | None = None
+    # The light returns to the user's level whenever the daemon ends, even by a crash.
+    lit_on_stop: bool = False
+    # `default_level` is the level that the device was found at, and may be below the floor.
+    starts_as_found: bool = False
+    # Only for a backlight whose levels come from its device.
+    origin: Origin | None = None
 
     @property
     def sensed_lines(self) -> list[SenseLine]:

@@ -18,6 +18,8 @@ _ONLY_FOR = {
         "frequency": "for backlights that are dimmed by PWM",
         "max-current": "for backlights with more than one level",
         "current": "for 'chip: pwm' and 'chip: gpio', whose full current is not known; a cap is 'max-current'",
+        "device": "for 'chip: kernel'",
+        "lines": "for a chip whose pins ledctld drives",
         "dimming": "for the zled7012, se3362 and ht7938a",
         "rset leds": "for 'chip: se3362'",
         "ladder": "for 'chip: se3362' with 'dimming: rset-ladder'",

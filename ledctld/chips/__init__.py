@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ledctld.chips import gpio, ht7938a, pulse_count, pwm, se3362, zled7012
+from ledctld.chips import gpio, ht7938a, kernel, pulse_count, pwm, se3362, zled7012
 from ledctld.chips.driver import Driver
 from ledctld.config.pins import Pins
 from ledctld.config.section import Section
@@ -14,6 +14,7 @@ READERS: dict[str, Callable[[Section, Pins], Driver]] = {
     "pulse-count": pulse_count.read,
     "pwm": pwm.read,
     "gpio": gpio.read,
+    "kernel": kernel.read,
 }
 # Ordering codes. The HT7938A comes with other feedback voltages, so only its -3 is the same chip.
 ALIASES = {"ht7938a-3": "ht7938a", "zled7012-zi1r": "zled7012"}

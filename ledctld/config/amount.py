@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import AMPS, PERCENT
-from ledctld.levels import SAME_CURRENT, Levels
+from ledctld.levels import GIVE_A_PERCENTAGE, SAME_CURRENT, Levels
 
 EXAMPLES = "9, 40%, 8.6mA, off, min or max"
 # Step takes a signed 32-bit number.
@@ -56,7 +56,7 @@ class Amount(NamedTuple):
         if not self.is_current or not self.size:
             return levels.from_percent(self.size) if self.is_percent else int(self.size)
         if not levels.full_microamps:
-            raise InvalidValueError("this backlight's current is not known; give 'current' in the board file")
+            raise InvalidValueError(f"this backlight's current is not known; {GIVE_A_PERCENTAGE}")
         # More than the chip could give even with no cap is a slip of the unit, and not a wish for the top level.
         microamps, lowest, highest = round(self.size * 1e6), levels.microamps(1), round(levels.full_microamps)
         if not lowest <= microamps <= highest * (1 + SAME_CURRENT):

@@ -50,6 +50,7 @@ class Section:
         line: int | None = None,
         fold: Callable[[str], str] = folded_key,
     ) -> None:
+        self.node = node
         self.kind = kind
         self.title = title
         self.problems = problems
@@ -57,6 +58,7 @@ class Section:
         self._entries: dict[str, tuple[Text, Node]] = {}
         self._allowed: dict[str, None] = {}
         self._failed: set[str] = set()
+        self._refused: set[str] = set()
         self._is_mapping = isinstance(node, Mapping) or _is_empty(node)
         self._fold = fold
         if not self._is_mapping:
@@ -148,6 +150,13 @@ class Section:
         self._failed.add(key)
         self.problems.errors.append((line or self.line_of(key), f"{key}: {cause}"))
 
+    def refuse(self, key: str, cause: str) -> None:
+        """Report a key that must be left out or turned off, and read on as if it were left out."""
+        if (node := self.node_of(key)) is not None and not says_nothing(node):
+            self.reject(key, cause)
+        self._entries.pop(self._fold(key), None)
+        self._refused.add(key)
+
     def warn(self, key: str, cause: str) -> None:
         self.problems.warnings.append((self.line_of(key), cause))
 
@@ -161,5 +170,6 @@ class Section:
                 self.problems.errors.append((key.line, cure))
             else:
                 inner = tuple(name.text for name, _ in value.pairs) if isinstance(value, Mapping) else ()
-                unknown = UnknownKey(key.line, key.text, self.kind, self.title, tuple(self._allowed), inner)
+                offered = tuple(name for name in self._allowed if name not in self._refused)
+                unknown = UnknownKey(key.line, key.text, self.kind, self.title, offered, inner)
                 self.problems.unknown_keys.append(unknown)

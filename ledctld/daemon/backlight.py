@@ -11,7 +11,6 @@ from ledctld.daemon.backlight_sensors import BacklightSensors, warn_if_ambiguous
 from ledctld.daemon.claims import Claim, Claims
 from ledctld.errors import HardwareError, StuckError, TwoJobsError
 from ledctld.hw.backend import Addresses
-from ledctld.hw.ports import Ports
 from ledctld.hw.sensed_line import SensedLine
 from ledctld.loop.clock import SystemClock, WallClock
 from ledctld.loop.tasks import Future, Lock, detach, first_of, sleep, spawn, until
@@ -54,11 +53,13 @@ class Services(NamedTuple):
     stopping: Future[None]
     # Returns the addresses of a backlight's pins. Raises HardwareError if a pin is missing or in use.
     find_pins: Callable[["Backlight"], Awaitable[Addresses]]
-    make_output: Callable[[BacklightSpec, Ports], Output]
+    make_output: Callable[[Claim], Output | None]
     # Turns off a light whose pins are not claimed. Returns whether it is off, or None if no pin was being driven.
     park_unclaimed: Callable[[Wiring], Awaitable[bool | None]]
     # Rewrites park.list. The future is done once the file is written.
     update_park_list: Callable[[], Future[None]]
+    # Called when a backlight has taken other levels from its device.
+    on_new_levels: Callable[[], None]
 
 
 def _make_wall_clock(callback: Callable[[], None]) -> WallClock:
@@ -85,7 +86,7 @@ class Backlight:
         self._wake_up: Future[None] = Future()
         self._park_list_written = self._boot.written()
         self.begin_waiting()
-        self.policy.listeners.append(self._fail_if_device_lost)
+        self.policy.listeners += [self._fail_if_device_lost, self._update_parking_level]
 
     @property
     def spec(self) -> BacklightSpec:
@@ -180,6 +181,10 @@ class Backlight:
             self.stage = Stage.FAILED
             self._wake_up.resolve(None)
 
+    def _update_parking_level(self) -> None:
+        if self.output.set_parking_level(self.policy.level_after_stop):
+            self._services.update_park_list()
+
     # Claiming and releasing devices.
 
     async def try_claim(self, found: Addresses) -> None:
@@ -202,7 +207,11 @@ class Backlight:
         self.addresses = {pin: found[pin] for pin in self.spec.pins}
         as_found = self._is_first_claim and self._boot.can_trust_pin_levels(self.spec.driver.wiring)
         claim = await services.claims.claim(self.spec, found, not self.output.has_pins, as_found)
-        self._connect(self.spec, claim, services.make_output(self.spec, claim.ports) if claim.ports else None)
+        has_new_levels = claim.spec.driver.levels != self.policy.levels
+        self._connect(claim.spec, claim, services.make_output(claim))
+        if has_new_levels:
+            self.policy.use_sensors(self.sensors)
+            services.on_new_levels()
         self._allow_light_after(services.update_park_list())
 
     def _connect(self, spec: BacklightSpec, claim: Claim | None, new_output: Output | None) -> None:

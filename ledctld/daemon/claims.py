@@ -1,25 +1,43 @@
 """Claiming a backlight's devices: first its sensed lines, and then its output pins."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from ledctld.board.reader import fit_levels
 from ledctld.board.specs import BacklightSpec
 from ledctld.errors import HardwareError, TwoJobsError
-from ledctld.hw.backend import Addresses
+from ledctld.hw.backend import Addresses, blaming
 from ledctld.hw.gate import Hardware
 from ledctld.hw.ports import Ports
 from ledctld.hw.sensed_line import SensedLine
+from ledctld.levels import Levels
 from ledctld.loop.tasks import Lock, all_of, in_background
 from ledctld.wiring import SenseLine
+
+if TYPE_CHECKING:
+    from ledctld.hw.entry_files import EntryFiles
+
+log = logging.getLogger("ledctld")
 
 
 class Claim(NamedTuple):
     """The devices claimed for one backlight. `ports` is None if the backlight keeps its present pins."""
 
+    # With the device's real levels.
+    spec: BacklightSpec
     addresses: Addresses
     lines: dict[SenseLine, SensedLine]
-    ports: Ports | None
+    ports: "Ports | EntryFiles | None"
+
+
+def with_levels(spec: BacklightSpec, levels: Levels, found: int = 0) -> BacklightSpec:
+    """Like `fit_levels`, and logs the warnings."""
+    spec, warnings = fit_levels(spec, levels, found)
+    for warning in warnings:
+        log.warning("%s", warning)
+    return spec
 
 
 def require_distinct_pins(found: Addresses, held: Addresses) -> None:
@@ -53,8 +71,20 @@ class Claims:
                 lines[sensed] = await self._watch(address, sensed)
 
         await all_of(*map(watch, spec.sensed_lines))
-        ports = await in_background(Ports, spec.driver.wiring, self._hardware.backend, as_found) if needs_pins else None
-        return Claim({pin: found[pin] for pin in spec.pins}, lines, ports)
+        wiring, backend = spec.driver.wiring, self._hardware.backend
+        kind = backend.kind_of(pin := wiring.pins[0])
+        if spec.origin:
+            with blaming(pin):
+                levels, level_now = await in_background(kind.read_levels, pin)
+            spec = with_levels(spec, levels, level_now)
+
+        def open_ports() -> "Ports | EntryFiles":
+            with blaming(pin):
+                files = kind.open_ungated(pin)
+            return files or Ports(wiring, backend, as_found)
+
+        ports = await in_background(open_ports) if needs_pins else None
+        return Claim(spec, {pin: found[pin] for pin in spec.pins}, lines, ports)
 
     async def _watch(self, address: Hashable, sensed: SenseLine) -> SensedLine:
         """Return the line, configured as `sensed`. Before a change, the caller must turn off the lights it guards."""

@@ -97,7 +97,8 @@ def _park(wirings: Mapping[str, Wiring]) -> None:
 
 def park(board: Board, sparing: Callable[[Wiring], object] = lambda _wiring: False) -> None:
     """Turn a board's lights off, for `ledctld --park`. Raises HardwareError with every pin that failed."""
-    _park({name: spec.driver.wiring for name, spec in board.backlights.items() if not sparing(spec.driver.wiring)})
+    wirings = {name: spec.driver.wiring for name, spec in board.backlights.items() if not spec.lit_on_stop}
+    _park({name: wiring for name, wiring in wirings.items() if not sparing(wiring)})
 
 
 def _is_true(question: Callable[[], bool]) -> bool:

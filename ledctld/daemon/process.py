@@ -97,7 +97,7 @@ class Daemon:
         hardware = Hardware(self.simulation or LinuxBackend(), TimingThreads(), self._probe)
         stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir, is_simulated=options.simulate))
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
-        self.running = RunningBoard(hardware, stores, on_new_pins)
+        self.running = RunningBoard(hardware, stores, on_new_pins, self._update_entries)
         bus, waits = options.bus, options.wait_for_bus
         self._link = BusLink(bus, waits, self.running, self.simulation, self.reload, self._on_bus_lost)
         on_bug(self._on_bug)
@@ -191,9 +191,12 @@ class Daemon:
         policies = [backlight.policy for backlight in self.running.backlights.values()]
         if self.simulation:
             self.simulation.follow(self.running.board)
-        self._entries.update(policies)
+        self._update_entries()
         self._link.publish()
         self._status.update(policies)
+
+    def _update_entries(self) -> None:
+        self._entries.update([backlight.policy for backlight in self.running.backlights.values()])
 
     async def reload(self) -> None:
         await self._changes.run(self._reload)

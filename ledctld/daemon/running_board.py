@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.daemon.backlight import STOP_PATIENCE_SECONDS, Backlight, Services
-from ledctld.daemon.claims import Claims, require_distinct_pins
+from ledctld.daemon.claims import Claim, Claims, require_distinct_pins
 from ledctld.daemon.park import has_rival, park_if_driven
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError
 from ledctld.hw.backend import Addresses
@@ -29,7 +29,13 @@ class RunningBoard:
     `on_new_pins` is called with a backlight's spec just before the first write to its pins is traced.
     """
 
-    def __init__(self, hardware: Hardware, stores: Stores, on_new_pins: Callable[[BacklightSpec], None]) -> None:
+    def __init__(
+        self,
+        hardware: Hardware,
+        stores: Stores,
+        on_new_pins: Callable[[BacklightSpec], None],
+        on_new_levels: Callable[[], None],
+    ) -> None:
         self.hardware, self.stores, self.claims = hardware, stores, Claims(hardware)
         self.board = Board({}, TimingSpec(priority=0), (), b"")
         self.backlights: dict[str, Backlight] = {}
@@ -37,18 +43,19 @@ class RunningBoard:
         self.reserved: Addresses = {}
         self.stopping: Future[None] = Future()
         self.is_suspended = False
-        self._on_new_pins = on_new_pins
+        self._on_new_pins, self._on_new_levels = on_new_pins, on_new_levels
 
     @property
     def outputs(self) -> list[Output]:
-        """The outputs that have pins."""
-        return [backlight.output for backlight in self.backlights.values() if backlight.output.has_pins]
+        """The outputs that have pins. Those that fail lit come last in park.list, since their writes can be slow."""
+        backlights = sorted(self.backlights.values(), key=lambda backlight: backlight.spec.driver.fails_lit)
+        return [backlight.output for backlight in backlights if backlight.output.has_pins]
 
     def addresses(self, but: Collection[Backlight] = ()) -> Addresses:
         return {pin: at for each in self.backlights.values() if each not in but for pin, at in each.addresses.items()}
 
     def make_backlight(self, spec: BacklightSpec) -> Backlight:
-        callbacks = self._find_pins, self.make_output, self._park_unclaimed, self.update_park_list
+        callbacks = self._find_pins, self.make_output, self._park_unclaimed, self.update_park_list, self._on_new_levels
         return Backlight(spec, Services(self.stores, self.claims, self.stopping, *callbacks), self.is_suspended)
 
     async def start(self, board: Board, at_boot: bool, on_backlights_made: Callable[[], None]) -> None:
@@ -86,9 +93,16 @@ class RunningBoard:
         require_distinct_pins(found, self.addresses(but=[backlight]) | self.reserved)
         return found
 
-    def make_output(self, spec: BacklightSpec, ports: Ports) -> Output:
-        """Return an output that drives the ports through a gate. On failure, the ports are released."""
+    def make_output(self, claim: Claim) -> Output | None:
+        """Return an output for the newly claimed ports, if there are any. On failure, the ports are released."""
+        spec, ports = claim.spec, claim.ports
+        if ports is None:
+            return None
         try:
+            if not isinstance(ports, Ports):
+                from ledctld.hw.kernel_output import KernelOutput
+
+                return KernelOutput(ports, spec.pins)
             found = ports.light_found(spec.driver.levels, self.stores.boot.kept_setting(spec.driver.wiring))
             self._on_new_pins(spec)
             return PinOutput(Gate(spec.name, ports, self.hardware, found.setting if found else None), found)
@@ -162,4 +176,5 @@ class RunningBoard:
 
 def _stuck_message(backlight: Backlight) -> str:
     failure = backlight.output.failure
-    return f"{backlight.spec.name} could not be turned off ({failure.cause if failure else 'the pins do not answer'})"
+    goal = "left lit" if backlight.spec.lit_on_stop else "turned off"
+    return f"{backlight.spec.name} could not be {goal} ({failure.cause if failure else 'the pins do not answer'})"

@@ -9,7 +9,7 @@ from contextlib import AsyncExitStack
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.daemon.backlight import Backlight, Stage
 from ledctld.daemon.backlight_sensors import BacklightSensors
-from ledctld.daemon.claims import Claim, require_distinct_pins
+from ledctld.daemon.claims import Claim, require_distinct_pins, with_levels
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.loop import guarded
 from ledctld.loop.tasks import all_of, detach, first_of, in_background, spawn
@@ -36,7 +36,9 @@ class Transaction:
         self._turned_off: list[Backlight] = []
         self._sensors: dict[str, BacklightSensors] = {}
         self._claims: dict[str, Claim] = {}
-        self._outputs: dict[str, Output] = {}
+        self._outputs: dict[str, Output | None] = {}
+        # Each with its real levels, as far as they are known.
+        self._specs = dict(board.backlights)
 
     async def run(self, on_commit: Callable[[], None]) -> None:
         """Put the new file in force, and wait until the pins show it. Raises HardwareError if a claim fails."""
@@ -74,6 +76,9 @@ class Transaction:
         """Claim the free devices first, so that most failures disturb no light. Then claim those of the old file."""
         running, board = self._running, self._board
         names = list(filter(self._needs_claim, board.backlights))
+        for name, spec in board.backlights.items():
+            if spec.origin and name not in names:
+                self._specs[name] = with_levels(spec, running.backlights[name].policy.levels)
         found = await in_background(running.hardware.backend.locate_pins, board, names) if names else {}
         require_distinct_pins(found, running.addresses(but=self._affected))
         running.reserved = found
@@ -95,8 +100,7 @@ class Transaction:
             if spec.name not in self._claims:
                 await self._claim_for(spec)
         for name, claim in self._claims.items():
-            if claim.ports:
-                self._outputs[name] = running.make_output(board.backlights[name], claim.ports)
+            self._specs[name], self._outputs[name] = claim.spec, running.make_output(claim)
         running.require_no_stop()
 
     async def _claim_for(self, spec: BacklightSpec) -> None:
@@ -121,7 +125,7 @@ class Transaction:
 
     def _commit(self, on_commit: Callable[[], None]) -> None:
         """Put the new file in force. Nothing here waits, so no event sees half a commit."""
-        running, specs, previous = self._running, self._board.backlights, self._running.backlights
+        running, specs, previous = self._running, self._specs, self._running.backlights
         running.board, running.reserved = self._board, {}
         running.backlights = {name: previous.get(name) or running.make_backlight(specs[name]) for name in specs}
         for name, backlight in running.backlights.items():
@@ -144,7 +148,7 @@ class Transaction:
             sensors.close(keep=self._old_sensors(name))
         for name, claim in self._claims.items():
             if claim.ports:
-                await (self._outputs[name].close() if name in self._outputs else in_background(claim.ports.close))
+                await (output.close() if (output := self._outputs.get(name)) else in_background(claim.ports.close))
         running.reserved = {}
         running.hardware.timing.configure(running.board.timing)
         running.apply_priority()

@@ -28,6 +28,8 @@ class Output:
 
     def __init__(self, gate: Gate, found: Light | None) -> None:
         self._gate, self.has_pins = gate, True
+        # Whether the display's driver holds the light off. It never does on pins that are ours.
+        self.is_blanked = False
         self.pins: Collection[Pin] = gate.ports.wiring.pins
         self._on_change: Callable[[], None] = _ignore
         self._on_trip: Callable[[], None] = _ignore
@@ -90,6 +92,9 @@ class Output:
         """
         self._on_trip, self._before_dark = on_trip, before_dark
 
+    def listen_for_requests(self, on_request: Callable[[int], None]) -> None:
+        """Call `on_request` with each level that another program sets. No other program can set these pins."""
+
     def show(self, light: Light | None, supplied: bool = True, cap: float = math.inf) -> None:
         """Start moving the pins to this light. `supplied` says whether the chip may have power.
 
@@ -142,6 +147,10 @@ class Output:
             self._sequencer.write.distrust_ports()
             self._gate.native.cut(drop_supply=False)
             self._advance()
+
+    def set_parking_level(self, level: int) -> bool:
+        """Set the level that `park` goes to, and return whether `parking_steps` has changed. Pins always park dark."""
+        return False
 
     def park(self) -> None:
         """Start turning the light and its supply off, and ignore `show` until `unpark`."""

@@ -78,8 +78,8 @@ class _Dispatcher:
             self._source = self._context.find_source_by_id(source_id)
             self.reschedule()
 
-    def watch(self, fd: int, callback: Callback) -> None:
-        self._epoll.register(fd, select.EPOLLIN)
+    def watch(self, fd: int, callback: Callback, events: int = select.EPOLLIN) -> None:
+        self._epoll.register(fd, events)
         self._watches[fd] = callback
 
     def unwatch(self, fd: int) -> None:
@@ -127,11 +127,11 @@ def join_glib() -> None:
 
 
 class FdWatch:
-    """Calls back while `fd` is readable. Close it before the descriptor."""
+    """Calls back while `fd` is readable, or has the epoll `events`. Close it before the descriptor."""
 
-    def __init__(self, fd: int, callback: Callback) -> None:
+    def __init__(self, fd: int, callback: Callback, events: int = select.EPOLLIN) -> None:
         self._fd: int | None = fd
-        _dispatcher().watch(fd, callback)
+        _dispatcher().watch(fd, callback, events)
 
     def close(self) -> None:
         if self._fd is not None:

@@ -4,11 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ledctld.errors import InvalidRequestError
-from ledctld.levels import Levels, share_at_lightness
+from ledctld.levels import Levels
 from ledctld.loop.clock import Clock
 
-# At a screen's own 60 frames a second, the eye sees smooth movement, however large the steps are.
-SHORTEST_FRAME_SECONDS = 1 / 60
 # A slow ramp needs only one frame for each step of this much lightness: a quarter of the smallest visible step.
 LIGHTNESS_PER_FRAME = 0.25
 LONGEST_FRAME_SECONDS = 0.1
@@ -33,9 +31,9 @@ class Ramp(NamedTuple):
         start, end = levels.lightness_of(self.start), levels.lightness_of(self.end)
         value = start + (end - start) * elapsed / self.seconds
         is_lit = value >= (levels.lightness_of(0) + levels.lightness_of(1)) / 2
-        level = levels.level_at(share_at_lightness(value)) if is_lit else 0
+        level = levels.level_at_lightness(value) if is_lit else 0
         frame = LIGHTNESS_PER_FRAME * self.seconds / max(abs(end - start), LIGHTNESS_PER_FRAME)
-        frame = min(max(frame, SHORTEST_FRAME_SECONDS), LONGEST_FRAME_SECONDS)
+        frame = min(max(frame, levels.shortest_frame), LONGEST_FRAME_SECONDS)
         # Frames are counted from the ramp's start, so that a late frame does not lower the frame rate.
         return min(max(level, min(self.start, self.end)), max(self.start, self.end)), min(left, frame - elapsed % frame)
 

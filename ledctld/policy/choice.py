@@ -9,9 +9,9 @@ class Choice:
     """The level, `Powered` and `Auto`. Faults, limits and idle dimming never change these settings."""
 
     def __init__(self, spec: BacklightSpec, saved: Saved | None) -> None:
-        self._spec = spec
+        self._spec, self._saved_at_start = spec, saved
         # The last level that was set manually. `brightness` differs from it only under Auto.
-        self._manual_level = max(saved.level_on(spec.driver.levels) if saved else spec.default_level, spec.floor)
+        self._manual_level = self._first_level(spec)
         self._auto_wanted = saved.auto if saved else True
         self._shift = saved.auto_shift if saved else 0.0
         # The level on the unshifted `auto` curve; None until a reading has been applied.
@@ -24,14 +24,23 @@ class Choice:
         # A level converted from an older release is saved, so that it is converted only once.
         self.is_worth_saving = saved is not None and saved.is_outdated_on(spec.driver.levels)
 
+    def _first_level(self, spec: BacklightSpec) -> int:
+        if saved := self._saved_at_start:
+            return max(saved.level_on(spec.driver.levels), spec.floor)
+        return spec.default_level if spec.starts_as_found else max(spec.default_level, spec.floor)
+
     def apply_spec(self, spec: BacklightSpec) -> None:
         """Apply a reloaded spec. The level is kept, as far as the new levels and the new floor allow."""
         old, levels, level = self._spec, spec.driver.levels, self._manual_level
-        if levels != old.driver.levels:
-            level, self.is_worth_saving = self.saved.level_on(levels), True
-        # Level 0 is kept only if the light is at level 0 now.
-        if (level or self.brightness) and (self._manual_level >= old.floor or spec.floor > old.floor):
-            level = max(level, spec.floor)
+        if old.driver.levels.is_provisional and not self.is_worth_saving:
+            # Scaling from the provisional levels would round the saved level twice.
+            level = self._first_level(spec)
+        else:
+            if levels != old.driver.levels:
+                level, self.is_worth_saving = self.saved.level_on(levels), True
+            # Level 0 is kept only if the light is at level 0 now.
+            if (level or self.brightness) and (self._manual_level >= old.floor or spec.floor > old.floor):
+                level = max(level, spec.floor)
         self._spec, self._manual_level = spec, level
         self._is_manually_off &= self._shifts
         if not self.auto or spec.auto != old.auto or levels != old.driver.levels or self.curve_level is None:

@@ -49,6 +49,11 @@ class Controls:
             self.policy.log.write(INFO, f"{ended}; 'on-manual: shift' would keep it on", event="auto-off")
         self._apply(self.policy.spec.transition if seconds is None else seconds)
 
+    def adopt_level(self, level: int) -> None:
+        """Take a level that another program has put on the device. The light is on already, so it stays on."""
+        self._choice.powered |= level > 0
+        self.set_brightness(level, 0)
+
     def set_percent(self, percent: float) -> None:
         if not 0 <= percent <= 100:
             raise InvalidRequestError(f"{percent:g} is out of range; 0 to 100 is allowed")

@@ -108,7 +108,7 @@ class PolicyCore:
         return Conditions(
             brightness=self.choice.brightness,
             powered=self.choice.powered,
-            has_fault=bool(self.faults.kinds),
+            has_fault=bool(self.faults.kinds) and not self.spec.driver.fails_lit,
             display_is_off=self.display_is_off,
             has_pattern=self._playing == "pattern",
             idle_level=self.idle_level,
@@ -121,7 +121,22 @@ class PolicyCore:
     @property
     def dark_reasons(self) -> list[str]:
         """Why the light is dark, or is fading to dark."""
-        return [] if self._stays_as_found else self.conditions.dark_reasons()
+        conditions = self.conditions._replace(
+            has_fault=bool(self.faults.kinds), display_is_off=self.display_is_off or self.output.is_blanked
+        )
+        return [] if self._stays_as_found and self.output.shown else conditions.dark_reasons()
+
+    @property
+    def must_pass_touches(self) -> bool:
+        """Whether a compositor needs a touch to bring the picture back, or the screen may be lit unknown to us."""
+        is_unknown = self.spec.driver.fails_lit and bool(self.faults.kinds or self.awaited_device)
+        return self.display_is_off or self.output.is_blanked or is_unknown
+
+    @property
+    def level_after_stop(self) -> int:
+        """What `lit_on_stop` leaves: the user's level, under the thermal cap alone."""
+        cap = self.actual if self.heat_cap is None else self.heat_cap
+        return min(self.choice.brightness or max(self.spec.floor, 1), cap) if self.spec.lit_on_stop else 0
 
     @property
     def waiting_for(self) -> str:
@@ -209,15 +224,21 @@ class PolicyCore:
         cap = levels.share(highest) if highest else 0.0
         self._stays_as_found = not conditions.allow_light and self._may_stay_as_found(conditions, cap)
         light = self.output.shown if self._stays_as_found else levels.light(self._position)
+        if self._stays_as_found and light and light.share > cap + TOLERANCE:
+            light = levels.light(highest)
         # A boost converter feeds a short through its diode even when it is shut down.
         may_have_power = "short" not in self.faults.kinds and not self.is_suspended
         supplied = may_have_power and (light is not None or not conditions.awaits_device)
         self.output.show(light, supplied, cap)
 
     def _may_stay_as_found(self, conditions: Conditions, cap: float) -> bool:
-        """A light that was already on at the start stays on while it waits for sensors, unless it is above a cap."""
+        """A light that was already on at the start stays on while it waits for sensors.
+
+        Above a cap, the light goes off; a light that fails lit goes down to the cap instead.
+        """
         found = self.output.shown
-        return found is not None and AWAITING.issuperset(conditions.dark_reasons()) and found.share <= cap + TOLERANCE
+        is_allowed = found is not None and (found.share <= cap + TOLERANCE or self.spec.driver.fails_lit)
+        return is_allowed and AWAITING.issuperset(conditions.dark_reasons())
 
     def _on_output_change(self) -> None:
         was_stuck, self._was_stuck = self._was_stuck, self.output.stuck
@@ -225,7 +246,8 @@ class PolicyCore:
         if self.output.stuck and not was_stuck:
             self.log.write(CRITICAL, "the light cannot be turned off, and may be on", event="stuck")
         elif was_stuck and not self.output.stuck:
-            self.log.write(INFO, "the light is off at last", event="unstuck")
+            outcome = "no longer stuck" if self.spec.driver.fails_lit else "off at last"
+            self.log.write(INFO, f"the light is {outcome}", event="unstuck")
         self._notify_unless_moving()
 
     def _notify(self) -> None:

@@ -158,8 +158,7 @@ class IdleDimmer:
     def _swallow_while_dark(self) -> None:
         policy, spec, hold = self._policy, self._policy.spec.idle, Hold.NOTHING
         if spec and self._inputs:
-            # A compositor that has turned the display off must see the touch, or the picture would not come back.
-            if spec.swallow_wake and not policy.actual and not policy.display_is_off:
+            if spec.swallow_wake and not policy.actual and not policy.must_pass_touches:
                 if policy.idle_level == 0:
                     hold = Hold.EVERYTHING
                 elif spec.swallows_always and policy.dark_reasons:

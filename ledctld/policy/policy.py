@@ -11,7 +11,7 @@ from ledctld.policy.core import PolicyCore
 from ledctld.policy.derating import Derater
 from ledctld.policy.display import DisplayFollower
 from ledctld.policy.guards import Guards
-from ledctld.policy.hardware import Sensors
+from ledctld.policy.hardware import Output, Sensors
 from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.retries import Retries
 from ledctld.policy.schedule import Schedule
@@ -49,6 +49,10 @@ class Policy(PolicyCore):
         self.display = DisplayFollower(self, self.idle.wake)
         self.schedule = Schedule(self, make_wall_clock, boot.schedule_entry(name), self.idle.set_entry)
         self.listeners.append(self._save)
+
+    def pause(self, spec: BacklightSpec, output: Output) -> None:
+        super().pause(spec, output)
+        output.listen_for_requests(self.controls.adopt_level)
 
     def _save(self) -> None:
         name, (state, boot) = self.spec.name, self._stores

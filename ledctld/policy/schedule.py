@@ -74,6 +74,9 @@ class Schedule:
     def update(self) -> None:
         """Apply both timetables. The clock also calls this at the next entry, and when the time or zone is set."""
         policy, spec = self._policy, self._policy.spec
+        # An entry with a provisional level would count as new, and set a limit that the user has lifted.
+        if policy.levels.is_provisional:
+            return
         timetables = {"schedule": spec.schedule, "idle": spec.idle.timetable if spec.idle else ()}
         in_force: dict[str, ScheduleEntry] = {}
         self.upcoming = {}

@@ -1,6 +1,6 @@
 """Which model stands for which chip."""
 
-from ledctld.sim.generic import PwmChip, Switch
+from ledctld.sim.generic import KernelPanel, PwmChip, Switch
 from ledctld.sim.ht7938a import Ht7938a
 from ledctld.sim.model import Model, Parts
 from ledctld.sim.pulse_counter import PulseCounter
@@ -15,6 +15,7 @@ MODELS: dict[str, type[Model]] = {
     "pulse-count": PulseCounter,
     "pwm": PwmChip,
     "gpio": Switch,
+    "kernel": KernelPanel,
 }
 
 

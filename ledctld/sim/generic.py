@@ -1,4 +1,4 @@
-"""Models of `chip: pwm` and `chip: gpio`, whose data sheet is the board file."""
+"""Models of `chip: pwm`, `chip: gpio` and `chip: kernel`, which have no data sheet."""
 
 from ledctld.sim.meter import Meter, inverse, within
 from ledctld.sim.model import Model, Parts
@@ -39,3 +39,16 @@ class Switch(Model):
 
     def output_microamps(self, now: int) -> float:
         return _full_microamps(self.parts) if self.pins.get("en") else 0.0
+
+
+class KernelPanel(Model):
+    """A kernel backlight, whose light is in proportion to its number."""
+
+    LEVELS = 255
+
+    def on_pins(self, time: int) -> None:
+        """It has no timing to keep."""
+
+    def output_microamps(self, now: int) -> float:
+        number = self.pins.get("device")
+        return NOMINAL_AMPS * 1e6 * number / self.LEVELS if isinstance(number, float) else 0.0

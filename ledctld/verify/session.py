@@ -16,6 +16,7 @@ from ledctld.config.problems import choose_backlights
 from ledctld.errors import CannotMeasureError, LedctldError
 from ledctld.hw import sysfs
 from ledctld.hw.gpio_chips import LineNames
+from ledctld.hw.linux import LinuxBackend
 from ledctld.names import checksum
 from ledctld.tracing.kernel_trace import require_tracing
 from ledctld.verify import advice
@@ -78,6 +79,10 @@ def _chosen(board: Board, plan: Plan) -> list[BacklightSpec]:
     return specs
 
 
+def _why_unjudgeable(spec: BacklightSpec) -> str:
+    return "".join(LinuxBackend().kind_of(pin).cannot_verify for pin in spec.driver.wiring.pins)
+
+
 def _check_levels(subject: Subject, result: BacklightResult, plan: Plan, audience: Audience) -> None:
     spec = subject.spec
     highest = highest_allowed(subject.client, spec.name)
@@ -100,6 +105,8 @@ def _examine(subject: Subject, plan: Plan, audience: Audience, cures: Iterable[s
     """
     result, name, was_held_up = BacklightResult(subject.spec), subject.spec.name, False
     try:
+        if obstacle := _why_unjudgeable(subject.spec):
+            raise CannotMeasureError(obstacle)
         # A pattern could not be put back afterwards, and may be another verify's.
         if not comes_true(lambda: not subject.properties()["Effect"], EFFECT_PATIENCE_SECONDS):
             raise CannotMeasureError("a fade or pattern is playing; let it end, or set a level to stop it")
@@ -129,15 +136,14 @@ def verify(client: Client, plan: Plan, audience: Audience) -> Report:
     Raises if nothing can be measured at all. No backlight has been touched then.
     """
     machine = _describe_machine(client)
-    make_recorder: Callable[[BacklightSpec], Recorder]
-    if machine.is_simulated:
-        make_recorder = partial(SimulationRecorder, client)
-    else:
-        require_tracing(tracefs())
-        make_recorder = KernelRecorder
     # From the daemon, since the file on the disk may have been edited.
     source = bytes(client.call_manager("GetBoardFile"))
     board = parse_board(source, "the board file in force", LineNames())
+    make_recorder: Callable[[BacklightSpec], Recorder] = KernelRecorder
+    if machine.is_simulated:
+        make_recorder = partial(SimulationRecorder, client)
+    elif not all(map(_why_unjudgeable, board.backlights.values())):
+        require_tracing(tracefs())
     results = []
     for spec in _chosen(board, plan):
         subject = Subject(client, spec, checksum(source), make_recorder)

@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.bus import PATIENCE, ROOT, Light, PrivateBus, eventually
+from tests.support.fake_backlight import FakeBacklights
 from tests.support.fake_gpio import OUTPUT, FakeGpio
 from tests.support.judge import Judge
 
@@ -90,7 +91,7 @@ class BenchTop:
         self.gpio.set_input(27, 1)
         inherited = {key: value for key, value in os.environ.items() if key not in INHERITED_FROM_SYSTEMD}
         self.environment = inherited | self.gpio.environment
-        self.process = self.judge = None
+        self.process = self.judge = self._backlights = None
         self.command = LEDCTLD
         self.sysfs = self.gpio.home / "sys"
 
@@ -103,6 +104,11 @@ class BenchTop:
     def use_sysfs(self):
         self.gpio.add_sysfs()
         self.command = self.command_after("")
+
+    def add_panel(self, *arguments, **options):
+        """A backlight that a kernel driver owns."""
+        self._backlights = self._backlights or FakeBacklights(self)
+        return self._backlights.add(*arguments, **options)
 
     def write_board(self, text):
         self.config.write_text(textwrap.dedent(text))
@@ -200,6 +206,8 @@ class BenchTop:
             self.process.wait()
         log = self.log
         self.bus.close()
+        if self._backlights:
+            self._backlights.close()
         self.gpio.close()
         self._directory.cleanup()
         assert "Traceback" not in log, log

@@ -67,12 +67,16 @@ class Shared(ctypes.Structure):
 
 
 @cache
-def _build():
+def _build(name):
     directory = tempfile.TemporaryDirectory(prefix="fake-gpio-")
-    library = Path(directory.name, "fake_gpio.so")
+    library = Path(directory.name, f"{name}.so")
     flags = ["-shared", "-fPIC", "-O2", "-Wall", "-Wextra", "-Werror", "-Wno-nonnull-compare", "-U_FORTIFY_SOURCE"]
-    subprocess.run(["gcc", *flags, "-o", library, Path(__file__).with_suffix(".c")], check=True)
+    subprocess.run(["gcc", *flags, "-o", library, Path(__file__).with_name(f"{name}.c")], check=True)
     return library, directory
+
+
+def build_library(name):
+    return str(_build(name)[0])
 
 
 class FakeGpio:
@@ -135,7 +139,7 @@ class FakeGpio:
 
     @property
     def environment(self):
-        return {"LD_PRELOAD": str(_build()[0]), "FAKE_GPIO": str(self.home)}
+        return {"LD_PRELOAD": build_library("fake_gpio"), "FAKE_GPIO": str(self.home)}
 
     def close(self):
         self._memory.close()

@@ -13,7 +13,7 @@ from ledctld.cli.backlightctl import bring_up, output
 from ledctld.cli.backlightctl.selection import Selection
 from ledctld.config.amount import WORDS, Amount
 from ledctld.errors import InvalidRequestError, NotSupportedError
-from ledctld.levels import level_at_percent
+from ledctld.levels import GIVE_A_PERCENTAGE, level_at_percent
 
 BLINK_MS = 300
 
@@ -162,7 +162,7 @@ def _limit_level(client: Client, backlight: Properties, amount: Amount) -> int:
     if amount.is_current:
         currents = [level["microamps"] for level in bring_up.all_levels(client, backlight)]
         if not currents[-1]:
-            raise InvalidRequestError(f"the current of {name} is not known; give 'current' in the board file")
+            raise InvalidRequestError(f"the current of {name} is not known; {GIVE_A_PERCENTAGE}")
         return bisect_right(currents, round(amount.size * 1e6))
     if amount.is_floor:
         return max(int(backlight["MinBrightness"]), 1)

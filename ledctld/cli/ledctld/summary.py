@@ -51,18 +51,23 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     yield "path", backlight_path(spec.name)
     for pin in wiring.pins:
         yield pin.role, f"{pin}{_on_header(pin)}"
-    if is_lit_by_idle_pwm(wiring):
+    if spec.driver.fails_lit:
+        yield "on stop", "lit, at the user's level" if spec.lit_on_stop else "off"
+    elif is_lit_by_idle_pwm(wiring):
         yield "undriven", "at boot: fully lit, whatever the resistors"
     else:
         yield "undriven", f"at boot, or stopped on a mainline kernel: dark only if {' and '.join(pulls_needed(wiring))}"
     if signal := wiring.pwm:
         source = "the timing thread" if signal.in_software else "kernel PWM"
         yield "frequency", f"{HERTZ.format(1e9 / signal.period)} from {source}"
-    start = max(spec.default_level, spec.floor)
+    if levels.is_provisional:
+        yield "levels", "not known until the device is there"
+        return
+    start = "as found" if spec.starts_as_found else max(spec.default_level, spec.floor)
     yield "levels", f"0 to {levels.count}, {levels.scale}; default {start}, floor {spec.floor}"
     if levels.full_microamps:
         yield "current", " to ".join(AMPS.format(levels.microamps(level) / 1e6) for level in (1, levels.count))
-    else:
+    elif not spec.origin:
         yield "current", " to ".join(PERCENT.format(levels.share(level)) for level in (1, levels.count)) + " of full"
     for sense in spec.sense:
         yield "sense", _sense(sense)

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
 from ledctld.board.specs import Board
 from ledctld.hw.off_sequence import Step
+from ledctld.levels import Levels
 from ledctld.wiring import Pin, PinState, PinStates, Wiring
 
 if TYPE_CHECKING:
+    from ledctld.hw.entry_files import EntryFiles
     from ledctld.hw.findings import Findings, Machine
 
 P = TypeVar("P", bound=Pin)
@@ -79,8 +81,8 @@ class Port(Protocol):
 class Kind(ABC, Generic[P]):
     """One kind of output. Any of these calls may wait for a device, so none is for the daemon's main thread."""
 
-    # For `verify`: what a pass does not prove, and what to try if the levels were wrong.
-    blind_spot = ""
+    # For `verify`: why nothing can be judged, what a pass does not prove, and what to try if the levels were wrong.
+    cannot_verify = blind_spot = ""
     cure_for_wrong_levels = "See that no other program writes to these outputs, and run 'sudo backlightctl doctor'."
 
     @abstractmethod
@@ -105,6 +107,14 @@ class Kind(ABC, Generic[P]):
     @abstractmethod
     def open_as_found(self, pins: Sequence[P], wiring: Wiring) -> Port | None:
         """Claim the pins without changing them. None, with nothing claimed, if they turn out not to be driven."""
+
+    def open_ungated(self, pin: P) -> "EntryFiles | None":
+        """Open a device that needs no gate, because a kernel driver runs it. None for every other kind."""
+        return None
+
+    def read_levels(self, pin: P) -> tuple[Levels, int]:
+        """For a backlight whose levels come from its device: the levels, and the level that is set now."""
+        raise NotImplementedError
 
     def warnings(self, pin: P, board: Board) -> Iterator[str]:
         """What `--check` has to say about the pin on this machine."""

@@ -1,0 +1,41 @@
+"""A backlight that a kernel driver owns, such as that of a Raspberry Pi display."""
+
+from ledctld.chips.driver import Driver
+from ledctld.config import values
+from ledctld.config.nodes import Node
+from ledctld.config.pins import Pins
+from ledctld.config.problems import InvalidValueError, quoted
+from ledctld.config.section import Section
+from ledctld.levels import KernelLevels
+from ledctld.wiring import KernelBacklight, LevelSignal, Wiring
+
+# On several panels, the lowest numbers give no light.
+LOWEST_VISIBLE_PERCENT = 5
+# Keys of other chips, and why they cannot work here.
+REFUSED = {
+    "sense": "a kernel backlight's driver can hide its errors, so ledctld could not promise darkness at a fault",
+    "lines supply-delay supply-off-time frequency": "the kernel's driver has the pins",
+    "current max-current": "the kernel does not tell the current; for a cap, use 'schedule' or 'backlightctl limit'",
+    "max-brightness scale": "the levels are the kernel's own",
+}
+
+
+def _device(node: Node) -> str:
+    if "/" in (name := values.text(node)):
+        raise InvalidValueError(f"{quoted(name)} is a path; give the entry's name alone, as in /sys/class/backlight")
+    return name
+
+
+def read(keys: Section, pins: Pins) -> Driver:
+    entry = pins.claims.claim(keys, "device", KernelBacklight(keys.optional("device", _device, None)))
+    for refused, reason in REFUSED.items():
+        for key in refused.split():
+            keys.refuse(key, f"it is not allowed with 'chip: kernel', because {reason}")
+    return Driver(
+        "backlight-class",
+        Wiring(LevelSignal(entry)),
+        KernelLevels(is_provisional=True),
+        parts={},
+        fails_lit=True,
+        lowest_visible_percent=LOWEST_VISIBLE_PERCENT,
+    )
