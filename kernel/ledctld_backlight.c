@@ -16,7 +16,7 @@
 #include <linux/version.h>
 
 #define LBL_NAME		"ledctld-backlight"
-#define LBL_NAME_CHARS		"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-:"
+#define LBL_NAME_CHARS		"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.-:@"
 #define LBL_MAX_BRIGHTNESS	65535
 #define LBL_BRIGHTNESS_CHANGED	BIT(0)
 #define LBL_POWER_CHANGED	BIT(1)

@@ -32,10 +32,10 @@ def _switch_or_name(node: Node) -> bool | str:
     word = values.text(node)
     if folded(word) in values.BOOLEANS:
         return values.boolean(node)
-    if len(word) > MAX_ENTRY_LENGTH or not re.fullmatch(r"[A-Za-z0-9_:-][A-Za-z0-9_.:-]*", word):
+    if len(word) > MAX_ENTRY_LENGTH or not re.fullmatch(r"[A-Za-z0-9_:@-][A-Za-z0-9_.:@-]*", word):
         raise InvalidValueError(
             f"{quoted(word)} is not allowed; give true, false or a name such as rpi_backlight: up to "
-            f"{MAX_ENTRY_LENGTH} of A-Z, a-z, 0-9 and '_.-:', with no dot first"
+            f"{MAX_ENTRY_LENGTH} of A-Z, a-z, 0-9 and '_.-:@', with no dot first"
         )
     return word
 

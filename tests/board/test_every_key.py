@@ -315,7 +315,7 @@ def test_a_setting_with_no_effect_or_an_unlikely_one_is_warned_of(keys, warning,
     assert printed in summary(found)
 
 
-@pytest.mark.parametrize("name", ["rpi_backlight", "soc:backlight", "10-0045", "a." * 31 + "a"])
+@pytest.mark.parametrize("name", ["rpi_backlight", "soc:backlight", "10-0045", "panel_backlight@1", "a." * 31 + "a"])
 def test_sysfs_backlight_may_name_its_entry(name):
     found = read(board(light=f"{ZLED}, sysfs-backlight: {name}"))
     spec = found.backlights["light"]
