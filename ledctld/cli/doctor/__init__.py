@@ -20,15 +20,16 @@ SOUND_CARDS = Path("/proc/asound/cards")
 SIMULATED = Finding("ok", "pins", "ledctld simulates them, so this machine's own are not checked")
 
 
-def _check_pins(board: Board | None, running: bool) -> Findings:
+def _check_pins(board: Board | None, running: bool, uses_pins: bool) -> Findings:
     chips = None
-    try:
-        chips = GpioChips()
-        yield from check_chips(chips)
-    except HardwareError as error:
-        yield Finding("problem", "gpio", str(error), "mend that; no line can be checked until then")
-    devices = ", ".join(f"{device} ({chip.name})" for chip, device in pwm_devices.list_chips().items())
-    yield Finding("ok", "kernel pwm", devices or "no device")
+    if uses_pins:
+        try:
+            chips = GpioChips()
+            yield from check_chips(chips)
+        except HardwareError as error:
+            yield Finding("problem", "gpio", str(error), "mend that; no line can be checked until then")
+        devices = ", ".join(f"{device} ({chip.name})" for chip, device in pwm_devices.list_chips().items())
+        yield Finding("ok", "kernel pwm", devices or "no device")
     machine = Machine(chips, running, has_analog_audio="Headphones" in (sysfs.read_or_none(SOUND_CARDS) or ""))
     if board:
         for name, spec in board.backlights.items():
@@ -48,10 +49,12 @@ def examine(config: Path, bus: str) -> list[Finding]:
     except BoardError as error:
         check = quoted_command("ledctld", "--check", *([] if config == DEFAULT_BOARD_FILE else [str(config)]))
         findings.append(Finding("problem", "board file", str(error), f"correct it, until {check} passes"))
+    # A kernel backlight needs no GPIO chip, PWM device or real time.
+    uses_pins = not board or any(spec.chip != "kernel" for spec in board.backlights.values())
     try:
         client = Client(bus)
         if running := client.is_running():
-            findings += check_daemon(client, board)
+            findings += check_daemon(client, board, uses_pins)
             readings = daemon_readings(client, board) if board else {}
             is_simulated = client.is_simulated()
         else:
@@ -59,8 +62,8 @@ def examine(config: Path, bus: str) -> list[Finding]:
             findings.append(Finding("problem", "service", "ledctld is not running", cure))
     except LedctldError as error:
         findings.append(Finding("problem", "service", str(error), "see 'systemctl status dbus ledctld'"))
-    findings += check_caller(bus, running)
-    findings += [SIMULATED] if is_simulated else _check_pins(board, running)
+    findings += check_caller(bus, needs_real_time=uses_pins and not running)
+    findings += [SIMULATED] if is_simulated else _check_pins(board, running, uses_pins)
     for name, spec in board.backlights.items() if board else ():
         findings += check_extras(spec, readings.get(name, {}))
     return findings

@@ -34,7 +34,7 @@ def _check_backlight(name: str, backlight: Properties) -> Findings:
         yield Finding("ok", name, f"it shows level {backlight['ActualBrightness']} of {backlight['MaxBrightness']}")
 
 
-def check_daemon(client: Client, board: Board | None) -> Findings:
+def check_daemon(client: Client, board: Board | None, uses_pins: bool) -> Findings:
     """The daemon's version, board file and scheduling, and each reason why a backlight is dark."""
     manager = client.manager()
     if manager["Version"] == __version__:
@@ -45,9 +45,9 @@ def check_daemon(client: Client, board: Board | None) -> Findings:
     if board and manager.get("BoardChecksum") not in (None, checksum(board.source)):
         cure = f"if you have edited it, run {backlightctl('reload')}; if ledctld has another, name that with --config"
         yield Finding("warning", "board file", "it is not the file that is in force", cure)
-    if manager["Realtime"]:
+    if uses_pins and manager["Realtime"]:
         yield Finding("ok", "real time", "the timing thread is SCHED_FIFO")
-    else:
+    elif uses_pins:
         cure = "give it LimitRTPRIO=90, as the packaged unit does, and a 'priority' above 0"
         yield Finding("warning", "real time", "the timing thread is not real-time, so load can make it flicker", cure)
     for name, backlight in client.backlights().items():
@@ -68,7 +68,7 @@ def daemon_readings(client: Client, board: Board) -> dict[str, dict[str, float |
     return {}
 
 
-def check_caller(bus: str, running: bool) -> Findings:
+def check_caller(bus: str, needs_real_time: bool) -> Findings:
     """Whether the user may change a backlight, and could start a real-time daemon by hand."""
     video = {entry.gr_gid for entry in grp.getgrall() if entry.gr_name == "video"}
     if bus == "system" and os.getuid() and not video & {os.getgid(), *os.getgroups()}:
@@ -78,7 +78,7 @@ def check_caller(bus: str, running: bool) -> Findings:
             "you may read the backlights but not change them",
             "run 'sudo adduser $USER video' and log in again",
         )
-    if not running and os.getuid() and resource.getrlimit(resource.RLIMIT_RTPRIO)[0] == 0:
+    if needs_real_time and os.getuid() and resource.getrlimit(resource.RLIMIT_RTPRIO)[0] == 0:
         yield Finding(
             "warning",
             "real time",
