@@ -12,6 +12,8 @@ LAST_OFFSET = 57
 SYSFS_BASE = 512
 # The Pi's PWM block has two channels, or four on a Pi 5.
 LAST_PWM_CHANNEL = 3
+# Where a Compute Module has PWM off the header.
+MODULE_PWM_GPIOS = (40, 41, 45, 52, 53)
 
 _STRAPS = {
     True: r"1|high|hi|h|true|on|yes|v(cc|dd|in|bat)|\+?[0-9.,]+v[0-9]*|pull(ed)?up|tie(d|dto)?(hi|high|vcc|vdd)",
@@ -104,6 +106,7 @@ def about_pwm(word: str, gpio: int | None) -> str | None:
         )
     if word.isdecimal() and gpio <= LAST_PWM_CHANNEL:
         return f"{{pwm: {word}}} is read as the pin GPIO{gpio}, and not as channel {gpio}; {cure}"
-    return (
-        None if header.pin_number(gpio) else f"{quoted(word)} is read as GPIO{gpio}, which is not on the 40-pin header"
-    )
+    # A bare 40 may be meant as the header's pin 40.
+    if header.pin_number(gpio) or (gpio in MODULE_PWM_GPIOS and word != str(len(header.PINS))):
+        return None
+    return f"{quoted(word)} is read as GPIO{gpio}, which is not on the 40-pin header"

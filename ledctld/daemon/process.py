@@ -14,6 +14,7 @@ from ledctld.board.reader import load_board
 from ledctld.board.specs import Board
 from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink, bus_is_absent
+from ledctld.daemon.clash_warnings import ClashWarnings
 from ledctld.daemon.park import park_orphans
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.sysfs_entries import SysfsEntries
@@ -100,6 +101,7 @@ class Daemon:
         self.running = RunningBoard(hardware, stores, on_new_pins, self._update_entries)
         bus, waits = options.bus, options.wait_for_bus
         self._link = BusLink(bus, waits, self.running, self.simulation, self.reload, self._on_bus_lost)
+        self._clashes = ClashWarnings(self.running)
         on_bug(self._on_bug)
         with ExitStack() as stack:
             self._start_trace(board, stack)
@@ -171,6 +173,8 @@ class Daemon:
             await running.start(board, at_boot, self._publish)
             gc.freeze()
             gc.enable()
+            if not self.simulation:
+                self._clashes.check(at_boot)
             await self._link.join(self._announce_ready)
         except Exception:
             # Now, so that a queued reload cannot begin.
@@ -212,6 +216,8 @@ class Daemon:
             board = await self.running.unless_stopping(in_background(self._load_board))
             await Transaction(self.running, board).run(self._publish)
             log.info("reloaded %s", self._options.config)
+            if not self.simulation:
+                self._clashes.check()
             remark = ""
         except Exception as error:
             reported = error.located() if isinstance(error, HardwareError) else error

@@ -45,6 +45,16 @@ class Finding(NamedTuple):
 Findings = Iterator[Finding]
 
 
+class Clash(NamedTuple):
+    """Which kernel driver has a pin of the board file, and what to do."""
+
+    text: str
+    cure: str
+
+    def __str__(self) -> str:
+        return f"{self.text}; {self.cure}"
+
+
 def _daemon_user() -> pwd.struct_passwd:
     """The package's user. Without the package, the caller is taken to run the daemon too."""
     try:

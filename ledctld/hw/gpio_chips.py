@@ -21,6 +21,8 @@ from ledctld.wiring import Line, SenseLine, is_header_chip
 if TYPE_CHECKING:
     import gpiod
 
+    from ledctld.hw.findings import Clash
+
 CONSUMER = "ledctld"
 # Where the Debian 12 package keeps its own gpiod 2, since that release has 1.6.
 PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
@@ -219,6 +221,6 @@ def refusal(error: OSError, line: Line, found: FoundLine, sensed: SenseLine | No
     return HardwareError(f"cannot request {line.identity} on {found.chip}: {os.strerror(number)}{cure}")
 
 
-def busy(line: Line, holder: str) -> HardwareError:
-    cure = "stop the other ledctld first" if holder == CONSUMER else "free it, or wire another line"
+def busy(line: Line, holder: str, clash: "Clash | None" = None) -> HardwareError:
+    cure = "stop the other ledctld first" if holder == CONSUMER else clash or "free it, or wire another line"
     return HardwareError(f"{line.identity} is busy, held by {quoted(holder)}; {cure}")

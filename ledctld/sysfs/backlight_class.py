@@ -64,7 +64,8 @@ class BacklightClassEntry:
         if not self._attempts:
             causes = {
                 FileNotFoundError: why_missing(),
-                FileExistsError: f"/sys/class/backlight/{name} is another driver's; remove that, or name another",
+                FileExistsError: f"/sys/class/backlight/{name} is another driver's; "
+                "to dim that backlight, use 'chip: kernel'; for another light, name another entry",
             }
             message = causes.get(type(error), f"cannot use {DEVICE}: {error.strerror}")
             self._policy.log.write(WARNING, message, event="sysfs-backlight")

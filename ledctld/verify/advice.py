@@ -1,16 +1,15 @@
 """From a backlight's figures to what is wrong in plain words, and what to do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ledctld.board.specs import BacklightSpec, TimingSpec
 from ledctld.config.quantities import HERTZ
 from ledctld.hw.linux import LinuxBackend
-from ledctld.hw.pwm_devices import CONFIG_TXT, overlay_line
+from ledctld.hw.pin_owners import PinOwners
+from ledctld.hw.pwm_blocks import CONFIG_TXT
 from ledctld.verify.results import MAX_CURRENT_ERROR, MAX_FLICKER, LevelResult, LevelRun, Machine
-from ledctld.wiring import PwmSignal
+from ledctld.wiring import Pin, PwmChannel, PwmSignal
 
-# Every Raspberry Pi's PWM block reaches this pin.
-USUAL_PWM_GPIO = 18
 # The timing thread stretches no period beyond 5 ms, so below this it has little room to make up for a long pulse.
 LOWEST_ADVISED_HZ = 250
 # By dimming method, where the data sheet's lowest frequency is above that.
@@ -69,22 +68,26 @@ def _scheduling_cures(timing: TimingSpec, machine: Machine) -> Iterator[str]:
         )
 
 
-def _pwm_cures(signal: PwmSignal, dimming: str) -> Iterator[str]:
+def _pwm_cures(signal: PwmSignal, dimming: str, board_pins: Sequence[Pin]) -> Iterator[str]:
     hertz = round(1e9 / signal.period)
     if (lower := max(hertz // 2, LOWEST_HZ.get(dimming, LOWEST_ADVISED_HZ))) < hertz:
         yield f"Try 'frequency: {lower}Hz' in place of {HERTZ.format(hertz)}. Longer pulses hide a late edge."
     # One channel cannot drive two lines, nor can the board file invert it.
     pin, *others = signal.pins
-    if not others and not pin.active_low:
-        gpio = USUAL_PWM_GPIO if pin.gpio is None else pin.gpio
-        move = f"move the wire to GPIO{gpio}, " if pin.gpio is None else ""
+    if others or pin.active_low:
+        return
+    owners, channel = PinOwners(), PwmChannel(pin.role, "", 0, pin.gpio)
+    pins = [channel if each == pin else each for each in board_pins]
+    places = owners.places(pins, moving=channel if pin.gpio is None else None)
+    if (gpio := places.get(channel)) is not None:
+        move = "" if gpio == pin.gpio else f"move the wire to GPIO{gpio}, "
         yield (
             f"Let the kernel make the PWM: {move}write '{pin.role}: {{pwm: GPIO{gpio}}}' under 'lines', add "
-            f"'{overlay_line(gpio)}' to {CONFIG_TXT}, then reboot."
+            f"'{owners.overlay_line(gpio, places)}' to {CONFIG_TXT}, then reboot."
         )
 
 
-def cures(spec: BacklightSpec, timing: TimingSpec, machine: Machine) -> Iterator[str]:
+def cures(spec: BacklightSpec, timing: TimingSpec, machine: Machine, board_pins: Sequence[Pin] = ()) -> Iterator[str]:
     """What to try for a backlight whose levels failed, the likeliest first."""
     wiring = spec.driver.wiring
     if wiring.signal_lines:
@@ -93,4 +96,4 @@ def cures(spec: BacklightSpec, timing: TimingSpec, machine: Machine) -> Iterator
         pin = (wiring.signal or wiring).pins[0]
         yield LinuxBackend().kind_of(pin).cure_for_wrong_levels
     if wiring.software_pwm:
-        yield from _pwm_cures(wiring.software_pwm, spec.driver.dimming)
+        yield from _pwm_cures(wiring.software_pwm, spec.driver.dimming, board_pins or spec.pins)

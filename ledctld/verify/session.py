@@ -147,5 +147,5 @@ def verify(client: Client, plan: Plan, audience: Audience) -> Report:
     results = []
     for spec in _chosen(board, plan):
         subject = Subject(client, spec, checksum(source), make_recorder)
-        results.append(_examine(subject, plan, audience, advice.cures(spec, board.timing, machine)))
+        results.append(_examine(subject, plan, audience, advice.cures(spec, board.timing, machine, board.pins)))
     return Report(machine, results)

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from ledctld.board.specs import BacklightSpec, IdleSpec
 from ledctld.config.problems import quoted
+from ledctld.hw.backlight_entries import list_entries
 from ledctld.hw.findings import Finding, Findings, check_access, check_usable
+from ledctld.hw.pin_owners import USE_THE_ENTRY
 from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display
 from ledctld.sensors.light import read_lux
@@ -108,6 +110,9 @@ def check_extras(spec: BacklightSpec, readings: Mapping[str, Reading]) -> Findin
         yield Finding("warning", f"{spec.name} derate", ambiguity)
     if spec.idle:
         yield from _check_input(f"{spec.name} idle", spec.idle)
+    if spec.sysfs_entry in {entry.name for entry in list_entries()}:
+        text = f"a kernel backlight has the name {spec.sysfs_entry}"
+        yield Finding("warning", f"{spec.name} sysfs-backlight", text, f"{USE_THE_ENTRY}name another entry")
     for key, is_wanted, device, missing in (
         ("sysfs-backlight", spec.sysfs_backlight, bridge_module.DEVICE, bridge_module.why_missing()),
         ("sysfs-led", spec.sysfs_led, led_class.DEVICE, led_class.MISSING),

@@ -12,7 +12,7 @@ from ledctld.board.specs import Board
 from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw.backend import InputLine
-from ledctld.hw.findings import Finding, Findings, Machine
+from ledctld.hw.findings import Clash, Finding, Findings, Machine
 from ledctld.hw.gpio_chips import CACHING_LABELS, CONSUMER, FoundLine, GpioChips, busy, refusal
 from ledctld.hw.kinds.kind import Kind, PortDescription, Traits
 from ledctld.hw.off_sequence import Step
@@ -136,7 +136,7 @@ class GpioKind(Kind[Line]):
     def locate(self, pin: Line, board_pins: Sequence[Pin]) -> FoundLine:
         found = self._chips.find(pin)
         if holder := self._other_holder(found):
-            raise busy(pin, holder)
+            raise busy(pin, holder, self.clash(pin, board_pins))
         return found
 
     def find_together(self, lines: Sequence[Line]) -> list[FoundLine]:
@@ -225,8 +225,21 @@ class GpioKind(Kind[Line]):
         is_sensed = any(sensed.line == pin for sensed in board.sensed_lines)
         return is_sensed and self.traits(pin).is_slow
 
+    def clash(self, pin: Line, board_pins: Sequence[Pin]) -> Clash | None:
+        from ledctld.hw.pin_owners import PinOwners
+
+        owners = PinOwners()
+        try:
+            owner = owners.of_line(self._chips.find(pin))
+        except HardwareError:
+            # A user who may not open the GPIO chips can still read the device tree.
+            owner = None if pin.gpio is None else owners.of_gpio(pin.gpio)
+        return owners.clash(pin, owner, board_pins)
+
     def warnings(self, pin: Line, board: Board) -> Iterator[str]:
         with suppress(HardwareError, OSError):
+            if clash := self.clash(pin, board.pins):
+                yield str(clash)
             if self._can_miss_faults(pin, board):
                 yield f"{pin.identity} {MISSES_PULSES}; {USE_A_HEADER_PIN}"
 
@@ -236,10 +249,12 @@ class GpioKind(Kind[Line]):
         self._scanned = machine.chips
         found = self._chips.find(pin)
         place, holder = f"{pin.identity} is offset {found.offset} of {found.chip}", self._chips.holder(found)
-        if holder is None or (holder == CONSUMER and machine.daemon_is_running):
+        if clash := self.clash(pin, board.pins):
+            yield Finding("problem", topic, *clash)
+        elif holder is None or (holder == CONSUMER and machine.daemon_is_running):
             yield Finding("ok", topic, f"{place}, {'held by ledctld' if holder else 'free'}")
         else:
-            cure = "stop that program or remove its overlay from config.txt, or wire another line"
+            cure = "stop that program, or wire another line"
             yield Finding("problem", topic, f"{place}, held by {quoted(holder)}", cure)
         if self._can_miss_faults(pin, board):
             yield Finding("warning", topic, f"{pin.identity} {MISSES_PULSES}", USE_A_HEADER_PIN)

@@ -5,13 +5,14 @@ import os
 import re
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ledctld.board.specs import Board
 from ledctld.config.problems import quoted
 from ledctld.errors import AccessError, HardwareError
-from ledctld.hw import pwm_devices, sysfs
-from ledctld.hw.findings import Finding, Findings, Machine, check_usable
+from ledctld.hw import pwm_blocks, pwm_devices, sysfs
+from ledctld.hw.findings import Clash, Finding, Findings, Machine, check_usable
 from ledctld.hw.gpio_chips import GpioChips
 from ledctld.hw.kinds.channel import ChannelKind, ChannelPort
 from ledctld.hw.kinds.kind import Traits
@@ -25,10 +26,18 @@ ATTRIBUTES = ("period", "duty_cycle", "enable")
 END_ZONE_NS = 256
 REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, errno.ENOENT, errno.EIO)
 PIO_CRASHES = "pwm-pio is reported to crash or hang the Pi 5 kernels 6.12.34 and 6.18.34"
-PIO_LEAKS = (
-    "pwm-pio gives a pulse of about 10 ns in each period even at a duty of 0, so the chip may never shut down; "
-    f"use GPIO12, 13, 18 or 19, or dtoverlay=pwm-gpio, or add an 'enable' or 'supply' line. {PIO_CRASHES}"
-)
+PIO_LEAKS = "pwm-pio gives a pulse of about 10 ns in each period even at a duty of 0, so the chip may never shut down"
+
+
+def _instead_of_pio() -> str:
+    owners = pwm_devices.owners()
+    free = [f"GPIO{gpio}" for gpio in (12, 13, 18, 19) if not owners.of_gpio(gpio, for_pwm=True)]
+    return f"use {', '.join([*free, 'or dtoverlay=pwm-gpio']).removeprefix('or ')}"
+
+
+def _owner_of(path: Path) -> Path | None:
+    """The device whose driver has the channel at `path`."""
+    return pwm_devices.owners().of_channel((path.parent / "device").resolve(), int(path.name.removeprefix("pwm")))
 
 
 def _failed_attribute(error: OSError) -> str:
@@ -56,7 +65,10 @@ class KernelPwm:
         """Explain a failed set-up. A driver first sees the period when the channel is enabled."""
         step = _failed_attribute(error)
         if error.errno == errno.EBUSY and not self._path.exists():
-            return "is busy, held by a kernel driver; remove its overlay"
+            move = "use another pin; 'ledctld --check' offers a free one"
+            if owner := _owner_of(self._path):
+                return str(pwm_devices.owners().explain("is busy: the channel", owner, move))
+            return "is busy, held by a kernel driver; use another channel"
         if error.errno == errno.EBUSY:
             return "cannot have its own period, since a PCA9685's channels share one; give them the same 'frequency'"
         if error.errno in sysfs.OUT_OF_RANGE and step in ("period", "enable"):
@@ -191,7 +203,17 @@ class KernelPwmKind(ChannelKind[PwmChannel]):
         assert wiring.pwm
         return ChannelPort(wiring, KernelPwm(pin, wiring.pwm, value), value)
 
+    def clash(self, pin: PwmChannel, board_pins: Sequence[Pin]) -> Clash | None:
+        owners = pwm_devices.owners()
+        owner = None if pin.gpio is None else owners.of_gpio(pin.gpio, for_pwm=True)
+        with suppress(HardwareError):
+            owner = owner or _owner_of(find_channel(pin, board_pins))
+        return owners.clash(pin, owner, board_pins)
+
     def warnings(self, pin: PwmChannel, board: Board) -> Iterator[str]:
+        if pin.identity not in board.doubted_channels and (clash := self.clash(pin, board.pins)):
+            yield str(clash)
+            return
         try:
             device = pwm_devices.device_of(find_channel(pin, board.pins))
         except HardwareError as error:
@@ -201,20 +223,24 @@ class KernelPwmKind(ChannelKind[PwmChannel]):
                 yield str(error)
         wiring = next(wiring for wiring in board.wirings if pin in wiring.pins)
         if _leaks(device) and not wiring.enable and not wiring.supply:
-            yield PIO_LEAKS
+            yield f"{PIO_LEAKS}; {_instead_of_pio()}, or add an 'enable' or 'supply' line. {PIO_CRASHES}"
 
     def examine(self, topic: str, pin: PwmChannel, board: Board, machine: Machine) -> Findings:
+        if clash := self.clash(pin, board.pins):
+            yield Finding("problem", topic, *clash)
+            return
         chips, path = machine.chips, find_channel(pin, board.pins)
         device = pwm_devices.device_of(path)
-        if device == pwm_devices.PI_5_FAN:
-            yield Finding("problem", topic, f"{pin} is the fan's device", "name the pin, as in {pwm: GPIO18}")
+        # Only a Compute Module brings out more of that block than the fan's connector.
+        if device == pwm_blocks.PI_5_FAN and path.name != "pwm3" and "Compute Module" not in pwm_blocks.model():
+            yield Finding("problem", topic, f"{pin} reaches no header pin", pwm_devices.owners().move(pin, board.pins))
             return
         yield check_usable(topic, path / "duty_cycle" if path.exists() else path.parent / "export", f"{pin} is {path}")
         if _leaks(device):
-            yield Finding("warning", topic, PIO_CRASHES, "use GPIO12, 13, 18 or 19, or dtoverlay=pwm-gpio")
-        if device.endswith(pwm_devices.OLDER_BLOCK) and machine.has_analog_audio:
+            yield Finding("warning", topic, PIO_CRASHES, _instead_of_pio())
+        if device.endswith(pwm_blocks.OLDER_BLOCK) and machine.has_analog_audio:
             text = "analog audio uses the same PWM block, and upsets it whenever a sound plays"
-            yield Finding("problem", topic, text, f"set dtparam=audio=off in {pwm_devices.CONFIG_TXT} and reboot")
+            yield Finding("problem", topic, text, f"set dtparam=audio=off in {pwm_blocks.CONFIG_TXT} and reboot")
         if chips and any(is_header_chip(chip.label) for chip in chips.chips):
             for gpio in pwm_devices.block_pins(pin, path):
                 if user := _gpio_user(gpio, chips):

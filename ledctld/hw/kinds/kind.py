@@ -11,7 +11,7 @@ from ledctld.wiring import Pin, PinState, PinStates, Wiring
 
 if TYPE_CHECKING:
     from ledctld.hw.entry_files import EntryFiles
-    from ledctld.hw.findings import Findings, Machine
+    from ledctld.hw.findings import Clash, Findings, Machine
 
 P = TypeVar("P", bound=Pin)
 
@@ -115,6 +115,10 @@ class Kind(ABC, Generic[P]):
     def read_levels(self, pin: P) -> tuple[Levels, int]:
         """For a backlight whose levels come from its device: the levels, and the level that is set now."""
         raise NotImplementedError
+
+    def clash(self, pin: P, board_pins: Sequence[Pin]) -> "Clash | None":
+        """Which kernel driver has the pin, if any. This reads the device tree, so the first light must not ask."""
+        return None
 
     def warnings(self, pin: P, board: Board) -> Iterator[str]:
         """What `--check` has to say about the pin on this machine."""
