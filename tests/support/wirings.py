@@ -332,6 +332,8 @@ class Models:
                     role, state = wired.state_of(index, self.values.get)
                     changes[name].update({} if state is None else {role: state})
             for name, pins in changes.items():
+                self.models[name].advance(self._now)
+                self._collect(name)
                 self.models[name].apply(self._now, pins)
                 self._collect(name)
 
@@ -341,7 +343,10 @@ class Models:
     def _collect(self, name):
         """A model keeps only its newest violations."""
         while kept := self.models[name].violations:
-            self._violations.append((name, kept.popleft()))
+            text = kept.popleft()
+            # The SE3362's model counts the LEDs that CTRL selects even with no supply, when none is lit.
+            if self.models[name].powered or "LEDs lit" not in text:
+                self._violations.append((name, text))
 
     def take_violations(self):
         """Every (backlight, text) since the last call."""
