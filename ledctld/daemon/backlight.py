@@ -78,7 +78,7 @@ class Backlight:
         self.policy.is_suspended = is_suspended
         self.sensors = BacklightSensors()
         self.lock = Lock()
-        # Of the pins and sensed lines that the backlight holds, or is claiming now.
+        # The addresses of the pins and sensed lines that the backlight holds, or is claiming now.
         self.addresses: Addresses = {}
         self._lines: Mapping[SenseLine, SensedLine] = {}
         # The firmware or an earlier process may have left the light on.
@@ -360,11 +360,11 @@ class Backlight:
 
     # Stopping.
 
-    async def stop(self, may_keep: bool) -> None:
+    async def stop(self, may_keep_lit: bool) -> None:
         """Turn the light off, or leave it on for `on-stop: keep`. Then release the pins, and close."""
         await first_of(self.lock.free, timeout=STOP_PATIENCE_SECONDS)
         self.stage = Stage.CLOSED
-        if not (may_keep and self.spec.keep_on_stop and await self._leave_on()):
+        if not (may_keep_lit and self.spec.keep_on_stop and await self._leave_on()):
             await self.turn_off()
         closing = self.output.close() if self.output.has_pins else self._park_unclaimed()
         await first_of(spawn(closing), timeout=STOP_PATIENCE_SECONDS)

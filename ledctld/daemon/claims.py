@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ledctld.board.reader import fit_levels
 from ledctld.board.specs import BacklightSpec
 from ledctld.errors import HardwareError, TwoJobsError
-from ledctld.hw.backend import Addresses, blaming
+from ledctld.hw.backend import Addresses, errors_about
 from ledctld.hw.gate import Hardware
 from ledctld.hw.ports import Ports
 from ledctld.hw.sensed_line import SensedLine
@@ -74,12 +74,12 @@ class Claims:
         wiring, backend = spec.driver.wiring, self._hardware.backend
         kind = backend.kind_of(pin := wiring.pins[0])
         if spec.origin:
-            with blaming(pin):
+            with errors_about(pin):
                 levels, level_now = await in_background(kind.read_levels, pin)
             spec = with_levels(spec, levels, level_now)
 
         def open_ports() -> "Ports | EntryFiles":
-            with blaming(pin):
+            with errors_about(pin):
                 files = kind.open_ungated(pin)
             return files or Ports(wiring, backend, as_found)
 

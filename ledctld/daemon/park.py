@@ -109,9 +109,9 @@ def _is_true(question: Callable[[], bool]) -> bool:
         return False
 
 
-def has_rival(backend: Backend, board_pins: Sequence[Pin]) -> bool:
+def is_other_daemon_running(backend: Backend, board_pins: Sequence[Pin]) -> bool:
     """Whether another ledctld runs on this board."""
-    return any(_is_true(partial(backend.kind_of(pin).is_held_by_rival, pin)) for pin in board_pins)
+    return any(_is_true(partial(backend.kind_of(pin).is_held_by_other_daemon, pin)) for pin in board_pins)
 
 
 def park_if_driven(backend: Backend, wiring: Wiring, board_pins: Sequence[Pin]) -> bool | None:
@@ -119,7 +119,7 @@ def park_if_driven(backend: Backend, wiring: Wiring, board_pins: Sequence[Pin]) 
     # A channel on a feedback pin always has some voltage, lit or not.
     pins = wiring.pins if wiring.signal_darkens else wiring.lines
     is_driven = any(_is_true(partial(backend.kind_of(pin).is_driven, pin, wiring)) for pin in pins)
-    if not is_driven or has_rival(backend, board_pins):
+    if not is_driven or is_other_daemon_running(backend, board_pins):
         return None
     parker = _Parker(wiring, backend)
     parker.run()

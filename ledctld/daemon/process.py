@@ -135,7 +135,7 @@ class Daemon:
             stack.callback(self._probe.deliver)
 
     @property
-    def _may_keep(self) -> bool:
+    def _may_keep_lit(self) -> bool:
         """Whether `on-stop: keep` applies. It does not apply after a failed start or a bug."""
         return self._status.is_ready and not isinstance(self._failure, InternalError)
 
@@ -151,7 +151,7 @@ class Daemon:
             self._begin_stop()
             await first_of(self._changes.idle, timeout=CHANGE_PATIENCE_SECONDS)
             self._entries.update([])
-            await self.running.stop(self._may_keep)
+            await self.running.stop(self._may_keep_lit)
 
     def _end(self, task: Future[None]) -> None:
         """Quit the main loop. An exception that is not a LedctldError propagates, as a bug."""
@@ -229,7 +229,7 @@ class Daemon:
             await log_outbox.sent()
 
     def _begin_stop(self) -> None:
-        self.running.begin_stop(self._may_keep)
+        self.running.begin_stop(self._may_keep_lit)
         self._link.close()
 
     def _on_bus_lost(self) -> None:

@@ -1,4 +1,4 @@
-"""All the backlights of a board, from the first board file to the stop."""
+"""All the backlights of a board, for the daemon's whole lifetime."""
 
 import logging
 from collections.abc import Callable, Collection
@@ -8,7 +8,7 @@ from typing import TypeVar
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.daemon.backlight import STOP_PATIENCE_SECONDS, Backlight, Services
 from ledctld.daemon.claims import Claim, Claims, require_distinct_pins
-from ledctld.daemon.park import has_rival, park_if_driven
+from ledctld.daemon.park import is_other_daemon_running, park_if_driven
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.gate import Gate, Hardware
@@ -26,7 +26,8 @@ T = TypeVar("T")
 class RunningBoard:
     """The board file in force, and its backlights. `start` makes them, a Transaction changes them, `stop` ends them.
 
-    `on_new_pins` is called with a backlight's spec just before the first write to its pins is traced.
+    `on_new_pins` is called with a backlight's spec just before the first write to its pins is recorded
+    for --trace or --simulate.
     """
 
     def __init__(
@@ -47,7 +48,7 @@ class RunningBoard:
 
     @property
     def outputs(self) -> list[Output]:
-        """The outputs that have pins. Those that fail lit come last in park.list, since their writes can be slow."""
+        """The outputs that have pins. Kernel backlights come last, since a slow write would delay park-pins."""
         backlights = sorted(self.backlights.values(), key=lambda backlight: backlight.spec.driver.fails_lit)
         return [backlight.output for backlight in backlights if backlight.output.has_pins]
 
@@ -61,7 +62,7 @@ class RunningBoard:
     async def start(self, board: Board, at_boot: bool, on_backlights_made: Callable[[], None]) -> None:
         """Start every backlight.
 
-        Returns once every light shows its level, or after a few seconds if missing devices may be waited for.
+        Returns once every light shows its level, or, if waiting is allowed, after a few seconds.
         """
         boot, backend = self.stores.boot, self.hardware.backend
         may_wait = at_boot or boot.has_run(board.source)
@@ -71,7 +72,7 @@ class RunningBoard:
             found = await self.unless_stopping(in_background(backend.locate_pins, board, board.backlights))
             require_distinct_pins(found, {})
         except HardwareError:
-            if not may_wait or await in_background(has_rival, backend, board.pins):
+            if not may_wait or await in_background(is_other_daemon_running, backend, board.pins):
                 raise
             found = {}
             if not at_boot:
@@ -82,7 +83,7 @@ class RunningBoard:
         for backlight in self.backlights.values():
             backlight.open_sensors(may_be_late=may_wait)
         on_backlights_made()
-        abort = partial(self.begin_stop, may_keep=False)
+        abort = partial(self.begin_stop, may_keep_lit=False)
         await all_of(*(backlight.start(found, may_wait, abort) for backlight in self.backlights.values()))
         self.require_no_stop()
         self.hardware.timing.lock_memory()
@@ -103,7 +104,7 @@ class RunningBoard:
                 from ledctld.hw.kernel_output import KernelOutput
 
                 return KernelOutput(ports, spec.pins)
-            found = ports.light_found(spec.driver.levels, self.stores.boot.kept_setting(spec.driver.wiring))
+            found = ports.initial_light(spec.driver.levels, self.stores.boot.kept_setting(spec.driver.wiring))
             self._on_new_pins(spec)
             return PinOutput(Gate(spec.name, ports, self.hardware, found.setting if found else None), found)
         except Exception:
@@ -124,7 +125,7 @@ class RunningBoard:
     def apply_priority(self) -> None:
         """Give the interlock's threads the priority that is configured now."""
         for line in self.claims.lines.values():
-            line.follow_priority()
+            line.apply_priority()
         for output in self.outputs:
             output.apply_priority()
 
@@ -148,21 +149,21 @@ class RunningBoard:
         if self.stopping.done:
             raise StoppingError("ledctld is stopping")
 
-    def begin_stop(self, may_keep: bool) -> None:
+    def begin_stop(self, may_keep_lit: bool) -> None:
         """Start turning the lights off. This does not wait, so it works in the middle of a reload."""
         self.check_devices()
         for backlight in self.backlights.values():
-            if not (may_keep and backlight.spec.keep_on_stop):
+            if not (may_keep_lit and backlight.spec.keep_on_stop):
                 backlight.output.park()
         self.stopping.resolve(None)
 
-    async def stop(self, may_keep: bool) -> None:
+    async def stop(self, may_keep_lit: bool) -> None:
         """Stop every backlight.
 
         Raises StuckError if a light could not be turned off. Pins that refused the write stay in park.list.
         """
         backlights, boot = self.backlights.values(), self.stores.boot
-        await all_of(*(backlight.stop(may_keep) for backlight in backlights))
+        await all_of(*(backlight.stop(may_keep_lit) for backlight in backlights))
         await first_of(spawn(self.claims.release_lines(lambda *_: True)), timeout=STOP_PATIENCE_SECONDS)
         if refusing := [output for output in self.outputs if output.refuses_off]:
             boot.set_running_board(self.board.source, (output.parking_steps() for output in refusing))

@@ -10,12 +10,12 @@ if TYPE_CHECKING:
     from ledctld.sysfs.led_class import LedClassEntry
 
 Entry: TypeAlias = "BacklightClassEntry | LedClassEntry"
-# An entry's name, range and scale are fixed when it is made.
+# The entry's class, its backlight, and the name, top level and scale that are fixed when the entry is made.
 Key = tuple[type[Entry], Policy, str, int, str]
 
 
 def _wanted(policies: Iterable[Policy]) -> Iterator[Key]:
-    """Yield the entries that the specs ask for. Imports are late, because they would delay the first light."""
+    """Yield the entries that the specs ask for. The classes are imported on first use, to keep the start quick."""
     for policy in policies:
         spec, levels = policy.spec, policy.levels
         if spec.sysfs_entry:
@@ -35,7 +35,7 @@ class SysfsEntries:
         self._entries: dict[Key, Entry] = {}
 
     def update(self, policies: Iterable[Policy]) -> None:
-        """Make the entries match the specs. A failed entry is retried, because its module may be loaded by now."""
+        """Make the entries match the specs. A failed entry is retried, since its kernel module may be there now."""
         wanted = list(_wanted(policies))
         for key, entry in list(self._entries.items()):
             if key not in wanted or not entry.exists:

@@ -11,13 +11,14 @@ from ledctld.loop.outbox import Outbox
 
 log = logging.getLogger("ledctld")
 PINGS_PER_TIMEOUT = 3
-WAITING_MESSAGES = 100
+MAX_QUEUED_MESSAGES = 100
 # systemd ignores a message of more than 4,096 bytes, and a character can take four.
 MAX_STATUS_LENGTH = 1000
+# The longest interval of the watchdog's timer.
 LONGEST_ROUND_SECONDS = 5.0
 
-# The socket blocks while systemd is busy.
-outbox = Outbox(WAITING_MESSAGES)
+# Messages are sent from another thread, because systemd's socket blocks while systemd is busy.
+outbox = Outbox(MAX_QUEUED_MESSAGES)
 
 
 def _send(message: str) -> None:

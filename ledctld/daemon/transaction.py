@@ -37,7 +37,7 @@ class Transaction:
         self._sensors: dict[str, BacklightSensors] = {}
         self._claims: dict[str, Claim] = {}
         self._outputs: dict[str, Output | None] = {}
-        # Each with its real levels, as far as they are known.
+        # The new specs. A kernel backlight's spec gets the real levels of its device.
         self._specs = dict(board.backlights)
 
     async def run(self, on_commit: Callable[[], None]) -> None:

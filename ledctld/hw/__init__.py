@@ -1,1 +1,4 @@
-"""The pins, the timing thread and the interlock."""
+"""The pins, the timing thread and the interlock.
+
+docs/design.md defines the terms, such as gate, guard, park and sensed line.
+"""

@@ -18,7 +18,7 @@ GONE = (errno.ENODEV, errno.ENOENT)
 
 
 @contextmanager
-def blaming(pin: Pin) -> Iterator[None]:
+def errors_about(pin: Pin) -> Iterator[None]:
     """Note in a HardwareError which pin it is about."""
     try:
         yield

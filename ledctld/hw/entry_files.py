@@ -44,7 +44,7 @@ class EntryFiles:
     def value_of(self, number: int) -> int:
         return int(number == POWER_ON) if self._is_switch else number
 
-    def read_back(self, may_wait: bool = False) -> int:
+    def read_back(self, may_block: bool = False) -> int:
         return int(os.pread(self._level, sysfs.PAGE_SIZE, 0))
 
     def read_level(self) -> int:

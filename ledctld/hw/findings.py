@@ -1,4 +1,4 @@
-"""What doctor reports, and the check of a file's permissions that many findings share."""
+"""What `backlightctl doctor` reports, and the check of a file's permissions that many findings share."""
 
 import grp
 import os
@@ -56,20 +56,22 @@ class Clash(NamedTuple):
 
 
 def _daemon_user() -> pwd.struct_passwd:
-    """The package's user. Without the package, the caller is taken to run the daemon too."""
+    """The user that the Debian package creates. If there is none, assume that the current user runs the daemon."""
     try:
         return pwd.getpwnam(SERVICE_USER)
     except KeyError:
         return pwd.getpwuid(os.getuid())
 
 
-def check_usable(topic: str, path: Path, if_so: str, *, write: bool = True, status: str = "problem") -> Finding:
-    """What check_access finds, or else a finding that all is well, with the text `if_so`."""
-    return next(check_access(topic, path, write=write, status=status), Finding("ok", topic, if_so))
+def check_usable(
+    topic: str, path: Path, text_if_usable: str, *, write: bool = True, status: str = "problem"
+) -> Finding:
+    """What check_access finds, or else a finding that all is well, with the text `text_if_usable`."""
+    return next(check_access(topic, path, write=write, status=status), Finding("ok", topic, text_if_usable))
 
 
 def check_access(topic: str, path: Path, *, write: bool = True, status: str = "problem") -> Findings:
-    """A finding if the daemon's user may not use the file. It goes by the file's mode, since doctor may be root."""
+    """Yield a finding if the daemon's user may not use the file. Reads the mode bits, since doctor may be root."""
     user, file = _daemon_user(), path.stat()
     # A device node can be written on any file system.
     if write and stat.S_ISREG(file.st_mode) and os.statvfs(path).f_flag & os.ST_RDONLY:

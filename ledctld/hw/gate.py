@@ -45,7 +45,7 @@ class Gate:
             self.native.stop()
             raise
         self._events = FdWatch(self.native.fileno(), self._on_own_event)
-        self.follow_priority()
+        self.apply_priority()
 
     def _describe(self, role: int) -> PortDescription | None:
         if (port := self.ports.by_role.get(role)) is None:
@@ -81,7 +81,7 @@ class Gate:
         assert isinstance(signal, PwmSignal | PulseSignal)
         return self._hardware.timing.add(port.timing_chip, signal, self.native, value, self._on_timing_event)
 
-    def follow_priority(self) -> None:
+    def apply_priority(self) -> None:
         timing = self._hardware.timing
         with timing.warning_if_refused():
             self.native.set_priority(timing.write_priority, timing.cut_priority)

@@ -16,15 +16,15 @@ READ_ATTEMPTS = 3
 Readings = dict[int, int | OSError | None]
 
 
-def _read_port(port: Port, may_wait: bool, attempts: int = READ_ATTEMPTS) -> int | OSError | None:
+def _read_port(port: Port, may_block: bool, attempts: int = READ_ATTEMPTS) -> int | OSError | None:
     try:
-        return port.read_back(may_wait)
+        return port.read_back(may_block)
     except OSError as error:
-        return _read_port(port, may_wait, attempts - 1) if attempts > 1 else error
+        return _read_port(port, may_block, attempts - 1) if attempts > 1 else error
 
 
-def _read(ports: dict[int, Port], may_wait: bool) -> Readings:
-    return {role: _read_port(port, may_wait) for role, port in ports.items()}
+def _read(ports: dict[int, Port], may_block: bool) -> Readings:
+    return {role: _read_port(port, may_block) for role, port in ports.items()}
 
 
 class Inspection:
@@ -48,7 +48,7 @@ class Inspection:
         State that the kernel holds is checked at once. A slow device is read in the background.
         """
         if not self._is_closed:
-            self._compare(self._idle_period(), _read(self._gate.ports.by_role, may_wait=False))
+            self._compare(self._idle_period(), _read(self._gate.ports.by_role, may_block=False))
             if self._slow_ports:
                 self._slow_reads.run(self._read_slow_ports)
 

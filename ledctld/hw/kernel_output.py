@@ -23,12 +23,12 @@ def _do_nothing(*_arguments: object) -> None:
 
 
 class KernelOutput:
-    """Writes the newest level to the entry, one write at a time, on another thread. hw/output.py documents each member.
+    """Writes the newest level to the entry, one write at a time, on another thread. See hw/output.py for each method.
 
     After a failed write the panel's real level is unknown, and `failure` stands until a write succeeds.
     """
 
-    listen_for_darkness = renumber = cycle_supply = apply_priority = staticmethod(_do_nothing)
+    listen_for_cuts = renumber = cycle_supply = apply_priority = staticmethod(_do_nothing)
 
     def __init__(self, files: EntryFiles, pins: Collection[Pin]) -> None:
         self._files, self.pins, self.has_pins = files, pins, True

@@ -1,4 +1,4 @@
-"""The real board. Each kind of output is imported when it is first needed, because imports delay the first light."""
+"""The real hardware. Each kind of output is imported on first use, to keep the start quick."""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -6,14 +6,14 @@ from typing import Any
 
 from ledctld.board.specs import Board
 from ledctld.errors import HardwareError
-from ledctld.hw.backend import Addresses, InputLine, blaming
+from ledctld.hw.backend import Addresses, InputLine, errors_about
 from ledctld.hw.kinds.gpio import GpioKind
 from ledctld.hw.kinds.kind import Kind
 from ledctld.wiring import Line, Pin, SenseLine
 
 
 class LinuxBackend:
-    """Backend describes each call."""
+    """Implements Backend, where each method is documented."""
 
     def __init__(self) -> None:
         self._gpio = GpioKind()
@@ -32,15 +32,15 @@ class LinuxBackend:
                 self._gpio.rescan()
             for spec in specs:
                 for pin in spec.pins:
-                    with blaming(pin):
+                    with errors_about(pin):
                         addresses[pin] = self.kind_of(pin).locate(pin, board_pins)
-                for together in filter(None, (spec.driver.wiring.select, spec.driver.wiring.signal_lines)):
-                    with blaming(together[0]):
-                        self._gpio.find_together(together)
+                for group in filter(None, (spec.driver.wiring.select, spec.driver.wiring.signal_lines)):
+                    with errors_about(group[0]):
+                        self._gpio.find_on_one_chip(group)
         except OSError as error:
             raise HardwareError(f"cannot look at {error.filename or 'the GPIO chips'}: {error.strerror}") from error
         return addresses
 
     def request_input(self, sensed: SenseLine) -> InputLine:
-        with blaming(sensed.line):
+        with errors_about(sensed.line):
             return self._gpio.request_input(sensed)

@@ -84,7 +84,7 @@ class Output:
         """Call `on_change` whenever `shown`, `failure`, `stuck` or `is_lost` has changed."""
         self._on_change = on_change
 
-    def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None:
+    def listen_for_cuts(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None:
         """Call `on_trip` after each trip, and `before_dark` just before a request turns the light off.
 
         After a trip, the light stays off until `on_trip` has returned. `before_dark` is given the number of seconds
@@ -178,7 +178,7 @@ class Output:
         self._inspection.run()
 
     def apply_priority(self) -> None:
-        self._gate.follow_priority()
+        self._gate.apply_priority()
 
     def ping(self) -> bool:
         """Return whether the gate's threads have run since the previous call."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ledctld.errors import HardwareError
 from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
-from ledctld.hw.backend import Backend, blaming
+from ledctld.hw.backend import Backend, errors_about
 from ledctld.hw.kinds.kind import Port
 from ledctld.hw.off_sequence import OffSequence, Step, off_sequence, port_pins
 from ledctld.levels import Levels, Light
@@ -14,7 +14,7 @@ from ledctld.wiring import UNKNOWN_COUNT, Pin, Setting, Wiring
 def open_port(backend: Backend, wiring: Wiring, step: Step, only: Sequence[Pin] = ()) -> Port:
     """Claim the step's port, or `only` some of its pins, with the step on them."""
     pins = only or port_pins(wiring)[step.role]
-    with blaming(pins[0]):
+    with errors_about(pins[0]):
         return backend.kind_of(pins[0]).open(pins, wiring, step)
 
 
@@ -54,7 +54,7 @@ class Ports:
         if not all(map(self._is_driven, self.wiring.pins)):
             return False
         for role, pins in port_pins(self.wiring).items():
-            with blaming(pins[0]):
+            with errors_about(pins[0]):
                 port = self._backend.kind_of(pins[0]).open_as_found(pins, self.wiring)
             if port is None:
                 self.close()
@@ -66,7 +66,7 @@ class Ports:
     def numbers_for(self, step: Step) -> list[int]:
         return self.by_role[step.role].numbers_for(step)
 
-    def light_found(self, levels: Levels, kept: Setting | None) -> Light | None:
+    def initial_light(self, levels: Levels, kept: Setting | None) -> Light | None:
         """The light that the pins showed when they were claimed. `kept` is what an earlier run says that it left."""
         setting = self._setting_found()
         # A pulse counter's pin shows only that the chip is awake. The boot record has the count.

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 SYSFS = Path("/sys")
-# No attribute is longer, and reading a path such as /dev/zero would never end.
+# The most that an attribute can hold. Without a bound, reading a path such as /dev/zero would never end.
 PAGE_SIZE = 4096
 OUT_OF_RANGE = (errno.EINVAL, errno.ERANGE)
 MOUNT_IT_WRITABLE = "mount /sys for writing; in a container, that is -v /sys:/sys"
@@ -51,5 +51,5 @@ def describe_failure(error: OSError) -> str:
 
 
 def is_behind_slow_bus(device: Path) -> bool:
-    """Whether the device is behind I2C, SPI or USB, where one write can take any time."""
+    """Whether the device is behind I2C, SPI or USB, where one write can block for an unbounded time."""
     return re.search(r"/(i2c-|spi|usb)\d+/", os.path.realpath(device)) is not None

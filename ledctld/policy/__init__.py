@@ -1,1 +1,4 @@
-"""Deciding what a backlight shows. Nothing in this package does I/O."""
+"""Deciding what a backlight shows. Nothing in this package does I/O.
+
+docs/design.md defines the terms, such as gate, guard, park and sensed line.
+"""

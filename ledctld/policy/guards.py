@@ -72,7 +72,7 @@ class Guards:
         self._policy.faults.configure(causes)
         for line in self.lines:
             line.listeners.append(self.update_faults)
-        self._policy.output.listen_for_darkness(self.update_faults, self._end_flash)
+        self._policy.output.listen_for_cuts(self.update_faults, self._end_flash)
         self.update_faults()
 
     def remove(self, line: WatchedLine) -> None:

@@ -21,9 +21,10 @@ class Failure(Protocol):
 
 
 class Output(Protocol):
-    """What drives one backlight. The policy and the daemon use nothing else of it; hw/output.py documents it."""
+    """What drives one backlight. The policy and the daemon use only these members; see hw/output.py for details."""
 
     has_pins: bool
+    # The display's driver holds the light off.
     is_blanked: bool
     pins: Collection[Pin]
 
@@ -31,6 +32,7 @@ class Output(Protocol):
     def shown(self) -> Light | None: ...
     @property
     def failure(self) -> Failure | None: ...
+    # The light may be on; a pin failed its write in the off sequence; the device must be claimed again.
     @property
     def stuck(self) -> bool: ...
     @property
@@ -38,7 +40,7 @@ class Output(Protocol):
     @property
     def is_lost(self) -> bool: ...
     def listen(self, on_change: Callable[[], None]) -> None: ...
-    def listen_for_darkness(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None: ...
+    def listen_for_cuts(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None: ...
     def listen_for_requests(self, on_request: Callable[[int], None]) -> None: ...
     def show(self, light: Light | None, supplied: bool, cap: float) -> None: ...
     def renumber(self, levels: Levels) -> None: ...
@@ -74,9 +76,7 @@ class NoOutput(Output):
     failure: Failure | None = None
     has_pins = is_blanked = stuck = refuses_off = is_lost = False
     pins: Collection[Pin] = ()
-    listen = listen_for_darkness = listen_for_requests = show = renumber = cycle_supply = retry = reprogram = _returns(
-        None
-    )
+    listen = listen_for_cuts = listen_for_requests = show = renumber = cycle_supply = retry = reprogram = _returns(None)
     check_devices = set_parking_level = park = unpark = emergency_cut = apply_priority = _returns(None)
     statistics, make_guards, parking_steps, ping = _returns({}), _returns(()), _returns(""), _returns(True)
 
@@ -88,7 +88,7 @@ class NoOutput(Output):
 
 
 class WatchedLine(Protocol):
-    """A sensed line. hw/sensed_line.py says what each member does."""
+    """A sensed line. See hw/sensed_line.py for each member."""
 
     label: str
     listeners: list[Callable[[], None]]
@@ -100,11 +100,12 @@ class WatchedLine(Protocol):
     @property
     def raw_level(self) -> str: ...
     def retry(self) -> None: ...
-    async def catch_up(self) -> None: ...
+    async def catch_up(self) -> None:
+        """Wait until every edge so far has been read."""
 
 
 class Guard(Protocol):
-    """Cuts one backlight whenever one line is active, without help from Python, and counts the trips."""
+    """Turns its backlight off whenever its sensed line is active, without Python, and counts the trips."""
 
     @property
     def spec(self) -> SenseSpec: ...
@@ -116,8 +117,9 @@ class Guard(Protocol):
 
 
 class Inputs(Protocol):
-    """One backlight's input devices. sensors/input_devices.py says what each member does."""
+    """One backlight's input devices. See sensors/input_devices.py for each member."""
 
+    # Why no device can be read, if that is so.
     complaint: str | None
 
     @property
@@ -125,11 +127,15 @@ class Inputs(Protocol):
     @property
     def holds_a_key(self) -> bool: ...
     def listen(self, on_gesture: Callable[[Gesture], None], on_change: Callable[[], None]) -> None: ...
-    def swallow(self, hold: Hold) -> None: ...
+    def swallow(self, hold: Hold) -> None:
+        """Hide input from applications, so that the touch that wakes the screen presses nothing."""
 
 
 class Sensors(Protocol):
-    """One backlight's sensors. A member is None if the spec does not name such a sensor."""
+    """One backlight's sensors. A member is None if the spec does not name such a sensor.
+
+    `light` reads the ambient light, and `display` reads whether the display is on.
+    """
 
     temperature: Sampler | None
     light: Sampler | None

@@ -1,4 +1,4 @@
-"""Applying a backlight's two timetables: `schedule`, which sets a limit, and the level of `idle`."""
+"""Applies a backlight's two timetables: `schedule` sets a limit, and the timetable under `idle` sets the idle level."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from ledctld.policy.core import PolicyCore
 from ledctld.policy.limits import SCHEDULE_KEY
 
 # 1 January 1970 was a Thursday.
-FIRST_WEEKDAY = 4
+EPOCH_ISO_WEEKDAY = 4
 # A timetable entry on a particular day: its local time (in seconds, as if local time were UTC) and its level.
 ScheduleEntry = tuple[int, int]
 
@@ -38,12 +38,12 @@ def first_instant(local: int, utc_offset: Callable[[float], int]) -> int:
 def _lookup(entries: Timetable, now: float, utc_offset: Callable[[float], int]) -> tuple[ScheduleEntry, NextEntry]:
     """Return the entry that is in force, and the next entry."""
     today = int((now + utc_offset(now)) // DAY)
-    # Entries with a weekday are sorted last, so they replace daily entries for the same time.
+    # `start // DAY` is the ISO weekday, or 0 for every day. The entries are sorted, so a weekday's entry wins.
     by_start = {
         day * DAY + start % DAY: level
         for day in range(today - 8, today + 9)
         for start, level in entries
-        if start // DAY in (0, (day + FIRST_WEEKDAY - 1) % 7 + 1)
+        if start // DAY in (0, (day + EPOCH_ISO_WEEKDAY - 1) % 7 + 1)
     }
     times = sorted(by_start)
     index = bisect_right(times, now, key=lambda local: first_instant(local, utc_offset))
@@ -68,13 +68,14 @@ class Schedule:
         self._policy, self._make_clock, self._on_idle_entry = policy, make_clock, on_idle_entry
         self._clock: WallClock | None = None
         self.applied = applied
-        # By the timetable's key in the board file.
+        # Keyed by "schedule" or "idle".
         self.upcoming: dict[str, NextEntry] = {}
 
     def update(self) -> None:
         """Apply both timetables. The clock also calls this at the next entry, and when the time or zone is set."""
         policy, spec = self._policy, self._policy.spec
-        # An entry with a provisional level would count as new, and set a limit that the user has lifted.
+        # Wait for the device's real levels. With other levels, the entry in force would differ from `applied`, and
+        # would set again a limit that the user has lifted.
         if policy.levels.is_provisional:
             return
         timetables = {"schedule": spec.schedule, "idle": spec.idle.timetable if spec.idle else ()}
@@ -90,7 +91,7 @@ class Schedule:
             self.close()
         self._on_idle_entry(in_force.get("idle"))
         entry, limit = in_force.get("schedule"), policy.limits.saved.get(SCHEDULE_KEY)
-        # An unchanged scheduled limit is set again, because after a reload its level may mean another current.
+        # An unchanged scheduled limit is set again, because after a reload its level may mean a different LED current.
         if entry != self.applied or (entry and limit and limit.level == entry[1]):
             self.applied = entry
             policy.limits.set(SCHEDULE_KEY, entry[1] if entry else None)

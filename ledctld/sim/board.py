@@ -45,7 +45,7 @@ class _Unwired:
     def value_of(self, number: int) -> int:
         return number
 
-    def read_back(self, may_wait: bool) -> None:
+    def read_back(self, may_block: bool) -> None:
         return None
 
     def require_held(self) -> None: ...

@@ -21,7 +21,7 @@ class Channel(Protocol):
 
     def value_of(self, number: int, /) -> int: ...
 
-    def read_back(self, may_wait: bool) -> int | None: ...
+    def read_back(self, may_block: bool) -> int | None: ...
 
 
 class ChannelPort:
@@ -43,8 +43,8 @@ class ChannelPort:
     def decode(self, number: int) -> PinStates:
         return self._signal.pin_states(self._channel.value_of(number))
 
-    def read_back(self, may_wait: bool) -> int | None:
-        return self._channel.read_back(may_wait)
+    def read_back(self, may_block: bool) -> int | None:
+        return self._channel.read_back(may_block)
 
     def contradicts(self, seen: int, written: int) -> bool:
         return seen != written
@@ -65,18 +65,18 @@ class ChannelKind(Kind[P]):
     blind_spot = "Kernel PWM and DACs leave no edges in the trace, so only the settings applied to them are judged."
 
     @abstractmethod
-    def running_value(self, pin: P, wiring: Wiring) -> int | None:
+    def output_value(self, pin: P, wiring: Wiring) -> int | None:
         """The value that an earlier process left on the channel. None if the channel is not making this signal."""
 
     @abstractmethod
     def open_at(self, pin: P, wiring: Wiring, value: int) -> Port: ...
 
     def is_driven(self, pin: P, wiring: Wiring) -> bool:
-        return self.running_value(pin, wiring) is not None
+        return self.output_value(pin, wiring) is not None
 
     def open(self, pins: Sequence[P], wiring: Wiring, step: Step) -> Port:
         return self.open_at(pins[0], wiring, step.setting.value)
 
     def open_as_found(self, pins: Sequence[P], wiring: Wiring) -> Port | None:
-        value = self.running_value(pins[0], wiring)
+        value = self.output_value(pins[0], wiring)
         return None if value is None else self.open_at(pins[0], wiring, value)

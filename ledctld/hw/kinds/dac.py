@@ -30,7 +30,7 @@ def find_dac(channel: DacChannel) -> Path:
 
 
 class _Scale:
-    """Converts between microvolts and the channel's codes."""
+    """Converts between a value, in microvolts, and a number, which is the DAC's code."""
 
     def __init__(self, channel: DacChannel) -> None:
         self.attribute = find_dac(channel)
@@ -43,13 +43,13 @@ class _Scale:
         self.powerdown = device / f"{prefix}_powerdown"
 
     def numbers_for(self, value: int) -> list[int]:
-        # Rounded up: on a feedback pin, more voltage is less current.
+        # Rounded up, so that the current is never above the request: on a feedback pin, more voltage is less current.
         return [max(math.ceil(value / self._step_microvolts - self._offset - 1e-9), 0)]
 
     def value_of(self, number: int) -> int:
         return math.floor((number + self._offset) * self._step_microvolts + 1e-6)
 
-    def running_microvolts(self) -> int | None:
+    def output_microvolts(self) -> int | None:
         code = sysfs.read_if_present(self.attribute) or ""
         return self.value_of(int(code)) if code.isdecimal() and sysfs.read_if_present(self.powerdown) != "1" else None
 
@@ -75,8 +75,8 @@ class Dac(_Scale):
         # Not every driver gives back the code that it was given.
         self._reads_back = sysfs.read_or_none(self.attribute) == str(code)
 
-    def read_back(self, may_wait: bool) -> int | None:
-        if not may_wait or not self._reads_back:
+    def read_back(self, may_block: bool) -> int | None:
+        if not may_block or not self._reads_back:
             self.attribute.stat()
             return None
         if sysfs.read_if_present(self.powerdown) == "1":
@@ -85,7 +85,7 @@ class Dac(_Scale):
 
 
 class DacKind(ChannelKind[DacChannel]):
-    """Kind describes each call."""
+    """Implements Kind, where each method is documented."""
 
     cure_for_wrong_levels = (
         "The DAC's steps may be too coarse for these levels. Check its 'step', or use a DAC with more bits."
@@ -97,8 +97,8 @@ class DacKind(ChannelKind[DacChannel]):
     def traits(self, pin: DacChannel) -> Traits:
         return Traits(is_slow=True)
 
-    def running_value(self, pin: DacChannel, wiring: Wiring) -> int | None:
-        return _Scale(pin).running_microvolts()
+    def output_value(self, pin: DacChannel, wiring: Wiring) -> int | None:
+        return _Scale(pin).output_microvolts()
 
     def open_at(self, pin: DacChannel, wiring: Wiring, value: int) -> ChannelPort:
         return ChannelPort(wiring, Dac(pin, value), value, is_slow=True)
@@ -108,7 +108,7 @@ class DacKind(ChannelKind[DacChannel]):
         yield check_usable(topic, path, f"{pin} is {path}")
 
     def read_state(self, pin: DacChannel) -> float:
-        return (_Scale(pin).running_microvolts() or 0) / 1e6
+        return (_Scale(pin).output_microvolts() or 0) / 1e6
 
 
 KIND = DacKind

@@ -77,9 +77,9 @@ class LinePort:
         """The lines on which a read must confirm a write of `state`."""
         return to_bits([(state != line.active_low) in self._traits.checked_levels for line in self._lines])
 
-    def read_back(self, may_wait: bool) -> int | None:
+    def read_back(self, may_block: bool) -> int | None:
         self._request.require_held()
-        return to_bits(self._request.read()) if may_wait else None
+        return to_bits(self._request.read()) if may_block else None
 
     def contradicts(self, seen: int, written: int) -> int:
         """The bits of the checked lines that do not show what was written."""
@@ -106,7 +106,10 @@ class LinePort:
 
 
 class GpioKind(Kind[Line]):
-    """Kind describes each call. gpio_lines is imported late, after GpioChips has checked gpiod's version."""
+    """Implements Kind, where each method is documented.
+
+    gpio_lines is imported inside the methods, after GpioChips has checked gpiod's version.
+    """
 
     def __init__(self) -> None:
         # Every line that this process has requested. The kernel shows the same consumer name for any ledctld.
@@ -139,7 +142,7 @@ class GpioKind(Kind[Line]):
             raise busy(pin, holder, self.clash(pin, board_pins))
         return found
 
-    def find_together(self, lines: Sequence[Line]) -> list[FoundLine]:
+    def find_on_one_chip(self, lines: Sequence[Line]) -> list[FoundLine]:
         """Find the lines of one port. Raises HardwareError unless they are on one chip."""
         found = [self._chips.find(line) for line in lines]
         if len({line.chip for line in found}) > 1:
@@ -150,7 +153,7 @@ class GpioKind(Kind[Line]):
     def traits(self, pin: Line) -> Traits:
         return self._chips.find(pin).chip.traits()
 
-    def is_held_by_rival(self, pin: Line) -> bool:
+    def is_held_by_other_daemon(self, pin: Line) -> bool:
         return self._other_holder(self._chips.find(pin)) == CONSUMER
 
     def is_driven(self, pin: Line, wiring: Wiring) -> bool:
@@ -161,7 +164,7 @@ class GpioKind(Kind[Line]):
     @contextmanager
     def _requesting(self, lines: Sequence[Line], sensed: SenseLine | None = None) -> Iterator[list[FoundLine]]:
         """Give the lines' addresses to a block that requests them, and explain a refusal."""
-        found = self.find_together(lines)
+        found = self.find_on_one_chip(lines)
         new = set(found) - self._requested
         self._requested |= new
         try:

@@ -28,7 +28,7 @@ def _opened(pin: KernelBacklight) -> Iterator[EntryFiles]:
 
 
 class KernelBacklightKind(ChannelKind[KernelBacklight]):
-    """Kind describes each call. The daemon uses `open_ungated`; only `--park` opens the entry as a port."""
+    """Implements Kind. The daemon uses `open_ungated`; only `--park` opens the entry as a port."""
 
     cannot_verify = (
         "a kernel driver makes this light's signal and can hide its errors, so its current, timing and flicker "
@@ -39,7 +39,7 @@ class KernelBacklightKind(ChannelKind[KernelBacklight]):
     def locate(self, pin: KernelBacklight, board_pins: Sequence[Pin]) -> Path:
         return find_entry(pin.device).path
 
-    def running_value(self, pin: KernelBacklight, wiring: Wiring) -> None:
+    def output_value(self, pin: KernelBacklight, wiring: Wiring) -> None:
         """No sensed line guards this light, so it may stay on while the daemon waits."""
 
     def open_at(self, pin: KernelBacklight, wiring: Wiring, value: int) -> ChannelPort:

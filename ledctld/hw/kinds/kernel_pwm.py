@@ -59,9 +59,9 @@ class KernelPwm:
         except PermissionError as error:
             raise AccessError(f"no permission to use {channel} at {self._path}; see 'backlightctl doctor'") from error
         except OSError as error:
-            raise HardwareError(f"{channel} {self._complaint(error)}") from error
+            raise HardwareError(f"{channel} {self._explain_failure(error)}") from error
 
-    def _complaint(self, error: OSError) -> str:
+    def _explain_failure(self, error: OSError) -> str:
         """Explain a failed set-up. A driver first sees the period when the channel is enabled."""
         step = _failed_attribute(error)
         if error.errno == errno.EBUSY and not self._path.exists():
@@ -95,7 +95,7 @@ class KernelPwm:
     def _is_running(self) -> bool:
         return self._read("enable") == "1" and self._read("period") == str(self._signal.period)
 
-    def read_back(self, may_wait: bool) -> int | None:
+    def read_back(self, may_block: bool) -> int | None:
         """The kernel answers from its cache, so this never waits. Raises OSError if the channel has gone or is off."""
         if not self._is_running() or is_stale(self._path.parent):
             raise OSError(errno.ENODEV, "the PWM channel is no longer running")
@@ -180,7 +180,7 @@ def _gpio_user(gpio: int, chips: GpioChips) -> str | None:
 
 
 class KernelPwmKind(ChannelKind[PwmChannel]):
-    """Kind describes each call."""
+    """Implements Kind, where each method is documented."""
 
     def locate(self, pin: PwmChannel, board_pins: Sequence[Pin]) -> Path:
         return find_channel(pin, board_pins).resolve()
@@ -189,7 +189,7 @@ class KernelPwmKind(ChannelKind[PwmChannel]):
         path = find_channel(pin)
         return Traits(is_slow=sysfs.is_behind_slow_bus(path.parent), leaks=_leaks(pwm_devices.device_of(path)))
 
-    def running_value(self, pin: PwmChannel, wiring: Wiring) -> int | None:
+    def output_value(self, pin: PwmChannel, wiring: Wiring) -> int | None:
         path, signal = find_channel(pin), wiring.pwm
         assert signal
         enable, period, duty, polarity = (

@@ -19,7 +19,7 @@ P = TypeVar("P", bound=Pin)
 class Traits(NamedTuple):
     """What the device behind a pin can promise."""
 
-    # The device is behind I2C, SPI or USB, so a write can take any time.
+    # The device is behind I2C, SPI or USB, so a write can block for an unbounded time.
     is_slow: bool = False
     # A read must come after each write, to flush the write or to learn that it was lost.
     needs_read_back: bool = False
@@ -64,7 +64,7 @@ class Port(Protocol):
 
     def decode(self, number: int) -> PinStates: ...
 
-    def read_back(self, may_wait: bool) -> int | None:
+    def read_back(self, may_block: bool) -> int | None:
         """The number on the pins, or None if that is not known. Raises OSError if the device has gone."""
 
     def contradicts(self, seen: int, written: int) -> int:
@@ -92,7 +92,7 @@ class Kind(ABC, Generic[P]):
     def traits(self, pin: P) -> Traits:
         return Traits()
 
-    def is_held_by_rival(self, pin: P) -> bool:
+    def is_held_by_other_daemon(self, pin: P) -> bool:
         """Whether another ledctld has the pin."""
         return False
 

@@ -22,6 +22,7 @@ typedef struct {
 	struct watch watch;
 } WatchObject;
 
+/* The timing thread, and the three parts of the interlock, which interlock.h explains. */
 extern PyType_Spec engine_spec, gate_spec, watch_spec, guard_spec;
 extern PyTypeObject *gate_type, *watch_type;
 
