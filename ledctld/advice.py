@@ -1,7 +1,9 @@
 """The commands that messages suggest. All are built here, so that each works as it is printed."""
 
+import os
 import re
 
+EXAMPLES = "the examples in /usr/share/doc/ledctld/examples (config/ in the source)"
 # This process's --bus, which a suggested command needs too.
 bus = "system"
 
@@ -29,6 +31,16 @@ def start_daemon(config: str) -> str:
     """The command that starts the daemon. Only the system bus has the service."""
     by_hand = quoted_command("ledctld", "--config", config, *_bus_option())
     return "'sudo systemctl start ledctld'" if bus == "system" else by_hand
+
+
+def detect(config: str, source: bytes) -> str:
+    """How to get a detected board into the file `config`, which holds `source` and describes no backlight.
+
+    The command appends, so that the user's comments stay even if nothing is detected.
+    """
+    if all(line.strip()[:1] in (b"", b"#") for line in source.splitlines()):
+        return f"run 'ledctld --detect | sudo tee -a {_shell_word(os.path.abspath(config))}'"
+    return "copy what 'ledctld --detect' prints"
 
 
 def see_log() -> str:

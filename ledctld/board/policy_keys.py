@@ -69,9 +69,13 @@ def warn_of_bare_100(keys: Section, key: str, levels: Levels) -> None:
         )
 
 
+def is_unlikely_sensor(name: str) -> bool:
+    return name.lower() in values.BOOLEANS or name.lower() in WORDS_FOR_ALL or name.isdecimal()
+
+
 def _read_sensor(keys: Section, hint: str) -> str:
     sensor = keys.required("sensor", values.text, "", hint)
-    if sensor.lower() in values.BOOLEANS or sensor.lower() in WORDS_FOR_ALL or sensor.isdecimal():
+    if is_unlikely_sensor(sensor):
         keys.warn("sensor", f"this looks for a sensor named {quoted(sensor)}; give {hint}")
     return sensor
 

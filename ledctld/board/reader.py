@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ledctld import chips
+from ledctld import advice, chips
 from ledctld.board import linux_keys, policy_keys
 from ledctld.board.hazards import warn_of_hazards
 from ledctld.board.sense_keys import read_sense
@@ -27,8 +27,8 @@ MAX_BACKLIGHTS = 64
 MAX_NAME_LENGTH = 48
 DEFAULT_PERCENT = 50
 NOTHING_DESCRIBED = (
-    "no backlight is described yet; add one under 'backlights:', as in the examples in "
-    "/usr/share/doc/ledctld/examples (config/ in the source), then run 'ledctld --check'"
+    "no backlight is described yet; for a display with a kernel driver, {detect}; for a chip on GPIO pins, add one "
+    f"under 'backlights:', as in {advice.EXAMPLES}; then run 'ledctld --check'"
 )
 NOT_A_LIST = (
     "'backlights' is not a list; put each one's name as a key, with no '-' before it: "
@@ -216,7 +216,8 @@ def _read_file(top: Section, claims: PinClaims, source: bytes) -> Board:
     if problems.errors or problems.unknown_keys:
         raise problems.failure()
     if not backlights:
-        raise NoBoardError(problems.fatal(listed.line, NOTHING_DESCRIBED))
+        cure = NOTHING_DESCRIBED.format(detect=advice.detect(problems.file, source))
+        raise NoBoardError(problems.fatal(listed.line, cure))
     return Board(backlights, timing, tuple(problems.located_warnings()), source, frozenset(claims.doubted))
 
 

@@ -7,13 +7,13 @@ from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
 
 
-def _devices() -> dict[Path, str | None]:
+def list_devices() -> dict[Path, str | None]:
     devices = sorted((sysfs.SYSFS / "bus/iio/devices").glob("iio:device*"))
     return {device: sysfs.read_or_none(device / "name") for device in devices}
 
 
 def describe_devices() -> str:
-    present = ", ".join(f"{name} ({device.name})" for device, name in _devices().items())
+    present = ", ".join(f"{name} ({device.name})" for device, name in list_devices().items())
     return f"the devices here are: {present or 'none'}"
 
 
@@ -21,7 +21,7 @@ def find_device(name: str) -> Path:
     """Find a device by its `name`, its iio:deviceN, or its directory."""
     if name.startswith("/"):
         return Path(name)
-    matches = [device for device, own in _devices().items() if name in (device.name, own)]
+    matches = [device for device, own in list_devices().items() if name in (device.name, own)]
     if len(matches) == 1:
         return matches[0]
     count = "more than one" if matches else "no"

@@ -26,7 +26,9 @@ def link(path, target):
 def add_entry(root, device, name, top=255, connector=None):
     """A kernel backlight, whose parent is the directory `device`."""
     entry = device / "backlight" / name
-    for attribute, value in {"max_brightness": top, "brightness": top, "bl_power": 0, "scale": "unknown"}.items():
+    for attribute, value in (
+        dict.fromkeys(("max_brightness", "brightness", "actual_brightness"), top) | {"bl_power": 0}
+    ).items():
         put(entry / attribute, value)
     if connector is not None:
         put(entry / "display_name", connector)

@@ -9,8 +9,10 @@ from ledctld.bus.client import Client
 from ledctld.cli.doctor.pins import check_chips, check_pin
 from ledctld.cli.doctor.sensors import check_extras
 from ledctld.cli.doctor.service import check_caller, check_daemon, daemon_readings
+from ledctld.cli.ledctld.check import with_real_levels
 from ledctld.errors import BoardError, HardwareError, LedctldError
 from ledctld.hw import pwm_devices, sysfs
+from ledctld.hw.backlight_entries import list_entries
 from ledctld.hw.findings import Finding, Findings, Machine
 from ledctld.hw.gpio_chips import GpioChips, LineNames
 from ledctld.names import DEFAULT_BOARD_FILE
@@ -46,11 +48,13 @@ def examine(config: Path, bus: str) -> list[Finding]:
         board = load_board(config, LineNames())
         findings.append(Finding("ok", "board file", f"{config} describes {', '.join(board.backlights)}"))
         findings += [Finding("warning", "board file", warning) for warning in board.warnings]
+        # A level can be too high for the kernel backlight that is there.
+        with_real_levels(board)
     except BoardError as error:
         check = quoted_command("ledctld", "--check", *([] if config == DEFAULT_BOARD_FILE else [str(config)]))
         findings.append(Finding("problem", "board file", str(error), f"correct it, until {check} passes"))
-    # A kernel backlight needs no GPIO chip, PWM device or real time.
-    uses_pins = not board or any(spec.chip != "kernel" for spec in board.backlights.values())
+    # A kernel backlight needs no GPIO chip, PWM device or real time. With no board, go by what the machine has.
+    uses_pins = any(spec.chip != "kernel" for spec in board.backlights.values()) if board else not list_entries()
     try:
         client = Client(bus)
         if running := client.is_running():

@@ -29,6 +29,7 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--simulate", action="store_true", help="drive chip models in place of pins")
     mode.add_argument("--check", nargs="?", const="", metavar="FILE", help="check the board file, describe it and exit")
+    mode.add_argument("--detect", action="store_true", help="print a board file for the kernel's backlights and exit")
     mode.add_argument("--park", action="store_true", help="drive every output to its off state and exit")
     return parser.parse_args(argv)
 
@@ -37,6 +38,12 @@ def _check(path: Path) -> None:
     from ledctld.cli.ledctld.check import check
 
     check(path)
+
+
+def _detect() -> None:
+    from ledctld.cli.ledctld.detect import detect
+
+    print(detect())
 
 
 def _park(path: Path) -> None:
@@ -98,9 +105,12 @@ def main(argv: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        if arguments.check is not None:
+        if arguments.detect or arguments.check is not None:
             # As in any other tool, a reader that goes away ends it quietly.
             signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        if arguments.detect:
+            _detect()
+        elif arguments.check is not None:
             _check(Path(arguments.check) if arguments.check else arguments.config)
         elif arguments.park:
             _park(arguments.config)
