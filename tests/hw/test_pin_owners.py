@@ -116,6 +116,21 @@ def test_a_sound_hat_moves_pwm_to_the_blocks_other_pins(root):
     assert "use GPIO12, GPIO13, or dtoverlay=pwm-gpio" in warnings(pwm_on("GPIO17"))[0]
 
 
+@pytest.mark.parametrize(
+    ("free", "lights", "offered"),
+    [
+        ([17, 27], [line_on(17), line_on(14)], [27]),
+        ([12, 13, 18], [pwm_on("GPIO12"), pwm_on("GPIO14")], [13]),
+        ([5, 12], [line_on(14), pwm_on("GPIO15")], [5, 12]),
+    ],
+    ids=["not-the-boards-own", "not-on-a-used-channel", "pwm-chooses-first"],
+)
+def test_which_of_the_last_free_pins_is_offered(root, free, lights, offered):
+    pi = MadeUpPi(root)
+    pi.device("fe208000.dpi", pi.group([gpio for gpio in range(28) if gpio not in free]))
+    assert list(map(int, re.findall(r"wire to GPIO(\d+)", " ".join(warnings(*lights))))) == offered
+
+
 def test_no_pin_is_offered_if_none_is_free(root):
     pi = MadeUpPi(root)
     pi.device("fe208000.dpi", pi.group(list(range(28))))
@@ -182,7 +197,7 @@ def test_lines_and_channels_off_the_header(root):
     pi = MadeUpPi(root)
     expander, handle = pi.device("1-0020", bus="i2c")
     panel = root / "devices/platform/10-0045"
-    pi.pwm(panel.name)
+    pi.pwm(panel.name, {"enable-gpios": [pi.gpio, 4, 0]})
     add_entry(root, panel, panel.name)
     pi.backlight("glow", {"gpios": [handle, 2, 0]})
     for number, device in enumerate((expander, panel)):
@@ -190,7 +205,8 @@ def test_lines_and_channels_off_the_header(root):
         link(root / f"bus/gpio/devices/gpiochip{number}", device / f"gpiochip{number}")
     lines = [FoundLine(ChipInfo(f"/dev/gpiochip{chip}", "", ()), offset) for chip, offset in ((0, 1), (0, 2), (1, 0))]
     assert list(map(pin_owners.PinOwners().of_line, lines)) == [None, panel.with_name("glow-device"), panel]
-    assert "kernel backlight '10-0045'" in warnings(pwm_on(panel.name))[0]
+    for said in warnings(pwm_on(panel.name), pwm_on("GPIO4")):
+        assert "kernel backlight '10-0045'" in said
 
 
 @pytest.mark.parametrize("module", [3, 4])
