@@ -7,7 +7,7 @@ from gi.repository import Gio, GLib
 
 from ledctld import __version__
 from ledctld.advice import backlightctl
-from ledctld.bus.connection import call_bus, connect, error_name, error_text
+from ledctld.bus.connection import connect, error_name, error_text, is_name_owned
 from ledctld.errors import BusError, LedctldError, NotSupportedError, OutdatedDaemonError
 from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT_PATH, SIMULATOR, backlight_path
 
@@ -74,10 +74,7 @@ class Client:
 
     def is_running(self) -> bool:
         """Whether the daemon is on the bus. This never starts the service."""
-        try:
-            return bool(call_bus(self._bus.con, "NameHasOwner", "s", BUS_NAME))
-        except GLib.Error as error:
-            raise BusError(f"the bus does not answer ({error_text(error)})") from error
+        return is_name_owned(self._bus.con)
 
     def is_simulated(self) -> bool:
         return any(SIMULATOR in interfaces for interfaces in self._objects().values())

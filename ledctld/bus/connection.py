@@ -7,6 +7,7 @@ from gi.repository import Gio, GLib
 
 from ledctld.config.problems import quoted
 from ledctld.errors import BusError
+from ledctld.names import BUS_NAME
 
 
 def error_text(error: GLib.Error) -> str:
@@ -39,3 +40,11 @@ def call_bus(connection: Any, member: str, signature: str, *arguments: Any) -> A
     """A method of the bus itself."""
     bus, packed = "org.freedesktop.DBus", GLib.Variant(f"({signature})", arguments)
     return connection.call_sync(bus, "/org/freedesktop/DBus", bus, member, packed, None, 0, -1, None).unpack()[0]
+
+
+def is_name_owned(connection: Any) -> bool:
+    """Whether a daemon is on this bus. Asking never starts the service."""
+    try:
+        return bool(call_bus(connection, "NameHasOwner", "s", BUS_NAME))
+    except GLib.Error as error:
+        raise BusError(f"the bus does not answer ({error_text(error)})") from error

@@ -7,7 +7,7 @@ from gi.repository import GLib
 
 from ledctld import __version__
 from ledctld.bus.backlight import Backlight, BacklightObject
-from ledctld.bus.connection import call_bus, connect, error_text
+from ledctld.bus.connection import call_bus, connect, error_text, is_name_owned
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_by_name
 from ledctld.config.problems import choose_backlight
@@ -26,11 +26,7 @@ DO_NOT_QUEUE, PRIMARY_OWNER = 4, 1
 def _open(bus: str) -> Any:
     """A connection to a bus on which no other ledctld runs. It blocks."""
     connection = connect(bus).con
-    try:
-        is_taken = call_bus(connection, "NameHasOwner", "s", BUS_NAME)
-    except GLib.Error as error:
-        raise BusError(f"the bus does not answer ({error_text(error)})") from error
-    if is_taken:
+    if is_name_owned(connection):
         connection.close_sync(None)
         raise BusError(ALREADY_RUNNING)
     return connection
