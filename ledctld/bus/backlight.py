@@ -152,19 +152,25 @@ def _properties(controls: Controls, schedule: Schedule) -> dict[str, Property]:
 class BacklightObject:
     """One backlight's object on the bus. It signals every change, but spaces the signals out during an animation."""
 
-    def __init__(self, endpoint: Endpoint, backlight: Backlight) -> None:
+    def __init__(self, endpoint: Endpoint, backlight: Backlight, extras: list[Interface]) -> None:
         policy = self._policy = backlight.policy
         self.path = backlight_path(policy.spec.name)
         self._inhibitors = _Inhibitors(endpoint.connection, policy.idle)
         signals = {"FaultChanged": {"kind": "s", "active": "b"}}
         methods, properties = _methods(backlight, self._inhibitors), _properties(policy.controls, policy.schedule)
         interface = Interface(BACKLIGHT, methods, properties, signals, backlight.check_devices)
-        self.export = Export(endpoint, self.path, interface)
+        self._main = Export(endpoint, self.path, interface)
+        self._exports = [self._main, *(Export(endpoint, self.path, extra) for extra in extras)]
         self._faults = policy.faults.kinds
         self._quiet_until = 0.0
         self._was_animating = False
         self._timer = Timer(self._on_change)
         policy.listeners.append(self._on_change)
+
+    def interfaces(self) -> dict[str, dict[str, Any]]:
+        """The properties by interface, as ObjectManager gives them."""
+        interfaces = [export.interface for export in self._exports]
+        return {interface.name: interface.packed(interface.read()) for interface in interfaces}
 
     def _on_change(self) -> None:
         """Signal what has changed. In a fade that may wait a moment, but a change of fault never does."""
@@ -176,17 +182,18 @@ class BacklightObject:
             return
 
         animating = bool(self._policy.effect)
-        if self.export.publish_changes():
+        if self._main.publish_changes():
             # The pins reach an animation's last level a moment later; that signal is spaced out too.
             if animating or self._was_animating:
                 self._quiet_until = now + ANIMATION_SIGNAL_SECONDS
             self._was_animating = animating
         self._faults = faults
         for kind in sorted(faults ^ previous, key=FAULT_KINDS.index):
-            self.export.emit("FaultChanged", kind, kind in faults)
+            self._main.emit("FaultChanged", kind, kind in faults)
 
     def close(self) -> None:
         self._timer.cancel()
         self._policy.listeners.remove(self._on_change)
         self._inhibitors.close()
-        self.export.close()
+        for export in self._exports:
+            export.close()

@@ -32,11 +32,11 @@ def _open(bus: str) -> Any:
     return connection
 
 
-def _export_simulator(endpoint: Endpoint, path: str, simulation: "SimulatedBoard", name: str) -> Export:
+def _simulator(simulation: "SimulatedBoard", backlight: Backlight) -> Interface:
     # Imported late, so that a real board does not pay for it.
     from ledctld.bus.simulator import simulator_interface
 
-    return Export(endpoint, path, simulator_interface(simulation, name))
+    return simulator_interface(simulation, backlight.policy.spec.name)
 
 
 class Service:
@@ -45,7 +45,7 @@ class Service:
     def __init__(self, endpoint: Endpoint) -> None:
         self.lost: Future[None] = Future()
         self._endpoint = endpoint
-        self._objects: dict[Backlight, tuple[BacklightObject, list[Export]]] = {}
+        self._objects: dict[Backlight, BacklightObject] = {}
         self._root: list[Export] = []
         endpoint.connection.connect("closed", lambda *_: self.lost.resolve(None))
         if endpoint.connection.is_closed():
@@ -117,14 +117,8 @@ class Service:
         first, *others = (known[choose_backlight(known, name)].controls for name in dict.fromkeys(names or known))
         return first.toggle(ms / 1000, others)
 
-    def _interfaces(self, backlight: Backlight) -> dict[str, dict[str, Any]]:
-        """A backlight's properties by interface, as ObjectManager gives them."""
-        main, extras = self._objects[backlight]
-        interfaces = [export.interface for export in (main.export, *extras)]
-        return {interface.name: interface.packed(interface.read()) for interface in interfaces}
-
     def _managed_objects(self) -> dict[str, dict[str, dict[str, Any]]]:
-        return {main.path: self._interfaces(backlight) for backlight, (main, _) in self._objects.items()}
+        return {each.path: each.interfaces() for each in self._objects.values()}
 
     def export_backlights(self, backlights: Collection[Backlight], simulation: "SimulatedBoard | None") -> None:
         """Make the objects on the bus match `backlights`. Does nothing before `export_manager`."""
@@ -132,18 +126,14 @@ class Service:
             return
         manager, object_manager = self._root
         for gone in self._objects.keys() - set(backlights):
-            names = list(self._interfaces(gone))
-            main, extras = self._objects.pop(gone)
-            main.close()
-            for export in extras:
-                export.close()
-            object_manager.emit("InterfacesRemoved", main.path, names)
+            removed = self._objects.pop(gone)
+            removed.close()
+            object_manager.emit("InterfacesRemoved", removed.path, list(removed.interfaces()))
         for backlight in backlights:
             if backlight not in self._objects:
-                main, name = BacklightObject(self._endpoint, backlight), backlight.policy.spec.name
-                extras = [_export_simulator(self._endpoint, main.path, simulation, name)] if simulation else []
-                self._objects[backlight] = (main, extras)
-                object_manager.emit("InterfacesAdded", main.path, self._interfaces(backlight))
+                extras = [_simulator(simulation, backlight)] if simulation else []
+                added = self._objects[backlight] = BacklightObject(self._endpoint, backlight, extras)
+                object_manager.emit("InterfacesAdded", added.path, added.interfaces())
         manager.publish_changes()
 
     def close(self) -> None:
