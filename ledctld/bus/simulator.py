@@ -1,17 +1,15 @@
 """io.ledctld1.Simulator, which each backlight has under --simulate."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ledctld.bus.interface import Interface, Method, Variant
 from ledctld.names import SIMULATOR
+from ledctld.sim.board import SimulatedBoard
 from ledctld.tracing.recording import ProbeRecorder
 
-if TYPE_CHECKING:
-    from ledctld.sim.board import SimulatedBoard
 
-
-def simulator_interface(board: "SimulatedBoard", name: str) -> Interface:
+def simulator_interface(board: SimulatedBoard, name: str) -> Interface:
     """Lets a client see the chip model of the backlight `name`, upset it, and record its pins."""
     recorder = ProbeRecorder(board.probe, name)
 
@@ -20,12 +18,14 @@ def simulator_interface(board: "SimulatedBoard", name: str) -> Interface:
         board.inject_fault(name, kind, active)
 
     def inspect() -> dict[str, Any]:
-        seen = board.inspect(name)
+        model = board.models[name]
+        microamps = round(model.microamps(board.probe.deliver()))
+        lost = [f"{board.probe.lost_edges} edges were not seen"] if board.probe.lost_edges else []
         return {
-            "microamps": Variant("u", seen.microamps),
-            "latched": Variant("b", seen.latched),
-            "violation-count": Variant("t", seen.violation_count),
-            "violations": Variant("as", seen.violations),
+            "microamps": Variant("u", microamps),
+            "latched": Variant("b", model.latched),
+            "violation-count": Variant("t", model.violation_count + len(lost)),
+            "violations": Variant("as", [*model.violations, *lost]),
         }
 
     return Interface(

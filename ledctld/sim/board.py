@@ -5,7 +5,6 @@ import os
 import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 
 from ledctld.board.specs import SENSE_KINDS, BacklightSpec, Board
 from ledctld.config.problems import quoted
@@ -106,22 +105,12 @@ class _Input:
         os.close(self._writer)
 
 
-@dataclass(frozen=True)
-class Inspection:
-    """What a model has seen, for Simulator.Inspect."""
-
-    microamps: int
-    latched: bool
-    violation_count: int
-    violations: list[str]
-
-
 class SimulatedBoard:
     """The Backend under --simulate. Every pin exists, and each write goes to the model of its chip."""
 
     def __init__(self, probe: Probe) -> None:
         self.probe = probe
-        self._models: dict[str, Model] = {}
+        self.models: dict[str, Model] = {}
         self._causes: defaultdict[str, set[str]] = defaultdict(set)
         self._inputs: dict[str, _Input] = {}
         # The board in force, and one that a reload is preparing.
@@ -130,8 +119,8 @@ class SimulatedBoard:
     def fit(self, spec: BacklightSpec) -> None:
         """Put a fresh chip in place for this backlight. Faults that were injected go on."""
         self.probe.deliver()
-        self._models[spec.name] = make_model(spec.chip, spec.driver.dimming, spec.driver.parts)
-        self._models[spec.name].causes = self._causes[spec.name]
+        self.models[spec.name] = make_model(spec.chip, spec.driver.dimming, spec.driver.parts)
+        self.models[spec.name].causes = self._causes[spec.name]
 
     def follow(self, board: Board) -> None:
         """Note that this board is now in force, and drive its sensed lines."""
@@ -139,25 +128,19 @@ class SimulatedBoard:
         self._drive_inputs()
 
     def observe(self, time_ns: int, backlight: str, pins: dict[str, PinState]) -> None:
-        self._models[backlight].apply(time_ns, pins)
-
-    def inspect(self, name: str) -> Inspection:
-        model = self._models[name]
-        microamps = round(model.microamps(self.probe.deliver()))
-        lost = [f"{self.probe.lost_edges} edges were not seen"] if self.probe.lost_edges else []
-        return Inspection(microamps, model.latched, model.violation_count + len(lost), [*model.violations, *lost])
+        self.models[backlight].apply(time_ns, pins)
 
     def inject_fault(self, name: str, kind: str, active: bool) -> None:
         """The chip suffers the fault, and any line that senses it on this backlight shows it."""
         if kind not in SENSE_KINDS:
             raise InvalidRequestError(f"{quoted(kind)} cannot be injected; allowed: {', '.join(SENSE_KINDS)}")
-        self._models[name].set_cause(self.probe.deliver(), kind, active)
+        self.models[name].set_cause(self.probe.deliver(), kind, active)
         self._drive_inputs()
 
     def cycle_power(self, name: str) -> None:
         """What a person does by hand on a board with no supply line."""
         self.probe.deliver()
-        self._models[name].reset()
+        self.models[name].reset()
 
     def _drive_inputs(self) -> None:
         for identity, line in list(self._inputs.items()):
