@@ -34,9 +34,6 @@ class PwmChip(Model):
 class Switch(Model):
     """Full current while its one pin is high."""
 
-    def on_pins(self, time: int) -> None:
-        """It has no timing to keep."""
-
     def output_microamps(self, now: int) -> float:
         return _full_microamps(self.parts) if self.pins.get("en") else 0.0
 
@@ -45,9 +42,6 @@ class KernelPanel(Model):
     """A kernel backlight, whose light is in proportion to its number."""
 
     LEVELS = 255
-
-    def on_pins(self, time: int) -> None:
-        """It has no timing to keep."""
 
     def output_microamps(self, now: int) -> float:
         number = self.pins.get("device")

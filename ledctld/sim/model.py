@@ -69,8 +69,8 @@ class Model(ABC):
     def advance(self, now: int) -> None:  # noqa: B027
         """Time has passed with no change on the pins."""
 
-    @abstractmethod
-    def on_pins(self, time: int) -> None: ...
+    def on_pins(self, time: int) -> None:  # noqa: B027
+        """The pins or the faults have changed. A chip with no timing to keep does nothing."""
 
     @abstractmethod
     def output_microamps(self, now: int) -> float: ...
