@@ -1,8 +1,7 @@
 """Parsers of single values. Each takes a node and raises InvalidValueError."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
@@ -104,55 +103,43 @@ def nanoseconds(low_seconds: float, high_seconds: float) -> Parser[int]:
     return lambda node: round(seconds(node) * 1e9)
 
 
-class _Mistakes:
-    """The errors of a list's or a table's entries, so that one wrong entry hides no other."""
-
-    def __init__(self) -> None:
-        self._entries: list[tuple[int, str]] = []
-
-    @contextmanager
-    def noted(self, node: Node) -> Iterator[None]:
-        try:
-            yield
-        except InvalidValueError as error:
-            self._entries.append((node.line, str(error)))
-
-    def raise_any(self) -> None:
-        if self._entries:
-            raise InvalidEntriesError(self._entries)
-
-
 def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ...]]:
-    """A parser of a list. A single item needs no brackets."""
+    """A parser of a list. A single item needs no brackets, and one wrong item hides no other."""
 
     def parse(node: Node) -> tuple[T, ...]:
         items = node.items if isinstance(node, Sequence) else (node,)
         if not fewest <= len(items) <= most:
             raise InvalidValueError(f"the list has {len(items)} entries; {fewest} to {most} are allowed")
-        parsed, mistakes = [], _Mistakes()
+        parsed, mistakes = [], []
         for item in items:
-            with mistakes.noted(item):
+            try:
                 parsed.append(parse_item(item))
-        mistakes.raise_any()
+            except InvalidValueError as error:
+                mistakes.append((item.line, str(error)))
+        if mistakes:
+            raise InvalidEntriesError(mistakes)
         return tuple(parsed)
 
     return parse
 
 
 def table(parse_xs: Parser[list[X]], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[X, T], ...]]:
-    """A mapping of points, sorted by x. One key may stand for several."""
+    """A mapping of points, sorted by x. One key may stand for several, and one wrong point hides no other."""
 
     def parse(node: Node) -> tuple[tuple[X, T], ...]:
         if not isinstance(node, Mapping) or not node.pairs:
             raise InvalidValueError(f"give points like {example}")
         points: dict[X, T] = {}
-        mistakes = _Mistakes()
+        mistakes = []
         for x_node, y_node in node.pairs:
-            with mistakes.noted(x_node):
+            try:
                 if not points.keys().isdisjoint(xs := parse_xs(x_node)):
                     raise InvalidValueError(f"the point {quoted(x_node.text)} is given twice; each may appear once")
                 points |= dict.fromkeys(xs, parse_y(y_node))
-        mistakes.raise_any()
+            except InvalidValueError as error:
+                mistakes.append((x_node.line, str(error)))
+        if mistakes:
+            raise InvalidEntriesError(mistakes)
         return tuple(sorted(points.items()))
 
     return parse
