@@ -44,20 +44,21 @@ def _measure(subject: Subject, recorder: Recorder, level: int, dwell: float) -> 
 
 
 def check_levels(
-    subject: Subject, highest: int, dwell: float, is_loaded: bool, on_level: Callable[[int], None]
+    subject: Subject, highest: int, dwell: float, is_loaded: bool, progress: Callable[[str], None]
 ) -> LevelRun:
     """Show a spread of levels, and judge the pins at each.
 
-    `dwell` is the time in seconds at each level of software PWM. `on_level` is told of each as it begins.
+    `dwell` is the time in seconds at each level of software PWM. `progress` is told of each level as it begins.
     """
     spec, windows = subject.spec, []
     dwell = max(dwell, MIN_DWELL_SECONDS) if spec.driver.wiring.software_pwm else MIN_DWELL_SECONDS
+    heading = f"{spec.name}, every core busy" if is_loaded else spec.name
     with subject.recording() as recorder:
         with every_core_busy() if is_loaded else contextlib.nullcontext():
             # From level 0, the model needs to know nothing of what the chip was told before.
             dark_at = subject.settle_at(0, recorder)
             for level in spread_of_levels(highest):
-                on_level(level)
+                progress(f"{heading}: level {level}")
                 windows.append(_measure(subject, recorder, level, dwell if level else MIN_DWELL_SECONDS))
         # Only now, so that reading the trace is no load on what it measures.
         recording = recorder.take()

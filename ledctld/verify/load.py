@@ -18,11 +18,6 @@ while os.getppid() == parent:
 """
 
 
-def core_count() -> int:
-    """The number of cores that ordinary programs may use, so without any that `isolcpus` has set aside."""
-    return len(os.sched_getaffinity(0))
-
-
 @contextlib.contextmanager
 def every_core_busy() -> Iterator[None]:
     """One ordinary process spins for each core while the block runs."""
@@ -34,7 +29,8 @@ def every_core_busy() -> Iterator[None]:
             loop.wait()
 
     with afterwards(stop):
-        for _ in range(core_count()):
+        # The cores that ordinary programs may use, so without any that `isolcpus` has set aside.
+        for _ in os.sched_getaffinity(0):
             command = [sys.executable, "-I", "-S", "-c", BUSY_LOOP, str(os.getpid())]
             # In a group of its own, so that Ctrl-C reaches only verify.
             loops.append(subprocess.Popen(command, stdout=subprocess.PIPE, process_group=0))

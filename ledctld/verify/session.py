@@ -3,9 +3,8 @@
 import contextlib
 import os
 import platform
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Protocol
 
 from ledctld.advice import backlightctl, see_log
@@ -22,7 +21,7 @@ from ledctld.tracing.kernel_trace import require_tracing
 from ledctld.verify import advice
 from ledctld.verify.level_check import check_levels
 from ledctld.verify.load import every_core_busy
-from ledctld.verify.recorders import KernelRecorder, Recorder, SimulationRecorder, tracefs
+from ledctld.verify.recorders import tracefs
 from ledctld.verify.results import BacklightResult, Machine, Report
 from ledctld.verify.showing import HeldUpError, NotDrivenError, borrowed, comes_true, highest_allowed
 from ledctld.verify.subject import Subject
@@ -89,12 +88,7 @@ def _check_levels(subject: Subject, result: BacklightResult, plan: Plan, audienc
     if highest < spec.driver.levels.count:
         result.notes.append(f"Levels above {highest} were not shown, since a limit forbids them now.")
     for is_loaded in (False, True) if plan.with_load else (False,):
-        heading = f"{spec.name}, every core busy" if is_loaded else spec.name
-
-        def on_level(level: int, heading: str = heading) -> None:
-            audience.progress(f"{heading}: level {level}")
-
-        result.runs.append(run := check_levels(subject, highest, plan.dwell, is_loaded, on_level))
+        result.runs.append(run := check_levels(subject, highest, plan.dwell, is_loaded, audience.progress))
         result.failures += advice.failures(run)
 
 
@@ -139,13 +133,10 @@ def verify(client: Client, plan: Plan, audience: Audience) -> Report:
     # From the daemon, since the file on the disk may have been edited.
     source = bytes(client.call_manager("GetBoardFile"))
     board = parse_board(source, "the board file in force", LineNames())
-    make_recorder: Callable[[BacklightSpec], Recorder] = KernelRecorder
-    if machine.is_simulated:
-        make_recorder = partial(SimulationRecorder, client)
-    elif not all(map(_why_unjudgeable, board.backlights.values())):
+    if not machine.is_simulated and not all(map(_why_unjudgeable, board.backlights.values())):
         require_tracing(tracefs())
     results = []
     for spec in _chosen(board, plan):
-        subject = Subject(client, spec, checksum(source), make_recorder)
+        subject = Subject(client, spec, checksum(source), machine.is_simulated)
         results.append(_examine(subject, plan, audience, advice.cures(spec, board.timing, machine, board.pins)))
     return Report(machine, results)

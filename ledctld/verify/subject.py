@@ -2,13 +2,13 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.bus.client import Client, Properties
 from ledctld.errors import CannotMeasureError
-from ledctld.verify.recorders import Recorder
+from ledctld.verify.recorders import KernelRecorder, Recorder, SimulationRecorder
 from ledctld.verify.showing import afterwards, show_level
 
 # After a change of level, a model needs 60 ms of whole cycles to know the new current.
@@ -22,14 +22,14 @@ class Subject:
     client: Client
     spec: BacklightSpec
     board_checksum: int
-    make_recorder: Callable[[BacklightSpec], Recorder]
+    is_simulated: bool
 
     def properties(self) -> Properties:
         return self.client.backlight(self.spec.name)
 
     @contextlib.contextmanager
     def recording(self) -> Iterator[Recorder]:
-        recorder = self.make_recorder(self.spec)
+        recorder = SimulationRecorder(self.client, self.spec) if self.is_simulated else KernelRecorder(self.spec)
         with afterwards(recorder.close):
             recorder.start()
             yield recorder
