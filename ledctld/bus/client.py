@@ -98,11 +98,6 @@ class Client:
     def call_simulator(self, name: str, member: str, signature: str = "", *arguments: Any) -> Any:
         return self._call(backlight_path(name), SIMULATOR, member, signature, *arguments)
 
-    def inject_fault(self, name: str, kind: str, active: bool) -> None:
-        if not self.is_simulated():
-            raise LedctldError("faults can be injected only under 'ledctld --simulate'; on a board, pull the line")
-        self.call_simulator(name, "InjectFault", "sb", kind, active)
-
     def set(self, name: str, member: str, value: bool | int | float) -> None:
         packed = GLib.Variant(SIGNATURES[type(value)], value)
         self._call(backlight_path(name), PROPERTIES, "Set", "ssv", BACKLIGHT, member, packed)

@@ -4,7 +4,6 @@ import glob
 from argparse import Namespace
 from bisect import bisect_right
 from collections.abc import Callable
-from fnmatch import fnmatchcase
 from functools import partial
 
 from ledctld.advice import backlightctl
@@ -12,7 +11,7 @@ from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import bring_up, output
 from ledctld.cli.backlightctl.selection import Selection
 from ledctld.config.amount import WORDS, Amount
-from ledctld.errors import InvalidRequestError, NotSupportedError
+from ledctld.errors import InvalidRequestError, LedctldError, NotSupportedError
 from ledctld.levels import GIVE_A_PERCENTAGE, level_at_percent
 
 BLINK_MS = 300
@@ -84,7 +83,9 @@ def _blink(client: Client, backlight: Properties, arguments: Namespace) -> None:
 
 
 def _inject(client: Client, backlight: Properties, arguments: Namespace) -> None:
-    client.inject_fault(backlight["Name"], arguments.kind, not arguments.end)
+    if not client.is_simulated():
+        raise LedctldError("faults can be injected only under 'ledctld --simulate'; on a board, pull the line")
+    client.call_simulator(backlight["Name"], "InjectFault", "sb", arguments.kind, not arguments.end)
     is_sensed = any(arguments.kind in kinds for _, kinds, _, _ in client.call(backlight["Name"], "GetSensedLines"))
     if not is_sensed and not arguments.end:
         output.remark(
@@ -133,7 +134,7 @@ def _monitor(client: Client, arguments: Namespace) -> int:
     # With no name it waits for the daemon. A pattern also covers the backlights that come later.
     chosen = Selection(client, arguments) if arguments.name or arguments.all else None
     pattern = glob.escape(arguments.name) if chosen and not chosen.is_by_pattern else arguments.name or "*"
-    Monitor(client, lambda name: fnmatchcase(name, pattern), arguments.json).run()
+    Monitor(client, pattern, arguments.json).run()
     return 0
 
 

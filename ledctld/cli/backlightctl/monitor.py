@@ -3,7 +3,7 @@
 import json
 import select
 import signal
-from collections.abc import Callable
+from fnmatch import fnmatchcase
 
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl.output import kebab_keys, print_json
@@ -20,10 +20,10 @@ def _wait_until_nobody_reads() -> None:
 
 
 class Monitor:
-    """Prints until it is interrupted or nobody reads. `follows` says which backlights count."""
+    """Prints until it is interrupted or nobody reads. Only backlights whose names match `pattern` count."""
 
-    def __init__(self, client: Client, follows: Callable[[str], bool], as_json: bool) -> None:
-        self._client, self._follows, self._as_json = client, follows, as_json
+    def __init__(self, client: Client, pattern: str, as_json: bool) -> None:
+        self._client, self._pattern, self._as_json = client, pattern, as_json
         self._names: dict[str, str] = {}
         self._loop = MainLoop()
         self._failure: Exception | None = None
@@ -40,7 +40,7 @@ class Monitor:
             raise self._failure
 
     def _print(self, name: str, changed: Properties) -> None:
-        if not self._follows(name):
+        if not fnmatchcase(name, self._pattern):
             return
         members = {key: value for key, value in kebab_keys(changed).items() if key != "name"}
         try:
