@@ -194,7 +194,7 @@ class Daemon:
             log.warning("%s", warning)
         policies = [backlight.policy for backlight in self.running.backlights.values()]
         if self.simulation:
-            self.simulation.follow(self.running.board)
+            self.simulation.set_board(self.running.board)
         self._update_entries()
         self._link.publish()
         self._status.update(policies)

@@ -118,7 +118,7 @@ def in_background(work: Callable[..., T], *arguments: Any) -> Future[T]:
 
 
 async def first_of(*futures: Future[Any], timeout: float | None = None) -> None:
-    """Wait until any of them is done, or the time is up. The caller looks which it was."""
+    """Wait until any of them is done, or the time is up. The caller checks which it was."""
     woken: Future[None] = Future()
     wake = partial(woken.resolve, None)
     timer = Timer(wake)

@@ -57,7 +57,7 @@ class GestureReader:
         self._sticks[code] = axis._replace(value=value)
         return True
 
-    def _follow(self, kind: int, code: int, value: int) -> None:
+    def _track_presses(self, kind: int, code: int, value: int) -> None:
         if kind == EV_KEY:
             (self._keys.add if value else self._keys.discard)(code)
         elif (kind, code) == (EV_ABS, ABS_MT_SLOT):
@@ -69,7 +69,7 @@ class GestureReader:
         was_down, is_a_person, drifts = bool(self._keys or self._fingers), False, 0
         goes_down = False
         for kind, code, value in events:
-            self._follow(kind, code, value)
+            self._track_presses(kind, code, value)
             goes_down |= bool(self._keys or self._fingers)
             if kind != EV_ABS or code not in self._stick_codes:
                 is_a_person |= self._description.means_a_person(kind, code)

@@ -127,11 +127,11 @@ class InputDevices:
         # A device that is refused gets its permissions from udev a moment later, which brings another scan.
         self._scans.run(self._scan)
 
-    def _look(self) -> tuple[dict[str | None, set[Path]], str]:
+    def _find_devices(self) -> tuple[dict[str | None, set[Path]], str]:
         return {entry: matching_devices(entry) for entry in self._wanted or [None]}, describe_devices()
 
     async def _scan(self) -> None:
-        found, self._listing = await in_background(self._look)
+        found, self._listing = await in_background(self._find_devices)
         self._missing = [entry for entry, nodes in found.items() if entry and not nodes]
         self._use(set() if self._is_closed else set().union(*found.values()))
         if not self._is_closed:

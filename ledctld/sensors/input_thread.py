@@ -130,7 +130,7 @@ class InputThread:
         threading.Thread(target=self._run, name="input", daemon=True).start()
 
     def try_to_open(self) -> None:
-        """Have the thread look again at a device that is not open, or that turns out to have been replaced."""
+        """Have the thread try again to open a device that is not open, or that turns out to have been replaced."""
         self._may_open.set()
 
     def set_holds(self, holds: Collection[Hold]) -> None:

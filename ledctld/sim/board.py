@@ -122,7 +122,7 @@ class SimulatedBoard:
         self.models[spec.name] = make_model(spec.chip, spec.driver.dimming, spec.driver.parts)
         self.models[spec.name].causes = self._causes[spec.name]
 
-    def follow(self, board: Board) -> None:
+    def set_board(self, board: Board) -> None:
         """Note that this board is now in force, and drive its sensed lines."""
         self._boards = [board]
         self._drive_inputs()

@@ -11,7 +11,7 @@ from ledctld.wiring import Carrier, PinState
 CYCLES = 15
 # The current is the charge of the whole cycles in this time.
 CHARGE_WINDOW = 60 * MS
-# A signal that rests this long has been switched, not dimmed.
+# A signal that stays at one level this long has been switched, not dimmed.
 LONGEST_PERIOD = 35 * MS
 # Allowed on a typical cycle's frequency and duty, relative to the limit: edges jitter.
 TOLERANCE = 0.02

@@ -27,7 +27,7 @@ class PulseCounter(Model):
             self.reset()
 
     def _latch(self) -> None:
-        """Make the edges counted so far the level, once the pin has rested high."""
+        """Make the edges counted so far the level, once the pin has stayed high for the latch time."""
         count, self._counter = self._counter, 0
         steps = len(self.parts["currents"])
         if self.parts["dimming"] == "relative":

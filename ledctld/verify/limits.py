@@ -27,11 +27,11 @@ def _band(low: float, high: float) -> str:
 def _burst_limits(signal: PulseSignal, changes: Sequence[Change]) -> Iterator[Limit]:
     edges = pin_edges(changes, signal.line.role)
     # A longer phase is no longer within a burst: it shuts the chip down, or latches the count.
-    for level, phase, longest, rest in (
+    for level, phase, longest, hold in (
         (0, "low", signal.max_low, signal.off),
         (1, "high", signal.max_high, signal.latch),
     ):
-        widths = [width for _, width in pulses_of(edges, level) if width < rest]
+        widths = [width for _, width in pulses_of(edges, level) if width < hold]
         if longest and widths:
             yield Limit(f"{phase} time in a burst", f"at most {_time(longest)}", f"at most {_time(max(widths))}")
 

@@ -123,7 +123,7 @@ class TripCheck:
         self._await_release(label)
 
     def _has_tripped(self, line: _Line, level: int) -> bool:
-        """Wait for the line to trip.
+        """Whether the line has tripped.
 
         False, with the failure noted, if the time ran out. Raises if something else ended the wait.
         """

@@ -93,7 +93,7 @@ def _next_entry(timetable: str, instant: int, level: int) -> str:
 
 
 def details(backlight: Properties) -> str:
-    """What `status` prints. `light` must also hold SensedLines, Readings and Statistics."""
+    """What `status` prints. `backlight` must also hold SensedLines, Readings and Statistics."""
     current = f", {backlight['CurrentMicroamps'] / 1000:g} mA" if backlight["CurrentMicroamps"] else ""
     counts = ", ".join(f"{name} {count}" for name, count in backlight["Statistics"].items() if count)
     rows = [
