@@ -11,9 +11,9 @@ from contextlib import suppress
 
 import pytest
 
-from tests.support.bench_top import NO_TRACEBACKS, about, board, park_pins
+from tests.support.bench_top import NO_TRACEBACKS, board, park_pins
 from tests.support.bus import PrivateBus, RemoteError, eventually
-from tests.support.devices import KINDS
+from tests.support.devices import KINDS, KernelPanel
 
 STEPS = 30
 # The files that arm a bug are in the daemon's working directory.
@@ -39,7 +39,10 @@ class Run:
 
     def __init__(self, top, seed):
         self.top, self.random = top, random.Random(seed)
-        self.devices = {name: self.random.choice(KINDS)(top, number) for number, name in enumerate("abc")}
+        kinds = [self.random.choice(KINDS) for _ in range(3)]
+        if seed % 2:
+            kinds[seed % 3] = KernelPanel
+        self.devices = {name: kinds[number](top, number) for number, name in enumerate("abc")}
         self.caps = dict.fromkeys(self.devices, 20)
         self.has_new_line = dict.fromkeys(self.devices, False)
         self.kept = {name for name in self.devices if self.random.random() < 0.5}
@@ -54,9 +57,8 @@ class Run:
             senses = [f"{{kind: thermal, line: {device.sense_name}, hold-off: 10ms, max-trips: 1000}}"]
             senses += [f"{{kind: uvlo, line: {30 + device.number}}}"] * self.has_new_line[name]
             cap = f"max-current: {self.caps[name]}mA" if device.takes_a_cap else f"transition: {self.caps[name]}ms"
-            return (
-                f"{device.keys}, {cap}, on-stop: {'keep' if name in self.kept else 'off'}, sense: [{', '.join(senses)}]"
-            )
+            sense = f"[{', '.join(senses)}]" if device.sense else "none"
+            return f"{device.keys}, {cap}, on-stop: {'keep' if name in self.kept else 'off'}, sense: {sense}"
 
         lamp = {f"lamp{self.lamp}": f"chip: gpio, on-stop: keep, lines: {{en: {self.lamp}}}"}
         return board(**{name: keys(name, device) for name, device in self.devices.items()}, **lamp)
@@ -66,7 +68,7 @@ class Run:
         return (name := self.random.choice(names), self.devices[name]) if names else (None, None)
 
     def is_hot(self, device):
-        return bool(self.top.gpio.value(device.sense))
+        return bool(device.sense and self.top.gpio.value(device.sense))
 
     def come_or_go(self):
         name, device = self.pick()
@@ -80,7 +82,7 @@ class Run:
         return {name}
 
     def sense(self):
-        name, device = self.pick()
+        name, device = self.pick(lambda device: device.sense)
         self.top.gpio.set_input(device.sense, not self.is_hot(device))
         return {name}
 
@@ -99,7 +101,7 @@ class Run:
 
     def reload_with_a_new_line(self):
         """It needs that backlight's devices, and no other's. Even that light stays as it is."""
-        name, device = self.pick()
+        name, device = self.pick(lambda device: device.sense)
         self.has_new_line[name] ^= True
         if device.is_there:
             self.top.reload(self.text())
@@ -128,13 +130,13 @@ class Run:
         eventually(self.top.bus.has_name, False)
         park_pins(self.top)
         for name, device in self.devices.items():
-            assert not device.is_there or device.microamps() == 0, name
+            assert not device.is_there or bool(device.microamps()) == (device.fails_lit and name in self.kept), name
         self.top.start()
         return self.devices.keys()
 
     def bug(self):
         """In the middle of a recovery, or of a trip. It must end the daemon."""
-        _, device = self.pick(lambda device: device.is_there and not self.is_hot(device))
+        _, device = self.pick(lambda device: device.is_there and device.sense and not self.is_hot(device))
         if not device:
             return set()
         in_claim = device.sense < 64 and self.random.random() < 0.7
@@ -190,12 +192,16 @@ class Run:
             is_said = (now["Fault"], now["ActualBrightness"], now["DarkReasons"]) == ("thermal", 0, ["fault"])
             return "hot" if is_said and device.is_set_up and not device.microamps() else now
         is_said = (now["ActualBrightness"], now["DarkReasons"], now["Stuck"]) == (now["Brightness"], [], False)
-        return "lit" if is_said and not now["Effect"] and device.microamps() == about(now["CurrentMicroamps"]) else now
+        return "lit" if is_said and not now["Effect"] and device.shows(now) else now
 
     def check(self, may_move):
         for name, device in self.devices.items():
             expected = "waiting" if not device.is_there else "hot" if self.is_hot(device) else "lit"
             eventually(lambda name=name: self.seen(name), expected)
+        for name, device in self.devices.items():
+            if device.fails_lit:
+                assert name in may_move or not device.panel.writes, (name, "was written")
+                device.panel.writes.clear()
         self.top.gpio.take_writes()
         events, self.top.gpio.history = sorted(self.top.gpio.history), []
         for _, pin, value in events:
@@ -208,7 +214,7 @@ class Run:
         self.check(getattr(self, action)())
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("LEDCTLD_SEEDS", "5"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LEDCTLD_SEEDS", "6"))))
 def test_each_light_shows_its_level_whatever_becomes_of_the_others(top, seed):
     run = Run(top, seed)
     try:

@@ -11,8 +11,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from ledctld.board.reader import fit_levels
 from ledctld.bus.backlight import _properties
 from ledctld.errors import LedctldError
+from ledctld.levels import KernelLevels
+from ledctld.policy.core import AWAITING
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
 from ledctld.sensors.activity import Gesture
@@ -48,12 +51,20 @@ KEYS = {
     "schedule": [None, "{22:00: 3, 07:00: max}", "{22:00: off, 07:00: 60%}", "{mon-fri 07:00: 50%, sat 22:00: 1}"],
     "follow-display": [None, "DPI-1"],
 }
+# Each kernel backlight's keys, and the levels that its device turns out to have.
+KERNEL_CHIPS = {
+    f"chip: kernel, device: {scale}": KernelLevels(top, scale)
+    for top, scale in [(31, "linear"), (255, "unknown"), (4000, "non-linear")]
+}
 TIMES = [f"2027-01-{day} {time}" for day in (15, 16, 17) for time in ("06:59:58", "12:00", "21:59:59", "23:00")]
 
 
 @cache
-def read(file):
+def read(file, has_device=True):
     keys = [value if key == "chip" else f"{key}: {value}" for key, value in zip(KEYS, file, strict=True) if value]
+    if levels := KERNEL_CHIPS.get(file[0]):
+        spec = spec_of(", ".join(keys))
+        return fit_levels(spec, levels)[0] if has_device else spec
     return spec_of(f"{', '.join(keys)}, sense: {{kind: thermal, line: 6}}")
 
 
@@ -72,10 +83,15 @@ class Pins(FakeOutput):
         super().__init__()
         self._world, self.shown = world, found
 
+    def listen_for_requests(self, on_request):
+        self.on_request = on_request
+
     def renumber(self, levels):
         self.shown = self.shown and levels.light_found(self.shown.setting, self.shown.share)
 
     def show(self, light, supplied, cap):
+        is_blink = self.shown and not light and AWAITING.issuperset(self._world["DarkReasons"] or ["a pattern"])
+        assert not (is_blink and self._world.spec.driver.fails_lit), "a screen went dark just to wait"
         super().show(light, supplied, cap)
         self._world.judge_heat()
 
@@ -104,7 +120,7 @@ class World:
     def start(self, found=None, late=()):
         """`late` are the sensors that have not answered yet."""
         self.late, self.promises, self.told, self.longest_fade = set(late), {}, None, 0
-        self.light = Policy(self.spec, self.stores, self.clock, self.wall, lambda: None)
+        self.light = Policy(read(self.file, has_device=False), self.stores, self.clock, self.wall, lambda: None)
         self.controls = self.light.controls
         self.properties = _properties(self.controls, self.light.schedule)
         self.light.listeners.append(self._note_limits)
@@ -117,8 +133,8 @@ class World:
     def _connect(self):
         spec = self.spec
         self.light.pause(spec, self.pins)
-        self.line = FakeLine(spec.sense[0])
-        self.light.guards.replace([self.line])
+        self.lines = [FakeLine(sense) for sense in spec.sense]
+        self.light.guards.replace(self.lines)
         wanted = {"temperature": spec.derate, "light": spec.auto, "display": spec.follow_display}
         self.late &= {kind for kind in wanted if wanted[kind]}
         self.sensors = {
@@ -190,8 +206,16 @@ class World:
             self.inputs.change()
 
     def trip(self):
-        self.line.set(True)
-        self.line.set(False)
+        for line in self.lines:
+            line.set(True)
+            line.set(False)
+
+    def write_to_the_entry(self, part):
+        """As another program does to a kernel backlight."""
+        level, self.may_be_below_floor = self.level(part), True
+        self.pins.shown = self.spec.driver.levels.light(level)
+        self.pins.on_request(level)
+        assert (self["Brightness"], self["Idle"], self["Powered"] or not level) == (level, False, True)
 
     def lose_pins_for(self, seconds):
         self.light.await_device("its pins")
@@ -262,6 +286,9 @@ class World:
         if self.spec.idle and self.spec.idle.swallows_always:
             is_unseen = not shown and bool(reasons) and "display-off" not in reasons
             assert bool(self.inputs.swallows) == is_unseen or self["Effect"], "a dark screen passes touches"
+        if self.spec.lit_on_stop and "temperature" not in self.late:
+            users = self["Brightness"] or max(self.spec.floor, 1)
+            assert self.light.level_after_stop == min(users, self.light.heat_cap), "a stop would lose the level"
         if not self["Effect"]:
             assert bool(shown) != bool(reasons), "DarkReasons and the pins disagree"
             assert self["ActualBrightness"] <= self["BrightnessLimit"], "above BrightnessLimit"
@@ -295,10 +322,11 @@ class World:
             assert self[name] == fresh[name], f"{name} is not as after a fresh start"
 
 
-def draw_file(draw, before=None):
+def draw_file(draw, before=None, is_kernel=False):
     """With `before`, a few of its keys change."""
+    keys = KEYS | {"chip": list(KERNEL_CHIPS)} if is_kernel or (before and before[0] in KERNEL_CHIPS) else KEYS
     kept = {index: value for index, value in enumerate(before or ()) if draw.random() < 0.75}
-    return tuple(kept.get(index, draw.choice(values)) for index, values in enumerate(KEYS.values()))
+    return tuple(kept.get(index, draw.choice(values)) for index, values in enumerate(keys.values()))
 
 
 def draw_event(draw, file):
@@ -320,7 +348,7 @@ def draw_event(draw, file):
         *[("reload", draw_file(draw, file))] * 2,
         ("restart", draw_file(draw, file), pick([True, False]), draw.sample(["temperature", "light"], pick([0, 1, 2]))),
     ]
-    return pick(events)
+    return pick(events + [("write_to_the_entry", part)] * 3 * (file[0] in KERNEL_CHIPS))
 
 
 def play(worlds, event):
@@ -359,10 +387,10 @@ def compare(capped, free):
     assert capped.share <= free.share + 1e-4, "a cap made the light brighter"
 
 
-def run(seed, log):
+def run(seed, log, is_kernel):
     """Every other sequence has a twin, in which one cap is never set."""
     draw = random.Random(seed)
-    log.append(beginning := (draw_file(draw), draw.choice(TIMES)))
+    log.append(beginning := (draw_file(draw, None, is_kernel), draw.choice(TIMES)))
     worlds = [World(*beginning) for _ in range(1 + seed % 2)]
     for world in worlds:
         world.start()
@@ -378,9 +406,9 @@ def run(seed, log):
     worlds[0].judge_against_a_fresh_start()
 
 
-def run_and_explain(seed):
+def run_and_explain(seed, is_kernel=False):
     try:
-        run(seed, log := [])
+        run(seed, log := [], is_kernel)
     except AssertionError as error:
         raise AssertionError("\n".join(map(str, [f"seed {seed}", *log]))) from error
 
@@ -390,6 +418,13 @@ def run_and_explain(seed):
 def test_no_sequence_breaks_a_rule(batch):
     for seed in range(batch * SEQUENCES, (batch + 1) * SEQUENCES):
         run_and_explain(seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("batch", range(BATCHES // 2))
+def test_no_sequence_breaks_a_rule_on_a_kernel_backlight(batch):
+    for seed in range(batch * SEQUENCES, (batch + 1) * SEQUENCES):
+        run_and_explain(seed, is_kernel=True)
 
 
 @pytest.mark.parametrize("seed", [9789, 10769, 11647, 10432])

@@ -1,5 +1,6 @@
 """Backlights that each hang on a device of their own, which can go, return and come back blank."""
 
+from tests.support.bench_top import about
 from tests.support.fake_gpio import DAC, DUTY, ENABLE, LINES, PER_CHANNEL, PERIOD
 from tests.support.history import FB
 
@@ -8,6 +9,7 @@ class OwnDevice:
     """`number` is from 0 to 2. Each has a thermal line, and all lie on pins that no other number uses."""
 
     takes_a_cap = is_set_up = True
+    fails_lit = False
 
     def __init__(self, top, number):
         self.top, self.gpio, self.number = top, top.gpio, number
@@ -20,6 +22,10 @@ class OwnDevice:
     @property
     def sense_name(self):
         return self.sense
+
+    def shows(self, properties):
+        """Whether the light is what the bus says."""
+        return self.microamps() == about(properties["CurrentMicroamps"])
 
     def come_back_blank(self):
         """With no time to notice that it was away."""
@@ -146,6 +152,32 @@ class SensedOnExpander(Expander):
     @property
     def keys(self):
         return f"chip: gpio, current: 20mA, lines: {{en: {self.enable}}}"
+
+
+class KernelPanel(OwnDevice):
+    """It has no sensed line, and comes back under another name."""
+
+    takes_a_cap, fails_lit, pins = False, True, ()
+
+    def __init__(self, top, number):
+        super().__init__(top, number)
+        self.sense, self.bus_number = None, 1
+        self.panel = top.add_panel(f"1-004{number}")
+        self.keys = f"chip: kernel, device: '*-004{number}'"
+
+    def microamps(self):
+        """Only whether it is lit means anything."""
+        return self.is_there and self.panel.light
+
+    def shows(self, properties):
+        return self.panel.light == properties["ActualBrightness"]
+
+    def _remove(self):
+        self.panel.remove()
+
+    def _restore(self):
+        self.bus_number += 1
+        self.panel.probe(f"{self.bus_number}-004{self.number}")
 
 
 KINDS = (Pwm, PwmWithEnable, Dac, Expander, SensedOnExpander)

@@ -184,6 +184,9 @@ def _seeds():
     seeds, methods = {}, set()
     for path in sorted((REPOSITORY / "config").glob("*.yaml"), key=lambda path: path.stat().st_size):
         for keys in yaml.load(path.read_text(), yaml.BaseLoader)["backlights"].values():
+            # A kernel backlight has no pins to wire.
+            if keys["chip"] == "kernel":
+                continue
             asked, choices, pins = _what_it_asks(keys)
             own = {key: value for key, value in keys.items() if key in asked and key not in ONLY_FOR_THE_DAEMON}
             forms = {pin: "dac" if "dac" in str(keys["lines"].get(pin)) else "line" for pin in pins}
@@ -192,7 +195,7 @@ def _seeds():
             seeds.setdefault(
                 (keys["chip"], _read(keys).driver.dimming), ({"chip": keys["chip"], **own}, choices, forms)
             )
-    assert {chip for chip, _ in seeds} == set(chips.READERS), "a chip has no example in config/"
+    assert {chip for chip, _ in seeds} == set(chips.READERS) - {"kernel"}, "a chip has no example in config/"
     assert methods <= set(seeds), "a dimming method has no example in config/"
     return [seeds[key] for key in sorted(seeds)]
 
