@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.daemon.backlight_sensors import BacklightSensors, warn_if_ambiguous
-from ledctld.daemon.claims import Claim, Claims
+from ledctld.daemon.claims import Claim, Claimed, Claims
 from ledctld.errors import HardwareError, StuckError, TwoJobsError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.sensed_line import SensedLine
@@ -53,7 +53,7 @@ class Services(NamedTuple):
     stopping: Future[None]
     # Returns the addresses of a backlight's pins. Raises HardwareError if a pin is missing or in use.
     find_pins: Callable[["Backlight"], Awaitable[Addresses]]
-    make_output: Callable[[Claim], Output | None]
+    make_output: Callable[[BacklightSpec, Claimed], Output]
     # Turns off a light whose pins are not claimed. Returns whether it is off, or None if no pin was being driven.
     park_unclaimed: Callable[[Wiring], Awaitable[bool | None]]
     # Rewrites park.list. The future is done once the file is written.
@@ -208,7 +208,7 @@ class Backlight:
         as_found = self._is_first_claim and self._boot.can_trust_pin_levels(self.spec.driver.wiring)
         claim = await services.claims.claim(self.spec, found, not self.output.has_pins, as_found)
         has_new_levels = claim.spec.driver.levels != self.policy.levels
-        self._connect(claim.spec, claim, services.make_output(claim))
+        self._connect(claim.spec, claim, services.make_output(claim.spec, claim.ports) if claim.ports else None)
         if has_new_levels:
             self.policy.use_sensors(self.sensors)
             services.on_new_levels()

@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from ledctld.board.reader import fit_levels
 from ledctld.board.specs import BacklightSpec
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ledctld.hw.entry_files import EntryFiles
 
 log = logging.getLogger("ledctld")
+# Pins for a gate, or the files of a kernel backlight.
+Claimed: TypeAlias = "Ports | EntryFiles"
 
 
 class Claim(NamedTuple):
@@ -29,7 +31,7 @@ class Claim(NamedTuple):
     spec: BacklightSpec
     addresses: Addresses
     lines: dict[SenseLine, SensedLine]
-    ports: "Ports | EntryFiles | None"
+    ports: "Claimed | None"
 
 
 def with_levels(spec: BacklightSpec, levels: Levels, found: int = 0) -> BacklightSpec:
@@ -78,7 +80,7 @@ class Claims:
                 levels, level_now = await in_background(kind.read_levels, pin)
             spec = with_levels(spec, levels, level_now)
 
-        def open_ports() -> "Ports | EntryFiles":
+        def open_ports() -> Claimed:
             with errors_about(pin):
                 files = kind.open_ungated(pin)
             return files or Ports(wiring, backend, as_found)

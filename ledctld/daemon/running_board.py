@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.daemon.backlight import STOP_PATIENCE_SECONDS, Backlight, Services
-from ledctld.daemon.claims import Claim, Claims, require_distinct_pins
+from ledctld.daemon.claims import Claimed, Claims, require_distinct_pins
 from ledctld.daemon.park import is_other_daemon_running, park_if_driven
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError
 from ledctld.hw.backend import Addresses
@@ -94,11 +94,8 @@ class RunningBoard:
         require_distinct_pins(found, self.addresses(but=[backlight]) | self.reserved)
         return found
 
-    def make_output(self, claim: Claim) -> Output | None:
-        """Return an output for the newly claimed ports, if there are any. On failure, the ports are released."""
-        spec, ports = claim.spec, claim.ports
-        if ports is None:
-            return None
+    def make_output(self, spec: BacklightSpec, ports: Claimed) -> Output:
+        """Return an output that drives the ports. On failure, the ports are released."""
         try:
             if not isinstance(ports, Ports):
                 from ledctld.hw.kernel_output import KernelOutput

@@ -36,7 +36,7 @@ class Transaction:
         self._turned_off: list[Backlight] = []
         self._sensors: dict[str, BacklightSensors] = {}
         self._claims: dict[str, Claim] = {}
-        self._outputs: dict[str, Output | None] = {}
+        self._outputs: dict[str, Output] = {}
         # The new specs. A kernel backlight's spec gets the real levels of its device.
         self._specs = dict(board.backlights)
 
@@ -100,7 +100,9 @@ class Transaction:
             if spec.name not in self._claims:
                 await self._claim_for(spec)
         for name, claim in self._claims.items():
-            self._specs[name], self._outputs[name] = claim.spec, running.make_output(claim)
+            self._specs[name] = claim.spec
+            if claim.ports:
+                self._outputs[name] = running.make_output(claim.spec, claim.ports)
         running.require_no_stop()
 
     async def _claim_for(self, spec: BacklightSpec) -> None:
@@ -148,7 +150,7 @@ class Transaction:
             sensors.close(keep=self._old_sensors(name))
         for name, claim in self._claims.items():
             if claim.ports:
-                await (output.close() if (output := self._outputs.get(name)) else in_background(claim.ports.close))
+                await (self._outputs[name].close() if name in self._outputs else in_background(claim.ports.close))
         running.reserved = {}
         running.hardware.timing.configure(running.board.timing)
         running.apply_priority()
