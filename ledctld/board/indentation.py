@@ -74,7 +74,7 @@ def _inline_keys(row: _Row) -> list[str]:
 def _usual_step(rows: list[_Row]) -> int:
     """By how many spaces this file indents, though one of its rows may be wrong."""
     steps = Counter(row.indent - above.indent for above, row in pairwise(rows) if not above.value)
-    # Every backlight has these two keys, two steps in.
+    # Nearly every backlight has these two keys, two steps in.
     steps.update(row.indent // 2 for row in rows if folded_key(row.key) in ("chip", "lines"))
     return next((step for step, _ in steps.most_common() if step > 0), 2)
 
@@ -91,9 +91,10 @@ class _Outline:
         """Whether this row begins a backlight, going by what it holds."""
         row, rest = self._rows[index], self._rows[index + 1 : index + LOOKAHEAD]
         if row.value:
-            return {"chip", "lines"} <= set(_inline_keys(row))
+            return {"chip", "lines"} <= set(_inline_keys(row)) or re.search(r"chip: *kernel", row.value) is not None
         held = takewhile(lambda later: later.indent >= rest[0].indent, rest)
-        return {"chip", "lines"} <= {folded_key(later.key) for later in held if later.indent == rest[0].indent}
+        keys = {folded_key(later.key): later.value for later in held if later.indent == rest[0].indent}
+        return "chip" in keys and ("lines" in keys or keys["chip"].startswith("kernel"))
 
     def _belongs_in(self, block: _Block, index: int) -> bool:
         """Whether the row is of a sort that this block holds, however it is indented."""

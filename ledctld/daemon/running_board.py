@@ -122,7 +122,7 @@ class RunningBoard:
     def apply_priority(self) -> None:
         """Give the interlock's threads the priority that is configured now."""
         for line in self.claims.lines.values():
-            line.apply_priority()
+            line.follow_priority()
         for output in self.outputs:
             output.apply_priority()
 

@@ -43,7 +43,7 @@ class SensedLine:
         self._last_ping = 0
         self._timing = hardware.timing
         self._events = FdWatch(self.native.fileno(), self._on_reading)
-        self.apply_priority()
+        self.follow_priority()
 
     @classmethod
     async def request(cls, sensed: SenseLine, hardware: Hardware) -> "SensedLine":
@@ -78,7 +78,7 @@ class SensedLine:
     def is_set_up_as(self, sensed: SenseLine) -> bool:
         return self._is_settled and _settings(sensed) == _settings(self.sensed)
 
-    def apply_priority(self) -> None:
+    def follow_priority(self) -> None:
         """Give the watch thread the configured priority. The tests of release 0.4.0 replace this method by name."""
         with self._timing.warning_if_refused():
             self.native.set_priority(self._timing.cut_priority)

@@ -15,9 +15,7 @@ from ledctld.hw.kinds.channel import ChannelPort
 from ledctld.hw.kinds.gpio import LinePort, states_for
 from ledctld.hw.kinds.kind import Kind, Port, Traits
 from ledctld.hw.off_sequence import Step
-from ledctld.levels import KernelLevels
 from ledctld.sim.catalog import make_model
-from ledctld.sim.generic import KernelPanel
 from ledctld.sim.model import Model
 from ledctld.tracing.pin_changes import Probe
 from ledctld.wiring import Pin, PinState, SenseLine, Wiring
@@ -68,9 +66,6 @@ class _SimulatedKind(Kind[Pin]):
 
     def open_as_found(self, pins: Sequence[Pin], wiring: Wiring) -> None:
         return None
-
-    def read_levels(self, pin: Pin) -> tuple[KernelLevels, int]:
-        return KernelLevels(KernelPanel.LEVELS, "linear"), 0
 
     def examine(self, topic: str, pin: Pin, board: Board, machine: Machine) -> Findings:
         return iter(())

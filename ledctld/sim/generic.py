@@ -41,7 +41,7 @@ class Switch(Model):
 class KernelPanel(Model):
     """A kernel backlight, whose light is in proportion to its number."""
 
-    LEVELS = 255
+    LEVELS = 100
 
     def output_microamps(self, now: int) -> float:
         number = self.pins.get("device")

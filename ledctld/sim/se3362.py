@@ -49,7 +49,7 @@ class Se3362(_Se3362):
     @property
     def _is_enabled(self) -> bool:
         # Nothing is known of the CTRL pins before the first write.
-        return bool(self.pins.get("en", self.parts.get("en-tied") and self._ctrl_is_driven))
+        return self.powered and bool(self.pins.get("en", self.parts.get("en-tied") and self._ctrl_is_driven))
 
     @property
     def _ctrl_is_driven(self) -> bool:

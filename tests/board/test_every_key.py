@@ -39,6 +39,7 @@ METHODS = {
     "relative": COUNTER | {"counting": "relative", "timing": {"max-low": "75us", "off": "1ms"}},
     "pwm": {"chip": "pwm", "lines": {"pwm": "GPIO18", "enable": "GPIO23"}},
     "table": {"chip": "pwm", "levels": "[0, 16, 255]", "lines": {"pwm": "GPIO18"}},
+    "kernel": {"chip": "kernel", "device": "DSI-1", "sense": "none"},
 }
 FEATURES = {
     "sense": {"kind": "thermal", "line": "GPIO5", "valid": "while-on"},
@@ -60,7 +61,7 @@ def file_of(method, path=(), value=None, features=FEATURES):
     def put(mapping, path):
         return mapping | {path[0]: put(mapping.get(path[0], {}), path[1:]) if path[1:] else value}
 
-    tree = {"backlights": {"light": METHODS[method] | features}}
+    tree = {"backlights": {"light": features | METHODS[method]}}
     return flow(put(tree, path) if path else tree)
 
 
@@ -238,7 +239,12 @@ def test_the_device_trees_names_lead_to_ours(theirs, ours):
         assert ("which is only" in error) == (ours not in keys_taken(method)["backlight"])
 
 
-PINS = [(method, pin) for method, keys in METHODS.items() for pin in keys["lines"] if (method, pin) != ("fb-dac", "fb")]
+PINS = [
+    (method, pin)
+    for method, keys in METHODS.items()
+    for pin in keys.get("lines", ())
+    if (method, pin) != ("fb-dac", "fb")
+]
 
 
 @pytest.mark.parametrize(("method", "pin"), PINS)

@@ -373,7 +373,7 @@ def test_verify_says_what_it_cannot_judge_and_changes_nothing(top):
 def test_it_can_be_simulated(top):
     top.write_board(board(screen=f"{SCREEN}, schedule: {{00:00: 20%, 12:00: 20%}}"))
     top.start(None, "--simulate")
-    top.light("screen").becomes(MaxBrightness=255, ActualBrightness=51)
+    top.light("screen").becomes(MaxBrightness=100, ActualBrightness=20)
 
 
 class Run:

@@ -28,7 +28,7 @@ def test_every_example_runs_and_its_model_agrees_with_the_bus(top, example):
         full = spec.driver.levels.full_microamps
         for level in (1, count, (count + 1) // 2, 0, count):
             light.show(level)
-            expected = about(light["CurrentMicroamps"], full) if full else 1000 * level
+            expected = about(light["CurrentMicroamps"], full) if full else 1000 * level / count
             eventually(lambda light=light: model_microamps(light), expected)
     assert top.gpio.take_writes() == []
 

@@ -346,10 +346,7 @@ class Models:
     def _collect(self, name):
         """A model keeps only its newest violations."""
         while kept := self.models[name].violations:
-            text = kept.popleft()
-            # The SE3362's model counts the LEDs that CTRL selects even with no supply, when none is lit.
-            if self.models[name].powered or "LEDs lit" not in text:
-                self._violations.append((name, text))
+            self._violations.append((name, kept.popleft()))
 
     def take_violations(self):
         """Every (backlight, text) since the last call."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
 from ledctld.board.specs import Board
 from ledctld.hw.off_sequence import Step
-from ledctld.levels import Levels
+from ledctld.levels import KernelLevels, Levels
 from ledctld.wiring import Pin, PinState, PinStates, Wiring
 
 if TYPE_CHECKING:
@@ -113,8 +113,11 @@ class Kind(ABC, Generic[P]):
         return None
 
     def read_levels(self, pin: P) -> tuple[Levels, int]:
-        """For a backlight whose levels come from its device: the levels, and the level that is set now."""
-        raise NotImplementedError
+        """For a backlight whose levels come from its device: the levels, and the level that is set now.
+
+        A simulated device has the default 100 levels.
+        """
+        return KernelLevels(), 0
 
     def clash(self, pin: P, board_pins: Sequence[Pin]) -> "Clash | None":
         """Which kernel driver has the pin, if any. This reads the device tree, so the first light must not ask."""
