@@ -74,8 +74,8 @@ def _inline_keys(row: _Row) -> list[str]:
 def _usual_step(rows: list[_Row]) -> int:
     """By how many spaces this file indents, though one of its rows may be wrong."""
     steps = Counter(row.indent - above.indent for above, row in pairwise(rows) if not above.value)
-    # Nearly every backlight has these two keys, two steps in.
-    steps.update(row.indent // 2 for row in rows if folded_key(row.key) in ("chip", "lines"))
+    # Nearly every backlight has two of these keys, two steps in.
+    steps.update(row.indent // 2 for row in rows if folded_key(row.key) in ("chip", "lines", "device", "idle"))
     return next((step for step, _ in steps.most_common() if step > 0), 2)
 
 

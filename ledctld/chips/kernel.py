@@ -14,9 +14,9 @@ LOWEST_VISIBLE_PERCENT = 5
 # Keys of other chips, and why they cannot work here.
 REFUSED = {
     "sense": "a kernel backlight's driver can hide its errors, so ledctld could not promise darkness at a fault",
-    "lines supply-delay supply-off-time frequency": "the kernel's driver has the pins",
+    "lines supply-delay supply-off-time frequency": "the kernel's driver has these pins",
     "current max-current": "the kernel does not tell the current; for a cap, use 'schedule' or 'backlightctl limit'",
-    "max-brightness scale": "the levels are the kernel's own",
+    "max-brightness scale": "a kernel backlight has the kernel's own levels",
 }
 
 
@@ -30,7 +30,7 @@ def read(keys: Section, pins: Pins) -> Driver:
     entry = pins.claims.claim(keys, "device", KernelBacklight(keys.optional("device", _device, None)))
     for refused, reason in REFUSED.items():
         for key in refused.split():
-            keys.refuse(key, f"it is not allowed with 'chip: kernel', because {reason}")
+            keys.refuse(key, f"'{key}' is only for a chip whose pins ledctld drives, because {reason}")
     return Driver(
         "backlight-class",
         Wiring(LevelSignal(entry)),

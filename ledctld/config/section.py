@@ -153,7 +153,7 @@ class Section:
     def refuse(self, key: str, cause: str) -> None:
         """Report a key that must be left out or turned off, and read on as if it were left out."""
         if (node := self.node_of(key)) is not None and not says_nothing(node):
-            self.reject(key, cause)
+            self.problems.errors.append((self.line_of(key), f"'{key}' does not apply to {self.title}: {cause}"))
         self._entries.pop(self._fold(key), None)
         self._refused.add(key)
 

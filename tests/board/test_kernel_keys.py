@@ -21,9 +21,9 @@ def screen(keys):
     ("keys", "reason"),
     [
         ("sense: {kind: thermal, line: GPIO5}", "could not promise darkness"),
-        ("lines: {supply: GPIO17}", "the kernel's driver has the pins"),
+        ("lines: {supply: GPIO17}", "the kernel's driver has these pins"),
         ("pwms: x", "only for a chip whose pins ledctld drives"),
-        ("supply-delay: 1ms", "the kernel's driver has the pins"),
+        ("supply-delay: 1ms", "the kernel's driver has these pins"),
         ("max-current: 5mA", "does not tell the current"),
         ("max-brightness: 100", "the kernel's own"),
         ("default-brightness: 5mA", "use a percentage"),
