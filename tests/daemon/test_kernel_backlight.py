@@ -8,9 +8,12 @@ import shutil
 import signal
 import threading
 from itertools import pairwise
+from unittest.mock import patch
 
 import pytest
 
+from ledctld.cli.doctor import examine
+from ledctld.hw import sysfs
 from tests.support.bench_top import NO_TRACEBACKS, board, park_pins, put
 from tests.support.bus import PrivateBus, RemoteError, eventually
 from tests.support.client import attempt, doctor
@@ -368,6 +371,17 @@ def test_verify_says_what_it_cannot_judge_and_changes_nothing(top):
     start(top)
     result = attempt(top, "verify")
     assert (result.returncode != 0, "can hide its errors" in result.stdout, panel.writes) == (True, True, [])
+
+
+def test_doctor_names_the_unit_that_gives_the_permission(top):
+    top.add_panel()
+    top.write_board(board(screen=SCREEN))
+    with patch.object(sysfs, "SYSFS", top.sysfs), patch("ledctld.hw.findings.SERVICE_USER", "nobody"):
+        (finding,) = (each for each in examine(top.config, top.bus.address) if each.topic == "screen device")
+    assert (finding.status, "'sudo systemctl start ledctld-access@10-0045.service'" in finding.cure) == (
+        "problem",
+        True,
+    )
 
 
 def test_it_can_be_simulated(top):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from ledctld.advice import quoted_command
 from ledctld.board.specs import Board
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
@@ -60,7 +61,11 @@ class KernelBacklightKind(ChannelKind[KernelBacklight]):
     def examine(self, topic: str, pin: KernelBacklight, board: Board, machine: Machine) -> Findings:
         entry = find_entry(pin.device)
         with _opened(pin) as files, closing(files):
-            yield check_usable(topic, files.attribute, f"{entry} has levels 0 to {files.levels.count}")
+            access = check_usable(topic, files.attribute, f"{entry} has levels 0 to {files.levels.count}")
+            # Through a group, the daemon could write before systemd-backlight has, and take that write for a request.
+            grant = quoted_command("sudo", "systemctl", "start", f"ledctld-access@{entry.name}.service")
+            cure = f"run {grant}; without the package, run ledctld as root or as a member of the file's group"
+            yield access._replace(cure=cure) if access.cure not in ("", sysfs.MOUNT_IT_WRITABLE) else access
             if files.is_blanked():
                 text = f"the display has blanked {entry} through bl_power, so no level gives light"
                 yield Finding("warning", topic, text, f"wake the display, or as root write 0 to {entry.path}/bl_power")
