@@ -16,7 +16,7 @@ STATE = struct.Struct("III")
 REQUEST = struct.Struct("III")
 BRIGHTNESS_CHANGED, POWER_CHANGED = 1, 2
 SCALE_UNKNOWN, SCALE_LINEAR, SCALE_NON_LINEAR = range(3)
-SCALES = {"linear": SCALE_LINEAR, "perceptual": SCALE_NON_LINEAR}
+SCALES = {"linear": SCALE_LINEAR, "perceptual": SCALE_NON_LINEAR, "non-linear": SCALE_NON_LINEAR}
 # Each report raises a uevent, so a fade is not reported frame by frame.
 QUIET_SECONDS = 0.1
 # At boot, the module and its permissions can come after the daemon.

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from ledctld.cli.ledctld.check import check
+from ledctld.hw import sysfs
 from tests.support.bench_top import REPOSITORY
 
 PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
@@ -34,10 +35,13 @@ def test_the_blocks_are_found():
 
 
 @pytest.mark.parametrize("name", BLOCKS)
-def test_a_block_passes_with_no_warning_but_for_this_machines_overlays(tmp_path, capsys, name):
+def test_a_block_passes_with_no_warning_but_for_this_machines_overlays(tmp_path, capsys, monkeypatch, name):
+    # A laptop has backlights of its own.
+    monkeypatch.setattr(sysfs, "SYSFS", tmp_path)
     (path := tmp_path / "board.yaml").write_text(whole_file(BLOCKS[name]))
     check(path)
-    assert [line for line in capsys.readouterr().err.splitlines() if "dtoverlay" not in line] == []
+    lacks_an_overlay = re.compile("dtoverlay|is the display's overlay loaded").search
+    assert [line for line in capsys.readouterr().err.splitlines() if not lacks_an_overlay(line)] == []
 
 
 def anchors(page):

@@ -33,7 +33,7 @@ class KernelBacklightKind(ChannelKind[KernelBacklight]):
 
     cannot_verify = (
         "a kernel driver makes this light's signal and can hide its errors, so its current, timing and flicker "
-        "cannot be judged; watch the screen during 'backlightctl breathe'"
+        "cannot be judged; watch the screen during a slow fade"
     )
     blind_spot = ""
 
