@@ -155,10 +155,7 @@ class PwmSignal(NamedTuple):
     max_period: int = 5_000_000
     # The part of `min_lit` that the chip asks of every single pulse, even the last before a cut.
     min_pulse: int = 0
-
-    @property
-    def dark(self) -> int:
-        return 0
+    dark: int = 0
 
     @property
     def grounded(self) -> int:
@@ -201,14 +198,8 @@ class PulseSignal(NamedTuple):
     wake_limit: int = 0
     # The first high from shutdown, for a chip that needs it longer than the others.
     wake: int = 0
-
-    @property
-    def dark(self) -> int:
-        return 0
-
-    @property
-    def grounded(self) -> int:
-        return 0
+    dark: int = 0
+    grounded: int = 0
 
     @property
     def pins(self) -> tuple[Pin, ...]:
@@ -227,10 +218,7 @@ class AnalogSignal(NamedTuple):
 
     dac: DacChannel
     dark: int
-
-    @property
-    def grounded(self) -> int:
-        return 0
+    grounded: int = 0
 
     @property
     def pins(self) -> tuple[Pin, ...]:
@@ -261,6 +249,7 @@ class LevelSignal(NamedTuple):
         return f"brightness {value}"
 
 
+# Every signal has two special values: `dark` gives no light on a powered chip, and `grounded` holds the pin low.
 Signal = PwmSignal | PulseSignal | AnalogSignal | LevelSignal
 
 

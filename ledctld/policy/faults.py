@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from logging import ERROR, INFO, WARNING
+from typing import TYPE_CHECKING
 
 from ledctld.advice import backlightctl
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
@@ -11,7 +12,9 @@ from ledctld.errors import FaultActiveError
 from ledctld.log import BacklightLog
 from ledctld.loop.backoff import doubled
 from ledctld.loop.clock import Clock, OneShot
-from ledctld.policy.hardware import Failure
+
+if TYPE_CHECKING:
+    from ledctld.hw.writes import WriteError
 
 # Most serious first.
 FAULT_KINDS = (*SENSE_KINDS, "io", "timing")
@@ -51,7 +54,7 @@ class Faults:
         self._log = log
         self._on_change = on_change
         self._histories: dict[Cause, _History] = {}
-        self._write_failure: Failure | None = None
+        self._write_failure: WriteError | None = None
         self._line_error: str | None = None
         for kind in sorted(self.latched):
             log.write(WARNING, f"{kind} fault still latched; {self._remedy}", fault=kind, event="latched")
@@ -121,7 +124,7 @@ class Faults:
         self.counts[kind] += 1
         self._log.write(ERROR, f"{kind} fault: {cause}", fault=kind, event="tripped")
 
-    def set_write_failure(self, failure: Failure | None) -> None:
+    def set_write_failure(self, failure: "WriteError | None") -> None:
         if failure is not self._write_failure:
             self._write_failure = failure
             if failure:

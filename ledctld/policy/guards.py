@@ -2,17 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ledctld.board.specs import SenseSpec
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.faults import Cause
-from ledctld.policy.hardware import Guard, WatchedLine
+
+if TYPE_CHECKING:
+    from ledctld.hw.sensed_line import LineGuard, SensedLine
 
 
 class _GuardState:
     """One guard, with the trips that have been handled so far."""
 
-    def __init__(self, guard: Guard) -> None:
+    def __init__(self, guard: "LineGuard") -> None:
         self.guard = guard
         self.is_armed = True
         self._trips_seen = 0
@@ -56,13 +59,13 @@ class Guards:
         self._states: list[_GuardState] = []
 
     @property
-    def lines(self) -> list[WatchedLine]:
+    def lines(self) -> list["SensedLine"]:
         return list(dict.fromkeys(state.guard.line for state in self._states))
 
-    def kinds_on(self, line: WatchedLine) -> list[str]:
+    def kinds_on(self, line: "SensedLine") -> list[str]:
         return sorted({state.guard.spec.kind for state in self._states if state.guard.line is line})
 
-    def replace(self, guards: Sequence[Guard]) -> None:
+    def replace(self, guards: Sequence["LineGuard"]) -> None:
         """Replace the old guards. The new guards are already armed, so the light is never unguarded."""
         self.close()
         self._states = [_GuardState(guard) for guard in guards]
@@ -75,7 +78,7 @@ class Guards:
         self._policy.output.listen_for_cuts(self.update_faults, self._end_flash)
         self.update_faults()
 
-    def remove(self, line: WatchedLine) -> None:
+    def remove(self, line: "SensedLine") -> None:
         """Remove the guards on a line that is about to change. The light must stay off until the next `replace`."""
         self.update_faults()
         for state in self._states:

@@ -1,23 +1,17 @@
-"""The interfaces of outputs, sensed lines, sensors and input devices. A test can provide its own."""
+"""What the policy needs of an output and of the sensors. A test can provide its own."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ledctld.board.specs import SenseSpec
 from ledctld.levels import Levels, Light
-from ledctld.sensors.activity import Gesture, Hold
 from ledctld.sensors.sampler import Sampler
 from ledctld.wiring import Pin, SenseLine
 
 if TYPE_CHECKING:
-    from ledctld.hw.sensed_line import SensedLine
-
-
-class Failure(Protocol):
-    """Why a write failed. `kind` is the resulting fault: io or timing."""
-
-    kind: str
-    cause: str
+    from ledctld.hw.sensed_line import LineGuard, SensedLine
+    from ledctld.hw.writes import WriteError
+    from ledctld.sensors.input_devices import InputDevices
 
 
 class Output(Protocol):
@@ -31,7 +25,7 @@ class Output(Protocol):
     @property
     def shown(self) -> Light | None: ...
     @property
-    def failure(self) -> Failure | None: ...
+    def failure(self) -> "WriteError | None": ...
     # The light may be on; a pin failed its write in the off sequence; the device must be claimed again.
     @property
     def stuck(self) -> bool: ...
@@ -53,7 +47,7 @@ class Output(Protocol):
     # Only the daemon calls the methods below.
     def make_guards(
         self, senses: Sequence[SenseSpec], lines: Mapping[SenseLine, "SensedLine"]
-    ) -> Sequence["Guard"]: ...
+    ) -> Sequence["LineGuard"]: ...
     def check_devices(self) -> None: ...
     def set_parking_level(self, level: int) -> bool: ...
     def park(self) -> None: ...
@@ -73,62 +67,18 @@ class NoOutput(Output):
     """The Output of a backlight that has no pins. It keeps the `failure` and `stuck` of the previous output."""
 
     shown: Light | None = None
-    failure: Failure | None = None
+    failure: "WriteError | None" = None
     has_pins = is_blanked = stuck = refuses_off = is_lost = False
     pins: Collection[Pin] = ()
     listen = listen_for_cuts = listen_for_requests = show = renumber = cycle_supply = retry = reprogram = _returns(None)
     check_devices = set_parking_level = park = unpark = emergency_cut = apply_priority = _returns(None)
     statistics, make_guards, parking_steps, ping = _returns({}), _returns(()), _returns(""), _returns(True)
 
-    def __init__(self, failure: Failure | None = None, stuck: bool = False) -> None:
+    def __init__(self, failure: "WriteError | None" = None, stuck: bool = False) -> None:
         self.failure, self.stuck = failure, stuck
 
     async def settled(self) -> None: ...
     async def close(self) -> None: ...
-
-
-class WatchedLine(Protocol):
-    """A sensed line. See hw/sensed_line.py for each member."""
-
-    label: str
-    listeners: list[Callable[[], None]]
-
-    @property
-    def active(self) -> bool: ...
-    @property
-    def error(self) -> str | None: ...
-    @property
-    def raw_level(self) -> str: ...
-    def retry(self) -> None: ...
-    async def catch_up(self) -> None:
-        """Wait until every edge so far has been read."""
-
-
-class Guard(Protocol):
-    """Turns its backlight off whenever its sensed line is active, without Python, and counts the trips."""
-
-    @property
-    def spec(self) -> SenseSpec: ...
-    @property
-    def line(self) -> WatchedLine: ...
-    def trips(self) -> int: ...
-    def trip(self) -> None: ...
-    def close(self) -> None: ...
-
-
-class Inputs(Protocol):
-    """One backlight's input devices. See sensors/input_devices.py for each member."""
-
-    # Why no device can be read, if that is so.
-    complaint: str | None
-
-    @property
-    def any_open(self) -> bool: ...
-    @property
-    def holds_a_key(self) -> bool: ...
-    def listen(self, on_gesture: Callable[[Gesture], None], on_change: Callable[[], None]) -> None: ...
-    def swallow(self, hold: Hold) -> None:
-        """Hide input from applications, so that the touch that wakes the screen presses nothing."""
 
 
 class Sensors(Protocol):
@@ -142,4 +92,4 @@ class Sensors(Protocol):
     display: Sampler | None
 
     @property
-    def input(self) -> Inputs | None: ...
+    def input(self) -> "InputDevices | None": ...

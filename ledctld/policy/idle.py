@@ -2,13 +2,16 @@
 
 import math
 from logging import WARNING
+from typing import TYPE_CHECKING
 
 from ledctld.advice import backlightctl
 from ledctld.errors import NotSupportedError
 from ledctld.policy.core import PolicyCore
-from ledctld.policy.hardware import Inputs
 from ledctld.policy.schedule import ScheduleEntry
 from ledctld.sensors.activity import Gesture, Hold
+
+if TYPE_CHECKING:
+    from ledctld.sensors.input_devices import InputDevices
 
 # Input this soon after `sleep` is still part of the touch, key or click that requested the sleep.
 SLEEP_GRACE_SECONDS = 0.5
@@ -23,7 +26,7 @@ class IdleDimmer:
 
     def __init__(self, policy: PolicyCore) -> None:
         self._policy, self._clock = policy, policy.clock
-        self._inputs: Inputs | None = None
+        self._inputs: InputDevices | None = None
         self._is_running = self._has_warned = self._key_is_held = False
         self.is_inhibited = False
         # Idle time counts from this moment. During a requested fade, this is the end of the fade.
@@ -37,7 +40,7 @@ class IdleDimmer:
         self._timer = self._clock.timer(self._refresh)
         policy.listeners.append(self._swallow_while_dark)
 
-    def apply_spec(self, inputs: Inputs | None) -> None:
+    def apply_spec(self, inputs: "InputDevices | None") -> None:
         """Apply the spec after a start or a reload. `inputs` are the input devices that the spec names."""
         if inputs and inputs is not self._inputs:
             self._has_warned = False

@@ -10,7 +10,6 @@ from ledctld.board.specs import SENSE_KINDS, BacklightSpec, Board
 from ledctld.config.problems import quoted
 from ledctld.errors import InvalidRequestError
 from ledctld.hw.backend import Addresses
-from ledctld.hw.findings import Findings, Machine
 from ledctld.hw.kinds.channel import ChannelPort
 from ledctld.hw.kinds.gpio import LinePort, states_for
 from ledctld.hw.kinds.kind import Kind, Port, Traits
@@ -56,19 +55,10 @@ class _SimulatedKind(Kind[Pin]):
     def locate(self, pin: Pin, board_pins: Sequence[Pin]) -> str:
         return pin.identity
 
-    def is_driven(self, pin: Pin, wiring: Wiring) -> bool:
-        return False
-
     def open(self, pins: Sequence[Pin], wiring: Wiring, step: Step) -> Port:
         if lines := [line for line in wiring.lines if line in pins]:
             return LinePort(lines, wiring, _Unwired(), Traits(), states_for(lines, wiring, step))
         return ChannelPort(wiring, _Unwired(), step.setting.value)
-
-    def open_as_found(self, pins: Sequence[Pin], wiring: Wiring) -> None:
-        return None
-
-    def examine(self, topic: str, pin: Pin, board: Board, machine: Machine) -> Findings:
-        return iter(())
 
 
 class _Input:

@@ -96,17 +96,17 @@ class Kind(ABC, Generic[P]):
         """Whether another ledctld has the pin."""
         return False
 
-    @abstractmethod
     def is_driven(self, pin: P, wiring: Wiring) -> bool:
         """Whether the firmware or an earlier process has left the pin as an output."""
+        return False
 
     @abstractmethod
     def open(self, pins: Sequence[P], wiring: Wiring, step: Step) -> Port:
         """Claim the pins, with the step on them."""
 
-    @abstractmethod
     def open_as_found(self, pins: Sequence[P], wiring: Wiring) -> Port | None:
         """Claim the pins without changing them. None, with nothing claimed, if they turn out not to be driven."""
+        return None
 
     def open_ungated(self, pin: P) -> "EntryFiles | None":
         """Open a device that needs no gate, because a kernel driver runs it. None for every other kind."""
@@ -127,9 +127,9 @@ class Kind(ABC, Generic[P]):
         """What `--check` has to say about the pin on this machine."""
         return iter(())
 
-    @abstractmethod
     def examine(self, topic: str, pin: P, board: Board, machine: "Machine") -> "Findings":
         """What doctor has to say: whether the pin exists, is free, and may be used by the daemon."""
+        return iter(())
 
     def read_state(self, pin: P) -> PinState | None:
         """For `verify`: the pin's present state. None if the kernel's trace shows every change."""
