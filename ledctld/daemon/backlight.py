@@ -182,7 +182,7 @@ class Backlight:
             self._wake_up.resolve(None)
 
     def _update_parking_level(self) -> None:
-        if self.output.set_parking_level(self.policy.level_after_stop):
+        if (level := self.policy.level_after_stop) is not None and self.output.set_parking_level(level):
             self._services.update_park_list()
 
     # Claiming and releasing devices.

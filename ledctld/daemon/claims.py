@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Hashable
+from contextlib import ExitStack, nullcontext
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from ledctld.board.reader import fit_levels
@@ -73,20 +74,19 @@ class Claims:
                 lines[sensed] = await self._watch(address, sensed)
 
         await all_of(*map(watch, spec.sensed_lines))
+        spec, ports = await in_background(self._open, spec, as_found) if needs_pins else (spec, None)
+        return Claim(spec, {pin: found[pin] for pin in spec.pins}, lines, ports)
+
+    def _open(self, spec: BacklightSpec, as_found: bool) -> tuple[BacklightSpec, Claimed]:
+        """Open the output's devices. Returns them, and the spec with their real levels."""
         wiring, backend = spec.driver.wiring, self._hardware.backend
         kind = backend.kind_of(pin := wiring.pins[0])
-        if spec.origin:
-            with errors_about(pin):
-                levels, level_now = await in_background(kind.read_levels, pin)
-            spec = with_levels(spec, levels, level_now)
-
-        def open_ports() -> Claimed:
-            with errors_about(pin):
-                files = kind.open_ungated(pin)
-            return files or Ports(wiring, backend, as_found)
-
-        ports = await in_background(open_ports) if needs_pins else None
-        return Claim(spec, {pin: found[pin] for pin in spec.pins}, lines, ports)
+        with errors_about(pin) if spec.origin else nullcontext(), ExitStack() as unless_fitted:
+            ports = kind.open_ungated(pin) or Ports(wiring, backend, as_found)
+            unless_fitted.callback(ports.close)
+            spec = with_levels(spec, *kind.read_levels(pin)) if spec.origin else spec
+            unless_fitted.pop_all()
+        return spec, ports
 
     async def _watch(self, address: Hashable, sensed: SenseLine) -> SensedLine:
         """Return the line, configured as `sensed`. Before a change, the caller must turn off the lights it guards."""

@@ -107,7 +107,8 @@ class KernelOutput:
         self._advance()
 
     def reprogram(self) -> None:
-        self._must_write = True
+        # Not at once: after a suspend, the policy is about to replace darkness by a level.
+        self._must_write, self._next_write_at = True, time.monotonic() + PAUSE_SECONDS
         self._advance()
 
     def check_devices(self) -> None:

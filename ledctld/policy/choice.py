@@ -9,6 +9,7 @@ class Choice:
     """The level, `Powered` and `Auto`. Faults, limits and idle dimming never change these settings."""
 
     def __init__(self, spec: BacklightSpec, saved: Saved | None) -> None:
+        self.was_found = spec.starts_as_found and not saved
         self._spec, self._saved_at_start = spec, saved
         # The last level that was set manually. `brightness` differs from it only under Auto.
         self._manual_level = self._first_level(spec)
@@ -34,7 +35,7 @@ class Choice:
         old, levels, level = self._spec, spec.driver.levels, self._manual_level
         if old.driver.levels.is_provisional and not self.is_worth_saving:
             # Scaling from the provisional levels would round the saved level twice.
-            level = self._first_level(spec)
+            level, self.was_found = self._first_level(spec), spec.starts_as_found and not self._saved_at_start
         else:
             if levels != old.driver.levels:
                 level, self.is_worth_saving = self.saved.level_on(levels), True

@@ -133,10 +133,11 @@ class PolicyCore:
         return self.display_is_off or self.output.is_blanked or is_unknown
 
     @property
-    def level_after_stop(self) -> int:
-        """What `lit_on_stop` leaves: the user's level, under the thermal cap alone."""
-        cap = self.actual if self.heat_cap is None else self.heat_cap
-        return min(self.choice.brightness or max(self.spec.floor, 1), cap) if self.spec.lit_on_stop else 0
+    def level_after_stop(self) -> int | None:
+        """What `lit_on_stop` leaves: the user's level, under the thermal cap alone. None until that cap is known."""
+        if not self.spec.lit_on_stop:
+            return 0
+        return None if self.heat_cap is None else min(self.choice.brightness or max(self.spec.floor, 1), self.heat_cap)
 
     @property
     def waiting_for(self) -> str:
@@ -226,6 +227,9 @@ class PolicyCore:
         light = self.output.shown if self._stays_as_found else levels.light(self._position)
         if self._stays_as_found and light and light.share > cap + TOLERANCE:
             light = levels.light(highest)
+        elif self._stays_as_found and not light:
+            # The entry keeps its number, which the display may unblank at any moment.
+            return
         # A boost converter feeds a short through its diode even when it is shut down.
         may_have_power = "short" not in self.faults.kinds and not self.is_suspended
         supplied = may_have_power and (light is not None or not conditions.awaits_device)
@@ -237,7 +241,7 @@ class PolicyCore:
         Above a cap, the light goes off; a light that fails lit goes down to the cap instead.
         """
         found = self.output.shown
-        is_allowed = found is not None and (found.share <= cap + TOLERANCE or self.spec.driver.fails_lit)
+        is_allowed = self.spec.driver.fails_lit or (found is not None and found.share <= cap + TOLERANCE)
         return is_allowed and AWAITING.issuperset(conditions.dark_reasons())
 
     def _on_output_change(self) -> None:

@@ -55,10 +55,11 @@ class Policy(PolicyCore):
         output.listen_for_requests(self.controls.adopt_level)
 
     def _save(self) -> None:
-        name, (state, boot) = self.spec.name, self._stores
+        name, level, (state, boot) = self.spec.name, self.choice.brightness, self._stores
         boot.set_latched(name, self.faults.latched)
         boot.set_limits(name, self.limits.saved, self.schedule.applied)
-        if self.choice.is_worth_saving:
+        # A level that was found lives only in the device, so it must be saved if a stop would overwrite it.
+        if self.choice.is_worth_saving or (self.choice.was_found and self.level_after_stop not in (None, level)):
             state.put(name, self.choice.saved)
 
     def use_sensors(self, sensors: Sensors) -> None:

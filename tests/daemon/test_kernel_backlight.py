@@ -7,6 +7,7 @@ import random
 import shutil
 import signal
 import threading
+import time
 from itertools import pairwise
 from unittest.mock import patch
 
@@ -304,6 +305,50 @@ def test_a_blanked_display_is_reported_dark_and_keeps_its_level(top):
     panel.store(0, "bl_power")
     screen.becomes(ActualBrightness=200, DarkReasons=[])
     assert (panel.light, panel.writes) == (200, [])
+
+
+@pytest.mark.parametrize("ending", ["the sensor answers", "a stop"])
+def test_a_start_on_a_blanked_display_writes_no_darkness_while_a_sensor_is_late(top, ending):
+    panel = top.add_panel(level=200)
+    panel.store(4, "bl_power")
+    os.mkfifo(late := top.home / "temp1_input")
+    top.launch(board(screen=f"{SCREEN}, derate: {{sensor: {late}, curve: {{60: 100%, 80: 99%}}}}"))
+    eventually(lambda: "waiting for the temperature" in top.log and (top.state_dir / "park.list").exists())
+    if ending == "the sensor answers":
+        with late.open("w") as reader:
+            put(late, 20_000)
+            reader.write("20000\n")
+        top.await_start()
+    assert (top.stop(), panel.writes) == (0, [])
+
+
+def test_a_level_that_was_found_outlasts_a_restart_under_heats_cap(top):
+    panel = top.add_panel(level=200)
+    sensor, derate = derating(top, 90)
+    start(top, f"{SCREEN}, {derate}").becomes(Brightness=200, ActualBrightness=51)
+    top.stop()
+    put(sensor.path, 20_000)
+    top.start()
+    shows(panel, 200)
+
+
+def test_a_suspend_takes_one_write_each_way(top):
+    panel = top.add_panel(level=200)
+    start(top)
+    top.bus.call("/io/ledctld1", "io.ledctld1.Manager", "Suspend")
+    # Longer than the pause between writes.
+    time.sleep(0.1)
+    top.bus.call("/io/ledctld1", "io.ledctld1.Manager", "Resume")
+    shows(panel, 200)
+    assert panel.numbers() == [0, 200]
+
+
+def test_a_warning_about_the_levels_is_logged_once_however_long_the_wait(top):
+    (panel := top.add_panel()).deny(True)
+    screen = boot(top, f"{SCREEN}, default-brightness: 100")
+    panel.deny(False)
+    screen.becomes(ActualBrightness=100)
+    eventually(lambda: top.log.count("level 100 of 255"), 1)
 
 
 def test_a_dead_bus_is_a_fault_that_ends_by_itself_with_no_blink(top):
