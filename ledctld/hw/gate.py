@@ -10,7 +10,7 @@ from ledctld.hw.kinds.kind import PortDescription
 from ledctld.hw.off_sequence import Step, Steps
 from ledctld.hw.ports import Ports
 from ledctld.hw.timing import TimedSignal, TimingThreads
-from ledctld.loop import FdWatch, reset_eventfd
+from ledctld.loop import FdWatch, do_nothing, reset_eventfd
 from ledctld.loop.tasks import in_background
 from ledctld.tracing.pin_changes import Probe
 from ledctld.wiring import PulseSignal, PwmSignal, Setting
@@ -32,7 +32,8 @@ class Gate:
         self._hardware = hardware
         # Ports whose device went while the light was on. A write that such a port accepts proves nothing.
         self.gone_while_lit: set[int] = set()
-        self._listeners: list[Callable[[], None]] = []
+        # Called whenever a write or a cut has ended.
+        self.on_done: Callable[[], None] = do_nothing
         probe = hardware.probe
         self._tags = {
             role: probe.add_port(name, port.decode, port.initial) if probe else 0
@@ -86,22 +87,18 @@ class Gate:
         with timing.warning_if_refused():
             self.native.set_priority(timing.write_priority, timing.cut_priority)
 
-    def listen(self, listener: Callable[[], None]) -> None:
-        """Have the listener called whenever a write or a cut has ended."""
-        self._listeners.append(listener)
-
     def _on_own_event(self) -> None:
         reset_eventfd(self.native.fileno())
-        self._tell_listeners(has_ended=True)
+        self._report(has_ended=True)
 
     def _on_timing_event(self) -> None:
-        self._tell_listeners(has_ended=self.timed is not None and self.timed.has_new_outcome())
+        self._report(has_ended=self.timed is not None and self.timed.has_new_outcome())
 
-    def _tell_listeners(self, has_ended: bool) -> None:
+    def _report(self, has_ended: bool) -> None:
         if self._hardware.probe:
             self._hardware.probe.deliver()
-        for listener in self._listeners if has_ended else ():
-            listener()
+        if has_ended:
+            self.on_done()
 
     def holds(self, role: int, number: int) -> bool:
         """Whether the port is known to show this number."""
@@ -117,7 +114,7 @@ class Gate:
     async def close(self) -> None:
         """Release the pins as they are."""
         self._events.close()
-        self._listeners.clear()
+        self.on_done = do_nothing
         if self.timed:
             self.timed.mute()
         await in_background(self._release)

@@ -8,7 +8,7 @@ from functools import partial
 from ledctld.hw.entry_files import EntryFiles
 from ledctld.hw.writes import WRITE_TIMEOUT_SECONDS, WriteError
 from ledctld.levels import Light
-from ledctld.loop import FdWatch, Mailbox, Timer, guarded
+from ledctld.loop import FdWatch, Mailbox, Timer, do_nothing, guarded
 from ledctld.loop.tasks import Future, first_of, in_background
 from ledctld.wiring import Pin
 
@@ -18,22 +18,19 @@ PAUSE_SECONDS = 0.04
 SETTLE_PATIENCE_SECONDS = 1.0
 
 
-def _do_nothing(*_arguments: object) -> None:
-    """For a listener that is not set yet, and for the calls that concern only pins."""
-
-
 class KernelOutput:
     """Writes the newest level to the entry, one write at a time, on another thread. See hw/output.py for each method.
 
     After a failed write the panel's real level is unknown, and `failure` stands until a write succeeds.
     """
 
-    listen_for_cuts = renumber = cycle_supply = apply_priority = staticmethod(_do_nothing)
+    # These calls concern only pins.
+    listen_for_cuts = renumber = cycle_supply = apply_priority = staticmethod(do_nothing)
 
     def __init__(self, files: EntryFiles, pins: Collection[Pin]) -> None:
         self._files, self.pins, self.has_pins = files, pins, True
-        self._on_change: Callable[[], None] = _do_nothing
-        self._on_request: Callable[[int], None] = _do_nothing
+        self._on_change: Callable[[], None] = do_nothing
+        self._on_request: Callable[[int], None] = do_nothing
         self.failure: WriteError | None = None
         self.is_blanked = self._is_parked = self._is_closed = self._is_advancing = self._must_write = False
         # The level in the entry (None until it has been read), the policy's level, and the level to leave at a stop.

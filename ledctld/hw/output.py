@@ -11,13 +11,9 @@ from ledctld.hw.sensed_line import LineGuard, SensedLine
 from ledctld.hw.sequencer import Goal, Sequencer, State
 from ledctld.hw.writes import UNTIL_WOKEN, Waits, WriteError
 from ledctld.levels import Levels, Light
-from ledctld.loop import Mailbox, Timer, guarded
+from ledctld.loop import Mailbox, Timer, do_nothing, guarded
 from ledctld.loop.tasks import Future
 from ledctld.wiring import Pin, SenseLine
-
-
-def _ignore(*_arguments: object) -> None:
-    """The default listener."""
 
 
 class Output:
@@ -31,9 +27,9 @@ class Output:
         # Whether the display's driver holds the light off. It never does on pins that are ours.
         self.is_blanked = False
         self.pins: Collection[Pin] = gate.ports.wiring.pins
-        self._on_change: Callable[[], None] = _ignore
-        self._on_trip: Callable[[], None] = _ignore
-        self._before_dark: Callable[[float], None] = _ignore
+        self._on_change: Callable[[], None] = do_nothing
+        self._on_trip: Callable[[], None] = do_nothing
+        self._before_dark: Callable[[float], None] = do_nothing
         self._sequencer = Sequencer(gate, found, lambda seconds: self._before_dark(seconds))
         self._move: Waits | None = None
         self._trips_seen = self._moves_begun = 0
@@ -44,7 +40,7 @@ class Output:
         # Callers of `settled`. A caller that came after the present move began must also wait for the next move.
         self._waiting_for_move: list[Future[None]] = []
         self._waiting: list[Future[None]] = []
-        gate.listen(self._advance)
+        gate.on_done = self._advance
         if gate.ports.are_as_found and not found:
             gate.native.cut(drop_supply=True)
 

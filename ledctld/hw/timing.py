@@ -25,15 +25,16 @@ class TimedSignal:
     def __init__(
         self, engine: _native.Engine, slot: int, open_signals: list["TimedSignal"], on_progress: Callable[[], None]
     ) -> None:
-        self._engine = engine
-        self._slot = slot
-        self._open_signals = open_signals
-        self.on_progress = on_progress
+        self._open_signals, self.on_progress = open_signals, on_progress
+        self._play, self.outcome = partial(engine.play, slot), partial(engine.outcome, slot)
+        self.statistics = partial(engine.statistics, slot)
+        # Blocks until the thread has released the channel.
+        self.close = partial(engine.remove, slot)
         self._outcome_seen: int | None = 0
         open_signals.append(self)
 
     def play(self, value: int, trip_seen: int) -> None:
-        self._engine.play(self._slot, value, trip_seen)
+        self._play(value, trip_seen)
         self._outcome_seen = None
 
     def has_new_outcome(self) -> bool:
@@ -44,19 +45,9 @@ class TimedSignal:
         seen, self._outcome_seen = self._outcome_seen, self.outcome()
         return seen != self._outcome_seen
 
-    def outcome(self) -> int | None:
-        return self._engine.outcome(self._slot)
-
-    def statistics(self) -> dict[str, int]:
-        return self._engine.statistics(self._slot)
-
     def mute(self) -> None:
         """Stop calling `on_progress`."""
         self._open_signals.remove(self)
-
-    def close(self) -> None:
-        """Remove the channel. This blocks until the thread has released it."""
-        self._engine.remove(self._slot)
 
 
 class TimingThreads:

@@ -20,6 +20,10 @@ Callback = Callable[[], None]
 _bug_listeners: list[Callback] = []
 
 
+def do_nothing(*_arguments: object) -> None:
+    """Stands in for a callback that is not set."""
+
+
 def on_bug(listener: Callback) -> None:
     """Have `listener` called for every exception that nothing handles: in a callback, a task or a thread."""
     _bug_listeners.append(listener)

@@ -34,18 +34,6 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     return parser.parse_args(argv)
 
 
-def _check(path: Path) -> None:
-    from ledctld.cli.ledctld.check import check
-
-    check(path)
-
-
-def _detect() -> None:
-    from ledctld.cli.ledctld.detect import detect
-
-    print(detect())
-
-
 def _park(path: Path) -> None:
     """Turn off every backlight in this board file, with no daemon."""
     from ledctld.board.reader import load_board
@@ -109,9 +97,13 @@ def main(argv: list[str] | None = None) -> int:
             # As in any other tool, a reader that goes away ends it quietly.
             signal.signal(signal.SIGPIPE, signal.SIG_DFL)
         if arguments.detect:
-            _detect()
+            from ledctld.cli.ledctld.detect import detect
+
+            print(detect())
         elif arguments.check is not None:
-            _check(Path(arguments.check) if arguments.check else arguments.config)
+            from ledctld.cli.ledctld.check import check
+
+            check(Path(arguments.check) if arguments.check else arguments.config)
         elif arguments.park:
             _park(arguments.config)
         else:
