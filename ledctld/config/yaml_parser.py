@@ -48,9 +48,8 @@ class _Builder:
             raise self._problems.fatal(line, f"nested too deeply; {MAX_DEPTH} levels are allowed")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._problems.fatal(
-                    line, f"the alias {quoted(str(event.anchor))} has no finished anchor before it"
-                )
+                cause = f"the alias {quoted(str(event.anchor))} has no finished anchor before it"
+                raise self._problems.fatal(line, f"{cause}; a wildcard that begins with * needs quotes")
             node, size = self._anchors[event.anchor]
             self._count(size, line)
             return node

@@ -28,6 +28,7 @@ def screen(keys):
         ("max-brightness: 100", "the kernel's own"),
         ("default-brightness: 5mA", "use a percentage"),
         ("derate: {sensor: t, curve: {60: 100%, 80: 5mA}}", "use a percentage"),
+        ("device: *-0045", "needs quotes"),
         ("device: /sys/class/backlight/10-0045", "the entry's name alone"),
     ],
 )
@@ -80,7 +81,7 @@ def test_check_with_the_device_gives_its_levels_and_claims_no_current(top):
     panel = top.add_panel(top=31, level=20)
     result = check(top)
     assert (result.returncode, result.stderr, panel.writes, "current" in result.stdout) == (0, "", [], False)
-    assert "0 to 31, unknown; default as found, floor 2" in result.stdout
+    assert "0 to 31, scale unknown; default as found, floor 2" in result.stdout
     assert "level 2 after" in result.stdout
 
 

@@ -64,7 +64,10 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         yield "levels", "not known until the device is there"
         return
     start = "as found" if spec.starts_as_found else max(spec.default_level, spec.floor)
-    yield "levels", f"0 to {levels.count}, {levels.scale}; default {start}, floor {spec.floor}"
+    yield (
+        "levels",
+        f"0 to {levels.count}, {'scale ' * bool(spec.origin)}{levels.scale}; default {start}, floor {spec.floor}",
+    )
     if levels.full_microamps:
         yield "current", " to ".join(AMPS.format(levels.microamps(level) / 1e6) for level in (1, levels.count))
     elif not spec.origin:
