@@ -75,7 +75,7 @@ def keys_taken(method):
     taken, close = {}, Section.close
 
     def note(section, *arguments, **options):
-        taken.setdefault(section.kind, set()).update(section._allowed)
+        taken.setdefault(section.kind, set()).update(section._allowed.keys() - section._refused)
         close(section, *arguments, **options)
 
     with pytest.MonkeyPatch.context() as patch:
