@@ -50,6 +50,9 @@ def _read_supply(keys: Section, pins: Pins) -> Supply | None:
 
 def _read_driver(chip: str, keys: Section, claims: PinClaims) -> Driver | None:
     """The chip's own keys and `lines`. None if an error leaves it open which keys those are."""
+    for refused, reason in chips.REFUSED_KEYS.get(chip, {}).items():
+        for key in refused.split():
+            keys.refuse(key, f"'{key}' is only for a chip whose pins ledctld drives, because {reason}")
     pins = Pins(keys.child("lines"), claims)
     try:
         driver = chips.READERS[chip](keys, pins)

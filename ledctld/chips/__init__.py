@@ -16,5 +16,7 @@ READERS: dict[str, Callable[[Section, Pins], Driver]] = {
     "gpio": gpio.read,
     "kernel": kernel.read,
 }
+# Keyed by chip: keys that other chips take, and why this chip cannot.
+REFUSED_KEYS = {"kernel": kernel.REFUSED}
 # Ordering codes. The HT7938A comes with other feedback voltages, so only its -3 is the same chip.
 ALIASES = {"ht7938a-3": "ht7938a", "zled7012-zi1r": "zled7012"}

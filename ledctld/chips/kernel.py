@@ -28,9 +28,6 @@ def _device(node: Node) -> str:
 
 def read(keys: Section, pins: Pins) -> Driver:
     entry = pins.claims.claim(keys, "device", KernelBacklight(keys.optional("device", _device, None)))
-    for refused, reason in REFUSED.items():
-        for key in refused.split():
-            keys.refuse(key, f"'{key}' is only for a chip whose pins ledctld drives, because {reason}")
     return Driver(
         "backlight-class",
         Wiring(LevelSignal(entry)),
