@@ -158,5 +158,8 @@ class LineGuard:
     def __init__(self, spec: SenseSpec, line: SensedLine, gate: Gate) -> None:
         self.spec, self.line = spec, line
         blanking = NO_BLANKING if spec.blanking is None else round(spec.blanking * 1e9)
-        native = _native.Guard(line.native, gate.native, blanking, spec.kind == "short")
-        self.trips, self.trip, self.close = native.trips, native.trip, native.close
+        self._native = _native.Guard(line.native, gate.native, blanking, spec.kind == "short")
+        self.trips, self.trip = self._native.trips, self._native.trip
+
+    def close(self) -> None:
+        self._native.close()

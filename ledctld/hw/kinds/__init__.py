@@ -1,1 +1,1 @@
-"""One module for each kind of output. Each has a subclass of `kind.Kind`, under the name KIND."""
+"""One module for each kind of output. LinuxBackend imports a module by its pin's `kind`, and creates its KIND."""

@@ -261,6 +261,3 @@ class GpioKind(Kind[Line]):
             yield Finding("problem", topic, f"{place}, held by {quoted(holder)}", cure)
         if self._can_miss_faults(pin, board):
             yield Finding("warning", topic, f"{pin.identity} {MISSES_PULSES}", USE_A_HEADER_PIN)
-
-
-KIND = GpioKind
