@@ -10,10 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.pi.guest import CACHE, Guest, package
+from tests.pi.guest import CACHE, RIG, Guest, build_module, package
 from tests.pi.judging import MAKE_SENSE_LINES
 
-RIG = Path(__file__).with_name("rig")
 SET_UP = """
 useradd -G video viewer; useradd other; depmod
 # logind would obey a test's power button, and triggerhappy is for the one test that asks for it.
@@ -35,12 +34,11 @@ modprobe ledctld_backlight; udevadm settle; dmesg --clear; journalctl -q --rotat
 
 
 def build_modules(directory):
-    """The rig, and the bridge from its package. A compiler would take too long in the guest; DKMS has its own test."""
+    """The rig, and the bridge from its package. DKMS has its own test."""
     subprocess.run(["dpkg-deb", "--extract", package(name="ledctld-dkms"), directory], check=True)
     (source,) = directory.glob("usr/src/*")
-    cross = ["ARCH=arm64", "CROSS_COMPILE=aarch64-linux-gnu-", "W=1", "KCFLAGS=-Werror"]
     for module in (source, shutil.copytree(RIG, directory / "rig")):
-        subprocess.run(["make", "-s", "-C", CACHE / "kernel/tree", f"M={module}", *cross, "modules"], check=True)
+        build_module(module)
     return {
         "/lib/modules/$(uname -r)/test_rig.ko": directory / "rig/test_rig.ko",
         "/lib/modules/$(uname -r)/ledctld_backlight.ko": source / "ledctld_backlight.ko",
@@ -94,8 +92,9 @@ def boot(image, tmp_path):
     """Boots a guest of the test's own, from a copy of the prepared card or, with `bare`, of one with no ledctld."""
     with ExitStack() as stack:
 
-        def booted(arguments="", bare=False):
+        def booted(arguments="", bare=False, device_tree=None):
             stack.callback((card := tmp_path / "sd.img").unlink)
-            return stack.enter_context(closing(Guest(card, CACHE / "sd.img" if bare else image, arguments)))
+            source = CACHE / "sd.img" if bare else image
+            return stack.enter_context(closing(Guest(card, source, arguments, device_tree=device_tree)))
 
         yield booted

@@ -16,6 +16,7 @@ from ledctld.tracing.ring_buffer import Layout, event_number, events_in
 from tests.support.bench_top import REPOSITORY
 
 CACHE = Path(os.environ.get("LEDCTLD_CACHE", "/var/cache/ledctld-build"))
+RIG = Path(__file__).with_name("rig")
 KERNEL_PWM_LINE = 13
 SILENCE_SECONDS = 900
 KERNEL_ARGUMENTS = (
@@ -60,6 +61,10 @@ override() {
 }
 load() { for _ in $(seq $1); do (while :; do :; done) & hogs="$hogs $!"; done; trap 'kill $hogs' EXIT; }
 """
+# systemd runs the hook last of all, once the file systems are read-only.
+ANNOUNCE_SHUTDOWN = r"""
+printf '#!/bin/sh\necho @@ down > %s\n' /dev/ttyAMA* | install -D /dev/stdin /usr/lib/systemd/system-shutdown/announce
+"""
 PAGE_BYTES = 4096
 MARK_EVENT = "ftrace/print"
 # Reading takes the pages out of the kernel's buffer, so they are kept in a file. dd fails when no more are left.
@@ -75,11 +80,18 @@ def package(release="trixie", arch="arm64", name="ledctld"):
     return path
 
 
+def build_module(source):
+    """On the host, since a compiler would take too long in the guest."""
+    cross = ["ARCH=arm64", "CROSS_COMPILE=aarch64-linux-gnu-", "W=1", "KCFLAGS=-Werror"]
+    subprocess.run(["make", "-s", "-C", CACHE / "kernel/tree", f"M={source}", *cross, "modules"], check=True)
+
+
 class Guest:
     """With `card`, a copy of `image` is made there, and what is written outlasts a reboot."""
 
-    def __init__(self, card=None, image=None, arguments="", machine=OWN_KERNEL):
+    def __init__(self, card=None, image=None, arguments="", machine=OWN_KERNEL, device_tree=None):
         self.machine, image = machine, image or machine.cache / "sd.img"
+        self._device_tree = device_tree or machine.cache / "kernel/pi.dtb"
         if card:
             subprocess.run(["cp", "--sparse=always", image, card], check=True)
         self._drive = f"file={card}" if card else f"file={image},snapshot=on"
@@ -93,10 +105,24 @@ class Guest:
         self.shut_down()
         self._boot(arguments)
 
+    def reboot_through_systemd(self, script, arguments=""):
+        """Run the script, and then systemd's whole shutdown. The kernel cannot reset the board, so QEMU starts anew."""
+        self.run(ANNOUNCE_SHUTDOWN)
+        self._send(f"{script}\nsystemctl --no-block start reboot.target")
+        ending = self._read_until(rb"@@ (down|-?[1-9])")
+        assert ending[1] == b"down", f"this failed: {script}"
+        self.close()
+        self._boot(arguments)
+
+    def cut_power(self, arguments=""):
+        """Boot again with no unit stopped, and with only what has been synced."""
+        self.close()
+        self._boot(arguments)
+
     def _boot(self, arguments):
         machine, kernel = self.machine, self.machine.cache / "kernel"
         command = [
-            *(*machine.qemu, "-kernel", kernel / "Image", "-dtb", kernel / "pi.dtb"),
+            *(*machine.qemu, "-kernel", kernel / "Image", "-dtb", self._device_tree),
             *("-append", f"{KERNEL_ARGUMENTS} {machine.one_core} {arguments}"),
             *("-drive", f"{self._drive},if=sd,format=raw"),
             # Guest time counts instructions, so the host's load cannot disturb it.
@@ -115,19 +141,26 @@ class Guest:
             self.close()
             raise
 
-    def _reply(self):
+    def _read_until(self, pattern):
         received = bytearray()
-        while not (received.endswith(b"\n") and (match := re.search(rb"\n@@ (-?\d+) (\S+)\n", received))):
+        while not (received.endswith(b"\n") and (match := re.search(pattern, received))):
             ready = select.select([self._qemu.stdout], [], [], SILENCE_SECONDS)[0]
             chunk = os.read(self._qemu.stdout.fileno(), 1 << 16) if ready else b""
             assert chunk, f"the guest does not answer:\n{received[-4000:].decode(errors='replace')}"
             received += chunk
+        return match
+
+    def _reply(self):
+        match = self._read_until(rb"\n@@ (-?\d+) (\S+)\n")
         return int(match[1]), zlib.decompress(base64.b64decode(match[2])).decode(errors="replace")
+
+    def _send(self, script, data=b""):
+        self._qemu.stdin.write(json.dumps([HELPERS + script, base64.b64encode(data).decode()]).encode() + b"\n")
+        self._qemu.stdin.flush()
 
     def attempt(self, script, data=b""):
         """A bash script's exit code and output."""
-        self._qemu.stdin.write(json.dumps([HELPERS + script, base64.b64encode(data).decode()]).encode() + b"\n")
-        self._qemu.stdin.flush()
+        self._send(script, data)
         return self._reply()
 
     def run(self, script, data=b""):

@@ -7,6 +7,7 @@ import tempfile
 import pytest
 
 from ledctld import __version__
+from tests.pi import panels
 from tests.pi.guest import package
 from tests.pi.judging import BOARD, LEFT_BEHIND, MAKE_SENSE_LINES, judged, levels_of, time_of
 from tests.support.bench_top import REPOSITORY
@@ -91,9 +92,10 @@ def test_installing_the_module_where_it_cannot_be_built_says_why(boot):
     assert output.count(f"nstall linux-headers-{release}") == 2
 
 
-def test_the_pip_recipe_ends_in_a_running_service_that_parks_after_a_crash(boot):
+def test_the_pip_recipe_ends_in_a_running_service_that_parks_after_a_crash(boot, tmp_path):
     """The guest has no compiler, so the package's modules stand in for those that pip would build."""
-    guest = boot(bare=True)
+    guest = boot(bare=True, device_tree=panels.make_device_tree(tmp_path / "pi.dtb", panels.gpio_backlight()))
+    owner = "stat -c %U /sys/class/backlight/backlight/brightness"
     guest.put_file("/run/ledctld.deb", package().read_bytes())
     files = subprocess.check_output(["tar", "-c", "-C", REPOSITORY, "systemd"])
     guest.run("mkdir /run/source; tar -x -C /run/source", files)
@@ -106,6 +108,8 @@ def test_the_pip_recipe_ends_in_a_running_service_that_parks_after_a_crash(boot)
     /run/source/systemd/install-service /opt/ledctld
     """
     guest.run(script)
+    assert guest.run(owner) == "ledctld"
+    guest.run(f"rmmod gpio_backlight; modprobe gpio_backlight; await '[ $({owner}) = ledctld ]'")
     script = """
     backlightctl set 9; check panel; kill -9 $(unit MainPID); await '[ $(unit SubState) = auto-restart ]'; mark parked
     await '[ $(unit SubState) = running ]'
@@ -117,4 +121,4 @@ def test_the_pip_recipe_ends_in_a_running_service_that_parks_after_a_crash(boot)
     /run/source/systemd/install-service --undo >/dev/null 2>&1; ! pgrep -x ledctld || exit 1
     find /etc /usr/local /usr/lib/systemd -name '*ledctld*' -o -name backlightctl
     """
-    assert guest.run(script).splitlines() == ["/etc/ledctld"]
+    assert guest.run(script + owner).splitlines() == ["/etc/ledctld", "root"]
