@@ -7,8 +7,9 @@ from pathlib import Path
 from statistics import median
 
 from ledctld.verify.figures import flicker_percent, mean_error_percent, p99, width_errors_us
-from tests.bench import effects, emulated_delays, figures, plots, runner
+from tests.bench import effects, emulated_delays, emulated_panel, figures, plots, runner
 from tests.bench.pwm import LINE, OTHERS, PERIOD_NS, display
+from tests.pi import panels
 from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
 from tests.support.bench_top import board
 from tests.support.judge import edges, pulses
@@ -110,13 +111,15 @@ def pwm(guest, options):
     yield "p99 flicker at the lowest level", "0.2 %", f"{ours:.2f} %", ours <= 0.2
 
 
-PARTS = {"pwm": pwm, "delays": emulated_delays.run, "effects": effects.on_the_emulated_pi}
+PARTS = {"pwm": pwm, "delays": emulated_delays.run, "effects": effects.on_the_emulated_pi, "panel": emulated_panel.run}
 
 
 def main():
     options = runner.parse_options(__doc__, PARTS)
     print("Emulated Raspberry Pi 3, one core, instruction-counted clock. No real board.\n", flush=True)
-    with closing(Guest()) as guest:
+    # The display's node does nothing until `panel` loads its driver.
+    device_tree = panels.make_device_tree(options.output / "pi.dtb", panels.TOUCH_DISPLAY)
+    with closing(Guest(device_tree=device_tree)) as guest:
         guest.install(package())
         guest.put_file("/run/peers.py", Path(__file__).with_name("peers.py").read_bytes())
         return runner.run_parts(PARTS, options, guest)
