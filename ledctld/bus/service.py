@@ -1,5 +1,6 @@
 """The service: its name, the manager object and the set of backlight objects."""
 
+import contextlib
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
@@ -135,6 +136,11 @@ class Service:
                 added = self._objects[backlight] = BacklightObject(self._endpoint, backlight, extras)
                 object_manager.emit("InterfacesAdded", added.path, added.interfaces())
         manager.publish_changes()
+
+    def flush(self) -> None:
+        """Block until GDBus's own thread has sent what is queued. A lost connection has nothing to send."""
+        with contextlib.suppress(GLib.Error):
+            self._endpoint.connection.flush_sync(None)
 
     def close(self) -> None:
         self.export_backlights([], None)

@@ -27,6 +27,8 @@ FIRST_RETRY_SECONDS = 0.05
 LAST_RETRY_SECONDS = 1.0
 # The socket can exist long before the bus runs, and the bus may itself be waiting for this unit.
 READY_PATIENCE_SECONDS = 10.0
+# A bus that has stopped reading must not hold up the exit.
+FLUSH_PATIENCE_SECONDS = 2.0
 
 
 def bus_is_absent(bus: str) -> bool:
@@ -136,3 +138,8 @@ class BusLink:
     def close(self) -> None:
         """Stop reconnecting. An open connection stays open, so that calls in progress get their replies."""
         self._closed.resolve(None)
+
+    async def send_last_replies(self) -> None:
+        """Wait for queued replies to leave. Otherwise the process could end first, and a caller would get NoReply."""
+        if self._service:
+            await first_of(in_background(self._service.flush), timeout=FLUSH_PATIENCE_SECONDS)

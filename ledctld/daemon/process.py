@@ -151,7 +151,10 @@ class Daemon:
             self._begin_stop()
             await first_of(self._changes.idle, timeout=CHANGE_PATIENCE_SECONDS)
             self._entries.update([])
-            await self.running.stop(self._may_keep_lit)
+            try:
+                await self.running.stop(self._may_keep_lit)
+            finally:
+                await self._link.send_last_replies()
 
     def _end(self, task: Future[None]) -> None:
         """Quit the main loop. An exception that is not a LedctldError propagates, as a bug."""

@@ -55,8 +55,22 @@ def test_a_sensor_that_blocks_in_a_reload_holds_up_no_cut_call_or_stop(top):
         assert (top.stop(), top.gpio.levels(4, 17)) == (0, [0, 0])
 
 
+# A filter runs on GDBus's own thread, so this one holds a reply back as a busy machine would.
+LATE_ERROR_REPLIES = """
+import time
+from ledctld.bus import service
+def hold_back(connection, message, is_incoming):
+    time.sleep(0.3 if message.get_error_name() and not is_incoming else 0)
+    return message.copy()
+def open_with_filter(bus, open_bus=service._open):
+    (connection := open_bus(bus)).add_filter(hold_back)
+    return connection
+service._open = open_with_filter
+"""
+
+
 def test_a_stop_waits_for_a_reload_that_is_held_up_in_a_device_and_its_caller_gets_an_answer(top):
-    top.start(board(lamp=LAMP))
+    top.start(board(lamp=LAMP), command=top.command_after(LATE_ERROR_REPLIES))
     expander = top.gpio.chips[1]
     expander.pause_in = 1
     with top.reloading(board(lamp=LAMP, new="chip: gpio, lines: {en: {chip: expander, offset: 0}}")) as outcome:
