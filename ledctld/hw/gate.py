@@ -80,12 +80,17 @@ class Gate:
         if port is None or port.timing_chip is None:
             return None
         assert isinstance(signal, PwmSignal | PulseSignal)
-        return self._hardware.timing.add(port.timing_chip, signal, self.native, value, self._on_timing_event)
+        return self._hardware.timing.add(port, signal, self.native, value, self._on_timing_event)
 
     def apply_priority(self) -> None:
         timing = self._hardware.timing
         with timing.warning_if_refused():
             self.native.set_priority(timing.write_priority, timing.cut_priority)
+
+    def ping(self) -> bool:
+        """Return whether the threads have run since the previous call, or may be waiting for a device."""
+        may_wait = any(port.is_slow or port.timing_chip is None for port in self.ports.by_role.values())
+        return may_wait or self.native.ping()
 
     def _on_own_event(self) -> None:
         reset_eventfd(self.native.fileno())

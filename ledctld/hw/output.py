@@ -177,8 +177,8 @@ class Output:
         self._gate.apply_priority()
 
     def ping(self) -> bool:
-        """Return whether the gate's threads have run since the previous call."""
-        return self._is_closed or self._gate.native.ping()
+        """Return False if the daemon's own threads hang. A device that hangs sets `failure` instead."""
+        return self._is_closed or self._gate.ping()
 
     def statistics(self) -> dict[str, int]:
         return self._gate.timed.statistics() if self._gate.timed and not self._is_closed else {}

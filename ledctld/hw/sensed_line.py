@@ -9,7 +9,7 @@ from ledctld.errors import HardwareError
 from ledctld.hw import _native
 from ledctld.hw.backend import GONE, InputLine
 from ledctld.hw.gate import Gate, Hardware
-from ledctld.loop import FdWatch, reset_eventfd
+from ledctld.loop import FdWatch, Timer, reset_eventfd
 from ledctld.loop.tasks import in_background, sleep, until
 from ledctld.wiring import SenseLine
 
@@ -21,6 +21,8 @@ READ_TIMEOUT_SECONDS = 5.0
 CHATTER_END_SECONDS = 0.25
 # A line on an expander is also polled this often, because any read of the expander can clear its interrupt.
 POLL_SECONDS = 0.1
+# Such a line counts as unreadable if a read takes this long, since a hung bus may never give an error.
+SLOW_READ_SECONDS = 2.0
 NO_BLANKING = -1
 
 
@@ -43,6 +45,9 @@ class SensedLine:
         self._last_ping = 0
         self._timing = hardware.timing
         self._events = FdWatch(self.native.fileno(), self._on_reading)
+        self._patience = Timer(self._check_slow_line)
+        if request.can_lose_events:
+            self._patience.start(SLOW_READ_SECONDS)
         self.follow_priority()
 
     @classmethod
@@ -106,7 +111,15 @@ class SensedLine:
         self.native.read_again()
 
     def ping(self) -> bool:
-        """Return whether the thread has read the line since the previous ping. If not, set `error`."""
+        """Return False if the daemon's own thread hangs. An expander that hangs only sets `error`."""
+        return self._request.can_lose_events or self._has_answered()
+
+    def _check_slow_line(self) -> None:
+        self._patience.start(SLOW_READ_SECONDS)
+        self._has_answered()
+
+    def _has_answered(self) -> bool:
+        """Return whether the thread has read the line since the previous call. If not, set `error`."""
         if self.native.has_read(self._last_ping):
             self._last_ping = self.native.read_again()
             return True
@@ -145,6 +158,7 @@ class SensedLine:
     async def close(self) -> None:
         self._is_closed = True
         self._events.close()
+        self._patience.cancel()
         await in_background(self._release)
 
     def _release(self) -> None:

@@ -10,6 +10,7 @@ from functools import partial
 from ledctld.board.specs import TimingSpec
 from ledctld.errors import HardwareError
 from ledctld.hw import _native
+from ledctld.hw.kinds.kind import Port
 from ledctld.loop import FdWatch, reset_eventfd
 from ledctld.wiring import PulseSignal, PwmSignal
 
@@ -60,7 +61,8 @@ class TimingThreads:
         self.cut_priority = 0
         self._all_cpus = sorted(os.sched_getaffinity(0))
         self._threads: dict[_native.Engine, list[TimedSignal]] = {}
-        self._by_chip: dict[str, _native.Engine] = {}
+        self._by_chip: dict[str | None, _native.Engine] = {}
+        self._on_slow_chips: set[_native.Engine] = set()
         self._refused: set[str] = set()
         self._start_thread()
 
@@ -135,16 +137,18 @@ class TimingThreads:
 
     def add(
         self,
-        chip: str,
+        port: Port,
         signal: PwmSignal | PulseSignal,
         gate: _native.Gate,
         value: int,
         on_progress: Callable[[], None],
     ) -> TimedSignal:
         """Drive the gate's signal lines, which now show `value`."""
-        if chip not in self._by_chip:
+        if (chip := port.timing_chip) not in self._by_chip:
             self._by_chip[chip] = self._start_thread() if self._by_chip else next(iter(self._threads))
         engine = self._by_chip[chip]
+        if port.is_slow:
+            self._on_slow_chips.add(engine)
         if isinstance(signal, PwmSignal):
             slot = engine.add_pwm(
                 gate=gate,
@@ -177,6 +181,6 @@ class TimingThreads:
             signal.on_progress()
 
     def ping(self) -> bool:
-        """Return whether every timing thread has run since the previous call."""
-        answers = [engine.ping() for engine in self._threads]
+        """Return whether every timing thread has run since the previous call, or may be waiting for a slow chip."""
+        answers = [engine.ping() for engine in self._threads.keys() - self._on_slow_chips]
         return all(answers)

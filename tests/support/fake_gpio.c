@@ -56,6 +56,8 @@ struct chip {
 	int32_t line_count, denied, can_sleep, lacks_interrupt, forgets_outputs;
 	/* pinctrl-mcp23s08 sends a register only when its own copy changes, and keeps the copy if the write is lost. */
 	int32_t caches, is_dead, writes_to_lose;
+	/* Each transfer first waits this long. With `is_dead`, that is a hung bus and its timeout. */
+	int32_t stall_us;
 	/* How often its driver has been unbound. An open chip has the count of that time as its file position. */
 	int32_t removals;
 	/* When this countdown of the chip's calls ends, the call waits until the test clears `is_paused`. */
@@ -387,6 +389,7 @@ static int request_lines(int chip, struct gpio_v2_line_request *request)
 	int leader = chip * LINES + (int)request->offsets[0];
 	char stale[4096];
 
+	stall(&shared->chips[chip].stall_us);
 	for (unsigned int i = 0; i < request->num_lines; i++) {
 		if (request->offsets[i] >= (uint32_t)shared->chips[chip].line_count)
 			return fail(EINVAL);
@@ -459,6 +462,7 @@ static int line_ioctl(struct line *leader, unsigned long command, struct gpio_v2
 {
 	int setting = command == GPIO_V2_LINE_SET_VALUES_IOCTL;
 
+	stall(&chip_of(leader)->stall_us);
 	/* pca953x_gpio_set_multiple() and its kin return nothing, so only a read shows a dead bus. */
 	if (is_upset() || (leader->broken && command != GPIO_V2_LINE_SET_CONFIG_IOCTL))
 		return setting && chip_of(leader)->can_sleep ? 0 : fail(EIO);

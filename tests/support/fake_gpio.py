@@ -42,7 +42,7 @@ class Chip(ctypes.Structure):
     _fields_ = (
         ("inode", c_uint64),
         *_fields(c_int32, "line_count denied can_sleep lacks_interrupt forgets_outputs caches is_dead writes_to_lose"),
-        *_fields(c_int32, "removals pause_in is_paused"),
+        *_fields(c_int32, "stall_us removals pause_in is_paused"),
         ("label", c_char * 32),
     )
 
