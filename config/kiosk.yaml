@@ -1,5 +1,5 @@
 # A touch screen on a wall: it dims, goes dark, and wakes at a touch that presses nothing.
-# Needs dtoverlay=pwm,pin=18,func=2 in config.txt, and `adduser ledctld input`.
+# Needs dtoverlay=pwm,pin=18,func=2 in config.txt, and `usermod -aG input ledctld`.
 backlights:
   display:
     chip: ht7938a

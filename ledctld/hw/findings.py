@@ -88,5 +88,5 @@ def check_access(topic: str, path: Path, *, write: bool = True, status: str = "p
         groups = [
             entry.gr_name for entry in grp.getgrall() if entry.gr_gid == file.st_gid != 0 and file.st_mode & group
         ]
-        cure = f"run 'sudo adduser {user.pw_name} {groups[0]}' and restart ledctld" if groups else RETRIGGER
+        cure = f"run 'sudo usermod -aG {groups[0]} {user.pw_name}' and restart ledctld" if groups else RETRIGGER
         yield Finding(status, topic, f"the user {user.pw_name} may not use {path}", cure)

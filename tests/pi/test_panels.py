@@ -241,7 +241,7 @@ def install_and_detect(guest):
     script = f"""
     sudo() {{ "$@"; }}
     {PERSON}udevadm settle; {detect} > /dev/null
-    # As the file's comment asks. The guest has no adduser.
+    # As the file's comment asks.
     usermod -aG input ledctld; {check_and_start}; step started
     step dim 125; step dark 180; act tap 1 1; step woken; act tap 2 2
     systemctl stop ledctld; mark stopped

@@ -76,7 +76,7 @@ def check_caller(bus: str, needs_real_time: bool) -> Findings:
             "warning",
             "permissions",
             "you may read the backlights but not change them",
-            "run 'sudo adduser $USER video' and log in again",
+            "run 'sudo usermod -aG video $USER' and log in again",
         )
     if needs_real_time and os.getuid() and resource.getrlimit(resource.RLIMIT_RTPRIO)[0] == 0:
         yield Finding(

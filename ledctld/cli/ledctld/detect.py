@@ -66,7 +66,7 @@ def _keys(entry: Entry, device: str | None) -> Iterator[str]:
         yield f"device: {_yaml_text(device)}"
     if _has_touch_screen():
         yield f"# {'Dim, then go dark' if dims else 'Go dark'} when idle. The touch that wakes it presses nothing."
-        yield "# This needs: sudo adduser ledctld input && sudo systemctl restart ledctld"
+        yield "# This needs: sudo usermod -aG input ledctld && sudo systemctl restart ledctld"
         yield "idle: {after: 2min, off-after: 5min, swallow-wake: true}"
     if dims and (sensor := _light_sensor()):
         yield "# Follow the room's light. The curve goes from lux to brightness."
