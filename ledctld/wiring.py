@@ -12,6 +12,8 @@ from typing import NamedTuple
 MAX_SOFTWARE_HZ = 5_000
 MAX_TOTAL_SOFTWARE_HZ = 30_000
 MIN_SOFTWARE_PULSE_NS = 3_000
+# The highest voltage that a ZLED7012 or an SE3362 takes as a low.
+LOW_VOLTS = 0.4
 # The count of a chip that is awake, when this process has not sent the pulses.
 UNKNOWN_COUNT = 0xFFFF
 
@@ -48,6 +50,9 @@ class Line:
     # What `name` means if no chip has a line of that name.
     bcm: int | None = None
     where: str = field(default="", compare=False)
+    # The expander that the line is on, such as mcp23017, and the line's offset there. Only for warnings and advice.
+    part: str = field(default="", compare=False)
+    part_offset: int | None = field(default=None, compare=False)
 
     kind = "gpio"
 
@@ -84,6 +89,8 @@ class PwmChannel:
     # If set, the device and channel are whichever drive this pin.
     gpio: int | None = None
     where: str = field(default="", compare=False)
+    # The device is known to be behind I2C, SPI or USB. Only for warnings.
+    is_remote: bool = field(default=False, compare=False)
 
     kind = "kernel_pwm"
     active_low = False
@@ -285,6 +292,7 @@ class Wiring(NamedTuple):
     signal_darkens: bool = True
     # The data sheet forbids an input above the supply, even for the time of one write.
     inputs_limited_to_supply: bool = True
+    low_volts: float = LOW_VOLTS
 
     @property
     def dark(self) -> Setting:

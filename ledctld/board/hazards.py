@@ -1,10 +1,11 @@
 """Warnings about wiring that is allowed, but will not do what its author hopes."""
 
-from ledctld.board.pulls import is_lit_by_idle_pwm
+from ledctld.board.expanders import family_of
+from ledctld.board.pulls import is_lit_by_idle_pwm, pins_to_pull, pull_kohms, ways_to_darken
 from ledctld.board.specs import BacklightSpec
 from ledctld.config import header
 from ledctld.config.section import Section
-from ledctld.wiring import Line, Wiring
+from ledctld.wiring import Line, Pin, PwmChannel, Wiring
 
 
 def _lighting_lines(wiring: Wiring) -> list[Line]:
@@ -14,8 +15,44 @@ def _lighting_lines(wiring: Wiring) -> list[Line]:
     return [line for line in (*lines, *([wiring.supply.line] if wiring.supply else [])) if not line.active_low]
 
 
+def _warn_of_expanders_at_power_on(wiring: Wiring, keys: Section) -> None:
+    for pin, is_up in pins_to_pull(wiring):
+        if not isinstance(pin, Line) or is_up or not (family := family_of(pin.part)):
+            continue
+        lit = f"so '{pin.role}' is on from power-on until ledctld starts"
+        if not (kohms := pull_kohms(pin, is_up, wiring)):
+            cure = f"use a header pin above GPIO{header.LAST_PULLED_UP}, or a pin of an MCP23017"
+            keys.warn(
+                "lines",
+                f"{pin.identity} is on the {pin.part}, where a high is only a pull-up, {lit}; a pull-down would "
+                f"keep the light off for good, so {cure}",
+            )
+        elif family.pull_up_amps:
+            keys.warn(
+                "lines",
+                f"the {pin.part} pulls {pin.identity} up, {lit}, unless the pin is pulled down with {kohms} kohm",
+            )
+
+
+def _is_write_only(pin: Pin) -> bool:
+    family = family_of(pin.part) if isinstance(pin, Line) else None
+    return not family.can_be_read if family else isinstance(pin, PwmChannel) and pin.is_remote
+
+
+def _warn_if_never_confirmed(wiring: Wiring, keys: Section) -> None:
+    unread = [[pin.identity for pin, _ in way if _is_write_only(pin)] for way in ways_to_darken(wiring)]
+    if all(unread):
+        keys.warn(
+            "lines",
+            f"ledctld cannot confirm that this light is off, since {unread[0][0]} cannot be read back; "
+            "to be sure, put a 'supply' line on a header pin",
+        )
+
+
 def warn_of_hazards(spec: BacklightSpec, keys: Section) -> None:
     wiring = spec.driver.wiring
+    _warn_of_expanders_at_power_on(wiring, keys)
+    _warn_if_never_confirmed(wiring, keys)
     for line in _lighting_lines(wiring):
         if line.gpio is not None and line.gpio <= header.LAST_PULLED_UP:
             keys.warn(

@@ -12,7 +12,7 @@ from ledctld.board.surprises import warn_of_surprises
 from ledctld.chips.driver import Driver
 from ledctld.config import nodes, values
 from ledctld.config.nodes import Text
-from ledctld.config.pins import PinClaims, Pins
+from ledctld.config.pins import KnownLines, PinClaims, Pins
 from ledctld.config.problems import Problems, quoted
 from ledctld.config.quantities import HERTZ, SECONDS
 from ledctld.config.section import Section, UndecidedError
@@ -34,6 +34,7 @@ NOT_A_LIST = (
     "'backlights' is not a list; put each one's name as a key, with no '-' before it: "
     "backlights: {panel: {chip: zled7012, lines: {en: GPIO17}}}"
 )
+NOTHING_KNOWN = KnownLines()
 
 TreeParser = Callable[[bytes, Problems], nodes.Node | None]
 
@@ -123,7 +124,7 @@ def fit_levels(spec: BacklightSpec, levels: Levels, found: int = 0) -> tuple[Bac
     first = spec.origin.keys
     problems = Problems(first.problems.file)
     keys = Section(first.node, first.kind, first.title, problems, first.line)
-    fitted = _read_backlight(spec.name, keys, PinClaims(_no_name_is_known), levels, found)
+    fitted = _read_backlight(spec.name, keys, PinClaims(NOTHING_KNOWN), levels, found)
     if not fitted or problems.errors:
         raise LevelsError(str(problems.failure()))
     return fitted, [text for text in problems.located_warnings() if text not in first.problems.located_warnings()]
@@ -195,10 +196,6 @@ def _list_of_backlights(top: Section) -> Section:
     return Section(node, "backlights", "'backlights'", top.problems, top.line_of("backlights"), fold=str)
 
 
-def _no_name_is_known(_name: str) -> bool:
-    return False
-
-
 def _parse_yaml(data: bytes, problems: Problems) -> nodes.Node | None:
     # Late, because a start from the cache does without PyYAML.
     from ledctld.config import yaml_parser
@@ -241,7 +238,7 @@ def _explained(data: bytes, problems: Problems) -> BoardError:
 
 
 def parse_board(
-    data: bytes, file: str, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser | None = None
+    data: bytes, file: str, is_real_name: Callable[[str], bool] = NOTHING_KNOWN, parse: TreeParser | None = None
 ) -> Board:
     """Read a board file's text.
 
@@ -263,7 +260,7 @@ def parse_board(
 
 
 def load_board(
-    path: Path, is_real_name: Callable[[str], bool] = _no_name_is_known, parse: TreeParser | None = None
+    path: Path, is_real_name: Callable[[str], bool] = NOTHING_KNOWN, parse: TreeParser | None = None
 ) -> Board:
     """Read the board file at `path`, as `parse_board` does."""
     try:

@@ -7,8 +7,11 @@ from ledctld.config.section import Section
 from ledctld.levels import SteppedLevels
 from ledctld.wiring import Setting, Wiring
 
+LOGIC_LOW_VOLTS = 0.8
+
 
 def read(keys: Section, pins: Pins) -> Driver:
     amps = read_full_current(keys)
     levels = SteppedLevels(((1.0, Setting()),), amps * 1e6)
-    return Driver("on-off", Wiring(enable=pins.line("en"), inputs_limited_to_supply=False), levels, {"current": amps})
+    wiring = Wiring(enable=pins.line("en"), inputs_limited_to_supply=False, low_volts=LOGIC_LOW_VOLTS)
+    return Driver("on-off", wiring, levels, {"current": amps})

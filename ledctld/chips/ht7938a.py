@@ -12,6 +12,7 @@ from ledctld.config.section import Section
 from ledctld.wiring import AnalogSignal, Line, PwmSignal, Wiring
 
 FEEDBACK_VOLTS = 0.3
+EN_LOW_VOLTS = 0.8
 PWM_HZ = (100, 200_000)
 DEFAULT_HZ = 1_000
 MIN_DUTY = 0.05
@@ -117,5 +118,5 @@ def read(keys: Section, pins: Pins) -> Driver:
     rfb = keys.required("rfb", values.quantity(OHMS, MIN_RFB_OHMS, 1000), 15.0, "the sense resistor, such as 15R")
     _check_drive_tables(keys)
     driver = METHODS[dimming](keys, pins, FEEDBACK_VOLTS / rfb)
-    wiring = driver.wiring._replace(inputs_limited_to_supply=False)
+    wiring = driver.wiring._replace(inputs_limited_to_supply=False, low_volts=EN_LOW_VOLTS)
     return driver._replace(wiring=wiring, parts={**driver.parts, "rfb": rfb}, latches_until_power_cycle=True)

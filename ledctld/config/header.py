@@ -18,13 +18,18 @@ _BCM = r"(?:bcm[ -]?(?:gpio|pin)?|gpio|gp|io)[ _-]?([0-9]{1,3})"
 _PHYSICAL = r"(?:(?:physical|phys|header|board)[ -]?(?:pin)?|pin|j8[:.-]|p1[:.-])[ #-]*([0-9]{1,3})"
 
 
-def bcm_number(word: str) -> int | None:
-    """The BCM number that `word` gives, by itself or as a header pin. None for any other word."""
+def bcm_number(word: str, strictly: bool = True) -> int | None:
+    """The BCM number that `word` gives, by itself or as a header pin. None for any other word.
+
+    With `strictly`, a header pin that is no GPIO raises InvalidValueError.
+    """
     if match := re.fullmatch(_BCM, word.lower()):
         return int(match[1])
     if not (match := re.fullmatch(_PHYSICAL, word.lower())):
         return None
     number = int(match[1])
+    if not strictly and number not in map(pin_number, range(len(PINS))):
+        return None
     if not 1 <= number <= len(PINS):
         raise InvalidValueError(f"the header has no pin {number}; it has 1 to {len(PINS)}")
     if isinstance(carries := PINS[number - 1], str):

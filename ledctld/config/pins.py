@@ -20,14 +20,30 @@ TIES = {"tiedhigh": True, "tiedlow": False}
 P = TypeVar("P", bound=Pin)
 
 
+class KnownLines:
+    """What is known of a machine's lines while a file is read. This base knows nothing."""
+
+    def __call__(self, name: str) -> bool:
+        """Whether a GPIO chip has a line of this name, or will have one when its driver has loaded."""
+        return False
+
+    def placed(self, line: Line) -> Line:
+        """The line with its `part` and `part_offset`, as far as they are known."""
+        return line
+
+    def is_remote(self, channel: PwmChannel) -> bool:
+        return False
+
+
 class PinClaims:
     """Which pins the file has used so far, so that a second use can be refused.
 
-    `is_real_name` says whether a GPIO chip of this machine has a line of some name.
+    `is_real_name` says whether a GPIO chip of this machine has a line of some name. A KnownLines tells more.
     """
 
     def __init__(self, is_real_name: Callable[[str], bool]) -> None:
         self.is_real_name = is_real_name
+        self.known = is_real_name if isinstance(is_real_name, KnownLines) else KnownLines()
         # The identities of kernel PWM channels that were warned of as probably not what was meant.
         self.doubted: set[str] = set()
         self._claims: dict[str, tuple[int, object]] = {}
@@ -63,6 +79,11 @@ class PinClaims:
 
 def _has_key(node: Node, key: str) -> bool:
     return isinstance(node, Mapping) and any(folded(name.text) == key for name, _ in node.pairs)
+
+
+def _is_plain(name: str) -> bool:
+    """Whether it is the header's own way to name a pin, which needs no look at the machine."""
+    return name.startswith("GPIO") and name.removeprefix("GPIO").isdecimal()
 
 
 def _tie(node: Node) -> bool | None:
@@ -101,18 +122,26 @@ class Pins:
         name = line.name
         if line.chip is not None and not is_header_chip(line.chip):
             self._warn(node, pin_doubts.about_chip(line.chip))
-            return line
+            return self.claims.known.placed(line)
         if name is None:
             # Under `offset:`, a small number can be nothing else.
             if line.offset is not None and (isinstance(node, Text) or line.offset > pin_doubts.LAST_OFFSET):
                 self._warn(node, pin_doubts.about_number(line.offset, tie))
             return line
-        is_plain = name.removeprefix("GPIO").isdecimal() and name.startswith("GPIO")
-        if not is_plain and self.claims.is_real_name(name):
-            return line
+        if not _is_plain(name) and self.claims.is_real_name(name):
+            return self.claims.known.placed(line)
         if (doubt := pin_doubts.about_name(name, tie)) and not self.claims.is_real_name(name):
             self._warn(node, doubt)
+        elif not doubt:
+            self._warn_of_namesake(node, name, header.bcm_number(name))
         return replace(line, bcm=header.bcm_number(name))
+
+    def _warn_of_namesake(self, node: Node, name: str, gpio: int | None) -> None:
+        """Warn of a word such as io5 that is read as a header pin, on a machine that has a line IO5."""
+        for real in (name.upper(), name.lower()):
+            if gpio is not None and not _is_plain(name.upper()) and self.claims.is_real_name(real):
+                doubt = f"{quoted(name)} is read as the header's GPIO{gpio}, and not as the line {quoted(real)}"
+                self._warn(node, f"{doubt}; if the header's pin is meant, write GPIO{gpio}")
 
     def parse_line(self, role: str, node: Node, tie: bool | None = None) -> Line:
         """Read one GPIO line.
@@ -189,7 +218,9 @@ class Pins:
         if doubt := pin_doubts.about_pwm(name, gpio):
             self._warn(node, doubt)
             self.claims.doubted.add(pin.identity)
-        return pin
+        if not name.isdecimal():
+            self._warn_of_namesake(node, name, gpio)
+        return replace(pin, is_remote=gpio is None and self.claims.known.is_remote(pin))
 
     def pwm_source(self, key: str) -> tuple[Line, ...] | PwmChannel:
         """A line for the timing thread, or a kernel PWM channel."""

@@ -1,11 +1,13 @@
 """Reading pins from the device tree in sysfs, which any user may read."""
 
 import contextlib
+import os
 import re
 import struct
 from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 from ledctld.hw import sysfs
 
@@ -22,6 +24,39 @@ def cells(path: Path) -> list[int]:
     with contextlib.suppress(OSError, struct.error):
         return [cell for (cell,) in struct.iter_unpack(">I", path.read_bytes())]
     return []
+
+
+def strings(path: Path) -> list[str]:
+    """A property's strings; empty if the property is missing."""
+    with contextlib.suppress(OSError):
+        return path.read_bytes().decode(errors="replace").split("\0")[:-1]
+    return []
+
+
+def is_enabled(node: Path) -> bool:
+    return (sysfs.read_or_none(node / "status") or "ok").startswith("ok")
+
+
+class NamedLines(NamedTuple):
+    """The `gpio-line-names` of one node, whose driver may not have loaded yet."""
+
+    node: Path
+    # The chip's name without its maker's, such as mcp23017.
+    part: str
+    names: list[str]
+
+
+def named_lines() -> list[NamedLines]:
+    """Every node that names its lines. A disabled node never gets a driver, and nor do the nodes below it."""
+    found = []
+    for directory, children, files in os.walk(root()):
+        node = Path(directory)
+        if "status" in files and not is_enabled(node):
+            children.clear()
+        elif "gpio-line-names" in files:
+            part = next(iter(strings(node / "compatible")), node.name).rpartition(",")[2]
+            found.append(NamedLines(node.resolve(), part, strings(node / "gpio-line-names")))
+    return found
 
 
 def phandle(node: Path) -> int:

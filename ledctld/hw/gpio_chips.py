@@ -5,18 +5,21 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
+from ledctld.config import header
 from ledctld.config.pin_doubts import by_chip_and_offset
+from ledctld.config.pins import KnownLines
 from ledctld.config.problems import did_you_mean, quoted
 from ledctld.errors import AccessError, HardwareError
-from ledctld.hw import sysfs
+from ledctld.hw import device_tree, sysfs
 from ledctld.hw.kinds.kind import Traits
-from ledctld.wiring import Line, SenseLine, is_header_chip
+from ledctld.wiring import Line, PwmChannel, SenseLine, is_header_chip
 
 if TYPE_CHECKING:
     import gpiod
@@ -28,6 +31,8 @@ CONSUMER = "ledctld"
 PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
 # The Pi 5's GPIO block, whose writes cross PCIe.
 POSTED_WRITE_LABEL = "pinctrl-rp1"
+# The name of a device on I2C: its bus and its address. gpio-pca953x labels its chips so.
+I2C_DEVICE = r"[0-9]+-00[0-9a-f]{2}"
 # The PCF8574 family only pulls a pin up weakly, so a load can make a high pin read as low.
 WEAK_HIGH_LABELS = ("pcf857", "pca857", "pca967", "max732")
 # pinctrl-mcp23s08 skips a write whose value is already in its register cache.
@@ -114,6 +119,9 @@ def _no_permission(paths: list[str]) -> AccessError:
 class GpioChips:
     """The machine's GPIO chips, as they were when this object was created."""
 
+    # Kept for the life of the process, so that the names of a chip that is away do not go to the header.
+    names_seen: ClassVar[set[str | None]] = set()
+
     def __init__(self) -> None:
         self._gpiod = import_gpiod()
         self.denied: list[str] = []
@@ -132,6 +140,7 @@ class GpioChips:
             except OSError:
                 continue
         self.chips = list(by_name.values())
+        self.names_seen.update(name for chip in self.chips for name in chip.line_names)
 
     def _missing(self, cause: str) -> HardwareError:
         if self.denied:
@@ -155,6 +164,20 @@ class GpioChips:
             raise self._missing(missing)
         return chips
 
+    @cached_property
+    def _in_device_tree(self) -> list[device_tree.NamedLines]:
+        return device_tree.named_lines()
+
+    def _require_no_late_chip(self, name: str) -> None:
+        """Raise HardwareError if the device tree has the name, so that the name cannot become a header pin's."""
+        for owner in (each for each in self._in_device_tree if name in each.names):
+            bcm = header.bcm_number(name, strictly=False)
+            other = "" if bcm is None else f"; if the header's GPIO{bcm} is meant, write {{offset: {bcm}}}"
+            raise self._missing(
+                f"{quoted(name)} is a line of the {owner.part} in the device tree ({owner.node.name}), which is not "
+                f"there yet; wait for its driver, or look in 'dmesg' for why the driver has failed{other}"
+            )
+
     def find(self, line: Line) -> FoundLine:
         """Where the line is. Raises HardwareError unless exactly one line fits."""
         chips = self._candidates(line)
@@ -164,10 +187,12 @@ class GpioChips:
             for offset, name in enumerate(chip.line_names)
             if (offset == line.offset if line.name is None else name == line.name)
         ]
-        if not found and line.bcm is not None:
+        if not found and line.name and line.chip is None:
+            self._require_no_late_chip(line.name)
+        if not found and line.bcm is not None and (line.chip or line.name not in self.names_seen):
             # Mainline kernels name some header lines by their usual job. The offset is always the BCM number.
-            header = (chip for chip in chips if is_header_chip(chip.label) and line.bcm < len(chip.line_names))
-            found = [FoundLine(chip, line.bcm) for chip in header]
+            headers = (chip for chip in chips if is_header_chip(chip.label) and line.bcm < len(chip.line_names))
+            found = [FoundLine(chip, line.bcm) for chip in headers]
         if len(found) > 1:
             matches = " and ".join(f"{match.chip} offset {match.offset}" for match in found)
             raise HardwareError(f"{line.identity} is ambiguous: it is {matches}; write {{chip: PATH, offset: N}}")
@@ -193,18 +218,44 @@ class GpioChips:
             return bool(chip.get_line_info(found.offset).direction == self._gpiod.line.Direction.OUTPUT)
 
 
-class LineNames:
-    """Called with a name, says whether a chip of this machine has such a line. The chips are read at most once."""
+def _part_of(label: str) -> str:
+    """The name of the part behind a chip's label."""
+    if not re.fullmatch(I2C_DEVICE, label):
+        return label
+    return sysfs.read_or_none(sysfs.SYSFS / "bus/i2c/devices" / label / "name") or "pca953x"
+
+
+class LineNames(KnownLines):
+    """Implements KnownLines for this machine. The chips and the device tree are each read at most once."""
 
     @cached_property
-    def _names(self) -> set[str | None]:
-        try:
-            return {name for chip in GpioChips().chips for name in chip.line_names}
-        except (HardwareError, OSError):
-            return set()
+    def _chips(self) -> GpioChips | None:
+        with suppress(HardwareError, OSError):
+            return GpioChips()
+        return None
+
+    @cached_property
+    def _in_device_tree(self) -> list[device_tree.NamedLines]:
+        return device_tree.named_lines()
 
     def __call__(self, name: str) -> bool:
-        return name in self._names
+        is_seen = self._chips is not None and name in self._chips.names_seen
+        return is_seen or any(name in each.names for each in self._in_device_tree)
+
+    def placed(self, line: Line) -> Line:
+        with suppress(HardwareError):
+            if self._chips:
+                chip, offset = self._chips.find(line)
+                return replace(line, part=_part_of(chip.label), part_offset=offset)
+        if line.chip is not None:
+            return replace(line, part=_part_of(line.chip), part_offset=line.offset)
+        for owner in (each for each in self._in_device_tree if line.name in each.names):
+            return replace(line, part=owner.part, part_offset=owner.names.index(line.name or ""))
+        return line
+
+    def is_remote(self, channel: PwmChannel) -> bool:
+        by_number = sysfs.is_behind_slow_bus(sysfs.SYSFS / "class/pwm" / channel.device)
+        return by_number or re.fullmatch(I2C_DEVICE, channel.device) is not None
 
 
 def refusal(error: OSError, line: Line, found: FoundLine, sensed: SenseLine | None) -> HardwareError:

@@ -47,7 +47,7 @@ def _read_claims(bound: frozenset[Path]) -> _Claims:
         # Each LED and each key has a child node. A child with `compatible` is a device of its own.
         children = (child for child in node.glob("*/") if not (child / "compatible").exists())
         for part in (node, *children):
-            if (sysfs.read_or_none(part / "status") or "ok").startswith("ok"):
+            if device_tree.is_enabled(part):
                 for line in device_tree.gpio_references(part):
                     claims.by_line.setdefault(line, device)
                 if len(pwm := device_tree.cells(part / "pwms")) >= 2:
@@ -66,6 +66,19 @@ def _free_gpios(board_pins: Sequence[Pin]) -> list[int]:
         named = (chips.find(pin) for pin in board_pins if isinstance(pin, Line) and pin.gpio is None)
         taken.update(found.offset for found in named if is_header_chip(found.chip.label))
     return [gpio for gpio in SPARE_GPIOS if gpio not in taken]
+
+
+def _namesake(pin: Pin) -> Clash | None:
+    """A name such as GPIO5, which the device tree also gives to a line that is not on the header."""
+    if isinstance(pin, Line) and pin.name and pin.bcm is not None and pin.chip is None:
+        for each in device_tree.named_lines():
+            if pin.name in each.names and each.node not in device_tree.header_controllers():
+                return Clash(
+                    f"{pin.name} is also the name of a line of the {each.part} ({each.node.name})",
+                    f"write {{offset: {pin.bcm}}} for the header's pin, "
+                    f"or {{chip: LABEL, offset: {each.names.index(pin.name)}}} for that line",
+                )
+    return None
 
 
 class PinOwners:
@@ -147,4 +160,4 @@ class PinOwners:
         return Clash(f"{subject} belongs to the device {quoted(owner.name)} (driver {driver})", move)
 
     def clash(self, pin: Pin, owner: Path | None, board_pins: Iterable[Pin]) -> Clash | None:
-        return self.explain(pin.identity, owner, self.move(pin, board_pins)) if owner else None
+        return self.explain(pin.identity, owner, self.move(pin, board_pins)) if owner else _namesake(pin)
