@@ -118,13 +118,16 @@ def verify(address: str) -> bool:
 def invite(demo: Demo, address: str) -> None:
     """Print commands to try on the board that stays up."""
     busctl, panel = shlex.join(demo.command), f"{BUS_NAME} {backlight_path('panel')}"
+    backlightctl = shlex.join([BACKLIGHTCTL, "--bus", address])
+    # The fault comes after verify, which cannot measure a backlight that has one.
     print(
         "The simulated board is up; Ctrl-C ends it. In another terminal, try:\n",
         f"{busctl} set-property {panel} {BACKLIGHT} Brightness u 9",
         f"{busctl} call {panel} {SIMULATOR} Inspect",
-        f"{busctl} call {panel} {SIMULATOR} InjectFault sb thermal true",
-        shlex.join([BACKLIGHTCTL, "--bus", address, "status"]),
-        shlex.join([BACKLIGHTCTL, "--bus", address, "verify"]),
+        f"{backlightctl} verify panel",
+        f"{backlightctl} inject panel thermal",
+        f"{backlightctl} status panel",
+        f"{backlightctl} inject panel thermal --end\n",
         sep="\n  ",
         flush=True,
     )

@@ -9,6 +9,7 @@ import yaml
 from ledctld.cli.ledctld.check import check
 from ledctld.hw import sysfs
 from tests.support.bench_top import REPOSITORY
+from tests.support.manual import dead_links
 
 PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
 BLOCKS = {
@@ -44,14 +45,6 @@ def test_a_block_passes_with_no_warning_but_for_this_machines_overlays(tmp_path,
     assert [line for line in capsys.readouterr().err.splitlines() if not lacks_an_overlay(line)] == []
 
 
-def anchors(page):
-    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        assert not anchor or anchor in anchors(target), (file, anchor)
+    assert list(dead_links(page)) == []

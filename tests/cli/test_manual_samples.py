@@ -6,14 +6,10 @@ import pytest
 
 from ledctld.verify.report import _trip_lines
 from ledctld.verify.results import Trip
-from tests.support.bench_top import REPOSITORY, board
+from tests.support.bench_top import board
 from tests.support.bus import eventually
 from tests.support.client import attempt, ctl
-
-
-def blocks(page, language=""):
-    found = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", (REPOSITORY / page).read_text())
-    return [text for kind, text in found if kind == language]
+from tests.support.manual import blocks
 
 
 def shape(text):
