@@ -1,8 +1,6 @@
 """From the install to the purge, on a kernel that keeps released outputs and on one that does not."""
 
-import fcntl
 import subprocess
-import tempfile
 
 import pytest
 
@@ -10,27 +8,24 @@ from ledctld import __version__
 from tests.pi import panels
 from tests.pi.guest import package
 from tests.pi.judging import BOARD, LEFT_BEHIND, MAKE_SENSE_LINES, judged, levels_of, time_of
-from tests.support.bench_top import REPOSITORY
+from tests.pi.releases import released_package
+from tests.support.bench_top import REPOSITORY, board
 from tests.support.judge import edges
 
-LAST_RELEASE = "6c88d0d"
+LAST_RELEASE = "6071d23"
+# Raspberry Pi OS's own rules give the pins to this group.
+ADD_GPIO_GROUP = """
+groupadd --system gpio
+cat > /etc/udev/rules.d/99-com.rules <<'END'
+SUBSYSTEM=="gpio", GROUP="gpio", MODE="0660"
+SUBSYSTEM=="pwm", ACTION!="remove", PROGRAM="/bin/sh -c 'chgrp -R gpio /sys%p && chmod -R g=u /sys%p'"
+END
+"""
+GROUPS = "stat -c %G /dev/gpiochip0 /sys/class/pwm/*/export | uniq"
 CHECK_ALL = "sleep 1; for name in panel keypad display; do check $name; [ $(get $name Fault) = '\"\"' ]; done"
 
 
-@pytest.fixture(scope="session")
-def last_release():
-    """The package of 0.3.0, built from its commit."""
-    built = REPOSITORY / f"dist/{LAST_RELEASE}"
-    with open(__file__) as lock, tempfile.TemporaryDirectory() as source:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not any(built.glob("ledctld_*.deb")):
-            archive = subprocess.check_output(["git", "archive", LAST_RELEASE], cwd=REPOSITORY)
-            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-            subprocess.run([f"{source}/scripts/build-deb", built, "trixie", "arm64"], check=True)
-    return next(built.glob("ledctld_*.deb"))
-
-
-def test_a_fresh_install_drives_no_pin_and_says_what_to_do(boot):
+def test_a_fresh_install_drives_no_pin_says_what_to_do_and_works_with_a_later_gpio_group(boot):
     guest = boot(bare=True)
     guest.run("echo > $T/trace; echo 1 > $T/events/gpio/gpio_value/enable")
     assert "Describe your board in /etc/ledctld/board.yaml" in guest.install(package())
@@ -42,18 +37,26 @@ def test_a_fresh_install_drives_no_pin_and_says_what_to_do(boot):
     assert "Unknown username" not in guest.run("journalctl -q")
     assert "gpio_value" not in guest.run("cat $T/trace")
 
+    guest.run(f"{ADD_GPIO_GROUP}udevadm control --reload; udevadm trigger --settle -s gpio -s pwm")
+    text = board(
+        panel="chip: zled7012, lines: {en: GPIO17}", lamp="chip: ht7938a, rfb: 15, lines: {en: {pwm: pwm-gpio}}"
+    )
+    script = "put panel Brightness u 9; put lamp Brightness u 255; sleep 1; check panel; check lamp"
+    _, checks = judged(guest, script, text)
+    assert (levels_of(checks, "panel"), levels_of(checks, "lamp"), guest.run(GROUPS)) == ([9], [255], "gpio")
+    assert guest.run(f"apt-get purge -y ledctld >/dev/null 2>&1; {LEFT_BEHIND}find /sys/devices -nouser") == ""
+
 
 @pytest.mark.parametrize("persist", [1, 0], ids=["outputs-persist", "outputs-become-inputs"])
-def test_start_upgrade_restart_crash_stop_and_purge(boot, last_release, persist):
+def test_start_upgrade_restart_crash_stop_and_purge(boot, persist):
     guest = boot(f"pinctrl_bcm2835.persist_gpio_outputs={persist}", bare=True)
     assert guest.run("cat /sys/module/pinctrl_bcm2835/parameters/persist_gpio_outputs") == "NY"[persist]
     guest.run(MAKE_SENSE_LINES)
-    guest.install(last_release)
+    guest.install(released_package(LAST_RELEASE, "arm64"))
     guest.put_file("/root/next.deb", package().read_bytes())
-    script = """
+    script = f"""
     put panel Brightness u 13; put keypad Brightness u 255; put display Brightness u 255; sleep 2
-    # As on Raspberry Pi OS, whose own rule gives the pins to this group.
-    groupadd --system gpio; echo 'SUBSYSTEM=="gpio", GROUP="gpio", MODE="0660"' > /etc/udev/rules.d/99-com.rules
+    {ADD_GPIO_GROUP}
     DEBIAN_FRONTEND=noninteractive apt-get install -y /root/next.deb
     """
     judged(guest, script)
@@ -61,7 +64,7 @@ def test_start_upgrade_restart_crash_stop_and_purge(boot, last_release, persist)
     assert guest.run(f"sleep 1; {lights}").split() == ["13", '""', "255", '""', "255", '""']
     assert guest.run("busctl get-property io.ledctld1 /io/ledctld1 io.ledctld1.Manager Version") == f's "{__version__}"'
     assert guest.run("cat /etc/ledctld/board.yaml") == BOARD.strip()
-    assert guest.run("stat -c %G /dev/gpiochip0 /sys/class/pwm/*/export | uniq") == "gpio"
+    assert guest.run(GROUPS) == "gpio"
 
     script = f"""
     put keypad Brightness u 40; {CHECK_ALL}
