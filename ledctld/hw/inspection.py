@@ -1,16 +1,19 @@
 """Reading a backlight's pins back, to detect a device that was removed or reset between writes."""
 
+import errno
 from collections.abc import Callable, Hashable
 
 from ledctld.hw._native import SIGNAL
 from ledctld.hw.backend import GONE
 from ledctld.hw.gate import Gate
 from ledctld.hw.kinds.kind import Port
-from ledctld.hw.writes import WriteError
-from ledctld.loop.tasks import OneAtATime, in_background
+from ledctld.hw.writes import WRITE_TIMEOUT_SECONDS, WriteError
+from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background
 
 # One failed transfer must not blink the light.
 READ_ATTEMPTS = 3
+# Between two reads of a slow device. Any user can ask for a check, and the device's bus may be shared.
+PAUSE_SECONDS = 1.0
 
 # For each role: the port's value, None if the value is unknown, or the error from the read.
 Readings = dict[int, int | OSError | None]
@@ -40,21 +43,28 @@ class Inspection:
         self._gate, self._idle_period, self._on_loss = gate, idle_period, on_loss
         self._slow_ports = {role: port for role, port in gate.ports.by_role.items() if port.is_slow}
         self._slow_reads = OneAtATime()
-        self._is_closed = False
+        self._closed: Future[None] = Future()
 
     def run(self) -> None:
         """Check that the devices still exist and still have their settings.
 
-        State that the kernel holds is checked at once. A slow device is read in the background.
+        State that the kernel holds is checked at once. A slow device is read in the background, once the pause
+        after its previous read is over.
         """
-        if not self._is_closed:
+        if not self._closed.done:
             self._compare(self._idle_period(), _read(self._gate.ports.by_role, may_block=False))
             if self._slow_ports:
                 self._slow_reads.run(self._read_slow_ports)
 
     async def _read_slow_ports(self) -> None:
-        if not self._is_closed:
-            self._compare(self._idle_period(), await in_background(_read, self._slow_ports, True))
+        if self._closed.done:
+            return
+        period, reading = self._idle_period(), in_background(_read, self._slow_ports, True)
+        await first_of(reading, timeout=WRITE_TIMEOUT_SECONDS)
+        if not reading.done:
+            self._compare(period, dict.fromkeys(self._slow_ports, OSError(errno.ETIMEDOUT, "the device hangs")))
+        self._compare(period, await reading)
+        await first_of(self._closed, timeout=PAUSE_SECONDS)
 
     def _compare(self, period: Hashable, readings: Readings) -> None:
         for role, seen in readings.items():
@@ -72,5 +82,5 @@ class Inspection:
 
     async def close(self) -> None:
         """Stop, and wait until no read is in progress, so that the ports can be released."""
-        self._is_closed = True
+        self._closed.resolve(None)
         await self._slow_reads.idle
