@@ -19,14 +19,14 @@ from ledctld.daemon.park import park_orphans
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.unit_status import UnitStatus
-from ledctld.errors import BusError, HardwareError, LedctldError, NoBoardError, StoppingError
+from ledctld.errors import BusError, HardwareError, LedctldError, NoBoardError, StoppingError, StuckError
 from ledctld.hw import _native
 from ledctld.hw.gate import Hardware
 from ledctld.hw.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
-from ledctld.loop import MainLoop, Timer, on_bug
+from ledctld.loop import MainLoop, Timer, guarded, on_bug
 from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background, spawn
 from ledctld.policy.policy import Stores
 from ledctld.store import tree_cache
@@ -39,6 +39,7 @@ log = logging.getLogger("ledctld")
 CHANGE_PATIENCE_SECONDS = 15.0
 # After a bug, the orderly stop may not work either. The unit then parks the pins.
 STOP_AFTER_BUG_SECONDS = 3.0
+BUG = "an internal error has ended the daemon"
 
 
 class InternalError(LedctldError):
@@ -106,7 +107,8 @@ class Daemon:
         with ExitStack() as stack:
             self._start_trace(board, stack)
             task = spawn(self._main(board))
-            task.when_done(partial(self._end, task))
+            task.when_done(loop.quit)
+            task.when_done(task.result)
             loop.run()
         if self._failure:
             raise self._failure
@@ -141,29 +143,36 @@ class Daemon:
 
     async def _main(self, board: Board) -> None:
         """Start, wait for the stop request, and stop the backlights."""
-        try:
-            await self._changes.run(partial(self._start, board))
-            await self.running.stopping
+        starting = self._changes.run(partial(self._start, board))
+        await first_of(starting)
+        guarded(partial(self._check_start, starting))
+        await self.running.stopping
+        if self._status.is_ready:
             systemd.stopping()
+        self._begin_stop()
+        await first_of(self._changes.idle, timeout=CHANGE_PATIENCE_SECONDS)
+        self._entries.update([])
+        try:
+            await self.running.stop(self._may_keep_lit)
+        except StuckError as stuck:
+            self._add_to_failure(stuck)
+        await self._link.send_last_replies()
+
+    def _check_start(self, starting: Future[None]) -> None:
+        """Note why the start has failed, if it has. Any other exception propagates, as a bug."""
+        try:
+            starting.result()
         except StoppingError:
             pass
-        finally:
-            self._begin_stop()
-            await first_of(self._changes.idle, timeout=CHANGE_PATIENCE_SECONDS)
-            self._entries.update([])
-            try:
-                await self.running.stop(self._may_keep_lit)
-            finally:
-                await self._link.send_last_replies()
-
-    def _end(self, task: Future[None]) -> None:
-        """Quit the main loop. An exception that is not a LedctldError propagates, as a bug."""
-        self._loop.quit()
-        try:
-            task.result()
         except LedctldError as error:
-            if not isinstance(self._failure, InternalError):
-                self._failure = error.located() if isinstance(error, HardwareError) else error
+            self._failure = self._failure or (error.located() if isinstance(error, HardwareError) else error)
+
+    def _add_to_failure(self, stuck: StuckError) -> None:
+        """Report a stuck light after the cause of the stop, and never in its place."""
+        if isinstance(self._failure, InternalError):
+            self._failure = InternalError(f"{BUG}; {stuck}")
+        else:
+            self._failure = stuck.prefixed(f"{self._failure}; at the stop") if self._failure else stuck
 
     async def _start(self, board: Board) -> None:
         """Turn the lights on, then join the bus, and only then notify systemd."""
@@ -243,7 +252,7 @@ class Daemon:
         """Turn the lights off and end, because any exception on the main loop may have come from protection code."""
         if isinstance(self._failure, InternalError):
             return
-        self._failure = InternalError("an internal error has ended the daemon, so the lights have been turned off")
+        self._failure = InternalError(f"{BUG}, so the lights have been turned off")
         Timer(self._loop.quit).start(STOP_AFTER_BUG_SECONDS)
         # This cut does not depend on the Python code that has just failed.
         for output in self.running.outputs:
