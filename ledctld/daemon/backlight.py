@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Awaitable, Callable, Collection, Hashable, Mapping
+from contextlib import suppress
 from enum import Enum, auto
 from logging import INFO, WARNING
 from typing import NamedTuple
@@ -196,7 +197,8 @@ class Backlight:
             self._forget_unheld_addresses()
             # A light on another backlight's pin is not ours to turn off.
             self._may_be_on &= not isinstance(error, TwoJobsError)
-            await self._park_unclaimed()
+            with suppress(HardwareError):
+                await self._services.claims.unless_hung(self.spec.driver.wiring.pins, self._park_unclaimed())
 
     async def _claim(self, found: Addresses) -> None:
         """Claim the devices and enter RUNNING. If `found` is empty, search for the pins first."""
@@ -278,7 +280,8 @@ class Backlight:
         await self.turn_off()
         if with_pins and (output := self.output).has_pins:
             self._drop_output(may_be_on=output.stuck)
-            await output.close()
+            with suppress(HardwareError):
+                await self._services.claims.unless_hung(output.pins, output.close())
         self._forget_unheld_addresses()
         await self._services.claims.release_lines(lambda _address, line: line.is_gone)
         if self.stage is not Stage.CLOSED:

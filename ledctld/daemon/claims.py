@@ -2,9 +2,9 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Hashable
-from contextlib import ExitStack, nullcontext
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from collections.abc import Callable, Collection, Coroutine, Hashable
+from contextlib import ExitStack, nullcontext, suppress
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from ledctld.board.reader import fit_levels
 from ledctld.board.specs import BacklightSpec
@@ -14,13 +14,16 @@ from ledctld.hw.gate import Hardware
 from ledctld.hw.ports import Ports
 from ledctld.hw.sensed_line import SensedLine
 from ledctld.levels import Levels
-from ledctld.loop.tasks import Lock, all_of, in_background
-from ledctld.wiring import SenseLine
+from ledctld.loop.tasks import Future, Lock, all_of, detach, first_of, in_background, spawn
+from ledctld.wiring import Pin, SenseLine
 
 if TYPE_CHECKING:
     from ledctld.hw.entry_files import EntryFiles
 
 log = logging.getLogger("ledctld")
+T = TypeVar("T")
+# A claim or a release that takes longer is left to finish by itself, because its device hangs.
+DEVICE_PATIENCE_SECONDS = 10.0
 # Pins for a gate, or the files of a kernel backlight.
 Claimed: TypeAlias = "Ports | EntryFiles"
 
@@ -60,6 +63,32 @@ class Claims:
         self._hardware = hardware
         self.lines: dict[Hashable, SensedLine] = {}
         self._line_locks: defaultdict[Hashable, Lock] = defaultdict(Lock)
+        self._hung: set[Pin] = set()
+
+    async def unless_hung(
+        self, pins: Collection[Pin], work: Coroutine[Any, Any, T], undo: Callable[[T], None] | None = None
+    ) -> T:
+        """Return the result of `work` on these pins. Raises HardwareError if their device hangs.
+
+        No other work on the pins begins until `work` has ended. `undo` then gets the late result, on another thread.
+        """
+
+        async def await_end(task: Future[T]) -> None:
+            with suppress(HardwareError):
+                result = await task
+                if undo:
+                    await in_background(undo, result)
+            self._hung.difference_update(pins)
+
+        if self._hung.isdisjoint(pins):
+            await first_of(task := spawn(work), timeout=DEVICE_PATIENCE_SECONDS)
+            if task.done:
+                return task.result()
+            self._hung.update(pins)
+            detach(await_end(task))
+        else:
+            work.close()
+        raise HardwareError(f"the device of {' or '.join(pin.identity for pin in pins)} does not answer")
 
     async def claim(self, spec: BacklightSpec, found: Addresses, needs_pins: bool, as_found: bool = False) -> Claim:
         """Claim a backlight's sensed lines, and with `needs_pins` its pins too. Raises HardwareError.
@@ -73,8 +102,13 @@ class Claims:
             async with self._line_locks[address := found[sensed.line]]:
                 lines[sensed] = await self._watch(address, sensed)
 
-        await all_of(*map(watch, spec.sensed_lines))
-        spec, ports = await in_background(self._open, spec, as_found) if needs_pins else (spec, None)
+        async def open_pins() -> tuple[BacklightSpec, Claimed]:
+            return await in_background(self._open, spec, as_found)
+
+        await all_of(*(self.unless_hung([sensed.line], watch(sensed)) for sensed in spec.sensed_lines))
+        ports = None
+        if needs_pins:
+            spec, ports = await self.unless_hung(spec.driver.wiring.pins, open_pins(), lambda late: late[1].close())
         return Claim(spec, {pin: found[pin] for pin in spec.pins}, lines, ports)
 
     def _open(self, spec: BacklightSpec, as_found: bool) -> tuple[BacklightSpec, Claimed]:
@@ -113,4 +147,5 @@ class Claims:
                 if address in self.lines and is_unused(address, self.lines[address]):
                     await self.lines.pop(address).close()
 
-        await all_of(*(release(address) for address, line in self.lines.items() if is_unused(address, line)))
+        unused = [address for address, line in self.lines.items() if is_unused(address, line)]
+        await first_of(spawn(all_of(*map(release, unused))), timeout=DEVICE_PATIENCE_SECONDS)

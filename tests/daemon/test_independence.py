@@ -7,13 +7,13 @@ import json
 import os
 import random
 import signal
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import pytest
 
 from tests.support.bench_top import NO_TRACEBACKS, board, park_pins
 from tests.support.bus import PrivateBus, RemoteError, eventually
-from tests.support.devices import KINDS, KernelPanel
+from tests.support.devices import KINDS, Dac, Expander, KernelPanel
 
 STEPS = 30
 # The files that arm a bug are in the daemon's working directory.
@@ -27,6 +27,26 @@ plant(ports.Ports, "__init__", "bug-in-claim")
 plant(faults.Faults, "_trip", "bug-in-trip")
 """
 DAMAGE = ([], {}, None, "x", [[]], 7, {"x": []}, {"x": {"y": None}})
+FOR_EVER_US, I2C_TIMEOUT_US = 600_000_000, 1_000_000
+
+
+@contextmanager
+def hanging(device, times_out):
+    """Each transfer to the device blocks until the block ends. An expander's may fail after a second instead."""
+    if isinstance(device, KernelPanel):
+        device.panel.answers.clear()
+        yield
+        device.panel.answers.set()
+    elif isinstance(device, Expander):
+        chip = device.gpio.chips[2 + device.number]
+        chip.stall_us, chip.is_dead = I2C_TIMEOUT_US if times_out else FOR_EVER_US, times_out
+        yield
+        chip.is_dead = chip.stall_us = 0
+    else:
+        attribute = device.gpio.pin(device.pins[1] if isinstance(device, Dac) else device.duty)
+        attribute.stall_us = FOR_EVER_US
+        yield
+        attribute.stall_us = 0
 
 
 class Run:
@@ -35,10 +55,13 @@ class Run:
     ACTIONS = (
         *("come_or_go", "come_or_go", "come_or_go", "come_back_blank", "sense", "request", "reload_in_place"),
         *("reload_with_a_new_line", "restart", "crash", "bug", "replace_the_kept_lamp", "damage_the_record"),
+        "hang",
     )
 
-    def __init__(self, top, seed):
-        self.top, self.random = top, random.Random(seed)
+    def __init__(self, top, systemd, seed):
+        self.top, self.systemd, self.random = top, systemd, random.Random(seed)
+        self.hung = None
+        top.environment["WATCHDOG_USEC"] = "3000000"
         kinds = [self.random.choice(KINDS) for _ in range(3)]
         if seed % 2:
             kinds[seed % 3] = KernelPanel
@@ -64,7 +87,7 @@ class Run:
         return board(**{name: keys(name, device) for name, device in self.devices.items()}, **lamp)
 
     def pick(self, condition=lambda device: True):
-        names = [name for name, device in self.devices.items() if condition(device)]
+        names = [name for name, device in self.devices.items() if condition(device) and name != self.hung]
         return (name := self.random.choice(names), self.devices[name]) if names else (None, None)
 
     def is_hot(self, device):
@@ -83,7 +106,8 @@ class Run:
 
     def sense(self):
         name, device = self.pick(lambda device: device.sense)
-        self.top.gpio.set_input(device.sense, not self.is_hot(device))
+        if device:
+            self.top.gpio.set_input(device.sense, not self.is_hot(device))
         return {name}
 
     def request(self):
@@ -111,6 +135,24 @@ class Run:
             self.has_new_line[name] ^= True
             self.top.write_board(self.text())
         return set()
+
+    def hang(self):
+        """It is a fault of that backlight. The others obey and trip meanwhile, and the watchdog is fed."""
+        name, device = self.pick(lambda device: device.is_there and not self.is_hot(device))
+        if not device:
+            return set()
+        self.hung, light = name, self.top.light(name)
+        level, highest = light["Brightness"], light["MaxBrightness"]
+        with hanging(device, times_out=self.random.random() < 0.5):
+            light["Brightness"] = highest if level < highest / 2 else highest // 8
+            for action in self.random.choices([self.request, self.sense, self.come_or_go], k=3):
+                self.check({name, *action()})
+            eventually(lambda: self.systemd() and light["Fault"], "io")
+            fed = self.systemd().count("WATCHDOG=1")
+            eventually(lambda: self.systemd().count("WATCHDOG=1") > fed + 1)
+            self.check({name})
+        self.hung, light["Brightness"] = None, level
+        return {name}
 
     def stop(self):
         # A light that was on when its only device went may still be on, and the stop says so.
@@ -197,7 +239,8 @@ class Run:
     def check(self, may_move):
         for name, device in self.devices.items():
             expected = "waiting" if not device.is_there else "hot" if self.is_hot(device) else "lit"
-            eventually(lambda name=name: self.seen(name), expected)
+            if name != self.hung:
+                eventually(lambda name=name: self.systemd() and self.seen(name), expected)
         for name, device in self.devices.items():
             if device.fails_lit:
                 assert name in may_move or not device.panel.writes, (name, "was written")
@@ -215,8 +258,8 @@ class Run:
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("LEDCTLD_SEEDS", "6"))))
-def test_each_light_shows_its_level_whatever_becomes_of_the_others(top, seed):
-    run = Run(top, seed)
+def test_each_light_shows_its_level_whatever_becomes_of_the_others(top, systemd, seed):
+    run = Run(top, systemd, seed)
     try:
         for _ in range(STEPS):
             run.step()
