@@ -38,7 +38,8 @@ def _is_saturated(device: Path) -> bool:
 def read_lux(name: str) -> float:
     """Read a light sensor. `name` is a device's name or directory, or one channel's file."""
     path = find_device(name)
-    file = path if path.exists() and not path.is_dir() else _channel_file(path)
+    # A channel's scale is found by the real file's name and directory, whatever link leads there.
+    file = (path if path.exists() and not path.is_dir() else _channel_file(path)).resolve()
     value = read_channel(file)
     if value <= 0 and _is_saturated(file.parent):
         raise OSError(errno.ERANGE, "it is saturated")

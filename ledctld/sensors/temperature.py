@@ -69,8 +69,7 @@ def _read_w1_slave(path: Path) -> int:
 
 def _one_wire_device(path: Path) -> Path | None:
     """The 1-Wire device that a file belongs to, also by way of hwmon."""
-    parents = Path(os.path.realpath(path)).parents
-    return next((parent for parent in parents if re.fullmatch(r"[0-9a-f]{2}-[0-9a-f]{12}", parent.name)), None)
+    return next((parent for parent in path.parents if re.fullmatch(r"[0-9a-f]{2}-[0-9a-f]{12}", parent.name)), None)
 
 
 def _read_millidegrees(path: Path) -> float:
@@ -85,6 +84,8 @@ def _read_millidegrees(path: Path) -> float:
 
 def read_file(path: Path) -> float:
     """Degrees Celsius. Raises OSError for a value that a broken sensor is known to give."""
+    # The real file's name and directory give its format, scale and fault flag, whatever link leads there.
+    path = Path(os.path.realpath(path))
     celsius = _read_millidegrees(path) / 1000
     if not PLAUSIBLE_CELSIUS[0] <= celsius <= PLAUSIBLE_CELSIUS[1]:
         raise OSError(errno.ERANGE, f"it gives {celsius:g} C, which cannot be right")
