@@ -1,5 +1,6 @@
 """Keys that move or cap the level: levels themselves, `derate`, `auto`, `idle` and `schedule`."""
 
+import math
 from itertools import pairwise
 
 from ledctld.board.specs import AutoSpec, DerateSpec, IdleSpec, Timetable
@@ -145,8 +146,18 @@ def read_idle(keys: Section, levels: Levels, floor: int, usual_level: int) -> Id
         "brightness", lambda node: (by_time if isinstance(node, Mapping) else level(levels, floor))(node), usual_level
     )
     swallow = keys.optional("swallow-wake", values.choice(("true", "false", "always"), values.BOOLEANS), "false")
+    time_or_never = values.or_words(quiet_time, dict.fromkeys(WORDS_FOR_NOTHING, math.inf))
+    if swallow == "always" and not any(key in keys for key in ("brightness", "off-after")):
+        after = keys.optional("after", time_or_never, math.inf)
+    else:
+        after = keys.required("after", time_or_never, 1.0, "the time without input, such as 60s")
+    if after == math.inf:
+        # Only `sleep` then takes the light down.
+        dimmed = 0
+        for key in filter(keys.__contains__, ("brightness", "off-after")):
+            keys.reject(key, "it has no effect while 'after' is never; delete it, or give 'after' a time")
     spec = IdleSpec(
-        after=keys.required("after", quiet_time, 1.0, "the time without input, such as 60s"),
+        after=after,
         level=dimmed if isinstance(dimmed, int) else min(entry[1] for entry in dimmed),
         timetable=() if isinstance(dimmed, int) else dimmed,
         off_after=keys.optional("off-after", values.or_nothing(quiet_time), None),
@@ -155,7 +166,7 @@ def read_idle(keys: Section, levels: Levels, floor: int, usual_level: int) -> Id
         devices=devices or (),
         needs_device=devices is not None,
     )
-    if spec.off_after and spec.off_after <= spec.after and keys.sound("after"):
+    if spec.off_after and spec.off_after <= after < math.inf and keys.sound("after"):
         keys.reject("off-after", "it must be longer than 'after'; both count from the last activity")
     keys.close()
     return spec

@@ -162,8 +162,8 @@ class IdleDimmer:
         policy, spec, hold = self._policy, self._policy.spec.idle, Hold.NOTHING
         if spec and self._inputs:
             if spec.swallow_wake and not policy.actual and not policy.must_pass_touches:
-                if policy.idle_level == 0:
-                    hold = Hold.EVERYTHING
-                elif spec.swallows_always and policy.dark_reasons:
+                if spec.swallows_always and set(policy.dark_reasons) - {"idle"}:
                     hold = Hold.TOUCH_SCREENS
+                elif policy.idle_level == 0:
+                    hold = Hold.EVERYTHING
             self._inputs.swallow(hold)

@@ -1,10 +1,11 @@
 """Which input devices count for a backlight, as they come and go."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import ClassVar
 
+from ledctld.board.specs import IdleSpec
 from ledctld.config.problems import quoted
 from ledctld.loop.glib import DirectoryWatch
 from ledctld.loop.tasks import OneAtATime, in_background
@@ -14,6 +15,9 @@ from ledctld.sensors.input_thread import InputThread, Update
 
 DEV_INPUT = Path("/dev/input")
 NONE_READABLE = "no input device can be read, so there is no idle dimming until one can"
+
+# Another backlight that is lit: its `idle` and its input devices, if it has them.
+Neighbour = tuple[IdleSpec | None, "InputDevices | None"]
 
 
 def present_devices() -> dict[Path, evdev.Description]:
@@ -26,6 +30,10 @@ def matching_devices(entry: str | None) -> set[Path]:
         return {Path(os.path.realpath(entry))} if os.path.exists(entry) else set()
     devices = present_devices().items()
     return {node for node, device in devices if (device.name == entry if entry else device.is_touched_by_people)}
+
+
+def touch_screens() -> list[Path]:
+    return [node for node, device in present_devices().items() if device.is_touch_screen]
 
 
 def describe_devices() -> str:
@@ -51,14 +59,15 @@ class _Device:
         for user in list(self.users):
             user.hear(update)
 
-    def review_grab(self) -> None:
-        self.thread.set_holds({user.hold for user in self.users})
+    @classmethod
+    def review_grabs(cls) -> None:
+        """All at once, because a device that one backlight names changes what another may hold."""
+        for node, device in cls.by_node.items():
+            device.thread.set_holds({user.hold_on(node) for user in device.users})
 
     def leave(self, user: "InputDevices") -> None:
         self.users.discard(user)
-        if self.users:
-            self.review_grab()
-        else:
+        if not self.users:
             del self.by_node[self._node]
             self.thread.close()
 
@@ -77,6 +86,8 @@ class InputDevices:
         self.complaint: str | None = None
         self._wanted = wanted
         self._devices: dict[Path, _Device] = {}
+        self._neighbours: Sequence[Neighbour] = ()
+        self._screens: list[Path] = []
         self._missing: list[str] = []
         self._listing: str | None = None
         self._is_closed = False
@@ -103,8 +114,24 @@ class InputDevices:
         """Hold such devices exclusively, and let the others go."""
         if hold != self.hold:
             self.hold = hold
-            for device in self._devices.values():
-                device.review_grab()
+            _Device.review_grabs()
+
+    def spare(self, neighbours: Sequence[Neighbour]) -> None:
+        """From now on, `Hold.TOUCH_SCREENS` leaves out each screen that may belong to one of these lit backlights."""
+        self._neighbours = neighbours
+        _Device.review_grabs()
+
+    def hold_on(self, node: Path) -> Hold:
+        is_spared = any(self._may_belong_to(neighbour, node) for neighbour in self._neighbours)
+        return Hold.NOTHING if self.hold is Hold.TOUCH_SCREENS and is_spared else self.hold
+
+    def _may_belong_to(self, neighbour: Neighbour, node: Path) -> bool:
+        """Whether a touch screen may be the neighbour's. Only a name under `devices` says so for sure."""
+        idle, inputs = neighbour
+        if inputs and inputs._wanted and inputs._devices.keys() & {node, *self._screens}:
+            return node in inputs._devices
+        # A machine's only touch screen belongs to a backlight with `swallow-wake`, and not to a lamp or a keypad.
+        return not self._wanted and (len(self._screens) > 1 or bool(idle and idle.swallow_wake))
 
     def hear(self, update: Update) -> None:
         """Take in news from one of its devices."""
@@ -127,11 +154,12 @@ class InputDevices:
         # A device that is refused gets its permissions from udev a moment later, which brings another scan.
         self._scans.run(self._scan)
 
-    def _find_devices(self) -> tuple[dict[str | None, set[Path]], str]:
-        return {entry: matching_devices(entry) for entry in self._wanted or [None]}, describe_devices()
+    def _find_devices(self) -> tuple[dict[str | None, set[Path]], str, list[Path]]:
+        found = {entry: matching_devices(entry) for entry in self._wanted or [None]}
+        return found, describe_devices(), touch_screens()
 
     async def _scan(self) -> None:
-        found, self._listing = await in_background(self._find_devices)
+        found, self._listing, self._screens = await in_background(self._find_devices)
         self._missing = [entry for entry, nodes in found.items() if entry and not nodes]
         self._use(set() if self._is_closed else set().union(*found.values()))
         if not self._is_closed:
@@ -145,7 +173,7 @@ class InputDevices:
             device = self._devices[node] = _Device.by_node.get(node) or _Device(node)
             device.users.add(self)
             device.thread.try_to_open()
-            device.review_grab()
+        _Device.review_grabs()
 
     def close(self) -> None:
         self._is_closed = True
