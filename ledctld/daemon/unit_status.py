@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from functools import partial
 
 from ledctld.daemon import systemd
+from ledctld.policy.clock_state import UNSET
 from ledctld.policy.policy import Policy
 
 
 def _problem(policy: Policy) -> str:
     fault, awaited = policy.faults.worst, policy.waiting_for
-    return ", ".join(filter(None, (fault and f"{fault} fault", awaited and f"waiting for {awaited}")))
+    zone, is_unset = policy.schedule.clock_state
+    clock = f"{UNSET} (zone {zone})" if is_unset else ""
+    return ", ".join(filter(None, (fault and f"{fault} fault", awaited and f"waiting for {awaited}", clock)))
 
 
 class UnitStatus:
-    """Tells systemd the number of backlights, and which backlights have a fault or are waiting."""
+    """Tells systemd the number of backlights, and which backlights have a fault, wait, or go by an unset clock."""
 
     def __init__(self, is_simulated: bool) -> None:
         self._kind = "simulated backlight" if is_simulated else "backlight"

@@ -5,13 +5,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ledctld.board.specs import Timetable
+from ledctld.board.week import WEEK, week_of
 from ledctld.config.time_of_day import DAY
 from ledctld.loop.clock import WallClock
+from ledctld.policy.clock_state import ClockState
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.limits import SCHEDULE_KEY
 
-# 1 January 1970 was a Thursday.
-EPOCH_ISO_WEEKDAY = 4
+# 5 January 1970.
+FIRST_MONDAY = 4 * DAY
 # A timetable entry on a particular day: its local time (in seconds, as if local time were UTC) and its level.
 ScheduleEntry = tuple[int, int]
 
@@ -37,14 +39,9 @@ def first_instant(local: int, utc_offset: Callable[[float], int]) -> int:
 
 def _lookup(entries: Timetable, now: float, utc_offset: Callable[[float], int]) -> tuple[ScheduleEntry, NextEntry]:
     """Return the entry that is in force, and the next entry."""
-    today = int((now + utc_offset(now)) // DAY)
-    # `start // DAY` is the ISO weekday, or 0 for every day. The entries are sorted, so a weekday's entry wins.
-    by_start = {
-        day * DAY + start % DAY: level
-        for day in range(today - 8, today + 9)
-        for start, level in entries
-        if start // DAY in (0, (day + EPOCH_ISO_WEEKDAY - 1) % 7 + 1)
-    }
+    monday = int((now + utc_offset(now) - FIRST_MONDAY) // WEEK) * WEEK + FIRST_MONDAY
+    week = week_of(entries)
+    by_start = {monday + count * WEEK + moment: week[moment][1] for count in range(-2, 3) for moment in week}
     times = sorted(by_start)
     index = bisect_right(times, now, key=lambda local: first_instant(local, utc_offset))
     last, upcoming = times[index - 1 : index + 1]
@@ -70,18 +67,36 @@ class Schedule:
         self.applied = applied
         # Keyed by "schedule" or "idle".
         self.upcoming: dict[str, NextEntry] = {}
+        self._clock_state = ClockState()
+
+    @property
+    def _timetables(self) -> dict[str, Timetable]:
+        spec = self._policy.spec
+        return {"schedule": spec.schedule, "idle": spec.idle.timetable if spec.idle else ()}
+
+    @property
+    def has_timetable(self) -> bool:
+        return any(self._timetables.values())
+
+    @property
+    def clock_state(self) -> ClockState:
+        return self._clock_state if self.has_timetable else ClockState()
+
+    def set_clock_state(self, state: ClockState) -> None:
+        if state != self._clock_state:
+            self._clock_state = state
+            self._policy.refresh()
 
     def update(self) -> None:
         """Apply both timetables. The clock also calls this at the next entry, and when the time or zone is set."""
-        policy, spec = self._policy, self._policy.spec
+        policy, timetables = self._policy, self._timetables
         # Wait for the device's real levels. With other levels, the entry in force would differ from `applied`, and
         # would set again a limit that the user has lifted.
         if policy.levels.is_provisional:
             return
-        timetables = {"schedule": spec.schedule, "idle": spec.idle.timetable if spec.idle else ()}
         in_force: dict[str, ScheduleEntry] = {}
         self.upcoming = {}
-        if any(timetables.values()):
+        if self.has_timetable:
             clock = self._clock = self._clock or self._make_clock(self.update)
             now = clock.now()
             for key in filter(timetables.get, timetables):
