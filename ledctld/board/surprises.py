@@ -1,14 +1,19 @@
 """Warnings about levels that are allowed, but have no effect or an unlikely one. Each says what will happen."""
 
+import re
 from collections.abc import Iterator
 
 from ledctld.board.specs import BacklightSpec
+from ledctld.board.timetable_surprises import TypedTimetable
+from ledctld.config.nodes import Mapping
 from ledctld.config.quantities import CELSIUS, LUX
 from ledctld.config.section import Section
 
 # No LED, and no usual sensor, works above this.
 HOTTEST_LIKELY_CELSIUS = 125
 ROOM_CELSIUS = 25
+# IIO and hwmon files that hold another quantity, such as an ADC's voltage.
+NO_TEMPERATURE = r"/sys/.*/(in_(?!temp)\w+|(in|curr|fan|humidity|power)\d+_input)"
 
 # The key to point at, and the warning.
 Surprises = Iterator[tuple[str, str]]
@@ -31,6 +36,8 @@ def _of_levels(spec: BacklightSpec, keys: Section) -> Surprises:
 def _of_derate(spec: BacklightSpec) -> Surprises:
     if not spec.derate:
         return
+    if re.fullmatch(NO_TEMPERATURE, spec.derate.sensor):
+        yield "derate", "this sensor's file holds no temperature, but 'derate' reads it as thousandths of a degree"
     levels, curve = spec.driver.levels, spec.derate.curve
     limits = [levels.highest_within(share) for _, share in curve]
     coolest, hottest = curve[0][0], curve[-1][0]
@@ -75,25 +82,29 @@ def _of_idle(spec: BacklightSpec) -> Surprises:
     if not (idle := spec.idle):
         return
     if idle.level == spec.driver.levels.count and not idle.off_after:
-        yield "idle", f"'idle' never dims, since level {idle.level} is the top; lower its 'brightness', or make it 0"
+        cure = "delete 'after' and 'brightness'" if idle.swallows_always else "lower its 'brightness', or make it 0"
+        yield "idle", f"'idle' never dims, since level {idle.level} is the top; {cure}"
     if idle.off_after and not max([idle.level, *(level for _, level in idle.timetable)]):
         yield "idle", "'off-after' has no effect, since 'brightness: 0' has made the backlight dark by then"
     if idle.swallow_wake and not idle.needs_device:
         yield "idle", "'swallow-wake' has no effect with 'devices: none', since no touch is read"
     elif idle.swallow_wake and not idle.swallows_always and idle.level and not idle.off_after:
         yield "idle", "'swallow-wake' has no effect: idle never makes this dark; add 'off-after' or 'brightness: 0'"
+    elif idle.swallow_wake and not idle.swallows_always and any(not level for _, level in spec.schedule):
+        yield "idle", "touches reach applications while 'schedule' keeps the screen dark; write 'swallow-wake: always'"
 
 
-def _of_timetables(spec: BacklightSpec) -> Surprises:
-    for key, verb, entries in (
-        ("schedule", "allows", spec.schedule),
-        ("idle", "gives", spec.idle and spec.idle.timetable),
-    ):
-        if len(levels := {level for _, level in entries or ()}) == 1:
-            yield key, f"'{key}' {verb} level {min(levels)} all day, since an entry lasts until a different one"
+def _warn_of_timetables(spec: BacklightSpec, keys: Section) -> None:
+    typed = [("schedule", keys.node_of("schedule"), spec.schedule)]
+    if spec.idle:
+        typed.append(("idle", keys.child("idle").node_of("brightness"), spec.idle.timetable))
+    for key, node, entries in typed:
+        if isinstance(node, Mapping):
+            keys.problems.warnings += TypedTimetable(key, node, entries).warnings(spec.driver.levels.count)
 
 
 def warn_of_surprises(spec: BacklightSpec, keys: Section) -> None:
-    for surprises in (_of_levels(spec, keys), _of_derate(spec), _of_auto(spec), _of_idle(spec), _of_timetables(spec)):
+    for surprises in (_of_levels(spec, keys), _of_derate(spec), _of_auto(spec), _of_idle(spec)):
         for key, warning in surprises:
             keys.warn(key, warning)
+    _warn_of_timetables(spec, keys)

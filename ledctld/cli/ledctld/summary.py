@@ -1,10 +1,12 @@
 """What --check prints about a good board file."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
 from ledctld.board.pulls import is_lit_by_idle_pwm, pulls_needed
 from ledctld.board.specs import BacklightSpec, Board, SenseSpec, Timetable
+from ledctld.board.week import days_as_text, levels_by_day
 from ledctld.config import header, time_of_day
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
 from ledctld.levels import Curve, Levels
@@ -45,6 +47,17 @@ def _timetable(entries: Timetable) -> str:
     return ", ".join(f"level {key[0]} from {'/'.join(days[key])}{' ' * key[2]}{key[1]}" for key in days)
 
 
+def _week(entries: Timetable, top: int) -> Iterator[tuple[str, str]]:
+    """Rows that draw a timetable's week, with one row for the days that are alike."""
+    alike: defaultdict[str, list[int]] = defaultdict(list)
+    for day, changes in enumerate(levels_by_day(entries)):
+        spans = (f"{time_of_day.as_text(at)} [{f'{level}/{top}' if level else 'dark'}]" for at, level in changes)
+        alike[" ".join([*spans, "24:00"])].append(day)
+    width = max(len(days_as_text(days)) for days in alike.values())
+    for drawing, days in alike.items():
+        yield "", f"{days_as_text(days):{width}}  {drawing}"
+
+
 def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     """(label, text) for each thing that the backlight will really do, with the floor and the caps applied."""
     wiring, levels = spec.driver.wiring, spec.driver.levels
@@ -74,8 +87,11 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         yield "current", " to ".join(PERCENT.format(levels.share(level)) for level in (1, levels.count)) + " of full"
     for sense in spec.sense:
         yield "sense", _sense(sense)
+    timetables = {"idle": spec.idle and spec.idle.timetable, "schedule": spec.schedule}
     for label, text in _moved_levels(spec):
         yield label, f"{text}; the top is level {levels.count}"
+        if entries := timetables.get(label):
+            yield from _week(entries, levels.count)
     if spec.follow_display:
         yield "display", spec.follow_display
     if spec.sysfs_entry:
@@ -90,7 +106,10 @@ def _moved_levels(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         points = (f"level {max(level, spec.floor)} at {lux:g} lx" for lux, level in spec.auto.curve)
         yield "auto", f"by {spec.auto.sensor}: {', '.join(points)}"
     if idle := spec.idle:
-        stages = [f"level {level} after {SECONDS.format(after)}" for after, level in idle.stages(idle.level)]
+        stages = [
+            f"level {level} after {SECONDS.format(after)}" if after < math.inf else "no dimming"
+            for after, level in idle.stages(idle.level)
+        ]
         if idle.timetable:
             stages[0] = f"after {SECONDS.format(idle.after)}: {_timetable(idle.timetable)}"
         yield "idle", "; ".join([", ".join(stages), *([] if idle.needs_device else ["no input device is read"])])

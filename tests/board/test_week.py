@@ -1,0 +1,139 @@
+"""The week that --check draws, and its warnings about timetables."""
+
+import random
+import re
+from datetime import datetime, timedelta
+
+import pytest
+
+from ledctld.board.week import days_as_text
+from ledctld.cli.ledctld.summary import summary
+from ledctld.config.time_of_day import DAY, parse, parse_starts
+from tests.support.bench_top import board
+from tests.support.boards import ZLED, read
+from tests.support.policy_rig import LINEAR, PolicyRig
+
+BOTH = pytest.mark.parametrize(
+    "keys", ["schedule: {{{}}}", "idle: {{after: 1s, brightness: {{{}}}}}"], ids=["schedule", "idle"]
+)
+MONDAY = datetime(2027, 1, 11)
+
+
+def checked(keys, chip=ZLED):
+    return read(board(light=f"{chip}, {keys}"))
+
+
+def drawing(found):
+    return [" ".join(line.split()) for line in summary(found).splitlines() if line.endswith("24:00")]
+
+
+def drawn_spans(found):
+    """(start, end, level), in seconds after Monday 00:00."""
+    spans = []
+    for days, text in (row.split(" ", 1) for row in drawing(found)):
+        starts, levels = zip(*re.findall(r"([0-9:]+) \[(?:(\d+)/\d+|dark)\]", text), strict=True)
+        times = [*map(parse, starts), DAY]
+        for midnight in (start - DAY for start in parse_starts(f"{days} 0:00")):
+            spans += [(midnight + times[n], midnight + times[n + 1], int(level or 0)) for n, level in enumerate(levels)]
+    return sorted(spans)
+
+
+def draw_entries(rng):
+    entries = []
+    for time in rng.sample(["0:00", "0:30", "7:00", "9:00", "12:00", "22:00", "23:59:30"], rng.randint(1, 4)):
+        days = rng.sample(["mon", "tue", "wed", "thu", "fri", "sat", "sun"], 7)
+        for names in rng.sample(["", "/".join(days[:2]), "/".join(days[2 : rng.randint(3, 7)])], rng.randint(1, 2)):
+            entries.append(f"{names} {time}: {rng.choice([0, 3, 9])}".strip())
+    return entries
+
+
+@BOTH
+@pytest.mark.parametrize("seed", range(20))
+def test_the_drawn_week_is_what_the_running_policy_shows(keys, seed):
+    keys = keys.format(", ".join(draw_entries(random.Random(seed))))
+    spans = drawn_spans(checked(keys, LINEAR))
+    assert [start for start, _, _ in spans] + [7 * DAY] == [0] + [end for _, end, _ in spans]
+    rig = PolicyRig(keys, str(MONDAY))
+    for start, end, level in spans:
+        for seconds in (start + 5, (start + end) // 2, end - 1):
+            moment = MONDAY + timedelta(seconds=seconds)
+            assert rig.after((moment - rig.wall.local().replace(tzinfo=None)).total_seconds()) == level, (keys, moment)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_an_entry_is_warned_of_if_the_week_is_the_same_without_it_and_the_advice_can_be_followed(seed):
+    entries = draw_entries(random.Random(seed))
+    found = checked(keys := f"schedule: {{{', '.join(entries)}}}")
+    if len({level for _, _, level in drawn_spans(found)}) == 1:
+        assert ["all day" in warning for warning in found.warnings] == [True]
+        return
+    for entry in entries:
+        is_same = drawing(checked(f"schedule: {{{', '.join(set(entries) - {entry})}}}")) == drawing(found)
+        said = " ".join(text for text in found.warnings if f"warning: '{entry.rpartition(':')[0]}' changes" in text)
+        assert is_same == bool(said) or "changes nothing, since" in said, (entry, keys)
+        if edit := re.search("change '(.*)' to '(.*)'", said):
+            assert drawing(checked(re.sub(f"(, |{{){edit[1]}: ", rf"\g<1>{edit[2]}: ", keys))) != drawing(found)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("entries", "meant"),
+    [
+        (
+            "22:00: 20%, 07:00: max, weekends 09:00: max",
+            [
+                "mon-fri 00:00 [3/14] 07:00 [14/14] 22:00 [3/14] 24:00",
+                "sat-sun 00:00 [3/14] 09:00 [14/14] 22:00 [3/14] 24:00",
+            ],
+        ),
+        (
+            "07:00: max, 22:00: off, fri/sat 23:30: off",
+            [
+                "sun-thu 00:00 [dark] 07:00 [14/14] 22:00 [dark] 24:00",
+                "fri-sat 00:00 [dark] 07:00 [14/14] 23:30 [dark] 24:00",
+            ],
+        ),
+        (
+            "07:00: max, 22:00: off, mon 01:00: off",
+            [
+                "mon 00:00 [14/14] 01:00 [dark] 07:00 [14/14] 22:00 [dark] 24:00",
+                "tue-sat 00:00 [dark] 07:00 [14/14] 22:00 [dark] 24:00",
+                "sun 00:00 [dark] 07:00 [14/14] 24:00",
+            ],
+        ),
+        ("22:00: 20%, 07:00: off", ["mon-sun 00:00 [3/14] 07:00 [14/14] 22:00 [3/14] 24:00"]),
+    ],
+)
+def test_following_the_warning_gives_the_week_that_was_meant(keys, entries, meant):
+    (warning,) = checked(keys.format(entries)).warnings
+    edit = re.search("change '(.*)' to '(.*)'", warning) or re.search(r"'(off)' at .*, write (max)", warning)
+    mended = checked(keys.format(entries.replace(edit[1], edit[2])))
+    assert (drawing(mended), mended.warnings) == (meant, ())
+
+
+@BOTH
+@pytest.mark.parametrize(
+    "entries",
+    [
+        "22:00: 20%, 07:00: 0",
+        "00:00: off, 07:00: 80%",
+        "18:00: max, 07:00: off",
+        "mon-fri 8:00: 80%, 18:00: off",
+        "mon-fri 8:00: max, mon-sun 18:00: off",
+        "22:00: off, 09:00: max, mon-fri 07:00: max",
+        "07:00: max, 22:00: off, fri 22:00: max, fri 23:30: off",
+    ],
+)
+def test_a_sound_timetable_gets_no_warning(keys, entries):
+    assert checked(keys.format(entries)).warnings == ()
+
+
+def test_a_warning_points_at_the_line_of_its_entry():
+    text = "backlights:\n  a:\n    chip: zled7012\n    lines: {en: 17}\n    schedule:\n"
+    (warning,) = read(text + "      22:00: 3\n      07:00: max\n      sat 09:00: max\n").warnings
+    assert warning.startswith("b.yaml:8: ")
+
+
+def test_any_days_are_written_as_a_timetable_reads_them():
+    for days in ([day for day in range(7) if bits >> day & 1] for bits in range(1, 128)):
+        assert [start // DAY - 1 for start in parse_starts(f"{days_as_text(days)} 7:00")] == days
