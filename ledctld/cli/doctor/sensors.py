@@ -12,6 +12,7 @@ from ledctld.config.problems import quoted
 from ledctld.hw.backlight_entries import list_entries
 from ledctld.hw.findings import Finding, Findings, check_access, check_usable
 from ledctld.hw.pin_owners import USE_THE_ENTRY
+from ledctld.policy.derating import doubt_about_unit
 from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display
 from ledctld.sensors.light import read_lux
@@ -73,6 +74,8 @@ def _check_sensor(topic: str, sensor: _Sensor, daemons: Reading | None) -> Findi
     move = "keep the file elsewhere, such as under /run or /var/lib"
     if not isinstance(reading, str):
         value = f"{reading:g} {sensor.unit}" if sensor.unit else "on" if reading else "off"
+        if sensor.key == "derate" and (doubt := doubt_about_unit(sensor.name, reading)):
+            return Finding("warning", topic, doubt)
         if daemons is not None:
             return Finding("ok", topic, f"{name} reads {value} in ledctld")
         if hidden:
@@ -93,6 +96,9 @@ def _check_input(topic: str, idle: IdleSpec) -> Findings:
     if not idle.needs_device:
         yield Finding("ok", topic, "it reads no input device, so only requests count as activity")
         return
+    if idle.swallows_always and not idle.devices and len(input_devices.touch_screens()) > 1:
+        text = "there are several touch screens, and 'swallow-wake: always' cannot tell which one is on this backlight"
+        yield Finding("warning", topic, text, f"name that one under 'devices'; {input_devices.describe_devices()}")
     for entry in idle.devices or [None]:
         if nodes := sorted(input_devices.matching_devices(entry)):
             listens = f"it listens to {', '.join(map(str, nodes))}"
