@@ -143,7 +143,7 @@ def read_idle(keys: Section, levels: Levels, floor: int, usual_level: int) -> Id
     warn_of_bare_100(keys, "brightness", levels)
     by_time = _timetable(level(levels, floor), "{22:00: off, 07:00: max}")
     dimmed = keys.optional(
-        "brightness", lambda node: (by_time if isinstance(node, Mapping) else level(levels, floor))(node), usual_level
+        "brightness", lambda node: (level(levels, floor) if isinstance(node, Text) else by_time)(node), usual_level
     )
     swallow = keys.optional("swallow-wake", values.choice(("true", "false", "always"), values.BOOLEANS), "false")
     time_or_never = values.or_words(quiet_time, dict.fromkeys(WORDS_FOR_NOTHING, math.inf))
