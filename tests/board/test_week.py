@@ -2,6 +2,7 @@
 
 import random
 import re
+import textwrap
 from datetime import datetime, timedelta
 
 import pytest
@@ -9,8 +10,8 @@ import pytest
 from ledctld.board.week import days_as_text
 from ledctld.cli.ledctld.summary import summary
 from ledctld.config.time_of_day import DAY, parse, parse_starts
-from tests.support.bench_top import board
-from tests.support.boards import ZLED, read
+from tests.support.bench_top import REPOSITORY, board
+from tests.support.boards import ZLED, errors, read
 from tests.support.policy_rig import LINEAR, PolicyRig
 
 BOTH = pytest.mark.parametrize(
@@ -137,3 +138,16 @@ def test_a_warning_points_at_the_line_of_its_entry():
 def test_any_days_are_written_as_a_timetable_reads_them():
     for days in ([day for day in range(7) if bits >> day & 1] for bits in range(1, 128)):
         assert [start // DAY - 1 for start in parse_starts(f"{days_as_text(days)} 7:00")] == days
+
+
+def test_the_manuals_week_is_what_check_draws():
+    page = (REPOSITORY / "docs/effects.md").read_text()
+    keys, sample = re.search(r"(?s)```yaml\n(schedule:\n.*?)```.*?```\n(.*?)```", page).groups()
+    found = read("backlights:\n  a:\n" + textwrap.indent(f"chip: zled7012\nlines: {{en: 17}}\n{keys}", "    "))
+    assert (textwrap.indent(sample, " " * 12) in f"{summary(found)}\n", found.warnings) == (True, ())
+
+
+@pytest.mark.parametrize("keys", ["schedule: {}", "idle: {{after: 1s, brightness: {}}}"])
+def test_a_list_of_times_is_shown_the_form_of_a_timetable(keys):
+    (error,) = errors(board(light=f"{ZLED}, {keys.format('[22:00, 7:00]')}"))
+    assert checked(keys.format(re.search("like (.*)", error)[1])).warnings == ()
