@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 from ledctld.board.specs import AutoSpec, DerateSpec, IdleSpec, Timetable
+from ledctld.board.timetable_surprises import warn_of_timetable
 from ledctld.config import time_of_day, values
 from ledctld.config.amount import WORDS, Amount
 from ledctld.config.nodes import Mapping, Node, Text
@@ -122,9 +123,11 @@ def _timetable(parse_level: Parser[int], example: str) -> Parser[Timetable]:
 def read_schedule(keys: Section, levels: Levels, floor: int) -> Timetable:
     """The `schedule` key among a backlight's `keys`."""
     # As on the command line, `none` lifts the limit.
-    entries = _timetable(values.or_words(level(levels, floor), {"none": levels.count}), "{22:00: 20%, 07:00: 100%}")
+    by_time = _timetable(values.or_words(level(levels, floor), {"none": levels.count}), "{22:00: 20%, 07:00: 100%}")
     warn_of_bare_100(keys, "schedule", levels)
-    return keys.optional("schedule", values.or_nothing(entries), None) or ()
+    entries = keys.optional("schedule", values.or_nothing(by_time), None) or ()
+    warn_of_timetable(keys, "schedule", entries, levels)
+    return entries
 
 
 def _devices(node: Node) -> tuple[str, ...] | None:
@@ -168,5 +171,6 @@ def read_idle(keys: Section, levels: Levels, floor: int, usual_level: int) -> Id
     )
     if spec.off_after and spec.off_after <= after < math.inf and keys.sound("after"):
         keys.reject("off-after", "it must be longer than 'after'; both count from the last activity")
+    warn_of_timetable(keys, "brightness", spec.timetable, levels)
     keys.close()
     return spec

@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 
 from ledctld.board.specs import BacklightSpec
-from ledctld.board.timetable_surprises import TypedTimetable
-from ledctld.config.nodes import Mapping
 from ledctld.config.quantities import CELSIUS, LUX
 from ledctld.config.section import Section
 
@@ -94,17 +92,7 @@ def _of_idle(spec: BacklightSpec) -> Surprises:
         yield "idle", "touches reach applications while 'schedule' keeps the screen dark; write 'swallow-wake: always'"
 
 
-def _warn_of_timetables(spec: BacklightSpec, keys: Section) -> None:
-    typed = [("schedule", keys.node_of("schedule"), spec.schedule)]
-    if spec.idle:
-        typed.append(("idle", keys.child("idle").node_of("brightness"), spec.idle.timetable))
-    for key, node, entries in typed:
-        if isinstance(node, Mapping):
-            keys.problems.warnings += TypedTimetable(key, node, entries).warnings(spec.driver.levels.count)
-
-
 def warn_of_surprises(spec: BacklightSpec, keys: Section) -> None:
     for surprises in (_of_levels(spec, keys), _of_derate(spec), _of_auto(spec), _of_idle(spec)):
         for key, warning in surprises:
             keys.warn(key, warning)
-    _warn_of_timetables(spec, keys)

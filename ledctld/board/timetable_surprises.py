@@ -7,7 +7,9 @@ from ledctld.board.specs import Timetable
 from ledctld.board.week import WEEK, days_as_text, week_of
 from ledctld.config.nodes import Mapping, Text
 from ledctld.config.problems import quoted
+from ledctld.config.section import Section
 from ledctld.config.time_of_day import DAY, as_text, parse_starts
+from ledctld.levels import Levels
 
 NOON = DAY // 2
 # An entry that repeats the level of one this much earlier was not meant to replace that one.
@@ -17,7 +19,7 @@ LONGEST_POSTPONEMENT = DAY // 2
 Warnings = Iterator[tuple[int, str]]
 
 
-class TypedTimetable:
+class _TypedTimetable:
     """A timetable with its entries as they were typed. One typed entry, such as `mon-fri 7:00`, has several starts."""
 
     def __init__(self, key: str, node: Mapping, entries: Timetable) -> None:
@@ -26,13 +28,13 @@ class TypedTimetable:
         typed = {start: name for name, _ in node.pairs for start in parse_starts(name.text)}
         self._names = {moment: typed[start] for moment, (start, _) in self._week.items()}
 
-    def warnings(self, top: int) -> Warnings:
-        yield from self._of_the_word_off(top)
-        if len(levels := {level for _, level in self._week.values()}) == 1:
-            effect = f"{'allows' if self._key == 'schedule' else 'gives'} level {min(levels)} all day"
-            yield self._node.line, f"'{self._key}' {effect}, since an entry lasts until a different one"
-        else:
+    def warnings(self, scale: Levels) -> Warnings:
+        yield from self._of_the_word_off(scale.count)
+        if len(levels := {level for _, level in self._week.values()}) > 1:
             yield from self._of_entries_that_change_nothing()
+        elif not scale.is_provisional:
+            subject = "'schedule' allows" if self._key == "schedule" else "'idle' gives"
+            yield self._node.line, f"{subject} level {min(levels)} all day, since an entry lasts until a different one"
 
     def _of_the_word_off(self, top: int) -> Warnings:
         """`07:00: off` is easily read as "no limit from 07:00"."""
@@ -80,3 +82,13 @@ class TypedTimetable:
             f"{quoted(name.text)} changes nothing, since {quoted(first.text)} has already given that level on "
             f"{days_as_text(days)}; to wait for the later time, {edit if kept else f'delete {quoted(first.text)}'}"
         )
+
+
+def warn_of_timetable(keys: Section, key: str, entries: Timetable, levels: Levels) -> None:
+    node = keys.node_of(key)
+    if not entries or not isinstance(node, Mapping):
+        return
+    # Until a device gives its levels, a number cannot be compared with another entry's level.
+    has_numbers = any(isinstance(value, Text) and value.text.lstrip("+0").isdecimal() for _, value in node.pairs)
+    if not (levels.is_provisional and has_numbers):
+        keys.problems.warnings += _TypedTimetable(key, node, entries).warnings(levels)

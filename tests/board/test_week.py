@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from ledctld.board.reader import fit_levels
 from ledctld.board.week import days_as_text
 from ledctld.cli.ledctld.summary import summary
 from ledctld.config.time_of_day import DAY, parse, parse_starts
@@ -151,3 +152,11 @@ def test_the_manuals_week_is_what_check_draws():
 def test_a_list_of_times_is_shown_the_form_of_a_timetable(keys):
     (error,) = errors(board(light=f"{ZLED}, {keys.format('[22:00, 7:00]')}"))
     assert checked(keys.format(re.search("like (.*)", error)[1])).warnings == ()
+
+
+def test_a_display_that_is_not_there_yet_has_its_week_and_its_warnings():
+    found = checked("schedule: {22:00: 20%, 07:00: max, weekends 09:00: max}", "chip: kernel")
+    assert drawing(found) == ["mon-sun 00:00 [20/100] 07:00 [100/100] 22:00 [20/100] 24:00"]
+    assert ["'mon-fri 07:00'" in warning for warning in found.warnings] == [True]
+    assert fit_levels(found.backlights["light"], checked("", LINEAR).backlights["light"].driver.levels)[1] == []
+    assert checked("schedule: {22:00: 20, 07:00: 150, 09:00: 250}", "chip: kernel").warnings == ()

@@ -73,8 +73,12 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     if signal := wiring.pwm:
         source = "the timing thread" if signal.in_software else "kernel PWM"
         yield "frequency", f"{HERTZ.format(1e9 / signal.period)} from {source}"
+    timetables = {"idle": spec.idle.timetable if spec.idle else (), "schedule": spec.schedule}
     if levels.is_provisional:
         yield "levels", "not known until the device is there"
+        for label in filter(timetables.get, timetables):
+            yield label, f"as if the top were level {levels.count}"
+            yield from _week(timetables[label], levels.count)
         return
     start = "as found" if spec.starts_as_found else max(spec.default_level, spec.floor)
     yield (
@@ -87,7 +91,6 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         yield "current", " to ".join(PERCENT.format(levels.share(level)) for level in (1, levels.count)) + " of full"
     for sense in spec.sense:
         yield "sense", _sense(sense)
-    timetables = {"idle": spec.idle and spec.idle.timetable, "schedule": spec.schedule}
     for label, text in _moved_levels(spec):
         yield label, f"{text}; the top is level {levels.count}"
         if entries := timetables.get(label):
@@ -112,6 +115,7 @@ def _moved_levels(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         ]
         if idle.timetable:
             stages[0] = f"after {SECONDS.format(idle.after)}: {_timetable(idle.timetable)}"
+            stages[1:] = [f"and at any time of day {stage}" for stage in stages[1:]]
         yield "idle", "; ".join([", ".join(stages), *([] if idle.needs_device else ["no input device is read"])])
     if spec.schedule:
         yield "schedule", f"at most {_timetable(spec.schedule)}"
