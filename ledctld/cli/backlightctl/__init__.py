@@ -10,12 +10,14 @@ INTERRUPTED, BROKEN_PIPE = 130, 141
 
 def _run(argv: list[str]) -> int:
     from ledctld import advice
-    from ledctld.cli.backlightctl.arguments import parse_arguments
+    from ledctld.cli.backlightctl.arguments import correction, parse_arguments
     from ledctld.cli.modules import require_modules
     from ledctld.errors import LedctldError
 
     arguments = parse_arguments(argv)
     advice.bus = arguments.bus
+    for remark in () if arguments.quiet else arguments.remarks:
+        print(f"backlightctl: {remark}", file=sys.stderr)
     if arguments.command == "completion":
         from ledctld.cli.backlightctl import completion
 
@@ -26,7 +28,10 @@ def _run(argv: list[str]) -> int:
 
         return commands.run(arguments)
     except LedctldError as error:
-        print(f"backlightctl: {error}", file=sys.stderr)
+        # A name that is like no backlight's may be a value that lacks its option, as in `blink 5`.
+        is_unknown = str(error).startswith(f"there is no backlight {arguments.name!r};")
+        hint = correction(argv, arguments.name) if is_unknown else ""
+        print(f"backlightctl: {error}{hint}", file=sys.stderr)
         return 1
 
 

@@ -3,10 +3,15 @@
 import argparse
 import re
 from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
+from typing import NoReturn
 
-from ledctld import __version__
-from ledctld.cli.backlightctl.words import commands_of, sort_words
+from ledctld import __version__, advice
+from ledctld.cli.backlightctl.corrections import guesses, looks_like_value
+from ledctld.cli.backlightctl.remarks import command_line_remarks
+from ledctld.cli.backlightctl.words import Words, commands_of, operands_of, options_of, sort_words
+from ledctld.cli.options import SEVERAL, RecordingParser
 from ledctld.config.amount import Amount
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import SECONDS
@@ -17,6 +22,15 @@ MAX_FADE_MS = 2**32 - 1
 ALIASES = {"s": "set", "g": "get", "m": "max", "i": "status", "info": "status"}
 DEFAULT_LIMIT_KEY = "manual"
 FAULT_KINDS = ("thermal", "uvlo", "ovp", "short", "open")
+
+
+class _RefusedError(Exception):
+    """A wrong command line. The arguments are the parser that refused it, and the message."""
+
+
+class _Parser(RecordingParser):
+    def error(self, message: str) -> NoReturn:
+        raise _RefusedError(self, message)
 
 
 def _argument_type(parse: Callable[[str], object]) -> Callable[[str], object]:
@@ -63,9 +77,9 @@ def _limit(text: str) -> Amount | None:
     return amount
 
 
-def make_parser() -> argparse.ArgumentParser:
+def make_parser() -> _Parser:
     # Suppressed defaults let these stand before or after the command.
-    common = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
+    common = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
     common.add_argument("--bus", metavar="system|session|ADDRESS", help="the bus (system)")
     common.add_argument("--json", action="store_true", help="print JSON")
     common.add_argument("-d", "--device", metavar="NAME", help="the backlight, in place of NAME; * matches any")
@@ -73,7 +87,7 @@ def make_parser() -> argparse.ArgumentParser:
     common.add_argument("-q", "--quiet", action="store_true", help="print no remarks")
     common.add_argument("-m", "--machine-readable", action="store_true", help="print brightnessctl's comma format")
     common.add_argument("-c", "--class", choices=("backlight",), help="accepted as in brightnessctl, and ignored")
-    parser = argparse.ArgumentParser(prog="backlightctl", description="Control ledctld's backlights.", parents=[common])
+    parser = _Parser(prog="backlightctl", description="Control ledctld's backlights.", parents=[common])
     parser.add_argument("-l", "--list", action="store_true", help="the same as the command list")
     parser.add_argument("--version", action="version", version=f"backlightctl {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
@@ -81,6 +95,7 @@ def make_parser() -> argparse.ArgumentParser:
     def command(name: str, text: str, takes_name: bool = True) -> Callable[..., object]:
         aliases = [alias for alias, full in ALIASES.items() if full == name]
         added = commands.add_parser(name, aliases=aliases, help=text, description=text, parents=[common])
+        added.typed = parser.typed
         if takes_name:
             added.add_argument("name", nargs="?", metavar="NAME", help="the backlight; optional when there is one")
         if name in ("set", "on", "off", "toggle"):
@@ -139,21 +154,81 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def parse_arguments(argv: list[str]) -> argparse.Namespace:
-    """Read the command line.
-
-    `command` is the full name, and `name` is NAME or -d. Exits after help or a mistake.
-    """
+def _parse(parser: _Parser, words: Words) -> argparse.Namespace:
+    """Raises _RefusedError."""
+    parser.typed.clear()
     defaults = argparse.Namespace(bus="system", name=None, device=None)
     defaults.json = defaults.names = defaults.quiet = defaults.machine_readable = defaults.all = False
+    arguments, spare = parser.parse_known_args(words.in_order(), defaults)
+    if spare:
+        parser.error(f"unrecognized arguments: {' '.join(word for word in spare if word != '--')}")
+    ways = {"as NAME": arguments.name, "by --device": arguments.device, "by --all": arguments.all}
+    if len(given := [way for way, value in ways.items() if value]) > 1:
+        parser.error(f"the backlight is named twice, {' and '.join(given)}; keep one of them")
+    arguments.name = arguments.device or arguments.name
+    return arguments
+
+
+def _read(parser: _Parser, argv: list[str]) -> argparse.Namespace:
+    """Parse the first reading of `argv` that is valid. If none is valid, raise the first reading's _RefusedError.
+
+    Before the command, an abbreviation means an option for all commands, or failing that the command's own option:
+    `--a off` is --all, and `--a night limit 9` is --as.
+    """
+    try:
+        return _parse(parser, sort_words(parser, argv))
+    except _RefusedError:
+        for command in filter(commands_of(parser).get, argv):
+            if (words := sort_words(parser, argv, command)).command == command:
+                with suppress(_RefusedError):
+                    return _parse(parser, words)
+        raise
+
+
+def correction(argv: list[str], unknown_name: str | None = None) -> str:
+    """The valid command lines that a refused one may have meant, as the end of a message; or nothing."""
+    parser, offers = make_parser(), []
+    for guess in guesses(parser, sort_words(parser, argv)):
+        # A guess that has --help prints the help and exits.
+        with suppress(_RefusedError, SystemExit), redirect_stdout(None):
+            name = _parse(parser, sort_words(parser, guess)).name
+            if name is None or (name != unknown_name and not looks_like_value(name)):
+                offers.append(advice.quoted_command("backlightctl", *guess))
+    return f"; did you mean {' or '.join(offers)}?" if offers else ""
+
+
+def _misplaced(parser: _Parser, argv: list[str]) -> str:
+    """Where another command's option belongs, or what to use for a list of names, as the end of a message."""
+    words, commands = sort_words(parser, argv), commands_of(parser)
+    command = commands.get(words.command or "", parser)
+    for option in (word.partition("=")[0] for word in words.options):
+        owners = [name for name, each in commands.items() if option in options_of(each) and name not in ALIASES]
+        if owners and option not in options_of(command):
+            return f"; {option} is an option of {', '.join(owners)}"
+    operands = [operand.dest for operand in operands_of(command)]
+    if words.operands and not operands:
+        return f"; '{words.command}' takes no NAME{', but takes -d NAME' if words.command == 'list' else ''}"
+    has_spare = "name" in operands and len(words.operands) > len(operands)
+    return f"; {SEVERAL}" if has_spare and not looks_like_value(words.operands[1]) else ""
+
+
+def parse_arguments(argv: list[str]) -> argparse.Namespace:
+    """Read the command line. Exits after help or a mistake.
+
+    `command` is the full name, `name` is NAME or -d, and `remarks` is what the user should hear of the line itself.
+    """
     parser = make_parser()
-    arguments = parser.parse_args(sort_words(parser, argv).in_order(), defaults)
+    try:
+        arguments = _read(parser, argv)
+    except _RefusedError as refusal:
+        refuser, message = refusal.args
+        argparse.ArgumentParser.error(refuser, message + (correction(argv) or _misplaced(parser, argv)))
     if arguments.command == "help":
         commands_of(parser).get(arguments.topic, parser).print_help()
         parser.exit()
-    if sum(map(bool, (arguments.name, arguments.device, arguments.all))) > 1:
-        parser.error("the backlight is named twice")
-    arguments.name = arguments.device or arguments.name
-    usual = "status" if arguments.device else "list"
-    arguments.command = "list" if arguments.list else ALIASES.get(arguments.command, arguments.command or usual)
+    typed = ALIASES.get(arguments.command, arguments.command)
+    arguments.command = "list" if arguments.list else typed or ("status" if arguments.device else "list")
+    arguments.remarks = list(command_line_remarks(parser, arguments))
+    if typed not in (None, arguments.command):
+        arguments.remarks.append(f"-l only lists the backlights; leave it out to run '{typed}'")
     return arguments

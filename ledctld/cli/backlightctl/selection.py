@@ -16,6 +16,8 @@ class Selection:
     def __init__(self, client: Client, arguments: Namespace, all_by_default: bool = False) -> None:
         self._arguments, self._client = arguments, client
         present = client.backlights()
+        if arguments.name is None and len(present) > 1 and not (all_by_default or arguments.all):
+            raise LedctldError(f"name one of the backlights: {', '.join(present)}; or take them all with --all")
         names = choose_backlights(present, arguments.name, all_by_default or arguments.all)
         self.backlights = [present[name] for name in names]
         self.is_by_pattern = arguments.all or is_pattern(arguments.name, present)

@@ -73,8 +73,8 @@ def _read_option(word: str, groups: list[dict[str, Action]]) -> tuple[str, Actio
     return word, None
 
 
-def sort_words(parser: ArgumentParser, argv: list[str]) -> Words:
-    """Mistakes are left for argparse to find."""
+def sort_words(parser: ArgumentParser, argv: list[str], expected: str | None = None) -> Words:
+    """Mistakes are left for argparse to find. Options before the command are read as the `expected` command's."""
     words, commands, rest = Words(), commands_of(parser), iter(argv)
     program_only = {"-h", "--help"} | options_of(parser).keys() - options_of(commands["list"]).keys()
     for word in rest:
@@ -85,7 +85,7 @@ def sort_words(parser: ArgumentParser, argv: list[str]) -> Words:
             words.command = next(rest, None) if words.command is None else words.command
             words.operands += rest
         elif re.match(r"-[^0-9]", word):
-            option, words.unfinished = _read_option(word, _known_options(parser, words.command))
+            option, words.unfinished = _read_option(word, _known_options(parser, words.command or expected))
             is_programs = words.command is None and option in program_only
             (words.program_options if is_programs else words.options).append(option)
         elif words.command is None:

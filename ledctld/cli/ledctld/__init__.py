@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ledctld import __version__, advice
 from ledctld.cli.modules import require_modules
+from ledctld.cli.options import RecordingParser, is_watched
 from ledctld.errors import BoardError, LedctldError
 from ledctld.names import DEFAULT_BOARD_FILE
 
@@ -17,7 +18,7 @@ DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
 
 
 def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")
+    parser = RecordingParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")
     parser.add_argument(
         "--config", type=Path, default=DEFAULT_BOARD_FILE, metavar="FILE", help="the board file (%(default)s)"
     )
@@ -31,7 +32,27 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     mode.add_argument("--check", nargs="?", const="", metavar="FILE", help="check the board file, describe it and exit")
     mode.add_argument("--detect", action="store_true", help="print a board file for the kernel's backlights and exit")
     mode.add_argument("--park", action="store_true", help="drive every output to its off state and exit")
-    return parser.parse_args(argv)
+    arguments, spare = parser.parse_known_args(argv)
+    if spare:
+        cure = "name a board file with --config FILE; backlightctl shows and changes the backlights"
+        parser.error(f"unrecognized arguments: {' '.join(spare)}{'' if spare[0].startswith('-') else f'; {cure}'}")
+    for remark in parser.ignored(_unused_options(parser, arguments)):
+        print(f"ledctld: {remark}", file=sys.stderr)
+    return arguments
+
+
+def _unused_options(parser: RecordingParser, arguments: argparse.Namespace) -> dict[str, str]:
+    """The options that would have no effect on this command line, each with the reason."""
+    unused = {}
+    for mode in parser.typed.keys() & {"--check", "--detect", "--park"}:
+        # A script may add a mode to the daemon's whole command line, and then expects nothing of these options.
+        harmless = ("--bus", "--state-dir", "--wait-for-bus") if is_watched() else ()
+        unused = dict.fromkeys(("--trace", *harmless), f"{mode} starts no daemon")
+    if arguments.detect:
+        unused["--config"] = "--detect only prints; send its output to the file with >>"
+    elif arguments.check and Path(arguments.check) != arguments.config:
+        unused["--config"] = "--check names another file"
+    return unused
 
 
 def _park(path: Path) -> None:
