@@ -14,6 +14,7 @@ from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTI
 Properties = dict[str, Any]
 
 RESTART = "start it again; for the service, run 'sudo systemctl restart ledctld'"
+JOIN_VIDEO = "run 'sudo usermod -aG video $USER' and log in again"
 NOT_RUNNING = (
     "org.freedesktop.DBus.Error.NameHasNoOwner",
     "org.freedesktop.DBus.Error.ServiceUnknown",
@@ -66,7 +67,7 @@ class Client:
         if error_name(error) in NOT_RUNNING:
             return LedctldError(f"ledctld is not running; {backlightctl('doctor')} says why")
         if error_name(error) == ACCESS_DENIED:
-            return LedctldError("not allowed: only root and the group 'video' may change a backlight")
+            return LedctldError(f"not allowed: only root and the group 'video' may change a backlight; {JOIN_VIDEO}")
         return LedctldError(error_text(error))
 
     def _objects(self) -> dict[str, dict[str, Properties]]:

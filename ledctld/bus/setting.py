@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from ledctld.advice import backlightctl
-from ledctld.config.amount import Amount
+from ledctld.config.amount import WORDS, Amount
 from ledctld.config.problems import InvalidValueError, choose_backlight
 from ledctld.errors import InvalidRequestError
-from ledctld.policy.darkness import dimming_limit, explain
+from ledctld.policy.dimness import held_down
 from ledctld.policy.policy import Policy
 
 MAX_VALUE_LENGTH = 64
@@ -21,18 +21,35 @@ def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, fade_ms
         level = amount.level_on(policy.levels, policy.spec.floor)
     except InvalidValueError as error:
         raise InvalidRequestError(str(error)) from error
-    was_auto = policy.choice.auto
+    name, top, was_auto, before = policy.spec.name, policy.levels.count, policy.choice.auto, policy.choice.brightness
     if amount.sign:
         controls.step(amount.sign * level, seconds)
+    elif level > top:
+        raise InvalidRequestError(f"level {level} is out of range; 0 to {top} is allowed{amount.as_percentage}")
     else:
         controls.set_brightness(level, seconds)
 
-    notes = []
-    if reasons := [reason for reason in policy.dark_reasons if reason != "level-0"]:
-        notes.append(f"stays dark for now: {explain(reasons, policy.faults.worst)}")
-    elif limit := dimming_limit(policy.limits.levels, policy.choice.brightness):
-        notes.append(f"is {limit.label} for now")
+    notes = [amount.surprise(level, top), _held_down(policy)]
+    # `set on` and `set off` look like the commands `on` and `off`, which keep the level.
+    if amount is WORDS["on"] and before not in (0, top):
+        notes.append(f"gets its top level in place of level {before}; {backlightctl('on', name=name)} keeps the level")
+    elif amount is WORDS["off"] and before > (floor := max(policy.spec.floor, 1)) and not policy.choice.auto:
+        lost = f"forgets level {before}, so 'on' will give level {floor} of {top}"
+        notes.append(f"{lost}; {backlightctl('off', name=name)} keeps the level")
     if was_auto and not policy.choice.auto:
-        cure = backlightctl("auto", "on", name=policy.spec.name)
-        notes.append(f"no longer follows its light sensor; {cure} brings that back")
-    return f"{policy.spec.name} {', and '.join(notes)}" if notes else ""
+        notes.append(f"no longer follows its light sensor; {backlightctl('auto', 'on', name=name)} brings that back")
+    return ". ".join(f"{name} {note}" for note in notes if note)
+
+
+def _held_down(policy: Policy) -> str:
+    return held_down(
+        {
+            "Name": policy.spec.name,
+            "Brightness": policy.choice.brightness,
+            "BrightnessLimit": policy.highest_allowed,
+            "Limits": policy.limits.levels,
+            "Derating": policy.derating,
+            "Fault": policy.faults.worst,
+            "DarkReasons": [reason for reason in policy.dark_reasons if reason != "level-0"],
+        }
+    )

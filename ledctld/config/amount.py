@@ -10,6 +10,8 @@ from ledctld.levels import GIVE_A_PERCENTAGE, SAME_CURRENT, Levels
 EXAMPLES = "9, 40%, 8.6mA, off, min or max"
 # Step takes a signed 32-bit number.
 MAX_STEP = 2**31 - 1
+# A level this many points from the percentage that was typed is worth a remark.
+COARSE_PERCENT = 10
 
 
 class Amount(NamedTuple):
@@ -39,12 +41,34 @@ class Amount(NamedTuple):
                 return cls(AMPS.parse(number), False, 0, is_current=True)
             if number.isdecimal():
                 return cls(float(number), False, sign)._within(MAX_STEP, text, "0 to the backlight's top level")
-        raise InvalidValueError(f"{quoted(text)} is not a level; write it like {EXAMPLES}")
+        cure = f"write it like {EXAMPLES}"
+        if re.fullmatch(r"0?[.,][0-9]+", word):
+            cure = f"for a share of the top level, write {float(word.replace(',', '.')) * 100:g}%"
+        elif re.fullmatch(r"[+-].*a|.*a[+-]", word):
+            cure = "a step is a number of levels or a percentage, like +1 or +10%, and a current has no sign"
+        raise InvalidValueError(f"{quoted(text)} is not a level; {cure}")
 
     def _within(self, largest: int, text: str, allowed: str) -> "Amount":
         if self.size > largest:
             raise InvalidValueError(f"{quoted(text)} is out of range; {allowed} is allowed")
         return self
+
+    @property
+    def as_percentage(self) -> str:
+        """For the end of a message: how to write a bare number that may be meant as a percentage; or nothing."""
+        is_bare = not (self.is_percent or self.is_current or self.is_floor or self.sign)
+        return f"; for a percentage, write {self.size:g}%" if is_bare and self.size <= 100 else ""
+
+    def surprise(self, level: int, top: int) -> str:
+        """Why `level`, which this amount gave, may not be what was meant; or nothing. It follows a backlight's name."""
+        percent = 100 * level / top
+        # People type round percentages. Any other number is taken for a level from a script or a slider.
+        is_round = self.as_percentage and top > 100 and level >= 10 and level % 5 == 0
+        is_coarse = self.is_percent and not self.sign and abs(percent - self.size) > COARSE_PERCENT
+        if is_round or is_coarse:
+            cause = self.as_percentage or f"; no lit level is nearer to {self.size:g}%"
+            return f"gets level {level} of {top}, which is {max(round(percent), 1)}%{cause}"
+        return ""
 
     def level_on(self, levels: Levels, floor: int = 1) -> int:
         """The level that this means on a backlight.

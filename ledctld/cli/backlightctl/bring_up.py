@@ -8,6 +8,7 @@ from typing import Any
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import output
 from ledctld.cli.backlightctl.selection import Selection
+from ledctld.config.quantities import SECONDS
 from ledctld.errors import LedctldError
 from ledctld.verify.showing import borrowed, end_on_signals, hold_level
 
@@ -56,15 +57,24 @@ def _show(client: Client, name: str, level: int, dwell_ms: int) -> str:
     return f"  (limited to level {backlight['BrightnessLimit']})" if backlight["BrightnessLimit"] < level else ""
 
 
+def dwell_within(arguments: Namespace, shortest_ms: int, longest_ms: int) -> int:
+    """The allowed --dwell that is nearest to the typed one, with a remark if the two differ."""
+    dwell: int = min(max(arguments.dwell, shortest_ms), longest_ms)
+    if dwell != arguments.dwell:
+        end = "shortest" if dwell == shortest_ms else "longest"
+        output.remark(arguments, f"using the {end} --dwell, which is {SECONDS.format(dwell / 1000)}", beside_json=True)
+    return dwell
+
+
 def sweep(client: Client, arguments: Namespace) -> int:
     chosen = Selection(client, arguments)
+    arguments.dwell = dwell_within(arguments, MIN_DWELL_MS, MAX_DWELL_MS)
     return chosen.for_each(lambda backlight: _sweep(client, backlight, arguments, chosen.is_by_pattern))
 
 
 def _sweep(client: Client, backlight: Properties, arguments: Namespace, says_name: bool) -> None:
     """Print each level's row as it is shown. However it ends, the backlight is put back as it was."""
     name, levels = backlight["Name"], all_levels(client, backlight)
-    dwell_ms = min(max(arguments.dwell, MIN_DWELL_MS), MAX_DWELL_MS)
     chosen = [*levels[: -1 : arguments.step or math.ceil(len(levels) / SWEEP_LEVELS)], levels[-1]]
     heading, *rows = _rows(chosen)
     end_on_signals()
@@ -72,9 +82,10 @@ def _sweep(client: Client, backlight: Properties, arguments: Namespace, says_nam
         if not arguments.json:
             print(f"{name}:\n{heading}" if says_name else heading)
         for level, row in zip(chosen, rows, strict=True):
-            remark = _show(client, name, level["level"], dwell_ms)
+            remark = _show(client, name, level["level"], arguments.dwell)
             if arguments.json:
                 output.print_json({"name": name, **level} if says_name else level)
+                output.remark(arguments, remark and f"{name} at level {level['level']}{remark}", beside_json=True)
             else:
                 print(row + remark, flush=True)
-            time.sleep(dwell_ms / 1000)
+            time.sleep(arguments.dwell / 1000)

@@ -4,17 +4,22 @@ import glob
 from argparse import Namespace
 from bisect import bisect_right
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from ledctld.advice import backlightctl
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import bring_up, output
 from ledctld.cli.backlightctl.selection import Selection
+from ledctld.cli.options import is_watched
 from ledctld.config.amount import WORDS, Amount
-from ledctld.errors import InvalidRequestError, LedctldError, NotSupportedError
-from ledctld.levels import GIVE_A_PERCENTAGE, level_at_percent
+from ledctld.errors import InvalidRequestError, LedctldError, NotSupportedError, OutdatedDaemonError
+from ledctld.levels import GIVE_A_PERCENTAGE, SAME_CURRENT, level_at_percent
+from ledctld.policy.dimness import held_down
 
 BLINK_MS = 300
+# Below this share of the top level, a light that is on may be taken for off.
+FAINT_SHARE = 0.05
 
 
 Command = Callable[[Client, Namespace], int]
@@ -35,20 +40,50 @@ def _changing(change: Callable[[Client, Properties, Namespace], None], all_by_de
 def _set(client: Client, backlight: Properties, arguments: Namespace) -> None:
     fade = -1 if arguments.fade is None else arguments.fade
     output.remark(arguments, client.call_manager("Set", "ssx", backlight["Name"], arguments.amount, fade))
+    if (amount := Amount.parse(arguments.amount)).is_current and is_watched():
+        ((_, microamps, _, _),) = client.call(backlight["Name"], "GetLevels", "u", backlight["MaxBrightness"])
+        if amount.size * 1e6 > microamps * (1 + SAME_CURRENT):
+            output.remark(
+                arguments, f"{backlight['Name']} gets {microamps / 1000:g} mA, the most that its board file allows"
+            )
 
 
-def _remark_if_dark(client: Client, name: str, arguments: Namespace) -> None:
-    if (backlight := client.backlight(name))["DarkReasons"]:
-        output.remark(arguments, f"{name} stays dark for now: {output.state(backlight)}")
+def _remark_if_held_down(client: Client, name: str, arguments: Namespace, apart_from: tuple[str, ...] = ()) -> None:
+    """For a command that asks for light. The dark reasons in `apart_from` do not stand in that command's way."""
+    # The command has been carried out, so a daemon that is too old to give the reasons is no failure.
+    with suppress(OutdatedDaemonError):
+        backlight = client.backlight(name)
+        backlight["DarkReasons"] = [reason for reason in backlight["DarkReasons"] if reason not in apart_from]
+        if why := held_down(backlight):
+            output.remark(arguments, f"{name} {why}")
+
+
+def _remark_after_on(client: Client, before: Properties, arguments: Namespace) -> None:
+    """`before` is the backlight as it was before it was turned on."""
+    _remark_if_held_down(client, name := before["Name"], arguments)
+    if before["Brightness"] or before["Auto"]:
+        return
+    level, top = client.backlight(name)["Brightness"], before["MaxBrightness"]
+    # A script may mean the lowest level, above all if it has prepared that start with both `off` and level 0.
+    if level < top and (is_watched() or (before["Powered"] and level < FAINT_SHARE * top)):
+        cure = f"{backlightctl('set', 'max', name=name)} gives the top level"
+        output.remark(arguments, f"{name} was at level 0, so it gets only level {level} of {top}; {cure}")
+
+
+def _remark_if_stuck(backlight: Properties, arguments: Namespace) -> None:
+    if backlight.get("Stuck"):
+        cure = f"{backlightctl('doctor')} says more"
+        output.remark(arguments, f"{backlight['Name']} cannot be turned off, and may be on; {cure}")
 
 
 def _on(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "TurnOn", "u", arguments.fade or 0)
-    _remark_if_dark(client, backlight["Name"], arguments)
+    _remark_after_on(client, backlight, arguments)
 
 
 def _off(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "FadePowered", "bu", False, arguments.fade or 0)
+    _remark_if_stuck(backlight, arguments)
 
 
 def _toggle(client: Client, arguments: Namespace) -> int:
@@ -58,28 +93,38 @@ def _toggle(client: Client, arguments: Namespace) -> int:
     is_on = (
         client.call_manager("Toggle", "asu", names, fade) if names[1:] else client.call(names[0], "Toggle", "u", fade)
     )
-    for name in names if is_on else ():
-        _remark_if_dark(client, name, arguments)
+    for backlight in chosen.backlights:
+        if is_on:
+            _remark_after_on(client, backlight, arguments)
+        else:
+            _remark_if_stuck(backlight, arguments)
     chosen.print_for_scripts(afresh=True)
     return 0
 
 
 def _auto(client: Client, backlight: Properties, arguments: Namespace) -> None:
-    client.set(backlight["Name"], "Auto", arguments.switch == "on")
+    client.set(name := backlight["Name"], "Auto", arguments.switch == "on")
+    if arguments.switch == "on":
+        # The next reading replaces level 0.
+        _remark_if_held_down(client, name, arguments, apart_from=("level-0",))
+        with suppress(OutdatedDaemonError):
+            if isinstance(cause := client.call(name, "GetReadings").get("light"), str):
+                output.remark(arguments, f"{name} keeps its level until its light sensor can be read: {cause}")
 
 
 def _clear(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "ConfirmPowerCycle" if arguments.power_cycled else "ClearFault")
+    _remark_if_held_down(client, backlight["Name"], arguments)
 
 
-def _refresh(client: Client, backlight: Properties, _arguments: Namespace) -> None:
+def _refresh(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "Refresh")
+    _remark_if_held_down(client, backlight["Name"], arguments)
 
 
 def _blink(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "Blink", "uui", BLINK_MS, BLINK_MS, arguments.count)
-    if {"off", "display-off"} & set(backlight["DarkReasons"]):
-        output.remark(arguments, f"{backlight['Name']} stays dark for now: {output.state(backlight)}")
+    _remark_if_held_down(client, backlight["Name"], arguments, apart_from=("level-0", "idle"))
 
 
 def _inject(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -95,14 +140,16 @@ def _inject(client: Client, backlight: Properties, arguments: Namespace) -> None
         )
 
 
-def _wake(client: Client, backlight: Properties, _arguments: Namespace) -> None:
+def _wake(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "Wake")
+    _remark_if_held_down(client, backlight["Name"], arguments)
 
 
 def _list(client: Client, arguments: Namespace) -> int:
     # Scripts that complete a name use --names, and must not start the service.
     if arguments.names and not client.is_running():
         print("[]" if arguments.json else "")
+        output.remark(arguments, "ledctld is not running, and --names does not start it")
     elif not (chosen := Selection(client, arguments, all_by_default=True)).print_for_scripts():
         names = (backlight["Name"] for backlight in chosen.backlights)
         print("\n".join(names) if arguments.names else output.table(chosen.backlights))
@@ -134,6 +181,8 @@ def _monitor(client: Client, arguments: Namespace) -> int:
     # With no name it waits for the daemon. A pattern also covers the backlights that come later.
     chosen = Selection(client, arguments) if arguments.name or arguments.all else None
     pattern = glob.escape(arguments.name) if chosen and not chosen.is_by_pattern else arguments.name or "*"
+    if not client.is_running():
+        output.remark(arguments, "ledctld is not running; waiting for it")
     Monitor(client, pattern, arguments.json).run()
     return 0
 
@@ -153,6 +202,8 @@ def _sleep(client: Client, arguments: Namespace) -> int:
                 raise refusals[0] from None
 
     status = chosen.for_each(sleep)
+    for refusal in refusals if not status and is_watched() else ():
+        output.remark(arguments, str(refusal))
     chosen.print_for_scripts(afresh=True)
     return status
 
@@ -168,8 +219,24 @@ def _limit_level(client: Client, backlight: Properties, amount: Amount) -> int:
     if amount.is_floor:
         return max(int(backlight["MinBrightness"]), 1)
     if (level := level_at_percent(amount.size, top) if amount.is_percent else int(amount.size)) > top:
-        raise InvalidRequestError(f"level {level} is out of range for {name}; 0 to {top} is allowed")
+        raise InvalidRequestError(
+            f"level {level} is out of range for {name}; 0 to {top} is allowed{amount.as_percentage}"
+        )
     return level
+
+
+def _limit_surprise(backlight: Properties, amount: Amount, level: int, key: str) -> str:
+    """Why a limit of `level` may not be what was meant; or nothing."""
+    name, top = backlight["Name"], backlight["MaxBrightness"]
+    lift = f"{backlightctl('limit', 'none', '--as', key, name=name)} lifts it"
+    # Somebody may mean "turn the limit off", or "on".
+    if not level and (amount is WORDS["off"] or amount.size):
+        return f"the limit '{key}' keeps {name} dark; {lift}"
+    if level == top and (amount is WORDS["on"] or amount.is_current):
+        return f"the limit '{key}' is at the top level of {name}, so it caps nothing; write a lower one, like 20%"
+    if key == "schedule" and "schedule" in backlight.get("NextEntries", {}):
+        return f"the next entry of the schedule replaces this limit on {name}; a limit with another --as stays"
+    return f"the limit on {name} {why}" if (why := amount.surprise(level, top)) else ""
 
 
 def _limit(client: Client, arguments: Namespace) -> int:
@@ -180,6 +247,9 @@ def _limit(client: Client, arguments: Namespace) -> int:
         if not any(key in each["Limits"] for each in backlights):
             present = ", ".join(sorted({key for each in backlights for key in each["Limits"]})) or "none"
             output.remark(arguments, f"there was no limit '{key}'; the limits are: {present}")
+        for each in backlights:
+            if key in each["Limits"]:
+                _remark_if_held_down(client, each["Name"], arguments)
     else:
         # Only under a pattern may one backlight refuse and the rest go ahead.
         levels = {each["Name"]: _limit_level(client, each, cap) for each in backlights if not chosen.is_by_pattern}
@@ -187,18 +257,22 @@ def _limit(client: Client, arguments: Namespace) -> int:
         def set_limit(each: Properties) -> None:
             level = levels[each["Name"]] if levels else _limit_level(client, each, cap)
             client.call(each["Name"], "SetLimit", "su", key, level)
+            output.remark(arguments, _limit_surprise(each, cap, level, key))
 
         status = chosen.for_each(set_limit)
-        # Somebody may mean "turn the limit off".
-        for each in backlights if cap is WORDS["off"] else ():
-            cure = backlightctl("limit", "none", "--as", key, name=each["Name"])
-            output.remark(arguments, f"the limit '{key}' keeps {each['Name']} dark; {cure} lifts it")
     chosen.print_for_scripts(afresh=True)
     return status
 
 
 def _reload(client: Client, arguments: Namespace) -> int:
+    from ledctld.board.reader import parse_board
+    from ledctld.hw.gpio_chips import LineNames
+
     client.call_manager("Reload")
+    # The daemon only logs the warnings. A daemon of another release may not give its file, or may accept more.
+    with suppress(LedctldError):
+        for warning in parse_board(bytes(client.call_manager("GetBoardFile")), "board file", LineNames()).warnings:
+            output.remark(arguments, warning)
     if arguments.json or arguments.machine_readable:
         Selection(client, arguments, all_by_default=True).print_for_scripts()
     return 0

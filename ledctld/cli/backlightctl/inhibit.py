@@ -46,11 +46,12 @@ def run_inhibited(arguments: Namespace) -> int:
         _keep_inhibited(arguments)
     except BusError as error:
         # The program may be a kiosk's whole purpose, and matters more than its backlight.
-        remark(arguments, f"running {quoted(command[0])} without holding idle dimming off: {error}")
+        remark(arguments, f"running {quoted(command[0])} without holding idle dimming off: {error}", beside_json=True)
     try:
         program = subprocess.Popen(command)
     except OSError as error:
-        raise LedctldError(f"cannot run {quoted(command[0])}: {error.strerror}") from error
+        hint = "" if arguments.name or not command[1:] else f"; if that is a backlight, write -d {quoted(command[0])}"
+        raise LedctldError(f"cannot run {quoted(command[0])}: {error.strerror}{hint}") from error
     loop = MainLoop()
     # The terminal sends its interrupt to the program too.
     loop.on_signal(signal.SIGINT, lambda: None)

@@ -22,9 +22,9 @@ def print_json(value: object) -> None:
     print(json.dumps(value), flush=True)
 
 
-def remark(arguments: Namespace, text: str) -> None:
-    """Tell a person something that is no failure. Scripts that ask for JSON or for quiet are spared it."""
-    if text and not arguments.json and not arguments.quiet:
+def remark(arguments: Namespace, text: str, beside_json: bool = False) -> None:
+    """Tell a person something that is no failure. -q drops it, and so does --json unless `beside_json` is set."""
+    if text and (beside_json or not arguments.json) and not arguments.quiet:
         print(f"backlightctl: {text}", file=sys.stderr)
 
 

@@ -5,9 +5,12 @@ from argparse import Namespace
 from pathlib import Path
 
 from ledctld.bus.client import Client
+from ledctld.cli.backlightctl.arguments import MAX_FADE_MS
+from ledctld.cli.backlightctl.bring_up import dwell_within
 from ledctld.cli.backlightctl.output import print_json
 from ledctld.errors import LedctldError
 from ledctld.verify import report, svg
+from ledctld.verify.level_check import MIN_DWELL_SECONDS
 from ledctld.verify.results import PASS
 from ledctld.verify.session import Plan, verify
 from ledctld.verify.showing import end_on_signals
@@ -43,7 +46,8 @@ def _save(path: Path, text: str) -> None:
 
 def run_verify(arguments: Namespace) -> int:
     """0 for a pass. 1 for a failure, or where it cannot measure."""
-    plan = Plan(arguments.name, arguments.dwell / 1000, arguments.load, arguments.trip, arguments.wait / 1000)
+    dwell = arguments.dwell if arguments.trip else dwell_within(arguments, round(MIN_DWELL_SECONDS * 1000), MAX_FADE_MS)
+    plan = Plan(arguments.name, dwell / 1000, arguments.load, arguments.trip, arguments.wait / 1000)
     terminal = _Terminal(arguments.quiet)
     end_on_signals()
     try:

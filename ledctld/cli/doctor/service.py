@@ -7,11 +7,12 @@ import resource
 from ledctld import __version__
 from ledctld.advice import backlightctl
 from ledctld.board.specs import Board
-from ledctld.bus.client import RESTART, Client, Properties
+from ledctld.bus.client import JOIN_VIDEO, RESTART, Client, Properties
 from ledctld.errors import LedctldError
 from ledctld.hw.findings import Finding, Findings
 from ledctld.names import checksum
-from ledctld.policy.darkness import LIMIT_PREFIX, describe, dimming_limit
+from ledctld.policy.darkness import LIMIT_PREFIX, describe
+from ledctld.policy.dimness import dimming_cap
 
 # A backlight is dark for these reasons because its board file asks for that.
 INTENDED = ("idle", "display-off", "awaiting-sensor", "suspended")
@@ -28,14 +29,23 @@ def _check_backlight(name: str, backlight: Properties) -> Findings:
             text = f"it is waiting for {backlight['WaitingFor']}"
         is_intended = reason in INTENDED or reason.startswith(LIMIT_PREFIX)
         yield Finding("warning" if is_intended else "problem", name, text, cure)
-    if limit := dimming_limit(backlight.get("Limits", {}), backlight["Brightness"], name):
-        yield Finding("warning", name, limit.sentence, limit.cure)
-    if backlight["ActualBrightness"]:
-        yield Finding("ok", name, f"it shows level {backlight['ActualBrightness']} of {backlight['MaxBrightness']}")
+    if cap := dimming_cap(backlight):
+        yield Finding("warning", name, cap.sentence, cap.cure)
+    if not (shown := backlight["ActualBrightness"]):
+        return
+    text = f"it shows level {shown} of {backlight['MaxBrightness']}"
+    if backlight["Idle"] and shown < min(backlight["Brightness"], backlight["BrightnessLimit"]):
+        yield Finding("warning", name, f"{text}, dimmed because nobody has used it", describe("idle", "", name).cure)
+    elif backlight["Effect"]:
+        yield Finding("ok", name, f"{text}, part-way through a {backlight['Effect']}")
+    elif shown == backlight["Brightness"]:
+        yield Finding("ok", name, f"{text}, {'as its light sensor asks' if backlight['Auto'] else 'as it was set'}")
+    elif not cap:
+        yield Finding("ok", name, text)
 
 
 def check_daemon(client: Client, board: Board | None, uses_pins: bool) -> Findings:
-    """The daemon's version, board file and scheduling, and each reason why a backlight is dark."""
+    """The daemon's version, board file and scheduling, and each reason why a backlight is dark or dim."""
     manager = client.manager()
     if manager["Version"] == __version__:
         yield Finding("ok", "service", f"ledctld {__version__} is running")
@@ -72,12 +82,7 @@ def check_caller(bus: str, needs_real_time: bool) -> Findings:
     """Whether the user may change a backlight, and could start a real-time daemon by hand."""
     video = {entry.gr_gid for entry in grp.getgrall() if entry.gr_name == "video"}
     if bus == "system" and os.getuid() and not video & {os.getgid(), *os.getgroups()}:
-        yield Finding(
-            "warning",
-            "permissions",
-            "you may read the backlights but not change them",
-            "run 'sudo usermod -aG video $USER' and log in again",
-        )
+        yield Finding("warning", "permissions", "you may read the backlights but not change them", JOIN_VIDEO)
     if needs_real_time and os.getuid() and resource.getrlimit(resource.RLIMIT_RTPRIO)[0] == 0:
         yield Finding(
             "warning",
