@@ -92,6 +92,11 @@ def _next_entry(timetable: str, instant: int, level: int) -> str:
     return f"{when}: {'at most' if timetable == 'schedule' else 'when idle,'} level {level}"
 
 
+def _clock(backlight: Properties) -> str:
+    doubt = "; it has not been set since boot, so it may be wrong" if backlight["ClockUnset"] else ""
+    return f"{time.strftime('%a %H:%M %Z')}, zone {backlight['TimeZone']}{doubt}"
+
+
 def details(backlight: Properties) -> str:
     """What `status` prints. `backlight` must also hold SensedLines, Readings and Statistics."""
     current = f", {backlight['CurrentMicroamps'] / 1000:g} mA" if backlight["CurrentMicroamps"] else ""
@@ -103,6 +108,7 @@ def details(backlight: Properties) -> str:
         *([("waiting for", backlight["WaitingFor"])] if backlight.get("WaitingFor") else []),
         *(("limit", f"{key}: level {level}") for key, level in backlight.get("Limits", {}).items()),
         *(("next", _next_entry(key, *due)) for key, due in backlight.get("NextEntries", {}).items()),
+        *([("clock", _clock(backlight))] if backlight.get("TimeZone") else []),
         *(("sense", _sensed(line)) for line in backlight["SensedLines"]),
         *((kind, _reading(kind, value)) for kind, value in backlight["Readings"].items()),
         ("statistics", counts or "none yet"),

@@ -8,6 +8,7 @@ from ledctld import __version__
 from ledctld.advice import backlightctl
 from ledctld.board.specs import Board
 from ledctld.bus.client import JOIN_VIDEO, RESTART, Client, Properties
+from ledctld.cli.doctor.clock import check_clock
 from ledctld.errors import LedctldError
 from ledctld.hw.findings import Finding, Findings
 from ledctld.names import checksum
@@ -62,6 +63,7 @@ def check_daemon(client: Client, board: Board | None, uses_pins: bool) -> Findin
         yield Finding("warning", "real time", "the timing thread is not real-time, so load can make it flicker", cure)
     for name, backlight in client.backlights().items():
         yield from _check_backlight(name, backlight)
+        yield from check_clock(name, backlight)
 
 
 def daemon_readings(client: Client, board: Board) -> dict[str, dict[str, float | str]]:
