@@ -86,11 +86,18 @@ class _Parker:
 
 
 def _park(wirings: Mapping[str, Wiring]) -> None:
-    backend, failures = LinuxBackend(), []
-    for name, wiring in wirings.items():
-        parker = _Parker(wiring, backend)
+    """Park each light on a thread of its own, so that no light waits for another's device."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    backend = LinuxBackend()
+
+    def park_one(name: str) -> list[HardwareError]:
+        parker = _Parker(wirings[name], backend)
         parker.run()
-        failures += [error.prefixed(name) for error in parker.failures.values()]
+        return [error.prefixed(name) for error in parker.failures.values()]
+
+    with ThreadPoolExecutor(len(wirings) or 1) as threads:
+        failures = [error for errors in threads.map(park_one, wirings) for error in errors]
     if failures:
         raise type(failures[0])("\n".join(map(str, failures)))
 

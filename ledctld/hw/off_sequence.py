@@ -33,17 +33,14 @@ class OffSequence(NamedTuple):
     ground: Steps
     # Removes the power. Each step is safe only after the steps before it. Empty with no supply line.
     power_down: Steps
+    # Leads from any state, even an unknown state, to how the pins are left when no daemon runs.
+    parked: Steps
     # The light is off if every step of any one of these groups is known to be on the pins.
     sufficient: tuple[Steps, ...]
     # With power, `ground` gives full light: the signal is inverted, and there is no enable line.
     low_is_lit: bool
     # Only the supply can make this light really dark.
     needs_power_down: bool
-
-    @property
-    def parked(self) -> Steps:
-        """The steps from any state, even an unknown state, to how the pins are left when no daemon runs."""
-        return self.power_down or (*self.quick, *(step for step in self.dark if step not in self.quick))
 
     def is_dark(self, is_on_pins: Callable[[Step], bool]) -> bool:
         return any(all(map(is_on_pins, group)) for group in self.sufficient)
@@ -83,11 +80,22 @@ def off_sequence(wiring: Wiring, slow: Collection[int] = (), signal_leaks: bool 
         quick = supply
     # Grounding first would give full light for as long as the slow supply takes.
     supply_first = low_is_lit and SUPPLY in slow and not wiring.inputs_limited_to_supply
+    dark = steps(wiring.dark, *((SIGNAL, ENABLE) if wiring.enable_first else (ENABLE, SIGNAL)), SELECT)
+    power_down = ((*supply, *ground) if supply_first else (*ground, *supply)) if supply else ()
+    first = quick
+    if supply:
+        # The chip may have no power, so a signal may not go high. A quick supply takes the place of such a signal.
+        lows = [
+            low for low in ground for step in quick if (low.role, low.setting.value) == (step.role, step.setting.value)
+        ]
+        can_lead = ground[0].role in slow and SUPPLY not in slow and not wiring.inputs_limited_to_supply
+        first = () if supply_first else tuple(lows[:1]) or supply * can_lead
     return OffSequence(
         quick=quick,
-        dark=steps(wiring.dark, *((SIGNAL, ENABLE) if wiring.enable_first else (ENABLE, SIGNAL)), SELECT),
+        dark=dark,
         ground=ground,
-        power_down=((*supply, *ground) if supply_first else (*ground, *supply)) if supply else (),
+        power_down=power_down,
+        parked=(*first, *(step for step in power_down or dark if step not in first)),
         sufficient=tuple(group for group in (enable, by_signal, supply) if group),
         low_is_lit=low_is_lit,
         needs_power_down=not enable and not by_signal,
