@@ -6,12 +6,15 @@ SIGNAL: int
 SELECT: int
 SUPPLY: int
 
-# A PortDescription of hw/gate.py.
-_Port = tuple[int, bytes, int, bool, int, int, int, int, int, bool]
+# A PortDescription of hw/kinds/kind.py.
+_Port = tuple[int, bytes, int, bool, int, int, int, int, int, bool, int]
 # Each step is a role and the value to write.
 _Steps = list[tuple[int, int]]
 
 def lock_memory() -> None: ...
+def set_up_lines(port: _Port, /) -> None:
+    """Make an expander's lines outputs that show the port's value, and confirm that. This waits for the device."""
+
 def start_recording() -> None: ...
 def take_records() -> tuple[list[tuple[int, int, int]], int]:
     """Return the recorded (time, tag, value) writes, and the number lost because the buffer was full."""
@@ -46,6 +49,8 @@ class Gate:
         """Return None while the write is in progress; then 0 or an errno (ECANCELED if the gate was closed)."""
     def value(self, role: int, /) -> int | None:
         """Return the port's last written value, or None after a failed write."""
+    def forget(self, role: int, /) -> None:
+        """Make the port's value unknown, so that the next write or cut is not skipped."""
     def cut(self, *, drop_supply: bool) -> None:
         """Trip the gate, as a sensed line would."""
     def trips(self) -> int: ...

@@ -105,6 +105,13 @@ class Gate:
         if has_ended:
             self.on_done()
 
+    @property
+    def is_checked(self) -> bool:
+        """Whether any port is known to show a value only once a read has shown that value."""
+        return any(
+            port.checked_ones | port.checked_zeros for role in self.ports.by_role if (port := self._describe(role))
+        )
+
     def holds(self, role: int, number: int) -> bool:
         """Whether the port is known to show this number."""
         return role in self.ports.by_role and self.native.value(role) == number

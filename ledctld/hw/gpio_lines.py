@@ -56,11 +56,6 @@ class _HeldLines:
         self._request.release()
 
 
-def make_inputs(found: Sequence[FoundLine]) -> None:
-    """Make the lines inputs, as at power-on, so that their resistors set their levels."""
-    _HeldLines(found, [gpiod.LineSettings(direction=Direction.INPUT)] * len(found)).close()
-
-
 class GpioOutputs(_HeldLines):
     """Output lines of one request. With no states, their direction and levels are left as they are."""
 
@@ -74,10 +69,6 @@ class GpioOutputs(_HeldLines):
     def read(self) -> list[bool]:
         with os_errors():
             return [value is Value.ACTIVE for value in self._request.get_values()]
-
-    def write(self, states: Sequence[bool]) -> None:
-        with os_errors():
-            self._request.set_values(dict(zip(self.offsets, map(_value, states), strict=True)))
 
 
 class GpioInput(_HeldLines):

@@ -34,7 +34,7 @@ class Output:
         self._move: Waits | None = None
         self._trips_seen = self._moves_begun = 0
         self._inspection = Inspection(gate, self._idle_period, self._on_loss)
-        self._is_parked = self._is_closed = self._is_advancing = False
+        self._is_parked = self._is_closed = self._is_advancing = self._was_dark_at_loss = False
         self._reported = self._state_to_report()
         self._timer = Timer(self._advance)
         # Callers of `settled`. A caller that came after the present move began must also wait for the next move.
@@ -65,8 +65,8 @@ class Output:
     @property
     def is_lost(self) -> bool:
         """Whether the pins must be claimed again. Pins that may still be turned off do not count as lost."""
-        failure = self.failure
-        return bool(failure and (failure.device_is_gone or (failure.device_is_in_doubt and self._sequencer.is_dark)))
+        failure, went_dark = self.failure, self._sequencer.is_dark or self._was_dark_at_loss
+        return bool(failure and (failure.device_is_gone or (failure.device_is_in_doubt and went_dark)))
 
     @property
     def refuses_off(self) -> bool:
@@ -116,9 +116,13 @@ class Output:
 
     def _on_loss(self, loss: WriteError, role: int | None) -> None:
         known = self.failure
-        if role is not None and loss.device_is_gone and self.shown:
+        if role is not None and not loss.device_is_in_doubt:
+            # A read has contradicted the last write, so the cut must not skip this port.
+            self._gate.native.forget(role)
+        elif role is not None and loss.device_is_gone and self.shown:
             self._gate.gone_while_lit.add(role)
         if not self._is_closed and not (known and (known.device_is_gone or not loss.device_is_gone)):
+            self._was_dark_at_loss = self._sequencer.is_dark
             self._sequencer.record_failure(loss)
             self._gate.native.cut(drop_supply=False)
             self._advance()
@@ -150,6 +154,9 @@ class Output:
 
     def park(self) -> None:
         """Start turning the light and its supply off, and ignore `show` until `unpark`."""
+        # An expander may have lost its power since the light went off. A cut reads its pins again.
+        if self._sequencer.is_dark and self._gate.is_checked and not (self._is_parked or self._is_closed):
+            self._gate.native.cut(drop_supply=True)
         self._is_parked = True
         self._sequencer.goal = Goal(None, supplied=False)
         self._advance()

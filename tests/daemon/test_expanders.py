@@ -2,20 +2,20 @@
 
 import json
 import signal
-from itertools import permutations
+from concurrent.futures import ThreadPoolExecutor
+from itertools import permutations, product
 
 import pytest
 
 from tests.support.bench_top import board, park_pins
 from tests.support.bus import eventually
 from tests.support.client import attempt
-from tests.support.fake_gpio import DUTY, LINES
+from tests.support.fake_gpio import DRIVERS, DUTY, LINES
 from tests.support.judge import edges, pulses
 from tests.support.stalls import lateness
 
 SENSE, X0, X1, X2 = 6, 2 * LINES, 2 * LINES + 1, 2 * LINES + 2
 THERMAL = f"sense: {{kind: thermal, line: {SENSE}, hold-off: 10min}}"
-LABELS = pytest.mark.parametrize("label", [b"mcp23017", b"1-0020", b"pcf8574"])
 
 
 def start(top, label=b"mcp23017", code="", **backlights):
@@ -30,30 +30,127 @@ def levels(top, *lines):
     return [[level for _, level in edges(writes, line)] for line in lines]
 
 
-@LABELS
-@pytest.mark.parametrize("player", ["trip", "request", "stop", "park-pins", "--park", "start"])
-@pytest.mark.parametrize("trouble", ["lost write", "dead bus"])
-def test_every_player_of_the_off_sequence_gets_through_and_never_lights_it(top, label, player, trouble):
-    chip = start(top, label, lamp=f"chip: gpio, lines: {{en: X0}}, {THERMAL}")
+PLAYERS = ("trip", "request", "stop", "park-pins", "--park", "start")
+TROUBLES = ("lost write", "dead bus", "power lost while lit", "power lost while dark")
+# Every player meets every trouble on two drivers. Every driver meets every trouble with both polarities.
+CASES = [
+    (PLAYERS[p], TROUBLES[t], [*DRIVERS][(p + t + 2 * n) % 4], bool((p // 2 + n) % 2))
+    for p, t, n in product(range(6), range(4), range(2))
+]
+
+
+@pytest.mark.parametrize(("player", "trouble", "label", "active_low"), CASES)
+def test_every_player_of_the_off_sequence_gets_through_and_never_lights_it(top, player, trouble, label, active_low):
+    chip = start(top, label, lamp=f"chip: gpio, lines: {{en: {{name: X0, active-low: {active_low}}}}}, {THERMAL}")
+    lamp, lit, dark = top.light("lamp"), int(not active_low), int(active_low)
+    # The worst resistor: it lights the LEDs. A PCF8574 can only pull up.
+    top.gpio.lines[X0].pulled_to = lit or label == b"pcf8574"
+    if trouble == "power lost while dark":
+        lamp.show(0)
     if player in ("park-pins", "--park", "start"):
         top.stop(signal.SIGKILL)
     plays = {
         "trip": lambda: top.gpio.set_input(SENSE, 1),
-        "request": lambda: top.light("lamp").call("FadePowered", "bu", False, 0),
+        "request": lambda: (lamp.call("FadePowered", "bu", False, 0), eventually(lambda: lamp["Stuck"] or is_dark())),
         "stop": top.stop,
-        "park-pins": lambda: park_pins(top),
-        "--park": lambda: top.run("--park"),
-        "start": lambda: (top.gpio.set_input(SENSE, 1), top.start()),
+        "park-pins": lambda: park_pins(top).returncode,
+        "--park": lambda: top.run("--park").returncode,
+        "start": lambda: top.gpio.set_input(SENSE, 1) and top.start(),
     }
+
+    def is_dark():
+        return top.gpio.levels(X0) == [dark]
+
     chip.writes_to_lose, chip.is_dead = trouble == "lost write", trouble == "dead bus"
-    plays[player]()
+    if trouble.startswith("power"):
+        top.gpio.cut_power(2)
+    top.gpio.take_writes()
+    before, outcome = top.gpio.levels(X0), plays[player]()
+    if player in ("stop", "park-pins", "--park"):
+        assert (outcome == 0) == is_dark() != chip.is_dead
     if chip.is_dead:
-        if player in ("trip", "request"):
-            top.light("lamp").becomes(Stuck=True)
+        if player in ("trip", "request", "start"):
+            lamp = top.light("lamp")
+            lamp.becomes(Stuck=True)
         chip.is_dead = 0
         {"stop": plays["park-pins"], "park-pins": plays[player], "--park": plays[player]}.get(player, lambda: None)()
-    eventually(lambda: top.gpio.levels(X0), [0])
-    assert levels(top, X0) == [[0, 1, 0]]
+    eventually(is_dark)
+    history = before + levels(top, X0)[0]
+    assert lit not in history[history.index(dark) :]
+
+
+@pytest.mark.parametrize("label", DRIVERS)
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_light_comes_back_after_its_expander_has_lost_power(top, label, restarts):
+    active_low = label == b"pcf8574"
+    start(top, label, lamp=f"chip: gpio, lines: {{en: {{name: X0, active-low: {active_low}}}}}")
+    if restarts:
+        top.stop()
+    top.gpio.cut_power(2)
+    if restarts:
+        top.start()
+    eventually(lambda: (top.light("lamp")["Fault"], top.gpio.levels(X0)), ("", [int(not active_low)]))
+
+
+def test_a_dark_light_on_a_dead_bus_is_not_known_to_be_dark(top):
+    chip = start(top, lamp="chip: gpio, lines: {en: X0}")
+    top.light("lamp").show(0)
+    for is_dead in (True, False):
+        chip.is_dead = is_dead
+        eventually(lambda: top.light("lamp")["Stuck"], is_dead)
+
+
+def test_a_pwm_channel_that_another_program_has_lit_is_written_again_by_the_cut(top):
+    top.use_sysfs()
+    top.write_board(board(lamp="chip: pwm, lines: {pwm: {pwm: pwmchip0}}"))
+    top.start()
+    top.light("lamp").show(0)
+    top.gpio.pin(DUTY).value = 1000
+    (top.sysfs / "class/pwm/pwmchip0/pwm0/duty_cycle").write_text("1000")
+    top.gpio.set_broken(DUTY, 1)
+    eventually(lambda: top.light("lamp")["Stuck"])
+
+
+@pytest.mark.parametrize("active_low", [False, True])
+def test_a_pcf8574_whose_load_hides_its_high_works_and_loses_no_write(top, active_low):
+    top.gpio.add_chip(2, b"pcf8574", "X", 8)
+    top.gpio.lines[X0].reads_low = 1
+    top.write_board(board(lamp=f"chip: gpio, lines: {{en: {{name: X0, active-low: {active_low}}}}}"))
+    assert ("cannot confirm" in top.run("--check").stderr) == active_low
+    top.start()
+    top.gpio.take_writes()
+    for level in (0, 1, 0):
+        top.gpio.chips[2].writes_to_lose = 1
+        top.light("lamp").show(level)
+    assert (top.stop(), levels(top, X0)) == (0, [[level ^ active_low for level in (0, 1, 0)]])
+
+
+def test_a_pcf8574s_high_is_checked_once_it_has_been_seen(top):
+    start(top, b"pcf8574", lamp=f"chip: gpio, lines: {{en: {{name: X0, active-low: true}}}}, {THERMAL}")
+    top.gpio.lines[X0].loses_writes = 1
+    top.gpio.set_input(SENSE, 1)
+    top.light("lamp").becomes(Stuck=True)
+
+
+@pytest.mark.parametrize("player", ["park-pins", "--park"])
+def test_parking_makes_no_quick_pin_wait_for_a_slow_one(top, player):
+    lights = {
+        "slow": "chip: gpio, lines: {en: X0}",
+        "quick": "chip: gpio, lines: {en: 9}",
+        "signal": "chip: pwm, default-brightness: 100%, lines: {pwm: 13, enable: X1, supply: 12}",
+        "supply": "chip: gpio, lines: {en: X2, supply: 16}",
+    }
+    chip = start(top, **lights)
+    top.stop(signal.SIGKILL)
+    assert top.gpio.levels(9, 13, 16) == [1, 1, 1]
+    chip.stall_us = 600_000_000
+    with ThreadPoolExecutor() as threads:
+        parking = threads.submit(lambda: park_pins(top) if player == "park-pins" else top.run("--park"))
+        try:
+            eventually(lambda: top.gpio.levels(9, 13, 16, X0), [0, 0, 0, 1])
+        finally:
+            chip.stall_us = 0
+    assert (parking.result().returncode, top.gpio.levels(X0, X1, X2, 12)) == (0, [0, 0, 0, 0])
 
 
 def test_two_lights_on_one_chip_do_not_light_each_other_again(top):
@@ -70,15 +167,18 @@ def test_two_lights_on_one_chip_do_not_light_each_other_again(top):
     assert levels(top, X0, X1) == [[0, 1, 0]] * 2
 
 
-def test_a_pin_that_was_first_claimed_on_a_dead_bus_becomes_an_output_all_the_same(top):
+@pytest.mark.parametrize("active_low", [False, True])
+def test_a_pin_that_was_first_claimed_on_a_dead_bus_becomes_an_output_with_no_flash(top, active_low):
     top.gpio.add_chip(2, b"mcp23017", "X", 8)
     top.gpio.chips[2].is_dead = 1
+    top.gpio.lines[X0].level = top.gpio.lines[X0].pulled_to = active_low
     top.bus.close()
-    top.write_board(board(lamp="chip: gpio, lines: {en: X0}"))
+    top.write_board(board(lamp=f"chip: gpio, lines: {{en: {{name: X0, active-low: {active_low}}}}}"))
     top.launch(None, "--wait-for-bus")
-    eventually(lambda: "waiting for" in top.log)
+    eventually(lambda: "lamp: waiting for" in top.log)
     top.gpio.chips[2].is_dead = 0
-    eventually(lambda: top.gpio.levels(X0), [1])
+    eventually(lambda: top.gpio.levels(X0), [not active_low])
+    assert levels(top, X0) == [[active_low, not active_low]]
 
 
 def test_a_short_whose_event_is_lost_as_the_light_comes_on_is_seen_at_once(top):

@@ -40,13 +40,22 @@
 enum { ATTRIBUTE = 600, WATCHED = 1000, SEEN = 2000 };
 enum { PERIOD, DUTY, ENABLE, DAC, POLARITY, PER_CHANNEL, ATTRIBUTES = CHANNELS * PER_CHANNEL };
 
+/*
+ * An expander's driver sends a whole register from its own copy, and keeps the copy if the transfer is lost.
+ * pinctrl-mcp23s08 skips a register whose copy has not changed. From Linux 6.17, so does gpio-pca953x, except in
+ * set_multiple(). A PCF8574 has no directions: an input is a high, which is only a weak pull-up.
+ */
+enum { ANY_DRIVER, MCP23S08, PCA953X, PCA953X_6_17, PCF857X };
+
 struct line {
 	uint64_t inode, flags; /* each line has a FIFO, which is the descriptor of its request */
 	int32_t level, leader, debounce_us, broken;
 	int32_t stall_in, stall_always, stall_us, member_count;
 	int32_t floats, reads; /* a floating line is an input, whatever its flags say */
 	int32_t loses_writes; /* while reads still work */
-	int32_t cached, cached_as_output, is_really_input; /* on a chip that `caches` */
+	/* On a chip with a `driver`: the driver's copies, the chip's registers, and the level that resistors give. */
+	int32_t cached, cached_as_output, latch, is_output, pulled_to;
+	int32_t reads_low; /* a load holds a weak high below the input's threshold */
 	uint16_t members[8];
 	char name[32], consumer[32], foreign[32];
 };
@@ -54,8 +63,8 @@ struct line {
 struct chip {
 	uint64_t inode;
 	int32_t line_count, denied, can_sleep, lacks_interrupt, forgets_outputs;
-	/* pinctrl-mcp23s08 sends a register only when its own copy changes, and keeps the copy if the write is lost. */
-	int32_t caches, is_dead, writes_to_lose;
+	/* `writes_to_lose` begins to count after `writes_to_pass`. */
+	int32_t driver, is_dead, writes_to_lose, writes_to_pass;
 	/* Each transfer first waits this long. With `is_dead`, that is a hung bus and its timeout. */
 	int32_t stall_us;
 	/* How often its driver has been unbound. An open chip has the count of that time as its file position. */
@@ -268,7 +277,7 @@ static void stall(volatile int32_t *microseconds)
 
 static void move(struct line *line, int level, int64_t time)
 {
-	if (line->loses_writes || line->is_really_input)
+	if (line->loses_writes)
 		return;
 	line->level = level;
 	note(line - shared->lines, (uint32_t)level, time);
@@ -276,43 +285,81 @@ static void move(struct line *line, int level, int64_t time)
 
 static int is_lost(struct chip *chip)
 {
+	if (chip->writes_to_pass && !chip->is_dead)
+		return chip->writes_to_pass--, 0;
 	return chip->is_dead || (chip->writes_to_lose && chip->writes_to_lose--);
 }
 
-/* One transfer carries every output of the chip. */
-static void send_cache(struct chip *chip, int64_t time)
+/* One transfer, which carries the levels or the directions of all the chip's lines. Returns whether it was lost. */
+static int send_register(struct chip *chip, int directions, int64_t time)
 {
 	struct line *lines = &shared->lines[(chip - shared->chips) * LINES];
 
-	for (int i = is_lost(chip) ? LINES : 0; i < LINES; i++)
-		if (lines[i].cached_as_output && lines[i].level != lines[i].cached)
-			move(&lines[i], lines[i].cached, time);
+	if (is_lost(chip))
+		return 1;
+	for (struct line *line = lines; line < lines + chip->line_count; line++) {
+		int was_output = line->is_output;
+
+		if (directions || chip->driver == PCF857X)
+			line->is_output = line->cached_as_output;
+		if (!directions)
+			line->latch = line->cached;
+		int level = line->is_output ? line->latch : was_output ? line->pulled_to : line->level;
+
+		if (level != line->level || (line->is_output && !was_output))
+			move(line, level, time);
+	}
+	return 0;
 }
 
-static void drive(struct line *line, int value, int64_t time)
+/* Sets the lines in `mask` together, as set_multiple() does. A Pi sets them in the order of their offsets. */
+static void drive(struct line *leader, uint64_t bits, uint64_t mask, int64_t time)
+{
+	struct chip *chip = chip_of(leader);
+	int is_new = 0, lost = chip->driver == ANY_DRIVER && is_lost(chip);
+
+	for (int i = 0; i < leader->member_count; i++) {
+		struct line *line = &shared->lines[leader->members[i]];
+		int level = (bits >> i & 1) ^ inverts(line), earlier = 0;
+
+		if (!(mask >> i & 1))
+			continue;
+		for (int other = 0; other < leader->member_count && !chip->can_sleep; other++)
+			earlier += leader->members[other] < leader->members[i];
+		is_new |= level != line->cached;
+		line->cached = level;
+		if (chip->driver == ANY_DRIVER && !lost)
+			move(line, level, time + earlier * LINE_GAP_NS);
+	}
+	if (chip->driver != ANY_DRIVER && (is_new || chip->driver != MCP23S08))
+		send_register(chip, 0, time);
+}
+
+/* As direction_output() and direction_input(). Returns whether that failed. */
+static int set_direction(struct line *line, int is_output, int level, int64_t time)
 {
 	struct chip *chip = chip_of(line);
-	int level = value ^ inverts(line), is_new = level != line->cached;
+	int always = chip->driver == PCA953X, has_new_level = level != line->cached;
 
-	line->cached = level;
-	if (chip->caches && is_new)
-		send_cache(chip, time);
-	else if (!chip->caches && !is_lost(chip))
-		move(line, level, time);
-}
+	if (is_output)
+		line->cached = level;
+	if (chip->driver == ANY_DRIVER) {
+		int lost = is_output && is_lost(chip);
 
-/* Returns whether that failed. */
-static int set_direction(struct line *line, int is_output, int64_t time)
-{
-	if (!chip_of(line)->caches || line->cached_as_output == is_output)
-		return 0;
-	line->is_really_input = !line->cached_as_output || line->is_really_input;
-	line->cached_as_output = is_output;
-	if (chip_of(line)->is_dead)
+		if (is_output && !lost)
+			move(line, level, time);
+		return lost;
+	}
+	if (chip->driver == PCF857X) {
+		line->cached_as_output = is_output;
+		return send_register(chip, 0, time);
+	}
+	if (is_output && (always || has_new_level) && send_register(chip, 0, time))
 		return 1;
-	line->is_really_input = !is_output;
-	move(line, line->cached, time);
-	return 0;
+	if (!always && line->cached_as_output == is_output)
+		return 0;
+	line->cached_as_output = is_output;
+	return send_register(chip, 1, time);
 }
 
 static int is_upset(void)
@@ -368,9 +415,7 @@ static int configure(struct line *line, const struct gpio_v2_line_config *config
 
 	line->flags = flags & directions ? flags : flags | direction;
 	line->floats = 0;
-	if (flags & GPIO_V2_LINE_FLAG_OUTPUT)
-		drive(line, value, time);
-	if (flags & directions && set_direction(line, !!(flags & GPIO_V2_LINE_FLAG_OUTPUT), time))
+	if (flags & directions && set_direction(line, !!(flags & GPIO_V2_LINE_FLAG_OUTPUT), value ^ inverts(line), time))
 		return fail(EIO);
 
 	const struct chip *chip = chip_of(line);
@@ -395,7 +440,7 @@ static int request_lines(int chip, struct gpio_v2_line_request *request)
 			return fail(EINVAL);
 		if (holder(&lines[request->offsets[i]]))
 			return fail(EBUSY);
-		if (lines[request->offsets[i]].broken || (shared->chips[chip].is_dead && !shared->chips[chip].caches))
+		if (lines[request->offsets[i]].broken || (shared->chips[chip].is_dead && !shared->chips[chip].driver))
 			return fail(EIO);
 		/* Its last holder may have been killed, with no chance to close it here. */
 		if (lines[request->offsets[i]].leader >= 0)
@@ -466,10 +511,16 @@ static int line_ioctl(struct line *leader, unsigned long command, struct gpio_v2
 	/* pca953x_gpio_set_multiple() and its kin return nothing, so only a read shows a dead bus. */
 	if (is_upset() || (leader->broken && command != GPIO_V2_LINE_SET_CONFIG_IOCTL))
 		return setting && chip_of(leader)->can_sleep ? 0 : fail(EIO);
+	if (command == GPIO_V2_LINE_SET_CONFIG_IOCTL) {
+		if (chip_of(leader)->is_dead && !chip_of(leader)->driver)
+			return fail(EIO);
+		for (int i = 0; i < leader->member_count; i++)
+			if (configure(&shared->lines[leader->members[i]], (void *)values, (unsigned int)i, now()) < 0)
+				return -1;
+		return 0;
+	}
 	if (chip_of(leader)->is_dead && !setting)
 		return fail(EIO);
-	if (command == GPIO_V2_LINE_SET_CONFIG_IOCTL)
-		return configure(leader, (void *)values, 0, now());
 	if (!setting && command != GPIO_V2_LINE_GET_VALUES_IOCTL)
 		return fail(EINVAL);
 	if (setting && !(leader->flags & GPIO_V2_LINE_FLAG_OUTPUT))
@@ -483,16 +534,12 @@ static int line_ioctl(struct line *leader, unsigned long command, struct gpio_v2
 
 	while (setting && now() < time + (leader->member_count - 1) * LINE_GAP_NS)
 		;
+	if (setting)
+		drive(leader, values->bits, values->mask, time);
 	for (int i = 0; i < leader->member_count; i++) {
-		struct line *line = &shared->lines[leader->members[i]];
-		int earlier = 0;
+		const struct line *line = &shared->lines[leader->members[i]];
 
-		/* In the order of their offsets, whatever that of the request. */
-		for (int other = 0; other < leader->member_count && !chip_of(line)->can_sleep; other++)
-			earlier += leader->members[other] < leader->members[i];
-		if (setting && values->mask >> i & 1)
-			drive(line, values->bits >> i & 1, time + earlier * LINE_GAP_NS);
-		bits |= (uint64_t)(line->level ^ inverts(line)) << i;
+		bits |= (uint64_t)((line->level && !line->reads_low) ^ inverts(line)) << i;
 	}
 	if (!setting)
 		values->bits = bits;

@@ -21,6 +21,8 @@ RISING, FALLING = 1, 2
 # In the history, beside the lines' own numbers.
 PERIOD, DUTY, ENABLE, DAC = range(600, 604)
 WATCHED, SEEN = 1000, 2000
+# By label. The second PCA9554 has the driver of Linux 6.17 and later.
+DRIVERS = {b"mcp23017": 1, b"1-0020": 2, b"1-0021": 3, b"pcf8574": 4}
 EDGE_EVENT = struct.Struct("QIIII24x")
 
 
@@ -32,7 +34,7 @@ class Line(ctypes.Structure):
     _fields_ = (
         *_fields(c_uint64, "inode flags"),
         *_fields(c_int32, "level leader debounce_us broken stall_in stall_always stall_us member_count"),
-        *_fields(c_int32, "floats reads loses_writes cached cached_as_output is_really_input"),
+        *_fields(c_int32, "floats reads loses_writes cached cached_as_output latch is_output pulled_to reads_low"),
         ("members", c_uint16 * 8),
         *_fields(c_char * 32, "name consumer foreign"),
     )
@@ -41,8 +43,8 @@ class Line(ctypes.Structure):
 class Chip(ctypes.Structure):
     _fields_ = (
         ("inode", c_uint64),
-        *_fields(c_int32, "line_count denied can_sleep lacks_interrupt forgets_outputs caches is_dead writes_to_lose"),
-        *_fields(c_int32, "stall_us removals pause_in is_paused"),
+        *_fields(c_int32, "line_count denied can_sleep lacks_interrupt forgets_outputs driver is_dead"),
+        *_fields(c_int32, "writes_to_lose writes_to_pass stall_us removals pause_in is_paused"),
         ("label", c_char * 32),
     )
 
@@ -99,11 +101,13 @@ class FakeGpio:
         """Its lines are number * LINES and up. Any but the SoC's is an expander on I2C."""
         (device := self.home / f"dev/gpiochip{number}").touch()
         self.chips[number] = Chip(device.stat().st_ino, count, label=label, can_sleep=not label.startswith(b"pinctrl"))
-        self.chips[number].caches = label.startswith(b"mcp23")
+        self.chips[number].driver = DRIVERS.get(label, 0)
         for offset in range(count):
             index = number * LINES + offset
             os.mkfifo(fifo := self.home / f"line{index}")
             self.lines[index] = Line(fifo.stat().st_ino, INPUT, leader=-1, name=f"{prefix}{offset}".encode())
+            self.lines[index].latch = self.lines[index].cached = DRIVERS.get(label, 1) != 1
+            self.lines[index].pulled_to = label == b"pcf8574"
 
     def add_second_node(self, number, of):
         """As a container gets of a chip that the host has under two names."""
@@ -126,6 +130,12 @@ class FakeGpio:
             os.mkfifo(fifo := self.home / f"line{index}")
             self.lines[index].inode = fifo.stat().st_ino
         self.chips[number].line_count = count
+
+    def cut_power(self, number):
+        """An expander loses its power for a moment. Its pins become inputs, and its driver is not told."""
+        for line in self.lines[number * LINES : number * LINES + self.chips[number].line_count]:
+            line.level = line.pulled_to if line.is_output else line.level
+            line.is_output, line.latch = 0, self.chips[number].driver != DRIVERS[b"mcp23017"]
 
     def reset(self, index, file=None):
         """What a loss of power does to an expander's output, or to the attribute in `file`."""

@@ -1,7 +1,6 @@
 """GPIO lines, on the Pi itself or on an expander."""
 
 import errno
-import os
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -11,15 +10,21 @@ from typing import Protocol
 from ledctld.board.specs import Board
 from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
+from ledctld.hw import _native
 from ledctld.hw.backend import InputLine
 from ledctld.hw.findings import Clash, Finding, Findings, Machine
-from ledctld.hw.gpio_chips import CACHING_LABELS, CONSUMER, FoundLine, GpioChips, busy, refusal
+from ledctld.hw.gpio_chips import CONSUMER, FoundLine, GpioChips, busy, refusal
 from ledctld.hw.kinds.kind import Kind, PortDescription, Traits
 from ledctld.hw.off_sequence import Step
 from ledctld.wiring import UNKNOWN_COUNT, Line, Pin, PinStates, SenseLine, Wiring
 
 MISSES_PULSES = "is on an expander, which can miss a fault that lasts under 0.1 s, and can take that long to see any"
 USE_A_HEADER_PIN = "use a header pin for a brief fault, such as over-voltage"
+WEAK_WHEN_OFF = (
+    "is high when the light is off, and its expander only pulls up weakly. If the load holds that high below the "
+    "input's threshold, as a transistor's base does, ledctld cannot confirm that the light is off"
+)
+SPARE_THE_HIGH = "drive only a logic input or a MOSFET's gate from this pin, or use a pin that is low when off"
 
 
 def to_bits(states: Sequence[bool]) -> int:
@@ -34,6 +39,10 @@ def states_for(lines: Sequence[Line], wiring: Wiring, step: Step) -> list[bool]:
     """The lines' states in a step. A step always turns enable and the supply off."""
     states = wiring.pin_states(step.setting)
     return [bool(states.get(line.role)) for line in lines]
+
+
+def _is_high_when_off(line: Line, wiring: Wiring) -> bool:
+    return line in wiring.lines and bool(wiring.pin_states(wiring.dark).get(line.role)) != line.active_low
 
 
 class OutputLines(Protocol):
@@ -61,6 +70,11 @@ class LinePort:
         self._lines, self._wiring, self._request, self._traits = lines, wiring, request, traits
         self.initial, self.is_slow = to_bits(states), traits.is_slow
         self.timing_chip: str | None = request.chip
+        self._mask, self._active_low = (1 << len(lines)) - 1, to_bits([line.active_low for line in lines])
+        # The lines on which a read must show a low, and a high, that has been written.
+        self._checked_lows, self._checked_highs = (
+            self._mask * (high in traits.checked_levels) for high in (False, True)
+        )
 
     def numbers_for(self, step: Step) -> list[int]:
         return [to_bits(states_for(self._lines, self._wiring, step))]
@@ -73,9 +87,19 @@ class LinePort:
     def decode(self, number: int) -> PinStates:
         return dict(zip((line.role for line in self._lines), to_states(number, len(self._lines)), strict=True))
 
+    def set_up(self) -> "LinePort":
+        """Make sure that an expander drives the lines as in `initial`. Raises OSError. Returns the port."""
+        if self._traits.checked_levels:
+            _native.set_up_lines(self.describe_for_gate()._replace(value=self.initial))
+        if self._traits.checked_levels == (False,):
+            # A weak high that the load lets through now can be checked from now on.
+            self._checked_highs = (self.initial ^ self._active_low) & (to_bits(self._request.read()) ^ self._active_low)
+        return self
+
     def _checked_bits(self, state: bool) -> int:
         """The lines on which a read must confirm a write of `state`."""
-        return to_bits([(state != line.active_low) in self._traits.checked_levels for line in self._lines])
+        highs = self._mask & ~self._active_low if state else self._active_low
+        return highs & self._checked_highs | ~highs & self._checked_lows
 
     def read_back(self, may_block: bool) -> int | None:
         self._request.require_held()
@@ -88,17 +112,18 @@ class LinePort:
     def describe_for_gate(self) -> PortDescription:
         return PortDescription(
             fd=self._request.fd,
-            mask=(1 << len(self._lines)) - 1,
+            mask=self._mask,
             read_back=self._traits.needs_read_back,
             checked_ones=self._checked_bits(True),
             checked_zeros=self._checked_bits(False),
             chip=self._traits.chip_number,
+            active_low=self._active_low,
         )
 
     def parking_line(self, number: int) -> str:
-        states = to_states(number, len(self._lines))
-        levels = [state != line.active_low for state, line in zip(states, self._lines, strict=True)]
-        marked = (f"{level:d}!" if level in self._traits.checked_levels else f"{level:d}" for level in levels)
+        levels = to_states(number ^ self._active_low, len(self._lines))
+        checked = to_states(self.contradicts(~number, number), len(self._lines))
+        marked = (f"{level:d}{'!' * is_checked}" for level, is_checked in zip(levels, checked, strict=True))
         return f"{','.join(map(str, self._request.offsets))} {','.join(marked)} {self._request.chip}"
 
     def close(self) -> None:
@@ -114,7 +139,6 @@ class GpioKind(Kind[Line]):
     def __init__(self) -> None:
         # Every line that this process has requested. The kernel shows the same consumer name for any ledctld.
         self._requested: set[FoundLine] = set()
-        self._half_requested: set[FoundLine] = set()
         self._scanned: GpioChips | None = None
         self._scanned_at = 0.0
         self._scan_lock = threading.Lock()
@@ -158,8 +182,7 @@ class GpioKind(Kind[Line]):
 
     def is_driven(self, pin: Line, wiring: Wiring) -> bool:
         """A mainline kernel also reports a released line as an output, until the line is requested again."""
-        found = self._chips.find(pin)
-        return found not in self._half_requested and self._chips.is_output(found)
+        return self._chips.is_output(self._chips.find(pin))
 
     @contextmanager
     def _requesting(self, lines: Sequence[Line], sensed: SenseLine | None = None) -> Iterator[list[FoundLine]]:
@@ -178,44 +201,30 @@ class GpioKind(Kind[Line]):
 
     def open(self, pins: Sequence[Line], wiring: Wiring, step: Step) -> LinePort:
         states, traits = states_for(pins, wiring, step), self.traits(pins[0])
-        from ledctld.hw.gpio_lines import GpioOutputs, make_inputs
-
-        with self._requesting(pins) as found:
-            # After a lost write, the MCP23017's driver takes the pin for an output until the pin has been an input.
-            if self._half_requested.intersection(found):
-                make_inputs(found)
-                self._half_requested.difference_update(found)
-            try:
-                request = GpioOutputs(found, pins, states)
-            except OSError as error:
-                if error.errno != errno.EBUSY and found[0].chip.label.startswith(CACHING_LABELS):
-                    self._half_requested.update(found)
-                raise
-        with ExitStack() as unless_confirmed:
-            unless_confirmed.callback(request.close)
-            port = LinePort(pins, wiring, request, traits, states)
-            if traits.needs_read_back and (wrong := port.contradicts(to_bits(request.read()), port.initial)):
-                # As in native/port.c: first write the level that is on the pin, to get past a driver's cache.
-                request.write(to_states(port.initial ^ wrong, len(pins)))
-                request.write(states)
-                if port.contradicts(to_bits(request.read()), port.initial):
-                    raise OSError(errno.EIO, os.strerror(errno.EIO))
-            unless_confirmed.pop_all()
-        return port
+        # An expander's lines are requested as they are, and then set up with every step checked.
+        with self._holding(pins, None if traits.checked_levels else states) as request:
+            return LinePort(pins, wiring, request, traits, states).set_up()
 
     def open_as_found(self, pins: Sequence[Line], wiring: Wiring) -> LinePort | None:
+        with self._holding(pins, None) as request:
+            states = request.read()
+            # Only a request makes the kernel read a pin's real direction.
+            if all(self.is_driven(pin, wiring) for pin in pins):
+                return LinePort(pins, wiring, request, self.traits(pins[0]), states).set_up()
+        request.close()
+        return None
+
+    @contextmanager
+    def _holding(self, lines: Sequence[Line], states: Sequence[bool] | None) -> Iterator[OutputLines]:
+        """Request the lines, and release them again if the block fails."""
         from ledctld.hw.gpio_lines import GpioOutputs
 
-        with self._requesting(pins) as found:
-            request = GpioOutputs(found, pins, None)
-        with ExitStack() as unless_driven:
-            unless_driven.callback(request.close)
-            port = LinePort(pins, wiring, request, self.traits(pins[0]), request.read())
-            # Only a request makes the kernel read a pin's real direction.
-            if not all(self.is_driven(pin, wiring) for pin in pins):
-                return None
-            unless_driven.pop_all()
-        return port
+        with ExitStack() as on_failure:
+            with self._requesting(lines) as found:
+                request = GpioOutputs(found, lines, states)
+            on_failure.callback(request.close)
+            yield request
+            on_failure.pop_all()
 
     def request_input(self, sensed: SenseLine) -> InputLine:
         from ledctld.hw.gpio_lines import GpioInput
@@ -223,10 +232,14 @@ class GpioKind(Kind[Line]):
         with self._requesting([sensed.line], sensed) as found:
             return GpioInput(found[0], sensed)
 
-    def _can_miss_faults(self, pin: Line, board: Board) -> bool:
-        """Whether the line is a sensed line on an expander."""
-        is_sensed = any(sensed.line == pin for sensed in board.sensed_lines)
-        return is_sensed and self.traits(pin).is_slow
+    def _remarks(self, pin: Line, board: Board) -> Iterator[tuple[str, str]]:
+        """What the line's chip cannot promise for the line's job, each with a cure."""
+        traits = self.traits(pin)
+        if any(sensed.line == pin for sensed in board.sensed_lines):
+            if traits.is_slow:
+                yield f"{pin.identity} {MISSES_PULSES}", USE_A_HEADER_PIN
+        elif traits.checked_levels == (False,) and any(_is_high_when_off(pin, each) for each in board.wirings):
+            yield f"{pin.identity} {WEAK_WHEN_OFF}", SPARE_THE_HIGH
 
     def clash(self, pin: Line, board_pins: Sequence[Pin]) -> Clash | None:
         from ledctld.hw.pin_owners import PinOwners
@@ -243,8 +256,7 @@ class GpioKind(Kind[Line]):
         with suppress(HardwareError, OSError):
             if clash := self.clash(pin, board.pins):
                 yield str(clash)
-            if self._can_miss_faults(pin, board):
-                yield f"{pin.identity} {MISSES_PULSES}; {USE_A_HEADER_PIN}"
+            yield from map("; ".join, self._remarks(pin, board))
 
     def examine(self, topic: str, pin: Line, board: Board, machine: Machine) -> Findings:
         if not machine.chips or not machine.chips.chips:
@@ -259,5 +271,4 @@ class GpioKind(Kind[Line]):
         else:
             cure = "stop that program, or wire another line"
             yield Finding("problem", topic, f"{place}, held by {quoted(holder)}", cure)
-        if self._can_miss_faults(pin, board):
-            yield Finding("warning", topic, f"{pin.identity} {MISSES_PULSES}", USE_A_HEADER_PIN)
+        yield from (Finding("warning", topic, *remark) for remark in self._remarks(pin, board))

@@ -44,6 +44,7 @@ class PortDescription(NamedTuple):
     value: int = 0
     chip: int = 0
     falls_first: bool = False
+    active_low: int = 0
 
 
 class Port(Protocol):

@@ -25,6 +25,7 @@ typedef struct {
 /* The timing thread, and the three parts of the interlock, which interlock.h explains. */
 extern PyType_Spec engine_spec, gate_spec, watch_spec, guard_spec;
 extern PyTypeObject *gate_type, *watch_type;
+PyObject *set_up_lines(PyObject *module, PyObject *description);
 
 #define WITH_KEYWORDS(function) (PyCFunction)(void (*)(void))(function), METH_VARARGS | METH_KEYWORDS
 

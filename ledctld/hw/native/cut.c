@@ -33,6 +33,19 @@ static bool has_value(const struct gate *gate, enum role role, uint32_t value)
 	return port->present && !port->writing && port->value == value;
 }
 
+/* Writes the port's value again. A chip whose driver has been unbound keeps its pins as they are. */
+static int confirm(struct port *port)
+{
+	uint32_t value = port->value;
+
+	port->is_stale = false;
+	int error = port_write(port, value);
+
+	if (error == ENODEV)
+		port->value = value;
+	return error == ENODEV ? 0 : error;
+}
+
 /* Writes the value, unless the port is known to have that value. Returns 0 or an errno. */
 static int ensure_value(struct gate *gate, enum role role, uint32_t value)
 {
@@ -41,7 +54,8 @@ static int ensure_value(struct gate *gate, enum role role, uint32_t value)
 	if (!wait_for_write(port))
 		return ETIMEDOUT;
 	if (port->value == value)
-		return 0;
+		return port->is_stale ? confirm(port) : 0;
+	port->is_stale = false;
 	if (role == SIGNAL && !has_value(gate, ENABLE, 0))
 		spin_until(port->changed_at + gate->min_pulse);
 	return port_write(port, value);
@@ -117,6 +131,8 @@ void *gate_run_cutter(void *argument)
 		gate->cutter.pong = gate->cutter.ping;
 		if (trips != gate->cut_tried_trip || (now_ns() >= retry_at && !gate->stopping)) {
 			drop_supply |= atomic_exchange(&gate->drop_supply_requested, 0) || gate->always_drops_supply;
+			for (int role = 0; role < ROLES && trips != gate->cut_tried_trip; role++)
+				gate->ports[role].is_stale = port_is_checked(&gate->ports[role]);
 			int error = cut(gate, drop_supply);
 
 			retry_at = error ? now_ns() + CUT_RETRY_INTERVAL : NEVER;

@@ -33,6 +33,7 @@ static PyObject *take_records(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(a
 
 static PyMethodDef module_methods[] = {
 	{ "lock_memory", lock_memory, METH_NOARGS, NULL },
+	{ "set_up_lines", set_up_lines, METH_O, NULL },
 	{ "start_recording", start_recording, METH_NOARGS, NULL },
 	{ "take_records", take_records, METH_NOARGS, NULL },
 	{ NULL, NULL, 0, NULL },

@@ -25,48 +25,104 @@ static int set_lines(const struct port *port, uint64_t bits, uint64_t mask)
 	return ioctl(port->fd, GPIO_V2_LINE_SET_VALUES_IOCTL, &values) < 0 ? errno : 0;
 }
 
-/* Writes and reads back. Returns 0 or an errno, and sets `mismatch` to the checked lines that differ. */
-static int set_and_read(const struct port *port, uint32_t bits, uint64_t *mismatch)
+/* Reads the lines. Returns 0 or an errno, and sets `wrong` to the checked lines that differ from `bits`. */
+static int read_back(const struct port *port, uint32_t bits, uint32_t *wrong)
 {
 	struct gpio_v2_line_values values = { .mask = port->mask };
-	int error = set_lines(port, bits, port->mask);
+	int error = ioctl(port->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0 ? errno : 0;
+	uint32_t checked = (bits & port->checked_ones) | (~bits & port->checked_zeros);
 
-	/* The read flushes a posted PCIe write to the pin. It also detects a write that an expander lost silently. */
-	if (!error && ioctl(port->fd, GPIO_V2_LINE_GET_VALUES_IOCTL, &values) < 0)
-		error = errno;
-	*mismatch = error ? 0 : (values.bits ^ bits) & ((bits & port->checked_ones) | (~bits & port->checked_zeros));
+	*wrong = error ? 0 : ((uint32_t)values.bits ^ bits) & checked;
 	return error;
 }
 
+static struct gpio_v2_line_config_attribute with_flags(uint64_t flags, uint32_t lines)
+{
+	return (struct gpio_v2_line_config_attribute){ { .id = GPIO_V2_LINE_ATTR_ID_FLAGS, .flags = flags }, lines };
+}
+
+/* Makes the lines outputs that show `bits`, except for `inputs`. Unlike set_lines(), this reports a lost transfer. */
+static int configure(const struct port *port, uint32_t bits, uint32_t inputs)
+{
+	struct gpio_v2_line_config config = {
+		.flags = GPIO_V2_LINE_FLAG_OUTPUT,
+		.num_attrs = 4,
+		.attrs = {
+			{ { .id = GPIO_V2_LINE_ATTR_ID_OUTPUT_VALUES, .values = bits }, port->mask },
+			with_flags(GPIO_V2_LINE_FLAG_OUTPUT | GPIO_V2_LINE_FLAG_ACTIVE_LOW, ~inputs & port->active_low),
+			with_flags(GPIO_V2_LINE_FLAG_INPUT | GPIO_V2_LINE_FLAG_ACTIVE_LOW, inputs & port->active_low),
+			with_flags(GPIO_V2_LINE_FLAG_INPUT, inputs & ~port->active_low),
+		},
+	};
+
+	return ioctl(port->fd, GPIO_V2_LINE_SET_CONFIG_IOCTL, &config) < 0 ? errno : 0;
+}
+
 /*
- * Writes, verifies and retries once. The MCP23017 driver caches a value even if the write was lost, and skips a
- * repeat of that value. So the retry first writes the pin's actual level, which corrects only the cache. Another
- * write to the chip would also send the cached value, and the retry would then undo it; the lock prevents this.
+ * Writes the lines, and sets up from nothing those that then read wrong.
+ *
+ * A driver may skip a level or a direction that is in its cache, though the chip has lost that setting. So both
+ * are changed, and changed back. The level goes first: the transfer of a direction also turns the chip's other
+ * outputs on, and they must have their levels by then. A line that reads right is left alone, because either
+ * change could make it flash.
  */
+static int write_and_cure(const struct port *port, uint32_t bits)
+{
+	uint32_t wrong;
+
+	/* Only the read counts: most expanders' drivers report success for a write that the bus has lost. */
+	set_lines(port, bits, port->mask);
+	int error = read_back(port, bits, &wrong);
+
+	/* Where a read cannot tell the two levels apart, configure()'s result has to stand in for the read. */
+	if (error || (!wrong && (port->checked_ones & port->checked_zeros) == port->mask))
+		return error;
+	if (wrong && !configure(port, bits ^ wrong, 0))
+		configure(port, bits ^ wrong, wrong);
+	/* Also after a failure, or the next transfer to the chip would carry the unwanted level from the cache. */
+	error = configure(port, bits, 0);
+	if (!error && wrong)
+		error = read_back(port, bits, &wrong);
+	return error ? error : wrong ? EIO : 0;
+}
+
+/* The lock keeps another port's transfer from changing a line between the read and the cure that relies on it. */
 static int write_checked(const struct port *port, uint32_t bits)
 {
 	pthread_mutex_t *lock = &chip_locks[port->chip % CHIP_LOCKS];
-	uint64_t mismatch;
 
 	pthread_mutex_lock(lock);
-	int error = set_and_read(port, bits, &mismatch);
+	int error = write_and_cure(port, bits);
 
-	if (mismatch && !(error = set_lines(port, ~(uint64_t)bits, mismatch)))
-		error = set_and_read(port, bits, &mismatch);
 	pthread_mutex_unlock(lock);
-	return error ? error : mismatch ? EIO : 0;
+	return error;
+}
+
+int port_set_up(const struct port *port, uint32_t bits)
+{
+	uint32_t wrong;
+	/* On a dead bus, a write would reach only the driver's cache, and a later attempt would then skip the level. */
+	int error = read_back(port, bits, &wrong);
+
+	if (!error && set_lines(port, bits, port->mask) == EPERM)
+		error = configure(port, bits, 0);
+	return error ? error : write_checked(port, bits);
 }
 
 static int write_lines(const struct port *port, uint32_t bits)
 {
-	uint64_t falling = port->value & ~bits & port->mask, mismatch;
+	uint64_t falling = port->value & ~bits & port->mask;
+	uint32_t wrong;
 
-	if (port->checked_ones | port->checked_zeros)
+	if (port_is_checked(port))
 		return write_checked(port, bits);
 	/* An expander sets its lines together, a Pi one by one. If this write fails, the second write fails too. */
 	if (port->falls_first && falling && bits & ~port->value)
 		set_lines(port, 0, falling);
-	return port->read_back ? set_and_read(port, bits, &mismatch) : set_lines(port, bits, port->mask);
+	int error = set_lines(port, bits, port->mask);
+
+	/* The read flushes a posted PCIe write to the pin. */
+	return error || !port->read_back ? error : read_back(port, bits, &wrong);
 }
 
 /* Opens the file for each write, so that a PWM channel still works after it is exported again. */

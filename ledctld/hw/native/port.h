@@ -11,6 +11,7 @@ struct port {
 	int fd;         /* a line request, or -1 */
 	char *path;     /* a sysfs attribute, or NULL; with no fd and no path, writes are only recorded */
 	uint64_t mask;
+	uint32_t active_low; /* mask of the lines that the request inverts */
 	/* Whether each write is read back, and masks of the lines on which a written 1 or 0 is verified. */
 	bool read_back;
 	uint32_t checked_ones, checked_zeros;
@@ -20,15 +21,20 @@ struct port {
 	bool falls_first;
 	uint32_t tag;   /* identifies the port in recorded writes */
 
-	shared_t value; /* VALUE_UNKNOWN after a failed write */
+	shared_t value; /* VALUE_UNKNOWN after a failed write, or a read that differs */
 	shared_t writing; /* set during a normal write; see the protocol in interlock.h */
 	ns_t changed_at; /* end time of the last write; protected by the `writing` flag */
+	bool is_stale; /* private to the cutter: `value` is from before this trip, and the chip can lose its settings */
 };
+
+static inline bool port_is_checked(const struct port *port) { return port->checked_ones | port->checked_zeros; }
 
 /* port.c */
 void ports_init(void);
 /* Writes the value to the port. Returns 0 or an errno. */
 int port_write(struct port *port, uint32_t value);
+/* Makes a checked port's lines outputs with this value, whatever they are now. Returns 0 or an errno. */
+int port_set_up(const struct port *port, uint32_t bits);
 
 struct record {
 	ns_t time;

@@ -27,8 +27,9 @@ static bool parse_port(PyObject *description, struct port *port)
 
 	if (description == Py_None)
 		return true;
-	if (!PyArg_ParseTuple(description, "iyKpIIII|Ip", &port->fd, &path, &mask, &read_back, &port->checked_ones,
-			      &port->checked_zeros, &port->tag, &value, &port->chip, &falls_first))
+	if (!PyArg_ParseTuple(description, "iyKpIIII|IpI", &port->fd, &path, &mask, &read_back, &port->checked_ones,
+			      &port->checked_zeros, &port->tag, &value, &port->chip, &falls_first,
+			      &port->active_low))
 		return false;
 	port->present = true;
 	port->mask = mask;
@@ -40,6 +41,20 @@ static bool parse_port(PyObject *description, struct port *port)
 	if (*path && !(port->path = strdup(path)))
 		PyErr_NoMemory();
 	return !PyErr_Occurred();
+}
+
+PyObject *set_up_lines(PyObject *Py_UNUSED(module), PyObject *description)
+{
+	struct port port = { 0 };
+	int error;
+
+	if (!parse_port(description, &port))
+		return NULL;
+	Py_BEGIN_ALLOW_THREADS
+	error = port_set_up(&port, port.value);
+	Py_END_ALLOW_THREADS
+	free(port.path);
+	return none_or_os_error(error);
 }
 
 static bool parse_steps(PyObject *list, struct steps *steps)
@@ -203,6 +218,16 @@ static PyObject *gate_value(PyObject *self, PyObject *args)
 	return value == VALUE_UNKNOWN ? Py_NewRef(Py_None) : PyLong_FromUnsignedLong(value);
 }
 
+static PyObject *gate_forget(PyObject *self, PyObject *args)
+{
+	unsigned int role;
+
+	if (!PyArg_ParseTuple(args, "I", &role) || !check_role(role))
+		return NULL;
+	gate_of(self)->ports[role].value = VALUE_UNKNOWN;
+	Py_RETURN_NONE;
+}
+
 static PyObject *gate_cut(PyObject *self, PyObject *args, PyObject *keywords)
 {
 	static char *names[] = { "drop_supply", NULL };
@@ -245,6 +270,7 @@ static PyMethodDef gate_methods[] = {
 	{ "write", gate_request_write, METH_VARARGS, NULL },
 	{ "outcome", gate_outcome, METH_NOARGS, NULL },
 	{ "value", gate_value, METH_VARARGS, NULL },
+	{ "forget", gate_forget, METH_VARARGS, NULL },
 	{ "cut", WITH_KEYWORDS(gate_cut), NULL },
 	{ "trips", gate_trips, METH_NOARGS, NULL },
 	{ "cut_outcome", gate_cut_outcome, METH_VARARGS, NULL },
