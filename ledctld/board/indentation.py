@@ -12,6 +12,7 @@ from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 from ledctld.board import key_map
+from ledctld.board.other_names import is_time
 from ledctld.config.problems import quoted
 from ledctld.config.spelling import folded_key
 from ledctld.config.time_of_day import NAMED_TIMES
@@ -25,6 +26,22 @@ MAX_ROWS = 2000
 
 _ROW = re.compile(r"( *)(- +)?(?:([^\s{\[#&*!|>][^{\[#]*?):(?: +|$))?(?:&\S+ *)?(.*)")
 _QUOTED_OR_COMMENT = re.compile(r"""(?<![^\s\[{,])(?:"[^"]*"|'[^']*'|#.*)""")
+
+
+class Mistake(NamedTuple):
+    """A wrongly indented line, and the edit that the message asks for."""
+
+    line: int
+    message: str
+    # The numbers of the lines to move, and by how many spaces to the right.
+    moved: range = range(0)
+    shift: int = 0
+
+    def mended(self, lines: list[str]) -> list[str]:
+        return [
+            " " * (len(text) - len(text.lstrip(" ")) + self.shift) + text.lstrip(" ") if number in self.moved else text
+            for number, text in enumerate(lines, 1)
+        ]
 
 
 class _Row(NamedTuple):
@@ -124,7 +141,7 @@ class _Outline:
         # A list may be level with its key.
         return row.indent > block.opener.indent or (bool(row.dash) and row.indent == block.opener.indent)
 
-    def _advice(self, row: _Row, block: _Block, wanted: int) -> tuple[int, str]:
+    def _advice(self, row: _Row, block: _Block, wanted: int) -> Mistake:
         opener = block.opener
         if not opener.number:
             home = "at the top level"
@@ -133,12 +150,22 @@ class _Outline:
         else:
             home = f"in the entry that begins on line {opener.number}"
         subject = "this list entry" if row.dash else quoted(row.key)
-        return row.number, (
+        # Lines under this one go with it, if it would otherwise come level with them.
+        under = list(takewhile(lambda later: later.indent > row.indent, self._rows[self._rows.index(row) + 1 :]))
+        follow = (
+            bool(under) and not row.value and under[0].indent <= wanted and under[0].indent == row.indent + self._step
+        )
+        if follow:
+            home += f", with the lines under it up to line {under[-1].number}"
+        message = (
             f"{subject} is indented too {'much' if row.indent > wanted else 'little'}: it belongs {home}, so indent it "
             f"by {wanted} spaces, not {row.indent}; the line is {quoted(row.text.rstrip())}"
         )
+        return Mistake(
+            row.number, message, range(row.number, (under[-1] if follow else row).number + 1), wanted - row.indent
+        )
 
-    def _blame(self, index: int, home: _Block) -> tuple[int, str]:
+    def _blame(self, index: int, home: _Block) -> Mistake:
         """The row at `index` belongs in `home` and does not line up there.
 
         A block's first row sets its indentation, so that row is the wrong one if only it breaks the file's habit.
@@ -167,9 +194,11 @@ class _Outline:
         if row.key and not row.value and len(self._open) < MAX_DEPTH:
             self._open.append(_Block(row, key_map.kind_under(block.kind, row.key)))
 
-    def first_mistake(self) -> tuple[int, str] | None:
+    def first_mistake(self) -> Mistake | None:
         for index, row in enumerate(self._rows):
             inner_first = self._open[::-1]
+            if row.dash and is_time(row.key) and inner_first[0].kind == "backlight.idle" and inner_first[0].keys:
+                return Mistake(row.number, "a timetable in 'idle' goes under 'brightness', with no '-' before a time")
             parent = next((block for block in inner_first if self._lines_up(block, row)), None)
             if not (parent and (self._belongs_in(parent, index) or self._is_users_own(parent))):
                 if home := next((block for block in inner_first if self._belongs_in(block, index)), None):
@@ -180,6 +209,6 @@ class _Outline:
         return None
 
 
-def first_mistake(lines: list[str]) -> tuple[int, str] | None:
-    """The line's number and the message, or None if the indentation is not to blame."""
+def first_mistake(lines: list[str]) -> Mistake | None:
+    """None if the indentation is not to blame."""
     return _Outline(list(islice(_rows(lines), MAX_ROWS))).first_mistake()

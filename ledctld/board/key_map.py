@@ -55,6 +55,6 @@ def location(kind: str) -> str:
         "backlight": "directly under a backlight's name",
         "backlight.sense": "in an entry of a backlight's 'sense'",
         "backlight.ladder": "in an entry of a backlight's 'ladder'",
-        "pin": "in the braces of a pin, as in {name: GPIO17, active-low: true}",
+        "pin": "in the braces of a pin, as in {name: YOUR_PIN, active-low: true}",
     }
     return words.get(kind) or f"under a backlight's '{kind.removeprefix('backlight.')}'"

@@ -1,6 +1,8 @@
 """Reading a whole board file."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ledctld import advice, chips
@@ -221,20 +223,14 @@ def _read_file(top: Section, claims: PinClaims, source: bytes) -> Board:
     return Board(backlights, timing, tuple(problems.located_warnings()), source, frozenset(claims.doubted))
 
 
-def _explained(data: bytes, problems: Problems) -> BoardError:
-    """The error for a refused file.
-
-    A wrongly indented line is reported alone, since the other errors mostly follow from it.
-    """
-    # Late, because a good file needs none of these.
-    from ledctld.board import indentation, unknown_keys
-    from ledctld.config.encoding import decode
-
-    lines = decode(data, problems).split("\n") if len(data) <= nodes.MAX_BYTES else []
-    if mistake := indentation.first_mistake(lines):
-        return Problems(problems.file).fatal(*mistake)
-    problems.errors += [(key.line, unknown_keys.explain(key, lines)) for key in problems.unknown_keys]
-    return problems.failure()
+def _problems_of(is_real_name: Callable[[str], bool], root: nodes.Node) -> Problems:
+    """Read an edited tree, to see what would be wrong with it."""
+    problems = Problems("")
+    with suppress(BoardError):
+        top = Section(root, "file", "the file", problems)
+        top.optional("version", values.integer(1, FORMAT_VERSION), None)
+        _read_file(top, PinClaims(is_real_name), b"")
+    return problems
 
 
 def parse_board(
@@ -244,16 +240,20 @@ def parse_board(
 
     Raises BoardError with every error found. `parse` stands in for the YAML parser, to go through a cache.
     """
-    problems = Problems(file)
+    problems, root = Problems(file), None
     try:
-        top = Section((parse or _parse_yaml)(data, problems) or Text(1, ""), "file", "the file", problems)
+        root = (parse or _parse_yaml)(data, problems) or Text(1, "")
+        top = Section(root, "file", "the file", problems)
         version = top.optional("version", values.integer(1, 10**6), FORMAT_VERSION)
         if version <= FORMAT_VERSION:
             return _read_file(top, PinClaims(is_real_name), data)
     except NoBoardError:
         raise
     except BoardError as error:
-        raise _explained(data, problems) from error
+        # Late, because a good file needs none of that code.
+        from ledctld.board.refusal import explained
+
+        raise explained(data, root, problems, partial(_problems_of, is_real_name)) from error
     raise problems.fatal(
         top.line_of("version"), f"format {version} needs a newer ledctld; this one reads {FORMAT_VERSION}"
     )

@@ -1,13 +1,19 @@
-"""Why a key is not allowed where it stands, and what to write instead."""
+"""Why a key is not allowed where it stands, and what to write instead. Each edit is tried before it is offered."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
+from typing import NamedTuple
 
-from ledctld.board import key_map
+from ledctld.board import key_map, other_names
+from ledctld.board.other_names import Settings
+from ledctld.board.trials import Outcome, Trials
+from ledctld.config import edits
+from ledctld.config.nodes import Mapping, Node, Text
 from ledctld.config.problems import UnknownKey, quoted
 from ledctld.config.spelling import folded_key, likely_meant
 
+MAX_SHOWN = 200
 _SMOOTH = "for backlights that dim smoothly"
 
 # Real keys that only some chips, methods or pins take: {section: {keys: whom they are for}}.
@@ -27,13 +33,24 @@ _ONLY_FOR = {
         "fb-series fb-control fb-voltage fb-settle": "for 'chip: ht7938a' with 'dimming: fb-pwm' or 'fb-dac'",
         "counting currents": "for 'chip: pulse-count'",
         "timing": "for 'chip: pulse-count'; the one with 'priority' and 'cpus' belongs at the top level",
-        "polarity": "for 'chip: pwm'; for an inverter on a pin, write {name: GPIO17, active-low: true}",
+        "polarity": "for 'chip: pwm'; for an inverter on a pin, put 'active-low: true' in the pin's braces",
         "levels min-duty max-duty min-pulse enable-delay disable-delay": "for 'chip: pwm'",
     },
     "backlight.lines": {
         "ctrl0 ctrl1": "for 'chip: se3362', except with 'dimming: gpio-pwm'",
         "fb": "for 'chip: ht7938a' with 'dimming: fb-pwm' or 'fb-dac'",
-        "pwm": "for 'chip: pwm'; other chips' pins have their own names, and take kernel PWM as {pwm: GPIO18}",
+        "pwm": "for 'chip: pwm'; other chips' pins have their own names, and take kernel PWM as {pwm: YOUR_PIN}",
+    },
+    "backlight.idle": {
+        "schedule": "for limits that no touch lifts",
+        "min-brightness max-brightness default-brightness": "for the backlight as a whole",
+        "wake": "for 'chip: pulse-count'; here any activity wakes, 'devices' says whose, and 'swallow-wake' hides it",
+    },
+    **{
+        f"backlight.{feature}": {
+            "max-brightness max-current": "for the backlight as a whole; here 'curve' sets the top"
+        }
+        for feature in ("auto", "derate")
     },
     "backlight.timing": {"latch": "for 'counting: absolute'"},
     "pin": {
@@ -45,76 +62,145 @@ _ONLY_FOR = {
     },
 }
 
-# What the device tree and other programs call a backlight's keys: {their names: (our key, how to write it)}.
-_OTHER_NAMES = {
-    "brightness level default-brightness-level default-level default-on": ("default-brightness", "the level at start"),
-    "brightness-levels": ("levels", "a table of duties"),
-    "num-interpolated-steps": ("max-brightness", "the steps times one less than the table's entries"),
-    "led-max-microamp": ("max-current", "with a unit, such as 20mA"),
-    "min-current": ("min-brightness", "which also takes a current"),
-    "post-pwm-on-delay-ms": ("enable-delay", "with a unit, such as 10ms"),
-    "pwm-off-delay-ms": ("disable-delay", "with a unit, such as 10ms"),
-    "period pwm-period pwm-frequency pwm-freq freq": ("frequency", "such as 1kHz"),
-    "compatible driver type": ("chip", "such as 'chip: pwm' for pwm-backlight"),
-    "pwms pwm-names": ("lines", "as in {pwm: {pwm: GPIO18}}, with the period as 'frequency'"),
-    "enable-gpios enable-gpio gpios gpio pins pin line": ("lines", "as in {en: GPIO17}"),
-    "power-supply": ("lines", "as in {supply: GPIO16}"),
-    "fade": ("transition", "such as 250ms"),
-    "timeout idle-timeout dim-after": ("idle", "as in {after: 60s}"),
-}
-# The same for the sections within a backlight: {section: {their names: how to write it here}}.
-_A_LINE = {"pin gpio gpios": "'line', such as GPIO5"}
-_A_SENSOR = {"path device zone name type": "'sensor'", "points table": "'curve'", "period poll timeout": "'interval'"}
-_WITHIN = {
-    "backlight.lines": {"pin gpio gpios line": "the name of the chip's pin, one of: {allowed}"},
-    "backlight.sense": _A_LINE
-    | {
-        "type fault": "'kind', such as thermal",
-        "pull pullup pulldown": "'bias', such as pull-up",
-        "polarity level": "'active', which is high or low",
-        "timeout delay": "'hold-off' for the wait before the light returns, or 'debounce' to ignore short pulses",
-    },
-    "backlight.ladder": _A_LINE | {"r resistance": "'resistor', such as 100k"},
-    "backlight.idle": {
-        "timeout delay time dim-after": "'after', such as 60s",
-        "level dim": "'brightness'",
-        "off-timeout": "'off-after', such as 5min",
-        "device input": "'devices'",
-    },
-    "backlight.derate": _A_SENSOR,
-    "backlight.auto": _A_SENSOR,
-    "pin": {"pin gpio line number": "'name', such as GPIO17, or 'offset' beside 'chip'", "inverted": "'active-low'"},
-}
+
+def _only_for(kind: str, key: str) -> str | None:
+    return next((whom for keys, whom in _ONLY_FOR.get(kind, {}).items() if _is_among(key, keys.split())), None)
 
 
-def _by_key(table: dict[str, str]) -> dict[str, str]:
-    return {folded_key(key): text for keys, text in table.items() for key in keys.split()}
+def _is_among(key: str, keys: Sequence[str]) -> bool:
+    return folded_key(key) in map(folded_key, keys)
 
 
-def _advice(key: str, unknown: UnknownKey) -> str | None:
-    """What to do with a key that is spelled rightly, but is not allowed in this section. None if it is not known."""
-    only_for = _by_key(_ONLY_FOR.get(unknown.kind, {}))
-    if folded_key(key) in only_for:
-        return f"{quoted(key)} is only {only_for[folded_key(key)]}"
-    advice = []
-    if within := _by_key(_WITHIN.get(unknown.kind, {})).get(folded_key(key)):
-        advice.append(f"here that is {within.format(allowed=', '.join(unknown.allowed))}")
-    for names, (ours, how) in _OTHER_NAMES.items():
-        if unknown.kind == "backlight" and folded_key(key) in map(folded_key, names.split()):
-            usable = ours in unknown.allowed
-            advice.append(f"here that is '{ours}', {how if usable else 'which is only ' + only_for[folded_key(ours)]}")
-    if homes := key_map.homes_of(key):
-        advice.append(f"{quoted(key)} belongs {', or '.join(map(key_map.location, homes))}")
-    return "; otherwise ".join(advice) or _meaning_elsewhere(key)
+class _Hint(NamedTuple):
+    """An edit that takes the unknown key out, and puts `settings` into a section of this kind."""
+
+    kind: str
+    settings: Settings
+    outcome: Outcome
+    # The key of that name that the section has already.
+    replaces: Text | None = None
 
 
-def _meaning_elsewhere(key: str) -> str | None:
-    """Our name and place for another program's key, if this section has nothing of the kind."""
-    backlights = {names: f"'{ours}'" for names, (ours, _) in _OTHER_NAMES.items()}
-    for kind, table in {"backlight": backlights, **_WITHIN}.items():
-        if ours := _by_key(table).get(folded_key(key)):
-            return f"{key_map.location(kind)}, that is {ours}"
-    return None
+def _path_to(kind: str, unknown: UnknownKey, here: edits.Path, root: Node) -> edits.Path | None:
+    """The section of this kind that is nearest to the unknown key. None if there is no telling."""
+    if kind == unknown.kind:
+        return here
+    if kind in ("file", "timing"):
+        return (kind,) if kind == "timing" else ()
+    if unknown.kind in ("file", "timing"):
+        listed = (value for key, value in getattr(root, "pairs", ()) if folded_key(key.text) == "backlights")
+        here = ("backlights", *(name.text for name, _ in getattr(next(listed, None), "pairs", ())))
+    return (*here[:2], *kind.split(".")[1:]) if len(here) >= 2 and kind != "pin" else None
+
+
+class _Explainer:
+    """The hints for one unknown key. `mended` collects the other errors that would go with that key's."""
+
+    def __init__(self, unknown: UnknownKey, trials: Trials) -> None:
+        self._unknown, self._trials = unknown, trials
+        self.mended: set[tuple[int, str]] = set()
+
+    def _try(self, kind: str, settings: Settings, *others: Text) -> _Hint:
+        unknown, first = self._unknown, next(iter(settings))
+        is_beside = kind == unknown.kind and len(first) == 1
+        present = [key for key, _ in unknown.siblings if is_beside and _is_among(key.text, first)]
+
+        def edit(root: Node) -> Node:
+            places = [
+                path for path in edits.paths_to(root, unknown.key) if not "".join(map(str, path)).startswith("x-")
+            ]
+            edited = edits.without(root, (unknown.key, *others, *present))
+            for target in dict.fromkeys(_path_to(kind, unknown, here, root) for here in places):
+                for path, value in settings.items():
+                    edited = edits.with_key(edited, (*(target or ()), *path), value, unknown.line)
+            return edited
+
+        if _path_to(kind, unknown, ("backlights", ""), self._trials.root) is None:
+            return _Hint(kind, settings, Outcome(is_pointless=True))
+        return _Hint(kind, settings, self._trials.attempt(edit), *present[:1])
+
+    def _best(self, hints: Iterable[_Hint]) -> list[_Hint]:
+        """The hints that work best; else the first of those that are nearest to working."""
+        tried = sorted(hints, key=lambda hint: hint.outcome.rank)
+        best = [hint for hint in tried if hint.outcome.works and hint.outcome.rank == tried[0].outcome.rank]
+        self.mended.update(*(hint.outcome.mended for hint in best))
+        return best or tried[:1]
+
+    def _words(self, hint: _Hint) -> str:
+        """Our key's name, what to write if that is more than the name, and what would then still be wrong."""
+        (first, value), *more = hint.settings.items()
+        words = f"'{first[0]}'"
+        if hint.kind == self._unknown.kind and not _is_among(first[0], self._unknown.allowed):
+            return f"{words}, which is only {_only_for(hint.kind, first[0]) or 'for other chips'}"
+        if more or first[1:] or value != self._unknown.value:
+            text = " and ".join(
+                f"'{path[-1]}: {edits.as_typed(hint.settings[path])}'" + "".join(f" under '{key}'" for key in path[:-1])
+                for path in sorted(hint.settings, key=len)
+            )
+            words += f": {'write' if hint.outcome.works else 'it would be'} {text[:MAX_SHOWN]}"
+            words += "..." * (len(text) > MAX_SHOWN)
+        if hint.replaces:
+            words += f", in place of the {quoted(hint.replaces.text)} on line {hint.replaces.line}"
+        return words + _but(hint.outcome)
+
+    def _renamed(self, key: str, kind: str) -> str:
+        hints = self._best(self._try(kind, each) for each in other_names.meanings(key, kind, self._unknown))
+        return ", or ".join(map(self._words, hints))
+
+    def _moved(self, key: str, has_meaning_here: bool) -> str:
+        """Where a real key belongs. If the key has a meaning where it stands, a move would do something else."""
+        homes, value = key_map.homes_of(key), self._unknown.value
+        hints = [] if has_meaning_here else self._best(self._try(kind, {(key,): value}) for kind in homes)
+        if hints and hints[0].outcome.works:
+            return f"{quoted(key)} belongs {', or '.join(key_map.location(hint.kind) for hint in hints)}"
+        if hints and not hints[0].outcome.is_pointless:
+            return f"{quoted(key)} is only allowed {key_map.location(hints[0].kind)}{_but(hints[0].outcome)}"
+        # To name the place would invite a move that this chip refuses.
+        uses = dict.fromkeys(_whom_or_where(kind, key) for kind in homes)
+        return f"{quoted(key)} is only {', or '.join(uses)}" if homes else ""
+
+    def advice(self, key: str) -> str:
+        """What to do with a key that is spelled rightly, but is not allowed in this section. "" if it is not known."""
+        kind = self._unknown.kind
+        here, whom = self._renamed(key, kind), _only_for(kind, key)
+        real = f"{quoted(key)} is only {whom}" if whom else self._moved(key, bool(here))
+        if here or real:
+            return "; ".join(filter(None, (here and f"here that is {here}", real)))
+        # Nothing is tried in a pin's braces, since there is no telling which pin.
+        elsewhere = ((other, self._renamed(key, other)) for other in other_names.NAMES)
+        return next((f"{key_map.location(other)}, that is {ours}" for other, ours in elsewhere if ours), "")
+
+    def for_times(self) -> str:
+        """A timetable's entries stand among the section's own keys."""
+        entries = tuple(pair for pair in self._unknown.siblings if other_names.is_time(pair[0].text))
+        key = "brightness" if self._unknown.kind == "backlight.idle" else "schedule"
+        settings: Settings = {(key,): Mapping(self._unknown.line, entries)}
+        (hint,) = self._best([self._try(self._unknown.kind, settings, *(time for time, _ in entries))])
+        return f"a timetable goes under {self._words(hint)}"
+
+    def guess(self, meant: str) -> str:
+        (hint,) = self._best([self._try(self._unknown.kind, {(meant,): self._unknown.value})])
+        return f" (did you mean {quoted(meant)}?){_but(hint.outcome)}"
+
+
+def _whom_or_where(kind: str, key: str) -> str:
+    outer, _, section = kind.rpartition(".")
+    whom = _only_for(kind, key) or (section != "lines" and _only_for(outer, section))
+    return whom.partition(";")[0] if whom and kind != "pin" else f"allowed {key_map.location(kind)}"
+
+
+def _but(outcome: Outcome) -> str:
+    """What would still be wrong after an edit."""
+    objection = outcome.objection.replace("; allowed:", "; give one of")
+    return f", but that would be refused too ({objection})" if objection else ""
+
+
+def means_something_here(unknown: UnknownKey) -> bool:
+    """Whether the key is likely to be meant for its section, and so is not just indented too far."""
+    is_named = _is_among(unknown.text, list(other_names.NAMES.get(unknown.kind, ())))
+    is_in_feature = unknown.kind in ("backlight.idle", "backlight.auto", "backlight.derate")
+    is_empty = isinstance(unknown.value, Text) and not unknown.value.text
+    return is_in_feature and not is_empty and (is_named or _only_for(unknown.kind, unknown.text) is not None)
 
 
 def _holds_an_anchor(unknown: UnknownKey, lines: Sequence[str]) -> bool:
@@ -123,20 +209,27 @@ def _holds_an_anchor(unknown: UnknownKey, lines: Sequence[str]) -> bool:
     return any(re.search(r"^[^#]*[\s\[{,]&[^\s,]", line) for line in block)
 
 
-def explain(unknown: UnknownKey, lines: Sequence[str]) -> str:
-    """The whole message. Only a slip of one letter gets a "did you mean", and never if the typed key is a real one."""
+def _message(unknown: UnknownKey, lines: Sequence[str], hints: _Explainer) -> str:
+    """Only a slip of one letter gets a "did you mean", and never if the typed key is a real one."""
     subject = f"{quoted(unknown.text)} in {unknown.title}"
-    inner = set(map(folded_key, unknown.inner_keys))
+    inner = {folded_key(key.text) for key, _ in getattr(unknown.value, "pairs", ())}
     if unknown.kind == "file" and not {"chip", "lines"} <= inner and _holds_an_anchor(unknown, lines):
         return f"unknown key {subject}; to hold an anchor, name it {quoted('x-' + unknown.text)}"
-    if advice := _advice(unknown.text, unknown):
+    is_time = unknown.kind in ("backlight", "backlight.idle") and other_names.is_time(unknown.text)
+    if advice := hints.for_times() if is_time else hints.advice(unknown.text):
         return f"{quoted(unknown.text)} does not apply to {unknown.title}: {advice}"
     if unknown.kind == "file" and "chip" in inner:
         return f"{quoted(unknown.text)} looks like a backlight's name, which belongs under 'backlights'"
     ours = {key for keys in key_map.KEYS.values() for key in keys} | set(unknown.allowed)
-    meant = likely_meant(unknown.text, ours | {name for names in _OTHER_NAMES for name in names.split()})
-    if meant and meant not in unknown.allowed and (advice := _advice(meant, unknown)):
+    meant = likely_meant(unknown.text, ours | other_names.NAMES["backlight"].keys())
+    if meant and meant not in unknown.allowed and (advice := hints.advice(meant)):
         return f"unknown key {subject}; if {quoted(meant)} is meant: {advice}"
-    guess = f" (did you mean {quoted(meant)}?)" if meant in unknown.allowed and meant else ""
+    guess = hints.guess(meant) if meant and meant in unknown.allowed else ""
     own_keys = ", and keys of your own that begin with x-" if unknown.kind == "file" else ""
     return f"unknown key {subject}{guess}; allowed: {', '.join(unknown.allowed)}{own_keys}"
+
+
+def explain(unknown: UnknownKey, lines: Sequence[str], trials: Trials) -> tuple[str, set[tuple[int, str]]]:
+    """The whole message, and the other errors that its advice mends, such as that of a missing key."""
+    hints = _Explainer(unknown, trials)
+    return _message(unknown, lines, hints), hints.mended

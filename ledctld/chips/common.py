@@ -56,9 +56,10 @@ def read_period(
             allowed = " or ".join(f"{HERTZ.format(low)} to {HERTZ.format(high)}" for low, high in bands)
             raise InvalidValueError(f"{HERTZ.format(hertz)} is out of range; {allowed} is allowed")
         if hertz > MAX_SOFTWARE_HZ and not isinstance(source, PwmChannel):
+            pin = "a header pin" if source[0].gpio is None else f"{{pwm: GPIO{source[0].gpio}}} in place of the line"
             raise InvalidValueError(
                 f"the timing thread cannot hold {HERTZ.format(hertz)}; up to {HERTZ.format(MAX_SOFTWARE_HZ)} is "
-                "allowed on a GPIO line. For more, use kernel PWM: {pwm: GPIO18} in place of the line"
+                f"allowed on a GPIO line. For more, use kernel PWM: {pin}"
             )
         return hertz
 

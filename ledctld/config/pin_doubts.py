@@ -1,10 +1,11 @@
 """Pins that are well formed but probably not what was meant. Each function gives a warning, or None."""
 
 import re
+from collections.abc import Iterable
 
 from ledctld.config import header
-from ledctld.config.problems import did_you_mean, quoted
-from ledctld.config.spelling import folded
+from ledctld.config.problems import quoted
+from ledctld.config.spelling import folded, likely_meant
 
 # The Pi 4's header chip has 58 lines, and the others 54.
 LAST_OFFSET = 57
@@ -54,7 +55,8 @@ def about_number(number: int, tie: bool | None) -> str | None:
     if number > LAST_OFFSET:
         return f"no Raspberry Pi has a GPIO{number}; {_sysfs_advice(number)}"
     if not header.pin_number(number):
-        other = f"; for the header's pin {number}, write 'pin {number}'" if number <= len(header.PINS) else ""
+        is_gpio = header.bcm_number(f"pin {number}", strictly=False) is not None
+        other = f"; for the header's pin {number}, write 'pin {number}'" if is_gpio else ""
         return f"{number} is read as GPIO{number}, which is not on the 40-pin header{other}"
     return None
 
@@ -75,6 +77,24 @@ def by_chip_and_offset(name: str) -> str | None:
     return None
 
 
+def same_line(name: str, known: Iterable[str]) -> str:
+    """A remark that names the line of which `name` is a misspelling, or "".
+
+    Looking alike is not enough: GPIO71 and GPIO17, or GPA3 and GPB3, are different pins.
+    """
+    typed = re.sub("^gpi0", "gpio", folded(name))
+
+    def is_meant(option: str) -> bool:
+        real = folded(option)
+        if re.findall("[0-9]+", typed) != re.findall("[0-9]+", real):
+            return False
+        has_other_letter = len(typed) == len(real) and sorted(typed) != sorted(real)
+        return typed == real or bool(likely_meant(typed, [real]) and (real.startswith("gpio") or not has_other_letter))
+
+    meant = set(filter(is_meant, known))
+    return f" (did you mean {quoted(meant.pop())}?)" if len(meant) == 1 else ""
+
+
 def about_name(name: str, tie: bool | None) -> str | None:
     """The warning for a line's name that no GPIO chip of this machine has."""
     number, opening = header.bcm_number(name), f"{quoted(name)} is no header pin's name"
@@ -87,7 +107,7 @@ def about_name(name: str, tie: bool | None) -> str | None:
     if cure := by_chip_and_offset(name):
         return f"{opening}; unless some GPIO chip has such a line: {cure}"
     known = [*(f"GPIO{bcm}" for bcm in header.PINS if isinstance(bcm, int)), *([] if tie is None else [tie_word(tie)])]
-    return f"{opening}{'' if number else did_you_mean(name, known)}; some GPIO chip must have such a line"
+    return f"{opening}{same_line(name, known)}; some GPIO chip must have such a line"
 
 
 def about_chip(chip: str) -> str | None:

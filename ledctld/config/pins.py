@@ -13,7 +13,7 @@ from ledctld.config.spelling import folded
 from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, SenseLine, is_header_chip
 
 MAX_OFFSET = 65535
-LINE_HINT = "a line such as GPIO17"
+LINE_HINT = "the line that it is wired to, such as GPIO17"
 NO_LINE = Line("", name="")
 TIES = {"tiedhigh": True, "tiedlow": False}
 
@@ -149,9 +149,11 @@ class Pins:
         `tie` is the level at which this pin could have been strapped instead, for the advice in a warning.
         """
         if _has_key(node, "pwm") or _has_key(node, "dac"):
-            raise InvalidValueError(f"only {LINE_HINT} is allowed here; a channel cannot do this pin's job")
+            raise InvalidValueError("only a line is allowed here; a channel cannot do this pin's job")
         if _tie(node) is not None:
-            raise InvalidValueError(f"this pin cannot be tied, since it has to change; give {LINE_HINT}")
+            raise InvalidValueError(
+                "this pin cannot be tied, since it has to change; give the line that it is wired to"
+            )
         if not isinstance(node, Mapping):
             word = values.text(node)
             if values.is_whole_number(word):

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from ledctld.config.nodes import Node, Text
 from ledctld.errors import BoardError, InvalidRequestError
 
 MAX_QUOTED = 60
@@ -13,11 +14,21 @@ class InvalidValueError(Exception):
     """Raised by a value's parser; the reader adds the key and the line."""
 
 
-class InvalidEntriesError(InvalidValueError):
-    """Raised for a list or a table. `entries` has the line and the cause of each entry that is wrong."""
+class UnitError(InvalidValueError):
+    """A quantity's unit is missing or wrong. The reader tries each of `guesses` in place of `node`."""
 
-    def __init__(self, entries: list[tuple[int, str]]) -> None:
-        super().__init__("; ".join(cause for _, cause in entries))
+    node: Text | None = None
+
+    def __init__(self, cause: str, examples: str, guesses: list[str]) -> None:
+        super().__init__(f"{cause}; write it like {examples}")
+        self.cause, self.guesses = cause, guesses
+
+
+class InvalidEntriesError(InvalidValueError):
+    """Raised for a list or a table. `entries` has the line and the error of each entry that is wrong."""
+
+    def __init__(self, entries: list[tuple[int, InvalidValueError]]) -> None:
+        super().__init__("; ".join(str(error) for _, error in entries))
         self.entries = entries
 
 
@@ -28,14 +39,25 @@ class AlreadyReportedError(Exception):
 class UnknownKey(NamedTuple):
     """A key that its section does not take. Saying why needs to know all other keys, so that is left to board/."""
 
-    line: int
-    text: str
-    # The `kind`, `title` and allowed keys of its Section.
+    key: Text
+    value: Node
+    # The `kind`, `title`, allowed keys and entries of its Section.
     kind: str
     title: str
     allowed: tuple[str, ...]
-    # The keys under it, which may tell what it was meant to be.
-    inner_keys: tuple[str, ...]
+    siblings: list[tuple[Text, Node]]
+
+    @property
+    def line(self) -> int:
+        return self.key.line
+
+    @property
+    def text(self) -> str:
+        return self.key.text
+
+    @property
+    def identity(self) -> tuple[Text, str]:
+        return self.key, self.kind
 
 
 class Problems:
@@ -46,6 +68,8 @@ class Problems:
         self.errors: list[tuple[int, str]] = []
         self.warnings: list[tuple[int, str]] = []
         self.unknown_keys: list[UnknownKey] = []
+        # By their entries in `errors`.
+        self.unit_errors: dict[tuple[int, str], UnitError] = {}
 
     def _located(self, entries: list[tuple[int, str]]) -> list[str]:
         unique = sorted(dict.fromkeys(entries), key=lambda entry: entry[0])

@@ -9,6 +9,7 @@ from ledctld.config.problems import (
     InvalidEntriesError,
     InvalidValueError,
     Problems,
+    UnitError,
     UnknownKey,
     quoted,
 )
@@ -63,9 +64,12 @@ class Section:
         self._fold = fold
         if not self._is_mapping:
             cure = missing_space(node.text) if isinstance(node, Text) else None
-            problems.errors.append((node.line, cure or f"{title} must be a mapping of 'key: value' pairs"))
-        if isinstance(node, Mapping):
-            self._take_pairs(node)
+            dashes = ", and not a list" if isinstance(node, Sequence) else ""
+            problems.errors.append((node.line, cure or f"{title} must be a mapping of 'key: value' pairs{dashes}"))
+        # The keys in a list's entries are judged too, so that removing the dashes brings no surprise.
+        for part in node.items if isinstance(node, Sequence) and kind.count(".") else (node,):
+            if isinstance(part, Mapping):
+                self._take_pairs(part)
 
     def _take_pairs(self, node: Mapping) -> None:
         for index, (key, value) in enumerate(node.pairs):
@@ -93,11 +97,11 @@ class Section:
             return default
         try:
             return parse(self._entries[self._fold(key)][1])
-        except InvalidEntriesError as error:
-            for line, cause in error.entries:
-                self.reject(key, cause, line)
         except InvalidValueError as error:
-            self.reject(key, str(error))
+            for line, each in error.entries if isinstance(error, InvalidEntriesError) else [(0, error)]:
+                self.reject(key, str(each), line)
+                if isinstance(each, UnitError) and each.node:
+                    self.problems.unit_errors[self.problems.errors[-1]] = each
         except AlreadyReportedError:
             self._failed.add(key)
         return default
@@ -162,14 +166,13 @@ class Section:
 
     def close(self, ignoring: str | None = None) -> None:
         """Reports the keys that nobody asked for, except those that begin with `ignoring`."""
-        allowed = set(map(self._fold, self._allowed))
+        allowed, entries = set(map(self._fold, self._allowed)), self.entries()
         for folded, (key, value) in self._entries.items():
             if folded in allowed or (ignoring and key.text.lower().startswith(ignoring)):
                 continue
             if cure := _slip_of_syntax(key.text, value):
                 self.problems.errors.append((key.line, cure))
             else:
-                inner = tuple(name.text for name, _ in value.pairs) if isinstance(value, Mapping) else ()
                 offered = tuple(name for name in self._allowed if name not in self._refused)
-                unknown = UnknownKey(key.line, key.text, self.kind, self.title, offered, inner)
+                unknown = UnknownKey(key, value, self.kind, self.title, offered, entries)
                 self.problems.unknown_keys.append(unknown)

@@ -9,7 +9,7 @@ from ledctld.config.problems import quoted
 from ledctld.config.spelling import missing_space
 
 NOT_A_TAG = (
-    "'!' begins a YAML tag, and tags mean nothing here; for an inverted line, write {name: GPIO5, active-low: true}"
+    "'!' begins a YAML tag, and tags mean nothing here; for an inverted line, write {name: YOUR_PIN, active-low: true}"
 )
 CLOSING = {"{": "}", "[": "]"}
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.problems import InvalidEntriesError, InvalidValueError, quoted
+from ledctld.config.problems import InvalidEntriesError, InvalidValueError, UnitError, quoted
 from ledctld.config.quantities import SECONDS, Unit
 from ledctld.config.spelling import WORDS_FOR_NOTHING, WORDS_FOR_YES, folded, likely_meant
 
@@ -87,7 +87,11 @@ def integer(low: int, high: int) -> Parser[int]:
 
 def quantity(unit: Unit, low: float, high: float) -> Parser[float]:
     def parse(node: Node) -> float:
-        value = unit.parse(text(node))
+        try:
+            value = unit.parse(text(node))
+        except UnitError as error:
+            error.node = node if isinstance(node, Text) else None
+            raise
         if not low <= value <= high:
             raise InvalidValueError(
                 f"{unit.format(value)} is out of range; {unit.format(low)} to {unit.format(high)} is allowed"
@@ -115,7 +119,7 @@ def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ..
             try:
                 parsed.append(parse_item(item))
             except InvalidValueError as error:
-                mistakes.append((item.line, str(error)))
+                mistakes.append((item.line, error))
         if mistakes:
             raise InvalidEntriesError(mistakes)
         return tuple(parsed)
@@ -128,7 +132,8 @@ def table(parse_xs: Parser[list[X]], parse_y: Parser[T], example: str) -> Parser
 
     def parse(node: Node) -> tuple[tuple[X, T], ...]:
         if not isinstance(node, Mapping) or not node.pairs:
-            raise InvalidValueError(f"give points like {example}")
+            found = "a list is not allowed here; " if isinstance(node, Sequence) else ""
+            raise InvalidValueError(f"{found}give points like {example}")
         points: dict[X, T] = {}
         mistakes = []
         for x_node, y_node in node.pairs:
@@ -137,7 +142,7 @@ def table(parse_xs: Parser[list[X]], parse_y: Parser[T], example: str) -> Parser
                     raise InvalidValueError(f"the point {quoted(x_node.text)} is given twice; each may appear once")
                 points |= dict.fromkeys(xs, parse_y(y_node))
             except InvalidValueError as error:
-                mistakes.append((x_node.line, str(error)))
+                mistakes.append((x_node.line, error))
         if mistakes:
             raise InvalidEntriesError(mistakes)
         return tuple(sorted(points.items()))

@@ -13,9 +13,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from ledctld.config import header
-from ledctld.config.pin_doubts import by_chip_and_offset
+from ledctld.config.pin_doubts import by_chip_and_offset, same_line
 from ledctld.config.pins import KnownLines
-from ledctld.config.problems import did_you_mean, quoted
+from ledctld.config.problems import quoted
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import device_tree, sysfs
 from ledctld.hw.kinds.kind import Traits
@@ -201,7 +201,7 @@ class GpioChips:
         if line.name is None:
             raise HardwareError(f"{chips[0]} has no offset {line.offset}; it has 0 to {len(chips[0].line_names) - 1}")
         names = (name for chip in chips for name in chip.line_names if name)
-        hint = f"; {cure}" if (cure := by_chip_and_offset(line.name)) else did_you_mean(line.name, names)
+        hint = f"; {cure}" if (cure := by_chip_and_offset(line.name)) else same_line(line.name, names)
         raise self._missing(f"no line is named {quoted(line.name)}{hint}")
 
     def holder(self, found: FoundLine) -> str | None:
