@@ -35,8 +35,6 @@ POSTED_WRITE_LABEL = "pinctrl-rp1"
 I2C_DEVICE = r"[0-9]+-00[0-9a-f]{2}"
 # The PCF8574 family only pulls a pin up weakly, so a load can make a high pin read as low.
 WEAK_HIGH_LABELS = ("pcf857", "pca857", "pca967", "max732")
-# pinctrl-mcp23s08 skips a write whose value is already in its register cache.
-CACHING_LABELS = ("mcp23",)
 
 
 def import_gpiod() -> ModuleType:
