@@ -234,6 +234,7 @@ class Backlight:
 
         self._park_list_written = written
         if not self._stopping.done:
+            self.policy.is_parked = False
             self.output.unpark()
         self.policy.await_device("the record for --park to be written")
         self.policy.resume()
@@ -250,10 +251,15 @@ class Backlight:
             self._logged_wait = text
             self.policy.log.write(severity, text, event="waiting")
 
+    def park(self) -> None:
+        """Start turning the light and its supply off, whatever the policy asks for."""
+        self.policy.is_parked = True
+        self.output.park()
+
     async def turn_off(self) -> None:
         """Park the output and wait for the result. `output.refuses_off` is true if that failed."""
         output = self.output
-        output.park()
+        self.park()
         await output.settled()
         await until(lambda: not output.refuses_off, STUCK_PATIENCE_SECONDS)
 

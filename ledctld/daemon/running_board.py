@@ -151,7 +151,7 @@ class RunningBoard:
         self.check_devices()
         for backlight in self.backlights.values():
             if not (may_keep_lit and backlight.spec.keep_on_stop):
-                backlight.output.park()
+                backlight.park()
         self.stopping.resolve(None)
 
     async def stop(self, may_keep_lit: bool) -> None:

@@ -50,7 +50,9 @@ class PolicyCore:
         self.heat_cap: int | None = None
         self.derating = ""
         self.idle_level: int | None = None
-        self.display_is_off = self.is_suspended = False
+        self.display_is_off = self.is_suspended = self.is_parked = False
+        # A `uvlo` line is active, only because we have dropped the supply or have just raised it.
+        self.supply_is_low = False
         self._awaited_sensor = self.awaited_device = ""
         self.listeners: list[Callable[[], None]] = []
         self._player = animation.Player(clock, self._on_frame)
@@ -112,7 +114,7 @@ class PolicyCore:
             display_is_off=self.display_is_off,
             has_pattern=self._playing == "pattern",
             idle_level=self.idle_level,
-            heat_cap=None if self._awaited_sensor else self.heat_cap,
+            heat_cap=None if self._awaited_input else self.heat_cap,
             awaits_device=bool(self.awaited_device),
             is_suspended=self.is_suspended,
             limits=self.limits.levels,
@@ -142,7 +144,22 @@ class PolicyCore:
     @property
     def waiting_for(self) -> str:
         """The device or sensor that the backlight is waiting for, in words; empty if there is none."""
-        return self.awaited_device or self._awaited_sensor
+        return self.awaited_device or self._awaited_input
+
+    @property
+    def _awaited_input(self) -> str:
+        return self._awaited_sensor or ("its supply" if self.supply_is_low and not self.withholds_supply else "")
+
+    @property
+    def _forbids_supply(self) -> bool:
+        # A boost converter feeds a short through its diode even when it is shut down.
+        return self.is_suspended or "short" in self.faults.kinds
+
+    @property
+    def withholds_supply(self) -> bool:
+        """Whether we keep the chip's power off. In a suspend, another backlight's supply line may do that."""
+        has_switch = self.is_suspended or self.spec.driver.wiring.supply is not None
+        return has_switch and (self._forbids_supply or self.is_parked or bool(self.awaited_device))
 
     def await_device(self, what: str) -> None:
         """Keep the light off while it waits for the device `what`. An empty text ends the wait."""
@@ -230,9 +247,7 @@ class PolicyCore:
         elif self._stays_as_found and not light:
             # The entry keeps its number, which the display may unblank at any moment.
             return
-        # A boost converter feeds a short through its diode even when it is shut down.
-        may_have_power = "short" not in self.faults.kinds and not self.is_suspended
-        supplied = may_have_power and (light is not None or not conditions.awaits_device)
+        supplied = not self._forbids_supply and (light is not None or not conditions.awaits_device)
         self.output.show(light, supplied, cap)
 
     def _may_stay_as_found(self, conditions: Conditions, cap: float) -> bool:

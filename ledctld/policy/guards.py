@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ledctld.board.specs import SenseSpec
+from ledctld.loop.tasks import all_of
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.faults import Cause
 
 if TYPE_CHECKING:
     from ledctld.hw.sensed_line import LineGuard, SensedLine
+
+# How long a `uvlo` line may stay active after the supply should have risen. A supervisor chip adds a delay of its own.
+SUPPLY_PATIENCE_SECONDS = 1.0
 
 
 class _GuardState:
@@ -57,6 +61,10 @@ class Guards:
     def __init__(self, policy: PolicyCore) -> None:
         self._policy = policy
         self._states: list[_GuardState] = []
+        # From our own dropping of the supply, until the supply has risen again or has had its time to rise.
+        self._supply_may_be_low = False
+        self._rise = policy.clock.timer(self._expect_supply)
+        policy.listeners.append(self._follow_supply)
 
     @property
     def lines(self) -> list["SensedLine"]:
@@ -88,14 +96,50 @@ class Guards:
 
     def update_faults(self) -> None:
         """Report to Faults what has happened since the previous call."""
+        policy, was_low = self._policy, self._policy.supply_is_low
         # Read the trips first, so that a line which has just tripped is not taken as clear.
         tripped = {state.cause for state in self._states if state.take_trips()}
-        active = {state.cause for state in self._states if state.holds_dark}
+        active = self._active_causes()
         causes = [state.cause for state in self._states if state.is_armed or state.cause in tripped]
         broken = (f"{line.label} cannot be read: {error}" for line in self.lines if (error := line.error))
-        self._policy.faults.set_line_error(next(broken, None))
+        if was_low and not self._excused(active):
+            self._supply_may_be_low = policy.withholds_supply
+        # Once the supply is wanted, only a line that is still active is excused, and not a brief dip.
+        excused = self._excused(active | tripped if policy.withholds_supply else active)
+        # The wait for the supply begins before a fault can end, and ends after a fault has begun.
+        policy.supply_is_low |= bool(excused)
+        policy.faults.set_line_error(next(broken, None))
         for cause in dict.fromkeys(causes):
-            self._policy.faults.update_cause(cause, cause in tripped, cause in active)
+            policy.faults.update_cause(cause, cause in tripped - excused, cause in active - excused)
+        policy.supply_is_low = bool(self._excused(self._active_causes()))
+        if policy.supply_is_low != was_low:
+            policy.refresh()
+
+    def _active_causes(self) -> set[Cause]:
+        return {state.cause for state in self._states if state.holds_dark}
+
+    def _excused(self, causes: set[Cause]) -> set[Cause]:
+        """Return the causes that our own dropping of the supply explains. Those are no faults."""
+        is_ours = (self._supply_may_be_low or self._policy.withholds_supply) and not self._policy.output.shown
+        return {cause for cause in causes if is_ours and cause[0] == "uvlo"}
+
+    def cycle_supply(self) -> None:
+        """Restart the chip's power before the light next comes on."""
+        self._supply_may_be_low = True
+        self._rise.cancel()
+        self._policy.output.cycle_supply()
+
+    def _follow_supply(self) -> None:
+        policy, supply = self._policy, self._policy.spec.driver.wiring.supply
+        if policy.output.shown or policy.withholds_supply:
+            self._supply_may_be_low = not policy.output.shown
+            self._rise.cancel()
+        elif self._supply_may_be_low and not self._rise.running:
+            self._rise.start(SUPPLY_PATIENCE_SECONDS + ((supply.off_time + supply.rise_time) / 1e9 if supply else 0))
+
+    def _expect_supply(self) -> None:
+        self._supply_may_be_low = False
+        self.update_faults()
 
     def retry(self) -> None:
         """Read every unreadable line again."""
@@ -105,8 +149,7 @@ class Guards:
 
     async def catch_up(self) -> None:
         """Wait until Faults has been told of every event on the lines so far."""
-        for line in self.lines:
-            await line.catch_up()
+        await all_of(*(line.catch_up() for line in self.lines))
         self.update_faults()
 
     def _end_flash(self, seconds: float) -> None:

@@ -60,12 +60,15 @@ TIMES = [f"2027-01-{day} {time}" for day in (15, 16, 17) for time in ("06:59:58"
 
 
 @cache
-def read(file, has_device=True):
+def read(file, has_rail, has_device=True):
     keys = [value if key == "chip" else f"{key}: {value}" for key, value in zip(KEYS, file, strict=True) if value]
     if levels := KERNEL_CHIPS.get(file[0]):
         spec = spec_of(", ".join(keys))
         return fit_levels(spec, levels)[0] if has_device else spec
-    return spec_of(f"{', '.join(keys)}, sense: {{kind: thermal, line: 6}}")
+    if has_rail:
+        keys[0] = keys[0].replace("lines: {", "lines: {supply: 16, ")
+    uvlo = ", {kind: uvlo, line: 7, max-trips: 1}" * has_rail
+    return spec_of(f"{', '.join(keys)}, sense: [{{kind: thermal, line: 6}}{uvlo}]")
 
 
 class LateTimer(FakeTimer):
@@ -92,15 +95,21 @@ class Pins(FakeOutput):
     def show(self, light, supplied, cap):
         is_blink = self.shown and not light and AWAITING.issuperset(self._world["DarkReasons"] or ["a pattern"])
         assert not (is_blink and self._world.spec.driver.fails_lit), "a screen went dark just to wait"
+        assert not (self._world.is_suspended and (light or supplied)), "lit or powered in a suspend"
+        assert not (light and any(line.active for line in self._world.lines[1:])), "lit before its supply has risen"
         super().show(light, supplied, cap)
+        self._world.switch_rail(supplied)
         self._world.judge_heat()
 
 
 class World:
     """One backlight with its surroundings. Each public method is something that can happen; each `judge` a rule."""
 
-    def __init__(self, file, time):
+    def __init__(self, file, time, has_rail=False):
+        """With `has_rail`, a supply line switches the chip's power, and a uvlo line watches that power."""
         self.clock, self.file, self.time = LateClock(), file, time
+        self.has_rail, self.is_suspended, self.lines = has_rail, False, []
+        self._rail_is_low, self._rail = True, self.clock.timer(self._move_rail)
         self.wall = FakeWallClock(self.clock, time, "Europe/Berlin")
         self.stores = Stores(SavedState(None), BootRecord(None))
         self.inputs, self.readings = FakeInputs(), {"temperature": 20.0, "light": 100.0, "display": 1.0}
@@ -108,7 +117,7 @@ class World:
 
     @property
     def spec(self):
-        return read(self.file)
+        return read(self.file, self.has_rail)
 
     @property
     def share(self):
@@ -120,12 +129,15 @@ class World:
     def start(self, found=None, late=()):
         """`late` are the sensors that have not answered yet."""
         self.late, self.promises, self.told, self.longest_fade = set(late), {}, None, 0
-        self.light = Policy(read(self.file, has_device=False), self.stores, self.clock, self.wall, lambda: None)
+        spec = read(self.file, self.has_rail, has_device=False)
+        self.light = Policy(spec, self.stores, self.clock, self.wall, lambda: None)
+        self.light.is_suspended = self.is_suspended
         self.controls = self.light.controls
         self.properties = _properties(self.controls, self.light.schedule)
         self.light.listeners.append(self._note_limits)
         self.light.await_device("its pins")
         self.pins = Pins(self, found)
+        self._rail_is_low = not found
         self._connect()
         self.light.await_device("")
         self.promises = {key: [(share, 0) for share, _ in promises] for key, promises in self.promises.items()}
@@ -134,6 +146,8 @@ class World:
         spec = self.spec
         self.light.pause(spec, self.pins)
         self.lines = [FakeLine(sense) for sense in spec.sense]
+        for line in self.lines[1:]:
+            line.set(self._rail_is_low)
         self.light.guards.replace(self.lines)
         wanted = {"temperature": spec.derate, "light": spec.auto, "display": spec.follow_display}
         self.late &= {kind for kind in wanted if wanted[kind]}
@@ -145,6 +159,14 @@ class World:
         self.light.use_sensors(SimpleNamespace(**self.sensors, input=inputs))
         self.light.await_sensor(min(self.late, default=""))
         self.light.resume()
+
+    def switch_rail(self, supplied):
+        if self.lines[1:] and supplied == self._rail_is_low and not self._rail.running:
+            self._rail.start(0)
+
+    def _move_rail(self):
+        self._rail_is_low = not self.pins.supplied
+        self.lines[1].set(self._rail_is_low)
 
     def _note_limits(self):
         """Each limit is a promise: no more than this share, from this time on. A lower one voids no earlier one."""
@@ -206,7 +228,7 @@ class World:
             self.inputs.change()
 
     def trip(self):
-        for line in self.lines:
+        for line in self.lines[:1]:
             line.set(True)
             line.set(False)
 
@@ -225,13 +247,18 @@ class World:
         self._connect()
         self.light.await_device("")
 
-    def suspend_until(self, time):
+    def suspend(self):
+        self.is_suspended = True
         self.light.set_suspended(True)
+
+    def suspend_until(self, time):
+        self.suspend()
         assert (self.pins.shown, self.pins.supplied, "suspended" in self["DarkReasons"]) == (None, False, True)
         # The clock's own alarm may come only after the word of the resume.
         callback, self.wall.callback = self.wall.callback, None
         self.wall.set(time)
         self.wall.callback = callback
+        self.is_suspended = False
         self.light.set_suspended(False)
         assert self["ActualBrightness"] <= self["BrightnessLimit"], "above a limit after a resume"
         assert not self["Idle"], "waking was no activity"
@@ -278,6 +305,8 @@ class World:
         now, shown, reasons = self.clock.time, self.pins.shown, self["DarkReasons"]
         for promises in self.promises.values():
             assert all(self.share <= share + 1e-6 for share, due in promises if due <= now), "above a limit"
+        assert ("suspended" in reasons) == self.is_suspended, "DarkReasons does not tell of the suspend"
+        assert not self.light.faults.counts["uvlo"], "our own dropping of the supply was a fault"
         self._note_wakeable()
         is_fading = self["Effect"] == "fade"
         assert "idle" not in reasons or now < self.wakeable_at + RECONNECT + LATE, "nothing could end the darkness"
@@ -298,7 +327,7 @@ class World:
 
     def judge_against_a_fresh_start(self):
         """The fresh one is given only what is the user's: the level that was set or started on, and limits by hand."""
-        fresh = World(self.file, self.wall.local().replace(tzinfo=None).isoformat())
+        fresh = World(self.file, self.wall.local().replace(tzinfo=None).isoformat(), self.has_rail)
         fresh.readings = dict(self.readings)
         fresh.stores.state.put("panel", self.light.choice.saved)
         by_hand = {key: limit for key, limit in self.stores.boot.limits("panel").items() if key != "schedule"}
@@ -387,15 +416,18 @@ def compare(capped, free):
     assert capped.share <= free.share + 1e-4, "a cap made the light brighter"
 
 
-def run(seed, log, is_kernel):
-    """Every other sequence has a twin, in which one cap is never set."""
+def run(seed, log, is_kernel, suspends):
+    """Every other sequence has a twin, in which one cap is never set. With `suspends`, a suspend spans events."""
     draw = random.Random(seed)
     log.append(beginning := (draw_file(draw, None, is_kernel), draw.choice(TIMES)))
-    worlds = [World(*beginning) for _ in range(1 + seed % 2)]
+    worlds = [World(*beginning, has_rail=suspends) for _ in range(1 + seed % 2)]
     for world in worlds:
         world.start()
     parting, barred = draw.randrange(STEPS), None
     for step in range(STEPS):
+        if suspends and draw.random() < 0.4:
+            log.append(event := ("suspend_until", draw.choice(TIMES)) if worlds[0].is_suspended else ("suspend",))
+            play(worlds, event)
         if worlds[1:] and step == parting:
             barred = lower_a_cap(draw, *worlds, log)
         elif (event := draw_event(draw, worlds[0].file))[:2] != barred:
@@ -403,12 +435,14 @@ def run(seed, log, is_kernel):
             play(worlds, event)
             if barred:
                 compare(*worlds)
+    if worlds[0].is_suspended:
+        play(worlds, ("suspend_until", TIMES[0]))
     worlds[0].judge_against_a_fresh_start()
 
 
-def run_and_explain(seed, is_kernel=False):
+def run_and_explain(seed, is_kernel=False, suspends=False):
     try:
-        run(seed, log := [], is_kernel)
+        run(seed, log := [], is_kernel, suspends)
     except AssertionError as error:
         raise AssertionError("\n".join(map(str, [f"seed {seed}", *log]))) from error
 
@@ -425,6 +459,13 @@ def test_no_sequence_breaks_a_rule(batch):
 def test_no_sequence_breaks_a_rule_on_a_kernel_backlight(batch):
     for seed in range(batch * SEQUENCES, (batch + 1) * SEQUENCES):
         run_and_explain(seed, is_kernel=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("batch", range(BATCHES // 4))
+def test_no_sequence_breaks_a_rule_across_suspends(batch):
+    for seed in range(batch * SEQUENCES, (batch + 1) * SEQUENCES):
+        run_and_explain(seed, is_kernel=seed % 5 == 0, suspends=True)
 
 
 @pytest.mark.parametrize("seed", [9789, 10769, 11647, 10432])
