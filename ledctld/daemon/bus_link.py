@@ -45,12 +45,13 @@ class BusLink:
         bus: str,
         waits: bool,
         running: RunningBoard,
+        suspension: Suspension,
         simulation: "SimulatedBoard | None",
         reload: Job,
         on_lost: Callable[[], None],
     ) -> None:
         self._bus, self._waits, self._simulation, self._on_lost = bus, waits, simulation, on_lost
-        self._running, self._reload, self._suspension = running, reload, Suspension(running)
+        self._running, self._reload, self._suspension = running, reload, suspension
         self._service: Service | None = None
         self._closed: Future[None] = Future()
         # Calls are answered only after systemd has been told that the daemon is ready.

@@ -17,6 +17,7 @@ from ledctld.daemon.bus_link import BusLink, bus_is_absent
 from ledctld.daemon.clash_warnings import ClashWarnings
 from ledctld.daemon.park import park_orphans
 from ledctld.daemon.running_board import RunningBoard
+from ledctld.daemon.suspension import Suspension
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.unit_status import UnitStatus
 from ledctld.errors import BusError, HardwareError, LedctldError, NoBoardError, StoppingError, StuckError
@@ -101,7 +102,9 @@ class Daemon:
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
         self.running = RunningBoard(hardware, stores, on_new_pins, self._update_entries)
         bus, waits = options.bus, options.wait_for_bus
-        self._link = BusLink(bus, waits, self.running, self.simulation, self.reload, self._on_bus_lost)
+        self._watchdog = systemd.Watchdog(self.running.ping_threads, self.running.check_devices)
+        suspension = Suspension(self.running, self._watchdog)
+        self._link = BusLink(bus, waits, self.running, suspension, self.simulation, self.reload, self._on_bus_lost)
         self._clashes = ClashWarnings(self.running)
         on_bug(self._on_bug)
         with ExitStack() as stack:
@@ -194,7 +197,7 @@ class Daemon:
             raise
 
     async def _announce_ready(self) -> None:
-        systemd.Watchdog(self.running.ping_threads, self.running.check_devices)
+        self._watchdog.start()
         log.info("ready: %s", self._status.text())
         self._status.announce_ready()
         await systemd.outbox.sent()

@@ -1,6 +1,7 @@
 """Notifications to systemd. Outside systemd, they do nothing."""
 
 import logging
+import math
 import os
 import time
 from collections.abc import Callable
@@ -64,14 +65,26 @@ class Watchdog:
         self._timer = Timer(self._tick)
         timeout = os.environ.get("WATCHDOG_USEC", "")
         is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-        self._feed_every = int(timeout) / 1e6 / PINGS_PER_TIMEOUT if timeout.isdecimal() and is_ours else 0
-        if self._feed_every or "NOTIFY_SOCKET" in os.environ:
-            self._tick()
+        self._timeout_us = int(timeout) if timeout.isdecimal() and is_ours else 0
+        self._round_seconds = min(self._timeout_us / 1e6 / PINGS_PER_TIMEOUT or math.inf, LONGEST_ROUND_SECONDS)
+        self._is_paused = False
+
+    def start(self) -> None:
+        if not self._is_paused and (self._timeout_us or "NOTIFY_SOCKET" in os.environ):
+            self._timer.start(self._round_seconds)
+
+    def set_paused(self, is_paused: bool) -> None:
+        """Stop systemd's watchdog and our rounds for a suspend, or start both again."""
+        self._is_paused = is_paused
+        self._timer.cancel()
+        if self._timeout_us:
+            _notify(f"WATCHDOG_USEC={0 if is_paused else self._timeout_us}")
+        self.start()
 
     def _tick(self) -> None:
-        self._timer.start(min(self._feed_every or LONGEST_ROUND_SECONDS, LONGEST_ROUND_SECONDS))
-        if self._feed_every and self._threads_alive():
+        self._timer.start(self._round_seconds)
+        if self._timeout_us and self._threads_alive():
             _notify("WATCHDOG=1")
-        elif self._feed_every:
+        elif self._timeout_us:
             log.error("a thread that drives or guards the lights does not answer, so the watchdog is not fed")
         self._check_devices()

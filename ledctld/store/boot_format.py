@@ -76,6 +76,8 @@ class Notes:
         self.kept_board = b""
         # The checksums of the board files that have run in this boot, the newest last.
         self.have_run: list[int] = []
+        # The second of CLOCK_BOOTTIME at which a suspend began, until its resume.
+        self.suspended_at: int | None = None
         # Only 0.3.0 wrote this, while it waited for a device.
         self.was_waiting = False
         # Some of what `take_in` was given could not be read.
@@ -120,6 +122,8 @@ class Notes:
             self.was_waiting = record.get("waiting") is True
             with self._if_readable():
                 self.have_run = list(map(_whole, _list(record.get("have-run", []))))
+            with self._if_readable():
+                self.suspended_at = _whole(record["suspended-at"]) if "suspended-at" in record else None
             self.kept_board = binascii.a2b_base64(record.get("kept-board", ""))
 
     def encode(self) -> bytes:
@@ -129,6 +133,7 @@ class Notes:
             "limits": {name: limits for name, limits in self.limits.items() if limits},
             "schedule": {name: entry for name, entry in self.schedule_entries.items() if entry},
             "have-run": self.have_run,
+            "suspended-at": self.suspended_at,
             "kept-board": kept and binascii.b2a_base64(self.kept_board, newline=False).decode(),
         }
         return json.dumps(record | {key: value for key, value in added.items() if value}).encode()

@@ -32,7 +32,7 @@ def describe(wiring: Wiring) -> list[str]:
 
 
 class BootRecord:
-    """Latched faults, limits, kept lights, the board files that have run, and what to park after a crash."""
+    """Latched faults, limits, kept lights, a suspend, the board files that have run, and what to park after a crash."""
 
     def __init__(self, directory: Path | None, is_simulated: bool = False) -> None:
         self._directory, self._is_simulated = directory, is_simulated
@@ -95,6 +95,14 @@ class BootRecord:
         if (number := checksum(board_file)) not in notes.have_run and not self._is_simulated:
             notes.have_run = [*notes.have_run, number][-REMEMBERED_BOARD_FILES:]
             self._save()
+
+    @property
+    def suspended_at(self) -> int | None:
+        return self._notes.suspended_at
+
+    def set_suspended_at(self, uptime: int | None) -> None:
+        self._notes.suspended_at = uptime
+        self._save()
 
     def latched(self, name: str) -> list[str]:
         return self._notes.latched.get(name, [])

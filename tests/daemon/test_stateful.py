@@ -14,7 +14,7 @@ import pytest
 
 from ledctld.board.reader import parse_board
 from tests.support.bench_top import BenchTop, about, blocked, board, put
-from tests.support.bus import RemoteError, eventually, try_to_clear
+from tests.support.bus import ROOT, RemoteError, eventually, try_to_clear
 from tests.support.history import History
 from tests.support.stalls import ONE_PAUSE, lateness, recurring
 from tests.support.wirings import Models, Pool, draw
@@ -25,6 +25,7 @@ STEPS = 25
 HOT_CAP = 6_000
 THERMAL, OPEN, SPARE = 6, 7, 8
 CHANNELS = 8
+MANAGER = "io.ledctld1.Manager"
 
 
 @cache
@@ -150,6 +151,24 @@ class Run:
         self.note_start()
         assert self.was_killed or self.asked == asked
 
+    def suspend(self, meanwhile=None):
+        """The spare line watches a rail, which falls with the supplies."""
+        self.top.bus.call(ROOT, MANAGER, "Suspend")
+        self.require_darkness()
+        self.top.gpio.set_input(SPARE, 1)
+        yield from meanwhile or self.random.choice([self.fades, self.blanking, self.patterns, self.reload])()
+        self.require_darkness()
+        self.top.gpio.set_input(SPARE, 0)
+        self.top.bus.call(ROOT, MANAGER, "Resume")
+        assert "uvlo" not in self.top.log
+
+    def restart_in_a_suspend(self):
+        yield from self.suspend(self.restart())
+
+    def require_darkness(self):
+        self.judge_history()
+        assert {name for name in self.wired if self.history.is_lit(name)} <= self.may_have_io_fault
+
     # The trouble. `is_down` says that no daemon may be watching.
 
     def toggle_thermal(self, _is_down):
@@ -233,8 +252,9 @@ class Run:
             self.latched = False
 
     def step(self):
+        restarts = [self.restart, self.restart_in_a_suspend]
         activity = self.random.choice(
-            [self.fades, self.blanking, self.patterns, self.reload, self.reload, self.restart]
+            [self.fades, self.blanking, self.patterns, self.reload, self.reload, self.suspend, *restarts]
         )
         trouble = self.random.choice(
             [self.toggle_thermal, self.pulse_open, self.heat, self.slow_sensor, self.break_a_pin]
@@ -242,7 +262,7 @@ class Run:
         before, was_hot = self.file["max_current"], self.hot
         with contextmanager(activity)():
             self.pause()
-            trouble(activity == self.restart)
+            trouble(activity in restarts)
         self.highest_cap = min(max(before, self.file["max_current"]), HOT_CAP if was_hot and self.hot else 20_000)
         for name in self.wired:
             self.check(name)
