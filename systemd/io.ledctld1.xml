@@ -43,6 +43,8 @@
     <property name="BrightnessLimit" type="u" access="read"/>
     <property name="Limits" type="a{su}" access="read"/>
     <property name="NextEntries" type="a{s(xu)}" access="read"/>
+    <property name="TimeZone" type="s" access="read"/>
+    <property name="ClockUnset" type="b" access="read"/>
     <property name="Derating" type="s" access="read"/>
     <property name="Effect" type="s" access="read"/>
     <property name="Idle" type="b" access="read"/>

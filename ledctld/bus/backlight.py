@@ -139,6 +139,8 @@ def _properties(controls: Controls, schedule: Schedule) -> dict[str, Property]:
         "BrightnessLimit": Property("u", lambda: policy.highest_allowed),
         "Limits": Property("a{su}", lambda: policy.limits.levels),
         "NextEntries": Property("a{s(xu)}", lambda: schedule.upcoming),
+        "TimeZone": Property("s", lambda: schedule.clock_state.zone),
+        "ClockUnset": Property("b", lambda: schedule.clock_state.is_unset),
         "Derating": Property("s", lambda: policy.derating),
         "Effect": Property("s", lambda: policy.effect),
         "Idle": Property("b", lambda: policy.idle_level is not None),

@@ -15,6 +15,8 @@ from ledctld.board.specs import Board
 from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink, bus_is_absent
 from ledctld.daemon.clash_warnings import ClashWarnings
+from ledctld.daemon.clock_watch import ClockWatch
+from ledctld.daemon.neighbours import Neighbours
 from ledctld.daemon.park import park_orphans
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.suspension import Suspension
@@ -80,6 +82,8 @@ class Daemon:
         self._loop = MainLoop()
         self._entries = SysfsEntries()
         self._status = UnitStatus(options.simulate)
+        self._clock = ClockWatch(options.runtime_dir if options.runtime_dir != options.state_dir else None)
+        self._neighbours = Neighbours()
         self._changes = OneAtATime()
         # The error that `run` raises, if the daemon has stopped by itself.
         self._failure: LedctldError | None = None
@@ -213,6 +217,8 @@ class Daemon:
         self._update_entries()
         self._link.publish()
         self._status.update(policies)
+        self._clock.update(policies)
+        self._neighbours.update(self.running.backlights.values())
 
     def _update_entries(self) -> None:
         self._entries.update([backlight.policy for backlight in self.running.backlights.values()])
