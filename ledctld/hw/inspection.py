@@ -33,12 +33,12 @@ def _read(ports: dict[int, Port], may_block: bool) -> Readings:
 class Inspection:
     """Compares a gate's ports with the values last written, and calls `on_loss` for each difference or read error.
 
-    `on_loss` is given the error, and the port's role if the port cannot be reached.
+    `on_loss` is given the error and the port's role.
     `idle_period` returns a value that identifies the present pause between writes, or None during a write.
     """
 
     def __init__(
-        self, gate: Gate, idle_period: Callable[[], Hashable], on_loss: Callable[[WriteError, int | None], None]
+        self, gate: Gate, idle_period: Callable[[], Hashable], on_loss: Callable[[WriteError, int], None]
     ) -> None:
         self._gate, self._idle_period, self._on_loss = gate, idle_period, on_loss
         self._slow_ports = {role: port for role, port in gate.ports.by_role.items() if port.is_slow}
@@ -72,7 +72,7 @@ class Inspection:
                 cause = f"its pins cannot be reached: {seen.strerror}"
                 self._on_loss(WriteError("io", cause, seen.errno in GONE, device_is_in_doubt=True), role)
             elif seen is not None and period and period == self._idle_period() and self._differs(role, seen):
-                self._on_loss(WriteError("io", "its pins have lost their setting", device_is_gone=True), None)
+                self._on_loss(WriteError("io", "its pins have lost their setting", device_is_gone=True), role)
 
     def _differs(self, role: int, seen: int) -> bool:
         gate = self._gate
