@@ -48,9 +48,7 @@ class RunningBoard:
 
     @property
     def outputs(self) -> list[Output]:
-        """The outputs that have pins. Kernel backlights come last, since a slow write would delay park-pins."""
-        backlights = sorted(self.backlights.values(), key=lambda backlight: backlight.spec.driver.fails_lit)
-        return [backlight.output for backlight in backlights if backlight.output.has_pins]
+        return [backlight.output for backlight in self.backlights.values() if backlight.output.has_pins]
 
     def addresses(self, but: Collection[Backlight] = ()) -> Addresses:
         return {pin: at for each in self.backlights.values() if each not in but for pin, at in each.addresses.items()}
