@@ -243,7 +243,7 @@ def test_doctor_says_why_a_light_is_dim(top, heat):
     assert "mend the sensor" in said()[0]
     put(heat, 20_000)
     top.light("panel").becomes(Derating="", Effect="")
-    ctl(top, "sleep")
+    assert "panel only dims; to make it dark, add 'off-after'" in remark(top, "sleep")
     top.light("panel").becomes(ActualBrightness=2)
     (idle,) = said()
     assert idle.startswith("warning: it shows level 2 of 14, dimmed because nobody has used it")
@@ -265,7 +265,9 @@ def test_a_limit_that_does_not_do_what_it_seems_to(top):
 
 
 def test_what_a_script_may_mean_is_said_only_on_a_terminal(top):
-    top.start(board(panel=f"{ZLED}, max-current: 14mA", display=f"{HT}, idle: {{after: 1h, devices: none}}"))
+    top.start(
+        board(panel=f"{ZLED}, max-current: 14mA", display=f"{HT}, idle: {{after: 1h, off-after: 2h, devices: none}}")
+    )
     for line, said in [("set panel 20mA", "gets 14 mA, the most"), ("sleep", "panel has no 'idle'")]:
         assert (said in remark_on_a_terminal(top, line), remark(top, line)) == (True, "")
     assert remark_on_a_terminal(top, "set panel 14mA") == ""
@@ -285,3 +287,20 @@ def test_a_dwell_out_of_range_a_dead_light_sensor_and_a_reload_with_a_warning(to
     put(heat := top.home / "temp", 20_000)
     top.write_board(board(panel=f"{ZLED}, derate: {{sensor: {heat}, curve: {{60C: 100%, 80C: 5%}}}}"))
     assert "warning: " in remark(top, "reload")
+
+
+def test_off_and_toggle_say_when_the_light_may_stay_on(top):
+    top.start(board(lamp="chip: gpio, lines: {en: 9}"))
+    top.gpio.set_broken(9, 1)
+    top.light("lamp")["Powered"] = False
+    top.light("lamp").becomes(Stuck=True)
+    assert "lamp cannot be turned off, and may be on" in remark(top, "off")
+    assert "stays dark for now: io fault" in remark(top, "toggle")
+    eventually(lambda: "may be on" in remark(top, "toggle"))
+
+
+def test_a_name_before_inhibits_program_and_a_dwell_with_no_software_pwm(top):
+    top.start(board(lamp="chip: gpio, lines: {en: 9}"), "--simulate")
+    assert "if that is a backlight, write -d 'lamp'" in attempt(top, "inhibit", "lamp", "true").stderr
+    ctl(top, "inhibit", "-d", "lamp", "true")
+    assert "--dwell is ignored" in attempt(top, "verify", "--dwell", "2s").stderr

@@ -20,6 +20,7 @@ from ledctld.names import DEFAULT_BOARD_FILE
 MAX_FADE_MS = 2**32 - 1
 # As in brightnessctl.
 ALIASES = {"s": "set", "g": "get", "m": "max", "i": "status", "info": "status"}
+VERIFY_DWELL_MS = 500
 DEFAULT_LIMIT_KEY = "manual"
 FAULT_KINDS = ("thermal", "uvlo", "ovp", "short", "open")
 
@@ -128,7 +129,13 @@ def make_parser() -> _Parser:
     sweep("--step", type=_count, metavar="N", help="between levels (1, or enough for about 32 in all)")
     verify = command("verify", "record the pins, and judge them by the data sheet")
     verify("--load", action="store_true", help="repeat it with every core busy")
-    verify("--dwell", type=_milliseconds, default=500, metavar="TIME", help="on each level of software PWM (500ms)")
+    verify(
+        "--dwell",
+        type=_milliseconds,
+        default=VERIFY_DWELL_MS,
+        metavar="TIME",
+        help="on each level of software PWM (500ms)",
+    )
     verify("--trip", action="store_true", help="test the sensed lines, which you trigger, in place of the levels")
     verify("--wait", type=_milliseconds, default=60_000, metavar="TIME", help="for you, at each step of --trip (60s)")
     verify("--svg", type=Path, metavar="FILE", help="draw the waveforms and the errors")

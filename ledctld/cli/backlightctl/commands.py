@@ -38,14 +38,12 @@ def _changing(change: Callable[[Client, Properties, Namespace], None], all_by_de
 
 
 def _set(client: Client, backlight: Properties, arguments: Namespace) -> None:
-    fade = -1 if arguments.fade is None else arguments.fade
-    output.remark(arguments, client.call_manager("Set", "ssx", backlight["Name"], arguments.amount, fade))
+    name, fade = backlight["Name"], -1 if arguments.fade is None else arguments.fade
+    output.remark(arguments, client.call_manager("Set", "ssx", name, arguments.amount, fade))
     if (amount := Amount.parse(arguments.amount)).is_current and is_watched():
-        ((_, microamps, _, _),) = client.call(backlight["Name"], "GetLevels", "u", backlight["MaxBrightness"])
-        if amount.size * 1e6 > microamps * (1 + SAME_CURRENT):
-            output.remark(
-                arguments, f"{backlight['Name']} gets {microamps / 1000:g} mA, the most that its board file allows"
-            )
+        for _, microamps, _, _ in client.call(name, "GetLevels", "u", backlight["MaxBrightness"]):
+            if amount.size * 1e6 > microamps * (1 + SAME_CURRENT):
+                output.remark(arguments, f"{name} gets {microamps / 1000:g} mA, the most that its board file allows")
 
 
 def _remark_if_held_down(client: Client, name: str, arguments: Namespace, apart_from: tuple[str, ...] = ()) -> None:
@@ -193,15 +191,18 @@ def _sleep(client: Client, arguments: Namespace) -> int:
 
     def sleep(backlight: Properties) -> None:
         try:
-            client.call(backlight["Name"], "Sleep")
+            client.call(name := backlight["Name"], "Sleep")
         except NotSupportedError as error:
             refusals.append(error)
             if arguments.name or arguments.all:
                 raise
-            if len(refusals) == len(chosen.backlights):
-                raise refusals[0] from None
+        else:
+            if not client.backlight(name)["DarkReasons"]:
+                output.remark(arguments, f"{name} only dims; to make it dark, add 'off-after' under its 'idle'")
 
     status = chosen.for_each(sleep)
+    if refusals and not status and len(refusals) == len(chosen.backlights):
+        raise refusals[0]
     for refusal in refusals if not status and is_watched() else ():
         output.remark(arguments, str(refusal))
     chosen.print_for_scripts(afresh=True)

@@ -5,9 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from ledctld.bus.client import Client
-from ledctld.cli.backlightctl.arguments import MAX_FADE_MS
+from ledctld.cli.backlightctl.arguments import MAX_FADE_MS, VERIFY_DWELL_MS
 from ledctld.cli.backlightctl.bring_up import dwell_within
-from ledctld.cli.backlightctl.output import print_json
+from ledctld.cli.backlightctl.output import print_json, remark
 from ledctld.errors import LedctldError
 from ledctld.verify import report, svg
 from ledctld.verify.level_check import MIN_DWELL_SECONDS
@@ -55,6 +55,9 @@ def run_verify(arguments: Namespace) -> int:
         found = verify(Client(arguments.bus, may_start=False), plan, terminal)
     finally:
         terminal.progress("")
+    is_timed = any(result.spec.driver.wiring.software_pwm for result in found.backlights)
+    if arguments.dwell != VERIFY_DWELL_MS and not (is_timed or arguments.trip):
+        remark(arguments, "--dwell is ignored: it is only for software PWM", beside_json=True)
     if arguments.json:
         print_json(report.as_data(found))
     else:
