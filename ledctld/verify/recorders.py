@@ -3,7 +3,6 @@
 import contextlib
 import time
 from pathlib import Path
-from typing import Protocol
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.bus.client import Client
@@ -20,21 +19,6 @@ from ledctld.wiring import Line, Pin
 STAMP_SPREAD_NS = 500_000
 # The kernel's GPIO_DYNAMIC_BASE.
 FIRST_GPIO_NUMBER = 512
-
-
-class Recorder(Protocol):
-    """Records one backlight's pins."""
-
-    def start(self) -> None: ...
-
-    def read_back(self) -> None:
-        """Note the present state of the outputs whose changes the recording may not show."""
-
-    def take(self) -> Recording:
-        """All that was recorded since the start or the last call."""
-
-    def close(self) -> None:
-        """Stop recording. Safe to repeat, and safe however far `start` came."""
 
 
 class SimulationRecorder:
@@ -110,6 +94,7 @@ class KernelRecorder:
         self._instance.start(filters)
 
     def read_back(self) -> None:
+        """Note the present state of the outputs whose changes the trace may not show."""
         try:
             pins = {pin.role: state for pin, kind in self._kinds.items() if (state := kind.read_state(pin)) is not None}
         except OSError as error:
@@ -118,6 +103,7 @@ class KernelRecorder:
             self._read_back.append(Change(time.monotonic_ns(), pins, is_timed=False))
 
     def take(self) -> Recording:
+        """All that was recorded since the start or the last call."""
         events, lost = self._instance.take()
         changes = [*self._wires.changes(events.writes), *self._read_back]
         self._read_back = []
@@ -128,4 +114,8 @@ class KernelRecorder:
         return Recording(sorted(changes, key=lambda change: change.time), alarms, lost)
 
     def close(self) -> None:
+        """Safe to repeat, and safe however far `start` came."""
         self._instance.close()
+
+
+Recorder = KernelRecorder | SimulationRecorder

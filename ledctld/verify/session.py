@@ -3,9 +3,9 @@
 import contextlib
 import os
 import platform
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
 
 from ledctld.advice import backlightctl, see_log
 from ledctld.board.reader import parse_board
@@ -29,6 +29,7 @@ from ledctld.verify.trip_check import TripCheck
 
 # Long enough for `backlightctl blink`, or an ordinary fade, to end.
 EFFECT_PATIENCE_SECONDS = 3.0
+CLEAR_LINE = "\r\x1b[K"
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,25 @@ class Plan:
     patience: float
 
 
-class Audience(Protocol):
-    """The person who is waiting."""
+class Terminal:
+    """Speaks on stderr, so that stdout holds only the report."""
+
+    def __init__(self, is_quiet: bool) -> None:
+        self._is_quiet = is_quiet
 
     def progress(self, text: str) -> None:
-        """Where the measurement stands. Each replaces the one before."""
+        """Where the measurement stands. Each text replaces the one before."""
+        if self._is_quiet:
+            return
+        if sys.stderr.isatty():
+            print(CLEAR_LINE + text, end="", file=sys.stderr, flush=True)
+        elif text:
+            print(text, file=sys.stderr, flush=True)
 
     def ask(self, text: str) -> None:
-        """Something that they have to do."""
+        """Something that the user has to do."""
+        self.progress("")
+        print(f"{text}.", file=sys.stderr, flush=True)
 
 
 def _describe_machine(client: Client) -> Machine:
@@ -82,17 +94,17 @@ def _why_unjudgeable(spec: BacklightSpec) -> str:
     return "".join(LinuxBackend().kind_of(pin).cannot_verify for pin in spec.driver.wiring.pins)
 
 
-def _check_levels(subject: Subject, result: BacklightResult, plan: Plan, audience: Audience) -> None:
+def _check_levels(subject: Subject, result: BacklightResult, plan: Plan, terminal: Terminal) -> None:
     spec = subject.spec
     highest = highest_allowed(subject.client, spec.name)
     if highest < spec.driver.levels.count:
         result.notes.append(f"Levels above {highest} were not shown, since a limit forbids them now.")
     for is_loaded in (False, True) if plan.with_load else (False,):
-        result.runs.append(run := check_levels(subject, highest, plan.dwell, is_loaded, audience.progress))
+        result.runs.append(run := check_levels(subject, highest, plan.dwell, is_loaded, terminal.progress))
         result.failures += advice.failures(run)
 
 
-def _examine(subject: Subject, plan: Plan, audience: Audience, cures: Iterable[str]) -> BacklightResult:
+def _examine(subject: Subject, plan: Plan, terminal: Terminal, cures: Iterable[str]) -> BacklightResult:
     """Whatever goes wrong with this backlight ends up in its result, so that the others are still measured.
 
     `cures` is what to advise if its levels come out wrong.
@@ -107,11 +119,11 @@ def _examine(subject: Subject, plan: Plan, audience: Audience, cures: Iterable[s
         with borrowed(subject.client, name):
             if plan.trips:
                 with every_core_busy() if plan.with_load else contextlib.nullcontext():
-                    TripCheck(subject, result, lambda text: audience.ask(f"{name}: {text}"), plan.patience).run()
+                    TripCheck(subject, result, lambda text: terminal.ask(f"{name}: {text}"), plan.patience).run()
                 if plan.with_load:
                     result.notes.append("Every core was kept busy.")
             else:
-                _check_levels(subject, result, plan, audience)
+                _check_levels(subject, result, plan, terminal)
     except NotDrivenError as error:
         was_held_up = isinstance(error, HeldUpError)
         result.failures.append(str(error))
@@ -124,7 +136,7 @@ def _examine(subject: Subject, plan: Plan, audience: Audience, cures: Iterable[s
     return result
 
 
-def verify(client: Client, plan: Plan, audience: Audience) -> Report:
+def verify(client: Client, plan: Plan, terminal: Terminal) -> Report:
     """Measure the backlights of the plan.
 
     Raises if nothing can be measured at all. No backlight has been touched then.
@@ -138,5 +150,5 @@ def verify(client: Client, plan: Plan, audience: Audience) -> Report:
     results = []
     for spec in _chosen(board, plan):
         subject = Subject(client, spec, checksum(source), machine.is_simulated)
-        results.append(_examine(subject, plan, audience, advice.cures(spec, board.timing, machine, board.pins)))
+        results.append(_examine(subject, plan, terminal, advice.cures(spec, board.timing, machine, board.pins)))
     return Report(machine, results)

@@ -1,6 +1,5 @@
-"""`backlightctl verify`: its options, its progress on the terminal, and its output."""
+"""`backlightctl verify`: its options and its output."""
 
-import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -12,29 +11,8 @@ from ledctld.errors import LedctldError
 from ledctld.verify import report, svg
 from ledctld.verify.level_check import MIN_DWELL_SECONDS
 from ledctld.verify.results import PASS
-from ledctld.verify.session import Plan, verify
+from ledctld.verify.session import Plan, Terminal, verify
 from ledctld.verify.showing import end_on_signals
-
-CLEAR_LINE = "\r\x1b[K"
-
-
-class _Terminal:
-    """Speaks on stderr, so that stdout holds only the report."""
-
-    def __init__(self, is_quiet: bool) -> None:
-        self._is_quiet = is_quiet
-
-    def progress(self, text: str) -> None:
-        if self._is_quiet:
-            return
-        if sys.stderr.isatty():
-            print(CLEAR_LINE + text, end="", file=sys.stderr, flush=True)
-        elif text:
-            print(text, file=sys.stderr, flush=True)
-
-    def ask(self, text: str) -> None:
-        self.progress("")
-        print(f"{text}.", file=sys.stderr, flush=True)
 
 
 def _save(path: Path, text: str) -> None:
@@ -48,7 +26,7 @@ def run_verify(arguments: Namespace) -> int:
     """0 for a pass. 1 for a failure, or where it cannot measure."""
     dwell = arguments.dwell if arguments.trip else dwell_within(arguments, round(MIN_DWELL_SECONDS * 1000), MAX_FADE_MS)
     plan = Plan(arguments.name, dwell / 1000, arguments.load, arguments.trip, arguments.wait / 1000)
-    terminal = _Terminal(arguments.quiet)
+    terminal = Terminal(arguments.quiet)
     end_on_signals()
     try:
         # A daemon that somebody stops meanwhile must stay stopped.
