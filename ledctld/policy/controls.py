@@ -155,7 +155,7 @@ class Controls:
             self._require_devices()
         if driver.latches_until_power_cycle and policy.faults.latched & set(LATCHING_KINDS):
             if driver.wiring.supply:
-                policy.output.cycle_supply()
+                self.guards.cycle_supply()
             elif not power_was_cycled:
                 cure = backlightctl("clear", "--power-cycled", name=policy.spec.name)
                 raise PowerCycleNeededError(

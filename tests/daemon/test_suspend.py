@@ -105,6 +105,12 @@ def test_our_own_dropping_of_the_supply_is_no_uvlo_fault_and_the_light_waits_for
     top.gpio.pulse(8)
     lamp.becomes(Fault="short", ActualBrightness=0)
     rail_falls_and_rises(then=lambda: lamp.call("ClearFault"))
+    top.gpio.pulse(7)
+    lamp.becomes(Fault="ovp", ActualBrightness=0)
+    # The supply's fall is held up until the line has followed, as it does during a real off time.
+    top.gpio.stall(16, 1, 600_000_000)
+    lamp.call("ClearFault")
+    rail_falls_and_rises(then=lambda: setattr(top.gpio.lines[16], "stall_us", 0))
     assert lamp.call("GetStatistics")["faults-uvlo"] == 0
     top.gpio.pulse(SENSE)
     lamp.becomes(Fault="uvlo")
