@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <linux/gpio.h>
 #include <poll.h>
+#include <sched.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -24,6 +25,8 @@ static void trip(struct watch *watch)
 {
 	watch->active = 1;
 	guards_trip(watch);
+	/* The cutters have this thread's priority. On one core, they would wait for the read and the notice that follow. */
+	sched_yield();
 }
 
 /*
