@@ -18,7 +18,7 @@ from tests.support.judge import pulses
 # The host's speed drifts by more than the contenders differ. Many short turns cancel that.
 TURNS, TURN_SECONDS, GLANCE_SECONDS = 20, 0.2, 0.02
 # By duty in per cent, as a multiple of lgpio's. At the lowest duty, the default pays for its spin.
-CPU_TARGETS = {OURS: {5: 1.5, 30: 1.1, 50: 1.1, 70: 1.1}, NO_SPIN: {5: 1, 30: 1, 50: 1, 70: 1}}
+CPU_TARGETS = {OURS: {5: 1.4, 30: 1.1, 50: 1.1, 70: 1.1}, NO_SPIN: {5: 1, 30: 1, 50: 1, 70: 1}}
 EVENTS = {"raw_syscalls:sys_enter": "system calls", "timer:hrtimer_start": "timers", "cs": "context switches"}
 
 

@@ -14,7 +14,8 @@ from tests.support.bench_top import board
 
 BREATH_MS = 2000
 SETTLE_SECONDS = 1.5
-TARGET_PERCENT = 8
+# Above the same light at rest.
+TARGET_PERCENT = 3
 # Prints a process's share of the core, by the scheduler's clock. /proc/PID/stat counts only whole ticks.
 CPU_PERCENT = """
 import sys, time
@@ -45,10 +46,11 @@ def on_the_emulated_pi(guest, options):
             """).split()
             assert playing == f'"{effect}"', f"{name} ended before the measurement did"
             used[name].append(float(percent))
-    rest = figures.spread(used.pop("rest"))
+    rest = used.pop("rest")
     for name, percents in used.items():
-        measured = f"{figures.spread(percents)} % against {rest} % at rest"
-        yield f"CPU during {name}", f"{TARGET_PERCENT} % of the core", measured, median(percents) <= TARGET_PERCENT
+        measured = f"{figures.spread(percents)} % against {figures.spread(rest)} % at rest"
+        is_met = median(percents) - median(rest) <= TARGET_PERCENT
+        yield f"CPU during {name}", f"{TARGET_PERCENT} % of the core above rest", measured, is_met
 
 
 def cpu_percent(process, seconds):

@@ -57,6 +57,8 @@ def cut(guest, options):
     measured = f"{ours / bare:.2g} ×: {ours:g} against {bare:g} µs"
     measured += "; medians {:g} and {:g} µs".format(*map(median, delays))
     yield "sense event to output off against bare C, p99, loaded and flooded", "at most 3 ×", measured, ours <= 3 * bare
+    ours, bare = map(median, delays)
+    yield "the same, median", "at most 1.4 ×", f"{ours / bare:.2f} ×", ours <= 1.4 * bare
 
 
 def duration(guest, command):

@@ -6,6 +6,7 @@ import sys
 
 from tests.bench import bursts, cycle, effects, footprint, latency, nospin, pwm, replay, runner
 
+MOST_STEAL_PERCENT = 2
 PARTS = {
     "pwm": pwm.run,
     "quiet": pwm.run_idle,
@@ -27,7 +28,7 @@ PARTS = {
 def main():
     options = runner.parse_options(__doc__, PARTS)
     print(f"Host: {platform.machine()}, {os.cpu_count()} CPUs, Linux {platform.release()}. No real GPIO.\n", flush=True)
-    return runner.run_parts(PARTS, options)
+    return runner.run_parts(PARTS, options, most_steal=MOST_STEAL_PERCENT)
 
 
 if __name__ == "__main__":

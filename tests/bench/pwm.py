@@ -103,7 +103,7 @@ def run(options):
     plots.width_errors(errors, options.output / "pulse-error.svg")
     yield from against_lgpio("CPU load", width, cpu)
     yield verdict("flicker against the same, CPU load", flicker, 0.1)
-    yield verdict("width error, three backlights and a flood against one", width, 2, THREE, OURS)
+    yield verdict("width error, three backlights and a flood against one", width, 1.5, THREE, OURS)
 
 
 def run_idle(options):
