@@ -1,7 +1,7 @@
 """Playing the off sequence with no running gate: a Pi's pins keep their level after a crash."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from ledctld.board.reader import parse_board
@@ -85,27 +85,29 @@ class _Parker:
             self._make_inputs_safe()
 
 
-def _park(wirings: Mapping[str, Wiring]) -> None:
-    """Park each light on a thread of its own, so that no light waits for another's device."""
-    from concurrent.futures import ThreadPoolExecutor
+def _park(backend: Backend, name: str, wiring: Wiring) -> list[HardwareError]:
+    parker = _Parker(wiring, backend)
+    parker.run()
+    return [error.prefixed(name) for error in parker.failures.values()]
 
-    backend = LinuxBackend()
 
-    def park_one(name: str) -> list[HardwareError]:
-        parker = _Parker(wirings[name], backend)
-        parker.run()
-        return [error.prefixed(name) for error in parker.failures.values()]
-
-    with ThreadPoolExecutor(len(wirings) or 1) as threads:
-        failures = [error for errors in threads.map(park_one, wirings) for error in errors]
+def _raise_all(failures: Sequence[HardwareError]) -> None:
     if failures:
         raise type(failures[0])("\n".join(map(str, failures)))
 
 
 def park(board: Board, sparing: Callable[[Wiring], object] = lambda _wiring: False) -> None:
-    """Turn a board's lights off, for `ledctld --park`. Raises HardwareError with every pin that failed."""
+    """Turn a board's lights off, for `ledctld --park`. Raises HardwareError with every pin that failed.
+
+    Each light has a thread of its own, so that no light waits for another's device.
+    """
+    from concurrent.futures import ThreadPoolExecutor
+
     wirings = {name: spec.driver.wiring for name, spec in board.backlights.items() if not spec.lit_on_stop}
-    _park({name: wiring for name, wiring in wirings.items() if not sparing(wiring)})
+    wirings = {name: wiring for name, wiring in wirings.items() if not sparing(wiring)}
+    with ThreadPoolExecutor(len(wirings) or 1) as threads:
+        outcomes = threads.map(partial(_park, LinuxBackend()), wirings, wirings.values())
+    _raise_all([error for failures in outcomes for error in failures])
 
 
 def _is_true(question: Callable[[], bool]) -> bool:
@@ -137,7 +139,7 @@ def _park_orphan(name: str, description: list[str], source: bytes) -> None:
     wirings = parse_board(source, "the last board file", LineNames()).wirings if source else []
     if not (wiring := next((wiring for wiring in wirings if describe(wiring) == description), None)):
         raise LedctldError("its board file is not on record; run 'ledctld --park' with that file")
-    _park({name: wiring})
+    _raise_all(_park(LinuxBackend(), name, wiring))
 
 
 async def park_orphans(board: Board, record: BootRecord) -> None:
