@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.bench_top import blocked, board, put
 from tests.support.bus import PATIENCE, RemoteError, eventually
-from tests.support.fake_gpio import LINES, WATCHED
+from tests.support.fake_gpio import DUTY, PERIOD, WATCHED
 from tests.support.judge import edges, pulses
 
 SENSE = 6
@@ -70,18 +70,19 @@ service._open = open_with_filter
 
 
 def test_a_stop_waits_for_a_reload_that_is_held_up_in_a_device_and_its_caller_gets_an_answer(top):
+    top.gpio.add_sysfs()
     top.start(board(lamp=LAMP), command=top.command_after(LATE_ERROR_REPLIES))
-    expander = top.gpio.chips[1]
-    expander.pause_in = 1
-    with top.reloading(board(lamp=LAMP, new="chip: gpio, lines: {en: {chip: expander, offset: 0}}")) as outcome:
-        eventually(lambda: expander.is_paused, 1)
+    period = top.gpio.pin(PERIOD)
+    period.stall_us = 600_000_000
+    with top.reloading(board(lamp=LAMP, new="chip: pwm, lines: {pwm: {pwm: pwmchip0}}")) as outcome:
+        eventually(lambda: period.stalls, 1)
         top.process.terminate()
         eventually(lambda: top.gpio.levels(4), [0])
         with pytest.raises(subprocess.TimeoutExpired):
             top.process.wait(1)
-        expander.is_paused = 0
+        period.stall_us = 0
     assert "ledctld is stopping" in str(outcome.exception())
-    assert (top.process.wait(PATIENCE), top.gpio.levels(4, LINES)) == (0, [0, 0])
+    assert (top.process.wait(PATIENCE), top.gpio.levels(4), top.gpio.value(DUTY)) == (0, [0], 0)
 
 
 def test_a_refused_reload_changes_no_pin_level_or_saved_state_and_the_old_line_still_cuts(top):
