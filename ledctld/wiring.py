@@ -164,6 +164,10 @@ class PwmSignal(NamedTuple):
     min_pulse: int = 0
     dark: int = 0
 
+    def with_room_to_stretch(self) -> "PwmSignal":
+        """For a chip with no lowest frequency: its shortest pulse is a write too long, and needs a longer cycle."""
+        return self._replace(max_period=max(self.max_period, self.period * 5 // 4))
+
     @property
     def grounded(self) -> int:
         """The value that holds the pin low."""

@@ -75,7 +75,7 @@ def read(keys: Section, pins: Pins) -> Driver:
     if table and not min_duty - TOLERANCE <= table.lit_shares[0] <= table.lit_shares[-1] <= highest + TOLERANCE:
         keys.reject("levels", f"every entry must lie from {PERCENT.format(min_duty)} to {PERCENT.format(highest)}")
 
-    signal = PwmSignal(source, period, inverted, min_lit)
+    signal = PwmSignal(source, period, inverted, min_lit).with_room_to_stretch()
     delays = {key: keys.optional(key, _delay, 0) for key in ("enable-delay", "disable-delay")}
     for key in delays:
         if delays[key] and not enable:

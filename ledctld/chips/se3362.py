@@ -9,7 +9,7 @@ from ledctld.config import values
 from ledctld.config.nodes import Node
 from ledctld.config.pins import Pins
 from ledctld.config.problems import InvalidValueError
-from ledctld.config.quantities import AMPS, OHMS
+from ledctld.config.quantities import AMPS, HERTZ, OHMS
 from ledctld.config.section import Section, UndecidedError
 from ledctld.wiring import Line, PwmChannel, PwmSignal, Setting, Wiring
 
@@ -25,6 +25,8 @@ DEFAULT_CTRL_HZ = 500
 CTRL_FOR_LEDS = {2: (False, False), 3: (True, False), 4: (False, True)}
 MAX_LADDER_RESISTORS = 3
 GPIO_HZ = ((500, 1_500), (20_000, 30_000))
+# The timing thread skips a late cycle, and sizes each cycle to its pulse.
+SAFE_GPIO_HZ = (550, 1_400)
 DEFAULT_GPIO_HZ = 1_000
 # The pin is high for 30 to 95 % of a cycle, and lights the LEDs while it is low.
 GPIO_LIT_SHARES = (0.05, 0.70)
@@ -71,7 +73,7 @@ def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
     period = read_period(keys, source, DEFAULT_CTRL_HZ, CTRL_HZ)
     signal = PwmSignal(
         source, period, inverted=True, min_lit=MIN_LIT_NS, min_period=10**9 // CTRL_HZ[1], min_pulse=MIN_LIT_NS
-    )
+    ).with_room_to_stretch()
     high = (True,) * len(held)
     wiring = Wiring(signal, select=held, select_when_dark=high, enable=enable, enable_first=True)
     levels = read_pwm_levels(keys, signal, SET_VOLTS / rset, select=high)
@@ -117,6 +119,10 @@ def _gpio_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
     """One pin, which pulses CTRL and holds EN up through a diode and an RC."""
     source = pins.pwm_source("en")
     period = read_period(keys, source, DEFAULT_GPIO_HZ, *GPIO_HZ)
+    if isinstance(source, tuple) and not SAFE_GPIO_HZ[0] <= round(1e9 / period) <= SAFE_GPIO_HZ[1]:
+        band, safe = (" to ".join(map(HERTZ.format, each)) for each in (GPIO_HZ[0], SAFE_GPIO_HZ))
+        doubt = f"the timing thread's frequency varies by a few percent, and can leave this circuit's {band}"
+        keys.warn("frequency", f"{doubt}; use {safe}, or kernel PWM")
     # Off is the pin held high: held low, it passes full current until the RC has run down.
     min_lit = math.ceil(period * GPIO_LIT_SHARES[0])
     signal = PwmSignal(source, period, inverted=True, min_lit=min_lit, max_period=10**9 // GPIO_HZ[0][0])

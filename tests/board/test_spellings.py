@@ -159,6 +159,10 @@ def test_each_mistake_is_shown_the_right_form(text, message):
     ("keys", "warning"),
     [
         (f"{HT}, sense: {{kind: short, line: 27}}", "protects nothing"),
+        *(
+            (f"chip: se3362, rset: 25k, dimming: gpio-pwm, frequency: {hertz}, lines: {{en: 22}}", warning)
+            for hertz, warning in {500: "use 550 Hz to 1.4 kHz", 550: None, 1400: None, 1500: "can leave"}.items()
+        ),
         ("chip: gpio, lines: {en: GPIO8}", "pulled up while the Pi boots"),
         ("chip: zled7012, lines: {en: pin 7}", "GPIO4 is pulled up"),
         (f"{HT}, sense: {{kind: ovp, line: 27, debounce: 100us}}", "as much as 20 ms"),

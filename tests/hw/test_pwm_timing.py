@@ -7,6 +7,8 @@ import pytest
 
 from ledctld.verify.figures import flicker_percent, mean_error_percent, mean_hertz, p99
 from tests.support import on_paper
+from tests.support.bench_top import board
+from tests.support.boards import read
 
 US, MS = 1_000, 1_000_000
 # The least lateness of a wake-up, and the mean of the rest.
@@ -43,6 +45,21 @@ def test_an_se3362_at_1_khz_gets_its_current_within_both_of_its_limits(play, dut
     assert abs(mean_error_percent(pulses, duty)) < 0.5
     assert min(width for _, width in pulses) >= 100 * US
     assert min(later - earlier for (earlier, _), (later, _) in pairwise(pulses)) >= MS
+
+
+@pytest.mark.parametrize("hertz", [100, 200])
+@pytest.mark.parametrize(
+    "keys", ["chip: se3362, rset: 25k, lines: {en: 22, ctrl0: 23, ctrl1: 24}", "chip: pwm, lines: {pwm: 18}"]
+)
+def test_level_1_is_not_too_bright_at_a_low_frequency(play, keys, hertz):
+    pwm = read(board(a=f"{keys}, frequency: {hertz}")).wirings[0].pwm
+    duty = pwm.min_lit / pwm.period
+
+    def error(max_period):
+        pulses = play(pwm.period, duty, 0, (8 * US, 2 * US), min_lit=pwm.min_lit, max_period=max_period).pulses
+        return abs(mean_error_percent(pulses, duty))
+
+    assert error(pwm.max_period) < 0.5 < error(5 * MS)
 
 
 def test_with_its_spin_the_widths_themselves_are_exact(play):

@@ -2,7 +2,7 @@
  * The timing thread's own code on a made-up clock, so that what it does about late wake-ups can be tested exactly.
  * Arguments, in nanoseconds: period, lit, min_lit, min_period, max_spin, least lateness, mean lateness beyond that.
  * Then come the lit time that a fade reaches at the end, the number of dark channels beside the lit one, and the
- * time between the kernel's ticks, or 0 for none.
+ * time between the kernel's ticks, or 0 for none. The last is max_period.
  * Lateness on standard input, one figure for each wake-up, is played in place of the drawn one while it lasts.
  * Prints each edge of five seconds as its time and level. The last line has the time spent spinning, the longest
  * sleep that no request could have ended, and the posts that were never taken.
@@ -82,10 +82,10 @@ int main(int count, char **words)
 	struct channel *channel = engine.channels;
 	int posts;
 
-	if (count != 11)
+	if (count != 12)
 		return 2;
 	channel->pwm = (struct pwm){ .period = atoll(words[1]), .min_lit = atoll(words[3]),
-				     .min_period = atoll(words[4]), .max_period = 5 * MS };
+				     .min_period = atoll(words[4]), .max_period = atoll(words[11]) };
 	channel->request = (uint32_t)atoll(words[2]);
 	engine.max_spin = (uint32_t)atoll(words[5]);
 	least_lateness = atoll(words[6]);

@@ -24,9 +24,22 @@ def build(directory):
     flags = ["-O2", "-Wall", "-Wextra", "-Werror", "-D_GNU_SOURCE", f"-I{REPOSITORY}/ledctld/hw/native"]
     subprocess.run(["gcc", *flags, source, "-o", program, "-lm"], check=True)
 
-    def play(period, duty, max_spin, lateness=(0, 0), min_lit=0, min_period=0, delays=(), fade_to=None, dark=0, tick=0):
+    def play(
+        period,
+        duty,
+        max_spin,
+        lateness=(0, 0),
+        min_lit=0,
+        min_period=0,
+        delays=(),
+        fade_to=None,
+        dark=0,
+        tick=0,
+        max_period=5_000_000,
+    ):
         first, last = (round(period * each) for each in (duty, fade_to or duty))
         command = [program, *map(str, (period, first, min_lit, min_period, max_spin, *lateness, last, dark, tick))]
+        command.append(str(max_period))
         said = subprocess.check_output(command, input=" ".join(map(str, delays)), text=True)
         *edges, (busy, *rest) = (tuple(map(int, line.split())) for line in said.splitlines())
         return Played([pulse for pulse in pulses_of(edges) if pulse[0] > LEARNT_AT], busy / 5e9, *rest)
