@@ -8,8 +8,11 @@ from ledctld.board.trials import Trials
 from ledctld.config import yaml_parser
 from ledctld.config.encoding import decode
 from ledctld.config.nodes import MAX_BYTES, Node
-from ledctld.config.problems import Problems
+from ledctld.config.problems import Problems, quoted
 from ledctld.errors import BoardError
+
+# An explanation looks at all of a section's keys, so thousands would take minutes.
+MAX_EXPLAINED = 30
 
 Reader = Callable[[Node], Problems]
 
@@ -38,7 +41,9 @@ def explained(data: bytes, root: Node | None, problems: Problems, read: Reader) 
         for error, cause in problems.unit_errors.items():
             if advice := trials.unit_advice(cause):
                 errors[error] = error[1].replace(str(cause), cause.cause + advice)
-        for key in problems.unknown_keys:
+        for key in problems.unknown_keys[MAX_EXPLAINED:]:
+            errors[key.line, key.text] = f"unknown key {quoted(key.text)} in {key.title}"
+        for key in problems.unknown_keys[:MAX_EXPLAINED]:
             message, mended = unknown_keys.explain(key, lines, trials)
             errors = {error: text for error, text in errors.items() if error not in mended} if mended else errors
             errors[key.line, message] = message

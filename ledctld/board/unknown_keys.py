@@ -109,7 +109,7 @@ class _Explainer:
             places = [
                 path for path in edits.paths_to(root, unknown.key) if not "".join(map(str, path)).startswith("x-")
             ]
-            edited = edits.without(root, (unknown.key, *others, *present))
+            edited = edits.without(root, set(map(id, (unknown.key, *others, *present))))
             for target in dict.fromkeys(_path_to(kind, unknown, here, root) for here in places):
                 for path, value in settings.items():
                     edited = edits.with_key(edited, (*(target or ()), *path), value, unknown.line)

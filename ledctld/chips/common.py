@@ -57,6 +57,7 @@ def read_period(
             raise InvalidValueError(f"{HERTZ.format(hertz)} is out of range; {allowed} is allowed")
         if hertz > MAX_SOFTWARE_HZ and not isinstance(source, PwmChannel):
             pin = "a header pin" if source[0].gpio is None else f"{{pwm: GPIO{source[0].gpio}}} in place of the line"
+            pin += ", and no inverter" * source[0].active_low
             raise InvalidValueError(
                 f"the timing thread cannot hold {HERTZ.format(hertz)}; up to {HERTZ.format(MAX_SOFTWARE_HZ)} is "
                 f"allowed on a GPIO line. For more, use kernel PWM: {pin}"

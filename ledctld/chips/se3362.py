@@ -54,10 +54,13 @@ def _rset(node: Node) -> float:
 
 def _ctrl_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
     """PWM on the CTRL pins, which light the LEDs while they are low."""
-    is_switched = not pins.is_left_out("supply") and not pins.is_tied("supply")
-    enable = pins.line("en") if is_switched and not pins.is_tied("en") else pins.line_or_tie("en")
-    if not enable and is_switched:
+    enable: Line | None = None
+    if pins.is_left_out("supply") or pins.is_tied("supply"):
+        enable = pins.line_or_tie("en")
+    elif pins.is_tied("en"):
         pins.section.reject("en", "tied high, the LEDs would light whenever the supply rises; give a line")
+    else:
+        enable = pins.line("en")
     source: tuple[Line, ...] | PwmChannel
     held: tuple[Line, ...] = ()
     if leds == 2:

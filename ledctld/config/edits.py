@@ -20,13 +20,14 @@ def paths_to(node: Node, key: Text, path: Path = ()) -> Iterator[Path]:
             yield from [path] if name is key else paths_to(value, key, (*path, name.text))
 
 
-def without(node: Node, keys: Collection[Text]) -> Node:
+def without(node: Node, key_ids: Collection[int]) -> Node:
+    """The tree without the keys that have these `id`s. Equal keys elsewhere stay."""
     if isinstance(node, Sequence):
-        return node._replace(items=tuple(without(item, keys) for item in node.items))
+        return node._replace(items=tuple(without(item, key_ids) for item in node.items))
     if isinstance(node, Text):
         return node
-    kept = [index for index, (name, _) in enumerate(node.pairs) if not any(name is key for key in keys)]
-    pairs = tuple((node.pairs[index][0], without(node.pairs[index][1], keys)) for index in kept)
+    kept = [index for index, (name, _) in enumerate(node.pairs) if id(name) not in key_ids]
+    pairs = tuple((node.pairs[index][0], without(node.pairs[index][1], key_ids)) for index in kept)
     return Mapping(node.line, pairs, sum(index >= len(node.pairs) - node.merged for index in kept))
 
 

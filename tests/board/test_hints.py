@@ -174,6 +174,7 @@ def test_a_timetable_in_idle_is_sent_to_brightness_and_never_out_of_idle(lines):
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
+        ("brightness: [{22:00: off}, {07:00: max}]", f"give points like {TIMETABLE}"),
         ("off: 5min", "that is 'off-after';"),
         ("wake: touch", "'devices'"),
         ("device: touch", "that is 'devices';"),
@@ -267,3 +268,17 @@ def test_a_header_pin_is_suggested_only_if_it_is_a_gpio():
 def test_a_tie_is_not_suggested_beside_a_supply_that_forbids_it():
     keys = "chip: se3362, rset: 25k, lines: {en: VCC, ctrl0: 23, ctrl1: 24, supply: 16}"
     assert "cannot be strapped" in read(board(a=keys)).warnings[0]
+    assert "tied-high" not in errors(board(a=keys.replace("VCC", "tied-low")))[0]
+
+
+def test_kernel_pwm_is_offered_on_the_same_pin_and_an_inverter_is_not_forgotten():
+    keys = "chip: ht7938a, rfb: 15, frequency: 25kHz, lines: {en: PIN}"
+    cure = re.search("kernel PWM: ({.*})", errors(board(a=keys.replace("PIN", "pin 33")))[0])[1]
+    assert read(board(a=keys.replace("PIN", cure))).pins[0].gpio == 13
+    assert "no inverter" in errors(board(a=keys.replace("PIN", "{name: GPIO13, active-low: true}")))[0]
+
+
+def test_each_of_many_unknown_keys_is_named_but_only_the_first_are_explained():
+    times = ", ".join(f"{minute // 60}:{minute % 60:02}: 1" for minute in range(200))
+    said = errors(board(a=f"{ZLED}, idle: {{after: 1s, {times}}}"))
+    assert (len(said), sum("goes under 'brightness'" in text for text in said)) == (200, 30)
