@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ledctld.board.specs import BacklightSpec, TimingSpec
+from ledctld.chips import se3362
 from ledctld.config.quantities import HERTZ
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.pin_owners import PinOwners
@@ -12,8 +13,8 @@ from ledctld.wiring import Pin, PwmChannel, PwmSignal
 
 # The timing thread stretches no period beyond 5 ms, so below this it has little room to make up for a long pulse.
 LOWEST_ADVISED_HZ = 250
-# By dimming method, where the data sheet's lowest frequency is above that.
-LOWEST_HZ = {"gpio-pwm": 500}
+# By dimming method, where --check warns of a higher frequency than that.
+LOWEST_HZ = {"gpio-pwm": se3362.SAFE_GPIO_HZ[0]}
 
 
 def _has_wrong_current(level: LevelResult) -> bool:
