@@ -38,7 +38,7 @@ class Run:
 
     def __init__(self, top, seed):
         self.top, self.random = top, random.Random(seed)
-        self.file = {"max_current": 20_000, "interval": 10, "transition": 10, "spare": False, "debounce": 0}
+        self.file = {"max_current": 20_000, "interval": 10, "transition": 10, "spare": True, "debounce": 0}
         self.hot = self.latched = self.was_killed = False
         self.highest_cap = self.cap
         # The backlight whose pin refused writes in this step.
