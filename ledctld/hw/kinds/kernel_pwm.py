@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ from pathlib import Path
 from ledctld.board.specs import Board
 from ledctld.config.problems import quoted
 from ledctld.errors import AccessError, HardwareError
-from ledctld.hw import pwm_blocks, pwm_devices, sysfs
+from ledctld.hw import pca9685, pwm_blocks, pwm_devices, sysfs
 from ledctld.hw.findings import Clash, Finding, Findings, Machine, check_usable
 from ledctld.hw.gpio_chips import GpioChips
 from ledctld.hw.kinds.channel import ChannelKind, ChannelPort
@@ -25,8 +26,13 @@ ATTRIBUTES = ("period", "duty_cycle", "enable")
 # Some drivers refuse a duty this close to either end, though they take the end itself.
 END_ZONE_NS = 256
 REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, errno.ENOENT, errno.EIO)
+# At a start with a new frequency, all of a PCA9685's backlights must let go of the old one first.
+LET_GO_SECONDS = 0.2
+PCA9685_RANGE = "is on a PCA9685, which makes only 24 Hz to 1.5 kHz; change 'frequency'"
 PIO_CRASHES = "pwm-pio is reported to crash or hang the Pi 5 kernels 6.12.34 and 6.18.34"
 PIO_LEAKS = "pwm-pio gives a pulse of about 10 ns in each period even at a duty of 0, so the chip may never shut down"
+
+_prescaler_locks: dict[Path, threading.Lock] = {}
 
 
 def _instead_of_pio() -> str:
@@ -44,6 +50,22 @@ def _failed_attribute(error: OSError) -> str:
     return os.path.basename(error.filename or "")
 
 
+def _periods_for(path: Path, signal: PwmSignal) -> list[int]:
+    """The periods at which the channel at `path` may make the signal, the best first."""
+    return pca9685.periods_for(signal) if pca9685.is_chip(path.parent) else [signal.period]
+
+
+def _running_period(path: Path) -> int:
+    """0 unless the channel is exported and enabled."""
+    return int(sysfs.read_if_present(path / "period") or 0) if sysfs.read_if_present(path / "enable") == "1" else 0
+
+
+def _value_of(duty: int, period: int, is_inversed: bool, signal: PwmSignal) -> int:
+    """The signal's value that a channel's settings make. Rounding up gives the same duty when it is written again."""
+    lit = duty if is_inversed == signal.inverted else period - duty
+    return -(-lit * signal.period // period)
+
+
 class KernelPwm:
     """An open PWM channel. It stays enabled even when dark, because a disabled channel's level is up to its driver."""
 
@@ -51,11 +73,15 @@ class KernelPwm:
         # Resolved through the device, since another device can get the chip's number once this device has gone.
         self._path = find_channel(channel).resolve()
         self.attribute = self._path / "duty_cycle"
-        self._signal = signal
+        self._signal, self._period = signal, signal.period
         self._inversed = False
+        self._is_pca9685 = pca9685.is_chip(self._path.parent)
         try:
-            self._export(int(self._path.name.removeprefix("pwm")))
-            self._start(lit)
+            if self._is_pca9685:
+                self._start_on_pca9685(channel, lit)
+            else:
+                self._export()
+                self._start(lit)
         except PermissionError as error:
             raise AccessError(f"no permission to use {channel} at {self._path}; see 'backlightctl doctor'") from error
         except OSError as error:
@@ -75,15 +101,67 @@ class KernelPwm:
             return f"refuses a period of {self._signal.period} ns: {error.strerror}; try another 'frequency'"
         return f"cannot be set up: {sysfs.describe_failure(error)}"
 
-    def _export(self, number: int) -> None:
+    def _export(self) -> None:
         """Have the kernel make the channel, and wait for the right to write to it."""
         if self._path.exists():
             return
-        sysfs.write(self._path.parent / "export", number)
+        sysfs.write(self._path.parent / "export", self._path.name.removeprefix("pwm"))
         # A fresh export belongs to root until udev has run.
         deadline = time.monotonic() + UDEV_WAIT_SECONDS
         while time.monotonic() < deadline and not self._is_writable():
             time.sleep(UDEV_POLL_SECONDS)
+
+    def _write_unless(self, refusal: int, name: str, value: int) -> None:
+        try:
+            sysfs.write(self._path / name, value)
+        except OSError as error:
+            if error.errno != refusal:
+                raise
+
+    def _unexport(self) -> None:
+        if self._path.exists():
+            # Newer kernels leave the channel running. Older ones refuse if they have misread the period.
+            self._write_unless(errno.EINVAL, "enable", 0)
+            sysfs.write(self._path.parent / "unexport", self._path.name.removeprefix("pwm"))
+
+    def _start_on_pca9685(self, channel: PwmChannel, lit: int) -> None:
+        """Set one channel up at a time, since no channel can change the period while another is exported."""
+        if not (periods := pca9685.periods_for(self._signal)):
+            raise HardwareError(f"{channel} {PCA9685_RANGE}")
+        for pause in (0, LET_GO_SECONDS):
+            time.sleep(pause)
+            with _prescaler_locks.setdefault(self._path.parent, threading.Lock()):
+                self._period = _running_period(self._path)
+                if self._period not in periods:
+                    self._period = self._ask_for_period(periods[0])
+                if self._period in periods:
+                    self._start(lit)
+                    return
+                self._unexport()
+        others = ", ".join(sorted(path.name for path in self._path.parent.glob("pwm[0-9]*"))) or "a kernel driver"
+        raise HardwareError(
+            f"{channel} cannot have its own period, since a PCA9685's channels share one, and {others} holds it at "
+            f"{1e9 / self._period:.0f} Hz; give them the same 'frequency' and restart ledctld, or write an unused "
+            f"channel's number to {self._path.parent}/unexport"
+        )
+
+    def _ask_for_period(self, period: int) -> int:
+        """Returns the period that the PCA9685 then has. The driver may keep another without saying so."""
+        if self._export_afresh() == period:
+            return period
+        self._write_unless(errno.EBUSY, "duty_cycle", 0)
+        # The chip rounds the 1 ns off. If we die here, the next start does not take the channel as set up.
+        self._write_unless(errno.EBUSY, "period", period + 1)
+        return self._export_afresh()
+
+    def _export_afresh(self) -> int:
+        """Returns the chip's real period, which the kernel reads only at an export."""
+        self._unexport()
+        self._export()
+        if (period := _running_period(self._path)) // pca9685.UNIT_NS not in pca9685.UNITS:
+            self._unexport()
+            raise OSError(errno.EIO, "the PCA9685 does not answer")
+        return period
 
     def _is_writable(self) -> bool:
         polarity = ("polarity",) if (self._path / "polarity").exists() else ()
@@ -93,7 +171,7 @@ class KernelPwm:
         return sysfs.read_if_present(self._path / name)
 
     def _is_running(self) -> bool:
-        return self._read("enable") == "1" and self._read("period") == str(self._signal.period)
+        return _running_period(self._path) == self._period
 
     def read_back(self, may_block: bool) -> int | None:
         """The kernel answers from its cache, so this never waits. Raises OSError if the channel has gone or is off."""
@@ -123,9 +201,9 @@ class KernelPwm:
         if self._read("enable") == "1":
             sysfs.write(self._path / "enable", 0)
         # A stale duty above the new period is refused, and so is any duty while the period is 0.
-        if int(self._read("duty_cycle") or 0) > self._signal.period:
-            sysfs.write(self._path / "duty_cycle", self._signal.period)
-        sysfs.write(self._path / "period", self._signal.period)
+        if int(self._read("duty_cycle") or 0) > self._period:
+            sysfs.write(self._path / "duty_cycle", self._period)
+        sysfs.write(self._path / "period", self._period)
         if (self._read("polarity") == "inversed") != inversed:
             sysfs.write(self._path / "polarity", "inversed" if inversed else "normal")
         self._inversed = inversed
@@ -133,8 +211,7 @@ class KernelPwm:
         sysfs.write(self._path / "enable", 1)
 
     def value_of(self, number: int) -> int:
-        """Convert a duty to a lit time. The same sum converts a lit time to a duty."""
-        return number if self._inversed == self._signal.inverted else self._signal.period - number
+        return _value_of(number, self._period, self._inversed, self._signal)
 
     def _substitutes(self, lit: int) -> list[int]:
         """Nearby lit times for a refused one, nearest first, never outside the chip's limits."""
@@ -147,7 +224,11 @@ class KernelPwm:
         return [lit + step for step in steps if lit + step < period] if 0 < lit <= END_ZONE_NS else []
 
     def numbers_for(self, value: int) -> list[int]:
-        return [self.value_of(lit) for lit in (value, *self._substitutes(value))]
+        if self._is_pca9685:
+            times = [pca9685.lit_time(value, self._signal, self._period)]
+        else:
+            times = [value, *self._substitutes(value)]
+        return [lit if self._inversed == self._signal.inverted else self._period - lit for lit in times]
 
     def write(self, value: int) -> None:
         """Set the lit time, or the nearest that the driver takes."""
@@ -164,6 +245,16 @@ class KernelPwm:
 def _leaks(device: str) -> bool:
     """pwm-pio raises its pin for about 10 ns in each period, even at a duty of 0."""
     return device.startswith("pwm_pio")
+
+
+def _pca9685_warnings(pin: PwmChannel, board: Board) -> Iterator[str]:
+    driver = next(spec.driver for spec in board.backlights.values() if pin in spec.pins)
+    signal, top = driver.wiring.pwm, driver.levels.setting(driver.levels.count).value
+    assert signal
+    if not (periods := pca9685.periods_for(signal)):
+        yield f"{pin} {PCA9685_RANGE}"
+    elif pca9685.lit_time(top, signal, periods[0]) * signal.period > top * periods[0]:
+        yield f"{pin} is on a PCA9685, whose dimmest step for this chip is above the top level; raise 'max-current'"
 
 
 def _gpio_user(gpio: int, chips: GpioChips) -> str | None:
@@ -192,12 +283,10 @@ class KernelPwmKind(ChannelKind[PwmChannel]):
     def output_value(self, pin: PwmChannel, wiring: Wiring) -> int | None:
         path, signal = find_channel(pin), wiring.pwm
         assert signal
-        enable, period, duty, polarity = (
-            sysfs.read_if_present(path / name) for name in ("enable", "period", "duty_cycle", "polarity")
-        )
-        if (enable, period) != ("1", str(signal.period)) or not duty:
+        period, duty = _running_period(path), sysfs.read_if_present(path / "duty_cycle")
+        if period not in _periods_for(path, signal) or not duty:
             return None
-        return int(duty) if (polarity == "inversed") == signal.inverted else signal.period - int(duty)
+        return _value_of(int(duty), period, sysfs.read_if_present(path / "polarity") == "inversed", signal)
 
     def open_at(self, pin: PwmChannel, wiring: Wiring, value: int) -> ChannelPort:
         assert wiring.pwm
@@ -215,7 +304,9 @@ class KernelPwmKind(ChannelKind[PwmChannel]):
             yield str(clash)
             return
         try:
-            device = pwm_devices.device_of(find_channel(pin, board.pins))
+            device = pwm_devices.device_of(path := find_channel(pin, board.pins))
+            if pca9685.is_chip(path.parent):
+                yield from _pca9685_warnings(pin, board)
         except HardwareError as error:
             device = pin.device
             # For a channel that is named by its pin, the error gives the line for config.txt.
