@@ -10,8 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.pi.guest import CACHE, RIG, Guest, build_module, package
+from tests.pi import rig_bus
+from tests.pi.guest import KERNEL, OWN_KERNEL, RIG, Guest, build_module, package
 from tests.pi.judging import MAKE_SENSE_LINES
+from tests.pi.panels import make_device_tree
 
 SET_UP = """
 useradd -G video viewer; useradd other; depmod
@@ -59,12 +61,19 @@ def make_image(path):
 @pytest.fixture(scope="session")
 def image():
     """An SD card with the package and the bridge module installed, on which ledctld has never run."""
-    sources = (package(), package(name="ledctld-dkms"), CACHE / "image.stamp", Path(__file__), *RIG.iterdir())
-    path = package().with_name(f"card-{zlib.crc32(b''.join(source.read_bytes() for source in sources)):08x}.img")
+    sources = (
+        package(),
+        package(name="ledctld-dkms"),
+        OWN_KERNEL.cache / "image.stamp",
+        Path(__file__),
+        *RIG.iterdir(),
+    )
+    checksum = zlib.crc32(b"".join(source.read_bytes() for source in sources))
+    path = package().with_name(f"card{KERNEL}-{checksum:08x}.img")
     with package().open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not path.exists():
-            for stale in path.parent.glob("card-*"):
+            for stale in path.parent.glob(f"card{KERNEL}-*"):
                 stale.unlink()
             make_image(path)
     return path
@@ -79,12 +88,21 @@ def shared_guest(image):
 
 @pytest.fixture
 def guest(shared_guest):
-    shared_guest.thaw()
-    try:
-        shared_guest.run(RESET)
-        yield shared_guest
-    finally:
-        shared_guest.freeze()
+    yield from shared_guest.lend(RESET)
+
+
+@pytest.fixture(scope="session")
+def shared_rig(image, tmp_path_factory):
+    device_tree = make_device_tree(tmp_path_factory.mktemp("rig") / "pi.dtb", rig_bus.NODES)
+    with closing(Guest(image=image, device_tree=device_tree)) as booted:
+        booted.run("modprobe test_rig; udevadm settle")
+        yield booted
+
+
+@pytest.fixture
+def rig(shared_rig):
+    """A guest with the rig's chips as at power-on, their drivers newly bound, and the daemon stopped."""
+    yield from shared_rig.lend(rig_bus.RESET)
 
 
 @pytest.fixture
@@ -94,7 +112,7 @@ def boot(image, tmp_path):
 
         def booted(arguments="", bare=False, device_tree=None):
             stack.callback((card := tmp_path / "sd.img").unlink)
-            source = CACHE / "sd.img" if bare else image
+            source = OWN_KERNEL.cache / "sd.img" if bare else image
             return stack.enter_context(closing(Guest(card, source, arguments, device_tree=device_tree)))
 
         yield booted

@@ -16,6 +16,8 @@ from ledctld.tracing.ring_buffer import Layout, event_number, events_in
 from tests.support.bench_top import REPOSITORY
 
 CACHE = Path(os.environ.get("LEDCTLD_CACHE", "/var/cache/ledctld-build"))
+# Empty for Linux 6.12, or "newest".
+KERNEL = os.environ.get("LEDCTLD_KERNEL", "")
 RIG = Path(__file__).with_name("rig")
 KERNEL_PWM_LINE = 13
 SILENCE_SECONDS = 900
@@ -38,7 +40,7 @@ class Machine(NamedTuple):
     first_gpio: int
 
 
-OWN_KERNEL = Machine(("qemu-system-aarch64", "-M", "raspi3b"), CACHE, "maxcpus=1", "0x17ffffffd503207f", 512)
+OWN_KERNEL = Machine(("qemu-system-aarch64", "-M", "raspi3b"), CACHE / KERNEL, "maxcpus=1", "0x17ffffffd503207f", 512)
 STOCK_KERNEL = Machine(
     ("qemu-system-arm", "-M", "raspi2b", "-initrd", f"{CACHE}/stock/kernel/initrd"),
     CACHE / "stock",
@@ -83,7 +85,7 @@ def package(release="trixie", arch="arm64", name="ledctld"):
 def build_module(source):
     """On the host, since a compiler would take too long in the guest."""
     cross = ["ARCH=arm64", "CROSS_COMPILE=aarch64-linux-gnu-", "W=1", "KCFLAGS=-Werror"]
-    subprocess.run(["make", "-s", "-C", CACHE / "kernel/tree", f"M={source}", *cross, "modules"], check=True)
+    subprocess.run(["make", "-s", "-C", OWN_KERNEL.cache / "kernel/tree", f"M={source}", *cross, "modules"], check=True)
 
 
 class Guest:
@@ -204,6 +206,15 @@ class Guest:
             if event_number(event) == mark.number
         ]
         return sort_events(timed, {GPIO_EVENT: gpio, PWM_EVENT: pwm}), marks
+
+    def lend(self, reset, data=b""):
+        """The body of a fixture: a shared guest runs only during a test, and starts it with the script `reset`."""
+        self.thaw()
+        try:
+            self.run(reset, data)
+            yield self
+        finally:
+            self.freeze()
 
     def freeze(self):
         """An idle guest skips ahead to its next timer again and again, which takes a whole core of the host."""

@@ -5,8 +5,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from tests.pi.guest import CACHE, RIG, build_module
+from tests.pi.guest import OWN_KERNEL, RIG, build_module
 
+DEVICE_TREE = OWN_KERNEL.cache / "kernel/pi.dtb"
 # Each driver's entry in /sys/class/backlight.
 ENTRIES = {"attiny": "10-0045", "pwm": "panel_backlight@1", "gpio": "backlight"}
 BACKLIGHT_LINE, PWM_TOP = 26, 200
@@ -48,17 +49,18 @@ ACTION=="add", SUBSYSTEM=="backlight", RUN+="/bin/chmod g+w /sys/class/backlight
 
 
 def gpio_backlight():
-    header = int(subprocess.check_output(["fdtget", CACHE / "kernel/pi.dtb", HEADER, "phandle"]))
+    header = int(subprocess.check_output(["fdtget", DEVICE_TREE, HEADER, "phandle"]))
     properties = {"compatible": "gpio-backlight", "gpios": [header, BACKLIGHT_LINE, 0], "default-on": []}
     return {f"/{ENTRIES['gpio']}": properties}
 
 
 def make_device_tree(path, nodes):
     """Write the guest's device tree to `path`, with these nodes' properties added."""
-    shutil.copy(CACHE / "kernel/pi.dtb", path)
+    shutil.copy(DEVICE_TREE, path)
     for node, properties in nodes.items():
         for name, value in properties.items():
-            kind, words = ("s", [value]) if isinstance(value, str) else ("u", map(str, value))
+            cells = [value] if isinstance(value, str) else value
+            kind, words = "s" if any(isinstance(cell, str) for cell in cells) else "u", map(str, cells)
             subprocess.run(["fdtput", "-p", "-t", kind, path, node, name, *words], check=True)
     return path
 

@@ -1,16 +1,16 @@
 """Enable, supply and sensed lines on the kernel's own expander drivers, over the I2C bus of rig/test_rig.c."""
 
 import math
+import re
 from itertools import pairwise
 
+import pytest
+
+from tests.pi.rig_bus import CHIPS, NAMED_CHIP, NAMED_DEVICE, Record
 from tests.support.bench_top import board
 
-# Each chip's name in the rig, which is also its backlight's, and its driver's label for it.
-CHIPS = {"mcp23017": "mcp23017", "mcp23008": "mcp23008", "pca9554": "0-0022", "pcf8574": "pcf8574"}
 EN, SUPPLY, HOT, SHORT = range(4)
 HELPERS = f"""
-rig() {{ echo "$*" > /proc/test-rig; }}
-each() {{ for chip in {" ".join(CHIPS)}; do eval "$1"; done; }}
 # Asking the daemon would make it look at its devices, so these only wait.
 lit() {{ sleep ${{2:-0.5}}; mark 1 $1; }}
 dark() {{ sleep ${{2:-0.5}}; mark 0 $1; }}
@@ -64,16 +64,11 @@ def text(has_supply):
 
 def complaints(guest, has_supply, troubles=TROUBLES):
     """Between a lit mark and a dark one, EN falls once and never rises. Between that and the next, it rises once."""
-    guest.put_file("/etc/ledctld/board.yaml", text(has_supply))
     script = "".join(f"{trouble}\nrelit\n" for trouble in troubles.values())
-    marks = [event for event in guest.traced(f"{HELPERS}{script}systemctl stop ledctld") if len(event) == 2]
-    history = [
-        (int(time), chip, int(pins))
-        for time, chip, pins in map(str.split, guest.run("cat /proc/test-rig").splitlines())
-    ]
+    record = Record(guest, text(has_supply), f"{HELPERS}{script}systemctl stop ledctld")
     for name in CHIPS:
-        changes = [(time, pins) for time, chip, pins in history if chip == name]
-        for (began, _), (ended, mark) in pairwise(marks):
+        changes = record.history[name]
+        for (began, _), (ended, mark) in pairwise(record.marks):
             before = [pins for time, pins in changes if time <= began][-1:] or [0]
             levels, edges = before[0] >> EN & 1, []
             for (time, pins), (until, _) in pairwise([*changes, (math.inf, 0)]):
@@ -89,8 +84,146 @@ def complaints(guest, has_supply, troubles=TROUBLES):
                 yield name, mark, edges
 
 
-def test_each_driver_gets_the_light_off_through_every_trouble_and_never_lights_it(boot):
-    guest = boot()
-    guest.run("modprobe test_rig; udevadm settle")
-    found = [complaint for has_supply in (False, True) for complaint in complaints(guest, has_supply)]
-    assert not found, str(found)
+@pytest.mark.parametrize("has_supply", [False, True], ids=["enable", "enable and supply"])
+def test_each_driver_gets_the_light_off_through_every_trouble_and_never_lights_it(rig, has_supply):
+    assert list(complaints(rig, has_supply)) == []
+
+
+def play(guest, script, board_text=None, before=""):
+    """Each expander has a backlight of its own name, which is lit when the script begins."""
+    return Record(guest, board_text or text(has_supply=False), before + HELPERS + script)
+
+
+def enables(record, first, last=None):
+    return {name: record.values(name, first, last, pin=EN) for name in CHIPS}
+
+
+def everywhere(*levels):
+    return {name: list(levels) for name in CHIPS}
+
+
+def test_a_light_comes_back_by_itself_after_its_expander_has_lost_power_and_is_still_guarded(rig):
+    script = f"""
+    each 'rig blip $chip'; step back 30; each 'echo $(get $chip Fault) $(get $chip ActualBrightness)'
+    each 'rig drive $chip {HOT} 1'; step hot; unit NRestarts
+    """
+    record = play(rig, script)
+    assert (enables(record, "back"), enables(record, "hot")) == (everywhere(1), everywhere(0))
+    assert record.said == ['"" 1'] * len(CHIPS) + ["0"]
+
+
+def test_a_dark_light_that_a_loss_of_power_has_lit_is_put_out_by_the_daemon_and_by_its_stop(rig):
+    script = """
+    each 'put $chip Powered b false'; step off; each 'rig blip $chip'; step noticed 30; each 'get $chip Stuck'
+    each 'rig blip $chip'; systemctl stop ledctld; mark stopped; unit ExecMainStatus
+    """
+    record = play(rig, script)
+    # 100 kohm to ground does not hold a pin against the chip's own pull-up.
+    expected = {"mcp23017": [0], "mcp23008": [0], "pca9554": [0, 1, 0], "pcf8574": [0, 1, 0]}
+    assert enables(record, "off", "noticed") == enables(record, "noticed", "stopped") == expected
+    assert record.said == ["false"] * len(CHIPS) + ["0"]
+
+
+def test_a_start_sets_up_a_pin_that_lost_power_meanwhile_and_never_flashes_a_dark_one(rig):
+    script = f"""
+    systemctl stop ledctld; each 'rig blip $chip'; systemctl start ledctld; step started 3
+    each 'put $chip Powered b false'; step off; each 'rig drive $chip {HOT} 1'
+    systemctl restart ledctld; sleep 1; kill -9 $(unit MainPID); await '[ $(unit SubState) = auto-restart ]'
+    await '[ $(unit SubState) = running ]'; step restarted 1
+    """
+    record = play(rig, script)
+    assert (enables(record, "started"), enables(record, "off", "restarted")) == (everywhere(1), everywhere(0))
+
+
+# A PCF8574's driver reports a failed write only in recent kernels. An ignored write is what the older ones show.
+@pytest.mark.parametrize("lose", ["lose", "ignore"])
+def test_an_active_low_light_goes_off_after_a_lost_write_and_is_stuck_while_it_cannot(rig, lose):
+    active_low = text(has_supply=False).replace(f"offset: {EN}}}", f"offset: {EN}, active-low: true}}")
+    script = f"""
+    each 'rig {lose} 1; rig drive $chip {HOT} 1; sleep 0.2'; step lost 1; each 'get $chip Stuck'
+    each 'rig drive $chip {HOT} 0'; relit again
+    rig {lose} 1000000; each 'rig drive $chip {HOT} 1'; step refused 1; each 'get $chip Stuck'
+    rig lose 0; step through 2; each 'get $chip Stuck'
+    """
+    record = play(rig, script, active_low, before=f"each 'rig pull $chip {EN} -10000'")
+    assert enables(record, "1 start", "lost") == enables(record, "1 again", "through") == everywhere(0, 1)
+    assert enables(record, "refused") == everywhere(0)
+    assert record.said == [stuck for stuck in ("false", "true", "false") for _ in CHIPS]
+
+
+def test_names_from_the_device_tree_wait_for_their_late_driver_and_never_become_header_pins(rig):
+    lights = board(
+        enabled="chip: gpio, lines: {en: IO3}",
+        sensed="chip: gpio, lines: {en: GPIO17}, sense: {kind: thermal, line: IO5}",
+        # With no light at all that can run, the start would fail.
+        other="chip: gpio, lines: {en: GPIO20}",
+    )
+    script = f"""
+    rig drive {NAMED_CHIP} 5 0; rig pull {NAMED_CHIP} 3 10000; unbind {NAMED_DEVICE}; mark before
+    systemctl start ledctld; step waiting 3; echo $(get enabled ActualBrightness) $(get sensed ActualBrightness)
+    bind {NAMED_DEVICE}; step bound 10; echo $(get enabled ActualBrightness) $(get sensed ActualBrightness)
+    gpioinfo -c gpiochip0 3 5 | grep -c ledctld || true
+    rig drive {NAMED_CHIP} 5 1; step hot; get sensed Fault
+    """
+    record = Record(rig, lights, script)
+    assert record.said == ["0 0", "1 1", "0", '"thermal"']
+    assert record.values(NAMED_CHIP, "before", "hot", pin=3) == [0, 1]
+    assert {line for _, line, _ in record.header_writes} == {17, 20}
+    sensed = [(time, level) for time, line, level in record.header_writes if line == 17]
+    lit = [time for time, level in sensed if level]
+    assert record.time_of("waiting") < min(lit) <= max(lit) < record.time_of("bound")
+    assert sensed[-1][1] == 0
+
+
+# The healthy light comes last, so that parking in the file's order would make it wait.
+BESIDE_A_HUNG_BUS = text(has_supply=False) + (
+    "  healthy: {chip: pwm, current: 20mA, max-current: 10mA, frequency: 50Hz, lines: {pwm: GPIO18}}\n"
+)
+
+
+def test_a_bus_that_times_out_is_a_fault_of_its_own_lights_and_the_watchdog_is_fed(rig):
+    script = """
+    put healthy Brightness u 0; pid=$(unit MainPID); rig bus 3; sleep 60
+    put healthy Brightness u 255; mark asked; step lit; put healthy Brightness u 0
+    each '[ $(get $chip Fault) != \\"\\" ]'; get healthy Fault
+    rig bus 0; step back 40; each 'get $chip Fault'; [ $(unit MainPID) = $pid ]
+    """
+    record = play(rig, script, BESIDE_A_HUNG_BUS)
+    asked, lit = record.time_of("asked"), record.time_of("lit")
+    assert len([time for time, _, level in record.header_writes if level and asked < time < lit]) >= 20
+    assert (record.said, enables(record, "back")) == (['""'] * (1 + len(CHIPS)), everywhere(1))
+
+
+def test_after_a_crash_a_header_pin_is_parked_without_waiting_for_a_bus_that_hangs(rig):
+    at_full = BESIDE_A_HUNG_BUS.replace("max-current: 10mA", "default-brightness: max")
+    # Four expanders take at least 4 s to time out.
+    record = play(rig, "mark lit; rig bus 3; kill -9 $(unit MainPID); step hung 3; rig bus 0", at_full)
+    levels = [
+        [level for time, _, level in record.header_writes if time < record.time_of(mark)][-1]
+        for mark in ("lit", "hung")
+    ]
+    assert levels == [1, 0]
+
+
+def test_check_says_that_bias_is_ignored_and_the_drivers_do_ignore_it(rig):
+    biased = text(has_supply=False).replace("hold-off:", "bias: pull-down, hold-off:")
+    script = f"""
+    each 'rig drive $chip {SHORT} 0; rig drive $chip {HOT} 1; rig pull $chip {HOT} 0'
+    ledctld --check 2>&1; systemctl start ledctld; step started
+    """
+    record = Record(rig, biased, script)
+    for name in CHIPS:
+        assert f"the {name} ignores 'bias'" in "".join(record.said)
+        assert record.values(name, "started", pin=HOT) == [1]
+
+
+def test_the_resistors_that_check_advises_hold_a_light_dark_through_a_loss_of_power(rig):
+    rig.put_file("/etc/ledctld/board.yaml", text(has_supply=False))
+    said = rig.run("ledctld --check")
+    kohms = float(re.search(r"the pca9554 pulls .* pulled down with ([\d.]+) kohm", said)[1])
+    assert re.search("on the pcf8574, .* on from power-on until ledctld starts; a pull-down would keep", said)
+    script = """
+    each 'put $chip Powered b false'; step off; systemctl stop ledctld; each 'rig blip $chip'; step blipped
+    """
+    record = play(rig, script, before=f"rig pull pca9554 {EN} {kohms * 1000:.0f}")
+    assert enables(record, "1 start", "blipped") == everywhere(1, 0) | {"pcf8574": [1, 0, 1]}

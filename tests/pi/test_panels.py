@@ -106,12 +106,7 @@ def shared_displays(image, device_tree):
 @pytest.fixture
 def displays(shared_displays):
     """A guest whose three displays show CHOSEN, with BOARD in place and the daemon stopped."""
-    shared_displays.thaw()
-    try:
-        shared_displays.run(HELPERS + RESET, BOARD.encode())
-        yield shared_displays
-    finally:
-        shared_displays.freeze()
+    yield from shared_displays.lend(HELPERS + RESET, BOARD.encode())
 
 
 def test_brightnessctl_is_the_users_request_and_a_limit_holds(displays):
