@@ -15,6 +15,9 @@ STRICT_C = -std=gnu11 -O2 -Wall -Wextra -Wshadow -Wconversion -Werror -D_GNU_SOU
 CACHE := $(or $(LEDCTLD_CACHE),/var/cache/ledctld-build)
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=MIRROR)
 ARCH ?= arm64
+# `make test-pi KERNEL=newest` runs these on the newest kernel in Debian's backports.
+KERNEL :=
+DRIVER_TESTS := $(addprefix tests/pi/,test_expanders.py test_pca9685.py test_panels.py)
 KERNEL_SOURCE ?= $(CACHE)/kernel/tree
 # The module builds for several kernels, and kobject_uevent_env() takes no const array.
 NOT_FOR_A_MODULE := LINUX_VERSION_CODE,CONSTANT_COMPARISON,STATIC_CONST_CHAR_ARRAY
@@ -67,7 +70,7 @@ deb:
 
 test-pi: guest
 	@$(APT_INSTALL) lintian
-	$(BIN)/pytest --verbose -n auto --dist worksteal tests/pi
+	LEDCTLD_KERNEL=$(KERNEL) $(BIN)/pytest --verbose -n auto --dist worksteal $(if $(KERNEL),$(DRIVER_TESTS),tests/pi)
 
 test-stock: test-tools
 	$(SUDO) tests/pi/build-guest $(CACHE) stock
@@ -75,7 +78,7 @@ test-stock: test-tools
 	$(BIN)/pytest --verbose tests/pi/stock_scenario.py
 
 guest: test-tools
-	$(SUDO) tests/pi/build-guest $(CACHE)
+	$(SUDO) tests/pi/build-guest $(CACHE) $(KERNEL)
 	scripts/build-deb dist/trixie-arm64 trixie arm64
 
 bench: .venv/bench-tools test-tools
