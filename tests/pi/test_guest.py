@@ -297,3 +297,21 @@ def test_a_read_only_sys_is_named_by_doctor_and_by_the_daemon(guest):
         said = guest.run(f"unshare -m sh -c 'mount -o remount,ro,bind /sys; {command}' 2>&1 || true")
         assert "mount /sys for writing" in said
         assert [wrong for wrong in ("period", "ok       lamp en") if wrong in said] == []
+
+
+def test_the_sandboxed_daemon_learns_that_the_clock_has_been_set(boot):
+    own = boot()
+    own.put_file(
+        "/etc/ledctld/board.yaml", board(panel="chip: zled7012, lines: {en: 17}, schedule: {10pm: 2, 7:00: 100%}")
+    )
+    # Mode 4 is ADJ_MAXERROR, by which an NTP daemon vouches for the time.
+    script = """
+    is_unset() { await "[ \\$(get panel ClockUnset) = $1 ]"; }
+    error() { python3 -c "import ctypes as c; c.CDLL(None).adjtimex((c.c_long * 64)(4, 0, 0, $1))"; }
+    systemctl start ledctld; is_unset true; unit StatusText | grep -q 'not been set'
+    error 1000; is_unset false
+    error 16000000; systemctl stop ledctld; rm /run/ledctld/clock-was-set; systemctl start ledctld; is_unset true
+    while [ $(cut -d. -f1 /proc/uptime) -le 60 ]; do sleep 1; done
+    date -us '2027-01-15 12:00'; is_unset false
+    """
+    own.run(script)
