@@ -48,3 +48,8 @@ def test_a_block_passes_with_no_warning_but_for_this_machines_overlays(tmp_path,
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     assert list(dead_links(page)) == []
+
+
+def test_the_pages_for_users_stay_short():
+    for_users = [page for page in PAGES if page.name not in ("design.md", "development.md")]
+    assert sum(len(page.read_text().split()) for page in for_users) <= 17_000
