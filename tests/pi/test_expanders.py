@@ -155,11 +155,11 @@ def test_names_from_the_device_tree_wait_for_their_late_driver_and_never_become_
     lights = board(
         enabled="chip: gpio, lines: {en: IO3}",
         sensed="chip: gpio, lines: {en: GPIO17}, sense: {kind: thermal, line: IO5}",
-        # With no light at all that can run, the start would fail.
-        other="chip: gpio, lines: {en: GPIO20}",
     )
+    # After the boot, a start waits for devices only if its board file has run before.
     script = f"""
-    rig drive {NAMED_CHIP} 5 0; rig pull {NAMED_CHIP} 3 10000; unbind {NAMED_DEVICE}; mark before
+    rig drive {NAMED_CHIP} 5 0; rig pull {NAMED_CHIP} 3 10000; systemctl start ledctld; systemctl stop ledctld
+    unbind {NAMED_DEVICE}; mark before
     systemctl start ledctld; step waiting 3; echo $(get enabled ActualBrightness) $(get sensed ActualBrightness)
     bind {NAMED_DEVICE}; step bound 10; echo $(get enabled ActualBrightness) $(get sensed ActualBrightness)
     gpioinfo -c gpiochip0 3 5 | grep -c ledctld || true
@@ -168,8 +168,8 @@ def test_names_from_the_device_tree_wait_for_their_late_driver_and_never_become_
     record = Record(rig, lights, script)
     assert record.said == ["0 0", "1 1", "0", '"thermal"']
     assert record.values(NAMED_CHIP, "before", "hot", pin=3) == [0, 1]
-    assert {line for _, line, _ in record.header_writes} == {17, 20}
-    sensed = [(time, level) for time, line, level in record.header_writes if line == 17]
+    assert {line for _, line, _ in record.header_writes} == {17}
+    sensed = [(time, level) for time, _, level in record.header_writes if time > record.time_of("before")]
     lit = [time for time, level in sensed if level]
     assert record.time_of("waiting") < min(lit) <= max(lit) < record.time_of("bound")
     assert sensed[-1][1] == 0
