@@ -14,6 +14,8 @@ from ledctld.cli.options import RecordingParser, is_watched
 from ledctld.errors import BoardError, LedctldError
 from ledctld.names import DEFAULT_BOARD_FILE
 
+ONLY_FOR_THE_DAEMON = ("--bus", "--state-dir", "--wait-for-bus")
+
 DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
 
 
@@ -36,6 +38,9 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     if spare:
         cure = "name a board file with --config FILE; backlightctl shows and changes the backlights"
         parser.error(f"unrecognized arguments: {' '.join(spare)}{'' if spare[0].startswith('-') else f'; {cure}'}")
+    if not is_watched():
+        # A script may add to the daemon's whole command line, and then expects nothing of these options.
+        parser.typed = {option: values for option, values in parser.typed.items() if option not in ONLY_FOR_THE_DAEMON}
     for remark in parser.ignored(_unused_options(parser, arguments)):
         print(f"ledctld: {remark}", file=sys.stderr)
     return arguments
@@ -45,9 +50,7 @@ def _unused_options(parser: RecordingParser, arguments: argparse.Namespace) -> d
     """The options that would have no effect on this command line, each with the reason."""
     unused = {}
     for mode in parser.typed.keys() & {"--check", "--detect", "--park"}:
-        # A script may add a mode to the daemon's whole command line, and then expects nothing of these options.
-        harmless = ("--bus", "--state-dir", "--wait-for-bus") if is_watched() else ()
-        unused = dict.fromkeys(("--trace", *harmless), f"{mode} starts no daemon")
+        unused = dict.fromkeys(("--trace", *ONLY_FOR_THE_DAEMON), f"{mode} starts no daemon")
     if arguments.detect:
         unused["--config"] = "--detect only prints; send its output to the file with >>"
     elif arguments.check and Path(arguments.check) != arguments.config:
