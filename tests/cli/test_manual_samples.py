@@ -34,7 +34,12 @@ def test_the_summary_of_a_board_file(top):
 def test_doctors_finding(top):
     top.write_board(board(panel="chip: zled7012, lines: {en: GPIO17}"))
     top.gpio.lines[17].foreign = b"fan"
-    assert blocks("docs/backlightctl.md")[0] in attempt(top, "doctor", "--config", top.config).stdout
+    assert blocks("docs/backlightctl.md")[1] in attempt(top, "doctor", "--config", top.config).stdout
+
+
+def test_the_remark_on_a_level_that_looks_like_a_percentage(top):
+    top.start(board(panel="chip: pwm, lines: {pwm: GPIO17}"))
+    assert attempt(top, "set", "100").stderr == blocks("docs/backlightctl.md")[0]
 
 
 @pytest.mark.slow

@@ -3,7 +3,6 @@
 import os
 import signal
 import subprocess
-import time
 
 import pytest
 
@@ -182,12 +181,18 @@ def test_a_resume_that_was_missed_while_the_daemon_was_down_does_not_leave_it_da
 
 
 def test_a_sleep_does_not_count_as_time_in_which_no_resume_came(top):
-    steps = "import ledctld.daemon.suspension as s; s.LONGEST_AWAKE_SECONDS, s.AWAKE_STEPS = 1, 10**6"
-    top.start(board(lamp=LAMP), command=top.command_after(steps))
+    sleeps_at_a_signal = """
+    import signal, sys, time
+    def sleep_for_an_hour(*_, awake=time.monotonic):
+        time.monotonic = lambda: awake() + 3600
+        print("has slept", file=sys.stderr, flush=True)
+    signal.signal(signal.SIGUSR1, sleep_for_an_hour)
+    """
+    top.start(board(lamp=LAMP), command=top.command_after(sleeps_at_a_signal))
     tell(top, "Suspend")
-    top.process.send_signal(signal.SIGSTOP)
-    time.sleep(1.1)
-    top.process.send_signal(signal.SIGCONT)
+    top.process.send_signal(signal.SIGUSR1)
+    eventually(lambda: "has slept" in top.log)
+    assert "the suspend is over" not in (top.light("lamp")["Name"] and top.log)
     assert top.light("lamp")["DarkReasons"] == ["suspended"]
 
 
