@@ -194,10 +194,15 @@ def test_a_bus_that_times_out_is_a_fault_of_its_own_lights_and_the_watchdog_is_f
     assert (record.said, enables(record, "back")) == (['""'] * (1 + len(CHIPS)), everywhere(1))
 
 
-def test_after_a_crash_a_header_pin_is_parked_without_waiting_for_a_bus_that_hangs(rig):
+# The kernel ends a process only once its lines are released. For an MCP23017's sensed line, that needs the bus.
+@pytest.mark.parametrize("has_sensed_lines", [False, True])
+def test_after_a_crash_a_header_pin_is_parked_without_waiting_for_a_bus_that_hangs(rig, has_sensed_lines):
     at_full = BESIDE_A_HUNG_BUS.replace("max-current: 10mA", "default-brightness: max")
-    # Four expanders take at least 4 s to time out.
-    record = play(rig, "mark lit; rig bus 3; kill -9 $(unit MainPID); step hung 3; rig bus 0", at_full)
+    at_full = at_full if has_sensed_lines else re.sub(r", sense: \[.*\]", "", at_full)
+    await_end = "await '[ ! -d /proc/$pid ]'" if has_sensed_lines else ":"
+    # Each of the four expanders takes at least 1 s to time out.
+    script = f"pid=$(unit MainPID); mark lit; rig bus 3; kill -9 $pid; {await_end}; step hung 0.9; rig bus 0"
+    record = play(rig, script, at_full)
     levels = [
         [level for time, _, level in record.header_writes if time < record.time_of(mark)][-1]
         for mark in ("lit", "hung")
