@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-PACKAGES = ("policy", "daemon", "hw", "store")
-DRAWN = 40
+PACKAGES = ("policy", "daemon", "hw", "store", "sensors", "bus")
 
 
 class Mutation(NamedTuple):
@@ -43,19 +42,20 @@ def _in_file(path: Path) -> Iterator[Mutation]:
             yield Mutation(path, node.value, "None")
 
 
-def draw(seed: int) -> list[Mutation]:
-    paths = sorted(path for package in PACKAGES for path in Path("ledctld", package).glob("*.py"))
-    return random.Random(seed).sample([mutation for path in paths for mutation in _in_file(path)], DRAWN)
+def draw(seed: int, count: int) -> list[Mutation]:
+    paths = sorted(path for package in PACKAGES for path in Path("ledctld", package).rglob("*.py"))
+    return random.Random(seed).sample([mutation for path in paths for mutation in _in_file(path)], count)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seed", type=int)
-    parser.add_argument(
-        "--apply", type=int, choices=range(DRAWN), metavar="NUMBER", help="write this one into its file"
-    )
+    parser.add_argument("--count", type=int, default=40)
+    parser.add_argument("--apply", type=int, metavar="NUMBER", help="write this one into its file")
     options = parser.parse_args()
-    for number, mutation in enumerate(draw(options.seed)):
+    if options.apply not in (None, *range(options.count)):
+        parser.error(f"--apply takes 0 to {options.count - 1}")
+    for number, mutation in enumerate(draw(options.seed, options.count)):
         if options.apply in (None, number):
             print(number, mutation)
         if options.apply == number:
