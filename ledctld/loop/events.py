@@ -10,7 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 log = logging.getLogger("ledctld")
@@ -63,12 +63,15 @@ class _Dispatcher:
         self._epoll = select.epoll()
         self._watches: dict[int, Callback] = {}
         self._source: Any = None
+        self._ready_time = -1
+        self.interrupt: Callback = do_nothing
         self._is_dispatching = False
         self.watch(self.wake_fd, self._run_posted)
         if "gi.repository.GLib" in sys.modules:
             self.join_glib()
 
     def join_glib(self) -> None:
+        from gi.module import get_introspection_module
         from gi.repository import GLib
 
         def dispatch(_fd: int, _condition: int) -> bool:
@@ -76,10 +79,12 @@ class _Dispatcher:
             return True
 
         if self._source is None:
-            self._context = GLib.MainContext.default()
+            loop = GLib.MainLoop()
+            # PyGObject's override of `run` would take our wake-up descriptor for signals away.
+            self._run_glib, self.interrupt = partial(get_introspection_module("GLib").MainLoop.run, loop), loop.quit
             # Ahead of any waiting bus calls.
             source_id = GLib.unix_fd_add_full(GLib.PRIORITY_HIGH, self._epoll.fileno(), GLib.IOCondition.IN, dispatch)
-            self._source = self._context.find_source_by_id(source_id)
+            self._source = GLib.MainContext.default().find_source_by_id(source_id)
             self.reschedule()
 
     def watch(self, fd: int, callback: Callback, events: int = select.EPOLLIN) -> None:
@@ -94,11 +99,14 @@ class _Dispatcher:
         """Tell GLib when the next timer is due. A dispatch does that once, at its end."""
         if self._source is not None and not self._is_dispatching:
             earliest = min(self.deadlines.values(), default=None)
-            self._source.set_ready_time(-1 if earliest is None else int(earliest * 1e6) + 1)
+            if (ready_time := -1 if earliest is None else int(earliest * 1e6) + 1) != self._ready_time:
+                self._ready_time = ready_time
+                self._source.set_ready_time(ready_time)
 
     def iterate(self) -> None:
+        """Run one round, or under GLib, run until `interrupt`: entering GLib for each round is costly."""
         if self._source is not None:
-            self._context.iteration(True)
+            self._run_glib()
         else:
             self._dispatch(max(min(self.deadlines.values()) - time.monotonic(), 0) if self.deadlines else -1)
 
@@ -207,3 +215,4 @@ class MainLoop:
 
     def quit(self) -> None:
         self._running = False
+        _dispatcher().interrupt()
