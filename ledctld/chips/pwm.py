@@ -7,7 +7,7 @@ from ledctld.chips.driver import Driver
 from ledctld.chips.duty_table import DutyTable
 from ledctld.config import values
 from ledctld.config.pins import Pins
-from ledctld.config.quantities import AMPS, PERCENT
+from ledctld.config.quantities import AMPS, PERCENT, SECONDS
 from ledctld.config.section import Section
 from ledctld.config.spelling import WORDS_FOR_NOTHING
 from ledctld.levels import TOLERANCE, TableLevels
@@ -18,6 +18,8 @@ DEFAULT_HZ = 1_000
 DEFAULT_MIN_DUTY = 0.01
 # A top level under this much of `max-current` is unlikely to be what was meant.
 FAR_BELOW_CAP = 0.75
+# A write's time on the emulated Pi. The timing thread's shortest pulse is this much too long.
+WRITE_NS = 5_000
 
 _duty = values.quantity(PERCENT, 0, 1)
 _delay = values.or_zero(values.nanoseconds(0, 2))
@@ -48,6 +50,18 @@ def _table_levels(keys: Section, table: DutyTable, signal: PwmSignal, full_amps:
     made = _makeable(shares, signal)
     former = _makeable(table.shares_to_last_entry(count, cap), signal) if cap < 1 else made
     return TableLevels(made, full_amps * 1e6, signal.period, former_shares=former if former != made else ())
+
+
+def _warn_if_too_bright(keys: Section, signal: PwmSignal, lit: int) -> None:
+    """Only a longer cycle can make up for a pulse that is too long. `lit` is level 1's lit time."""
+    excess, room = WRITE_NS - (lit - signal.min_lit) / 2, signal.max_period / signal.period - 1
+    if signal.in_software and excess > lit * room:
+        cure = f"set 'min-pulse: {math.ceil(WRITE_NS / room / 1000)}us', or use kernel PWM"
+        keys.warn(
+            "frequency",
+            f"level 1's pulse of {SECONDS.format(lit / 1e9)} is too short for the timing thread at this frequency, so "
+            f"the lowest levels are too bright; {cure}",
+        )
 
 
 def read(keys: Section, pins: Pins) -> Driver:
@@ -91,5 +105,6 @@ def read(keys: Section, pins: Pins) -> Driver:
     levels = (
         _table_levels(keys, table, signal, full_amps) if table else read_pwm_levels(keys, signal, full_amps, highest)
     )
+    _warn_if_too_bright(keys, signal, levels.setting(1).value)
     parts = {"current": full_amps, "inverted": inverted, "min-duty": min_duty, "max-duty": highest}
     return Driver("pwm", wiring, levels, parts)

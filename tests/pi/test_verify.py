@@ -59,6 +59,18 @@ def test_it_passes_the_three_chips_idle_and_loaded_in_under_30_s_each(guest):
         assert [level["seen-microamps"] for level in run["levels"]] == [*ZLED7012_MICROAMPS, 0]
 
 
+@pytest.mark.parametrize(
+    "keys", [KEYPAD, DISPLAY, "chip: pwm, min-duty: 0, lines: {pwm: GPIO18}"], ids=lambda k: k[6:9]
+)
+def test_it_passes_the_lowest_frequency_once_check_has_no_warning(guest, keys):
+    start(guest, board(light=(keys := f"{keys}, frequency: 200")))
+    if cure := re.search(r"too bright; set '(.*)'", guest.run("ledctld --check")):
+        assert verify(guest, "--dwell 200ms")["verdict"] == "fail"
+        start(guest, board(light=f"{keys}, {cure[1]}"))
+    assert "warning" not in guest.run("ledctld --check")
+    assert verify(guest, "--dwell 200ms")["verdict"] == "pass"
+
+
 def test_it_fails_a_board_whose_timing_thread_is_starved_and_its_cure_works(guest):
     start(guest, board(display=DISPLAY.replace("GPIO18", "GPIO12")))
     (display,) = verify(guest, before=STARVE)["backlights"]
