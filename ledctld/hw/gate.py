@@ -39,7 +39,12 @@ class Gate:
             role: probe.add_port(name, port.decode, port.initial) if probe else 0
             for role, port in ports.by_role.items()
         }
-        self.native = self._start_threads(is_lit=found is not None)
+        described = tuple(self._describe(role) for role in (ENABLE, SIGNAL, SELECT, SUPPLY))
+        # Whether any port is known to show a value only once a read has shown that value.
+        self.is_checked = any(port.checked_ones | port.checked_zeros for port in described if port)
+        # A write to sysfs can wait for a driver's lock or for firmware, even on the SoC. That is the device's fault.
+        self._may_wait = any(port.is_slow or port.timing_chip is None for port in ports.by_role.values())
+        self.native = self._start_threads(described, is_lit=found is not None)
         try:
             self.timed = self._start_timing(found.value if found else 0)
         except BaseException:
@@ -54,7 +59,7 @@ class Gate:
         # A ladder opens some switches before it closes others.
         return port.describe_for_gate()._replace(tag=self._tags[role], value=port.initial, falls_first=role == SELECT)
 
-    def _start_threads(self, is_lit: bool) -> _native.Gate:
+    def _start_threads(self, ports: tuple[PortDescription | None, ...], is_lit: bool) -> _native.Gate:
         wiring, off = self.ports.wiring, self.ports.off
         lighting = ENABLE if wiring.enable and not (wiring.enable_first and wiring.signal) else SIGNAL
 
@@ -62,7 +67,7 @@ class Gate:
             return [(step.role, self.ports.numbers_for(step)[0]) for step in steps]
 
         return _native.Gate(
-            ports=tuple(self._describe(role) for role in (ENABLE, SIGNAL, SELECT, SUPPLY)),
+            ports=ports,
             quick=writes(off.quick),
             dark=writes(off.dark),
             ground=writes(off.ground),
@@ -89,8 +94,7 @@ class Gate:
 
     def ping(self) -> bool:
         """Return whether the threads have run since the previous call, or may be waiting for a device."""
-        may_wait = any(port.is_slow or port.timing_chip is None for port in self.ports.by_role.values())
-        return may_wait or self.native.ping()
+        return self._may_wait or self.native.ping()
 
     def _on_own_event(self) -> None:
         reset_eventfd(self.native.fileno())
@@ -104,13 +108,6 @@ class Gate:
             self._hardware.probe.deliver()
         if has_ended:
             self.on_done()
-
-    @property
-    def is_checked(self) -> bool:
-        """Whether any port is known to show a value only once a read has shown that value."""
-        return any(
-            port.checked_ones | port.checked_zeros for role in self.ports.by_role if (port := self._describe(role))
-        )
 
     def holds(self, role: int, number: int) -> bool:
         """Whether the port is known to show this number."""

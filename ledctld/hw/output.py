@@ -114,12 +114,12 @@ class Output:
         trips = self._gate.native.trips()
         return (self._moves_begun, trips) if self._move is None and trips == self._trips_seen else None
 
-    def _on_loss(self, loss: WriteError, role: int | None) -> None:
+    def _on_loss(self, loss: WriteError, role: int) -> None:
         known = self.failure
-        if role is not None and not loss.device_is_in_doubt:
+        if not loss.device_is_in_doubt:
             # A read has contradicted the last write, so the cut must not skip this port.
             self._gate.native.forget(role)
-        elif role is not None and loss.device_is_gone and self.shown:
+        elif loss.device_is_gone and self.shown:
             self._gate.gone_while_lit.add(role)
         if not self._is_closed and not (known and (known.device_is_gone or not loss.device_is_gone)):
             self._was_dark_at_loss = self._sequencer.is_dark
