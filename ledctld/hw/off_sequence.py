@@ -57,6 +57,12 @@ def port_pins(wiring: Wiring) -> dict[int, tuple[Pin, ...]]:
     return {role: group for role, group in pins.items() if group}
 
 
+def _first_quick_low(ground: Steps, quick: Steps) -> Steps:
+    """The first quick step that takes an input low, if any. A chip that may have no power allows no other."""
+    writes = {(step.role, step.setting.value) for step in quick}
+    return tuple(low for low in ground if (low.role, low.setting.value) in writes)[:1]
+
+
 def off_sequence(wiring: Wiring, slow: Collection[int] = (), signal_leaks: bool = False) -> OffSequence:
     """Work out the off sequence for a wiring.
 
@@ -84,12 +90,8 @@ def off_sequence(wiring: Wiring, slow: Collection[int] = (), signal_leaks: bool 
     power_down = ((*supply, *ground) if supply_first else (*ground, *supply)) if supply else ()
     first = quick
     if supply:
-        # The chip may have no power, so a signal may not go high. A quick supply takes the place of such a signal.
-        lows = [
-            low for low in ground for step in quick if (low.role, low.setting.value) == (step.role, step.setting.value)
-        ]
         can_lead = ground[0].role in slow and SUPPLY not in slow and not wiring.inputs_limited_to_supply
-        first = () if supply_first else tuple(lows[:1]) or supply * can_lead
+        first = () if supply_first else _first_quick_low(ground, quick) or supply * can_lead
     return OffSequence(
         quick=quick,
         dark=dark,
