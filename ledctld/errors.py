@@ -73,6 +73,10 @@ class InvalidRequestError(LedctldError):
     """A value out of range. Nothing was changed."""
 
 
+class UnknownNameError(InvalidRequestError):
+    """No backlight has the name, or one like it."""
+
+
 class NotSupportedError(LedctldError):
     """The board file does not provide for the request."""
 

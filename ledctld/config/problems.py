@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from ledctld.config.nodes import Node, Text
-from ledctld.errors import BoardError, InvalidRequestError
+from ledctld.errors import BoardError, InvalidRequestError, UnknownNameError
 
 MAX_QUOTED = 60
 
@@ -109,9 +109,8 @@ def choose_backlight(names: Collection[str], name: str | None) -> str:
     if name is None:
         raise InvalidRequestError(f"name one of the backlights: {', '.join(names)}")
     if name not in names:
-        raise InvalidRequestError(
-            f"there is no backlight {quoted(name)}{did_you_mean(name, names)}; there are: {', '.join(names)}"
-        )
+        kind = InvalidRequestError if (guess := did_you_mean(name, names)) else UnknownNameError
+        raise kind(f"there is no backlight {quoted(name)}{guess}; there are: {', '.join(names)}")
     return name
 
 

@@ -12,7 +12,7 @@ def _run(argv: list[str]) -> int:
     from ledctld import advice
     from ledctld.cli.backlightctl.arguments import correction, parse_arguments
     from ledctld.cli.modules import require_modules
-    from ledctld.errors import LedctldError
+    from ledctld.errors import LedctldError, UnknownNameError
 
     arguments = parse_arguments(argv)
     advice.bus = arguments.bus
@@ -29,8 +29,7 @@ def _run(argv: list[str]) -> int:
         return commands.run(arguments)
     except LedctldError as error:
         # A name that is like no backlight's may be a value that lacks its option, as in `blink 5`.
-        is_unknown = str(error).startswith(f"there is no backlight {arguments.name!r};")
-        hint = correction(argv, arguments.name) if is_unknown else ""
+        hint = correction(argv, arguments.name) if isinstance(error, UnknownNameError) else ""
         print(f"backlightctl: {error}{hint}", file=sys.stderr)
         return 1
 
