@@ -39,7 +39,8 @@ def parse_through(directory: Path, data: bytes, problems: Problems) -> Node | No
     # Late, because not loading PyYAML is the point.
     from ledctld.config import yaml_parser
 
-    if tree := yaml_parser.parse(data, problems):
+    # The cache holds no warnings, so a file that has any is parsed at each start.
+    if (tree := yaml_parser.parse(data, problems)) and not problems.warnings:
         with contextlib.suppress(OSError):
             write_atomically(path, json.dumps([key, tree]).encode(), durable=False)
     return tree

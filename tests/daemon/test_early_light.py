@@ -132,6 +132,16 @@ def test_a_second_start_on_the_same_file_needs_no_yaml_and_an_edit_or_a_bad_cach
         assert top.light("display")["ActualBrightness"] == 255
 
 
+def test_a_warning_about_the_syntax_is_logged_at_every_start(top):
+    top.environment["CACHE_DIRECTORY"] = str(top.home / "cache")
+    text = "x-note: one\n  two\n" + board(lamp="chip: gpio, lines: {en: 17}")
+    for _ in range(2):
+        before = top.log.count("YAML joins it") if top.process else 0
+        top.start(text)
+        assert top.log.count("YAML joins it") == before + 1
+        top.stop()
+
+
 def test_the_daemon_is_loaded_without_what_the_first_light_does_not_need():
     code = "import sys, ledctld.cli.ledctld, ledctld.daemon.process; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
