@@ -9,6 +9,7 @@ from ledctld.sim.meter import CYCLES
 from tests.support.bench_top import THREE_CHIPS, about, board
 from tests.support.bus import eventually
 from tests.support.datasheets import SE3362_TABLE_1, ZLED7012_MICROAMPS
+from tests.support.fake_gpio import DUTY
 from tests.support.judge import edges, pulses
 from tests.support.stalls import lateness, recurring
 
@@ -154,3 +155,11 @@ def test_pulses_that_slow_writes_lengthen_get_a_period_to_match(top):
         return median(width / (after - start) for (start, width), (after, _) in pairwise(lit))
 
     eventually(typical_duty, pytest.approx(0.05, rel=0.02))
+
+
+def test_a_duty_that_a_running_channel_refuses_gives_way_to_the_nearest_that_it_takes(top):
+    top.use_sysfs()
+    top.gpio.pin(DUTY).least = 60
+    top.start(board(a="chip: pwm, frequency: 25kHz, min-pulse: 40ns, min-duty: 0, lines: {pwm: {pwm: pwmchip0}}"))
+    top.light("a").show(1)
+    assert (top.gpio.value(DUTY), top.light("a")["Fault"]) == (60, "")

@@ -95,6 +95,16 @@ def test_the_light_follows_its_display_and_leaves_the_rest_alone(top):
         panel.becomes(ActualBrightness=level, Brightness=7, Powered=True, DarkReasons=[] if level else ["display-off"])
 
 
+def test_a_kept_light_returns_at_the_stop_and_stays_though_its_display_is_off(top):
+    top.use_sysfs()
+    for name in ("dpms", "enabled"):
+        put(top.sysfs / "class/drm/card1-DPI-1" / name, "Off")
+    # The display is read several times while the enable line waits.
+    lamp = "chip: pwm, default-brightness: 100%, enable-delay: 700ms, lines: {pwm: 13, enable: 12}"
+    top.start(board(lamp=f"{lamp}, on-stop: keep, follow-display: DPI-1"))
+    assert (top.gpio.levels(12, 13), top.stop(), top.gpio.levels(12, 13)) == ([0, 0], 0, [1, 1])
+
+
 def test_the_prepared_list_parks_every_kind_of_pin_after_a_crash(top):
     top.use_sysfs()
     others = board(kernel=kernel_pwm(supply=12).keys, low="chip: gpio, lines: {en: {name: EXP3, active-low: true}}")

@@ -46,6 +46,17 @@ def test_a_device_that_has_gone_is_noticed_at_a_request_of_any_kind(top, kind):
         faults.clear()
 
 
+@pytest.mark.parametrize("kind", [Pwm, Expander])
+def test_a_backlight_that_a_reload_has_added_gets_its_device_back_too(top, kind):
+    device, lamp = kind(top, 0), "chip: gpio, lines: {en: 17}"
+    top.start(board(lamp=lamp), command=top.command_after(QUICK))
+    top.reload(board(lamp=lamp, a=f"{device.keys}, default-brightness: 100%"))
+    device.go()
+    top.light("a").becomes(Fault="io")
+    device.come_back()
+    eventually(device.microamps, about(20_000))
+
+
 @pytest.mark.parametrize("kind", [Pwm, Expander, Dac])
 def test_the_very_answer_that_finds_it_gone_reports_no_light(top, kind):
     start(top, kind).go()

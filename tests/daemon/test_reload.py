@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.support.bench_top import blocked, board, put
+from tests.support.bench_top import blocked, board, open_files, put
 from tests.support.bus import PATIENCE, RemoteError, eventually
 from tests.support.fake_gpio import DUTY, PERIOD, WATCHED
 from tests.support.judge import edges, pulses
@@ -49,10 +49,22 @@ def test_a_sensor_that_blocks_in_a_reload_holds_up_no_cut_call_or_stop(top):
         derate = f"derate: {{sensor: {sensor}, curve: {{60: 100%}}}}"
         top.write_board(board(lamp=guarded("thermal"), panel=f"{ZLED}, {derate}"))
         top.process.send_signal(signal.SIGHUP)
+        eventually(lambda: sensor in open_files(top.process.pid))
         top.gpio.set_input(SENSE, 1)
         top.light("lamp").becomes(Fault="thermal", ActualBrightness=0)
         top.light("panel").show(3)
+        assert top.light("panel").call("GetReadings") == {}
         assert (top.stop(), top.gpio.levels(4, 17)) == (0, [0, 0])
+
+
+def test_a_bad_file_that_is_read_only_after_the_stop_has_begun_is_no_bug(top):
+    top.start(board(a="chip: pwm, default-brightness: 100%, disable-delay: 1s, lines: {pwm: 13, enable: 12}"))
+    with blocked(top.config, "nonsense"):
+        top.process.send_signal(signal.SIGHUP)
+        eventually(lambda: top.config in open_files(top.process.pid))
+        top.process.terminate()
+        eventually(lambda: top.gpio.levels(12), [0])
+    assert top.process.wait(PATIENCE) == 0
 
 
 # A filter runs on GDBus's own thread, so this one holds a reply back as a busy machine would.

@@ -1,6 +1,7 @@
 """A name that belongs to a chip never becomes another pin, and what an expander cannot do is said."""
 
 import re
+import sys
 
 import pytest
 
@@ -35,6 +36,13 @@ def root(tmp_path, monkeypatch):
 
 def read(keys):
     return parse_board(board(lamp=keys).encode(), "b.yaml", LineNames())
+
+
+def test_a_line_is_placed_by_the_device_tree_on_a_machine_without_gpiod(root, monkeypatch):
+    describe_expander(root)
+    monkeypatch.setitem(sys.modules, "gpiod", None)
+    line = read("chip: gpio, lines: {en: IO3}").wirings[0].enable
+    assert (line.part, line.part_offset) == ("mcp23017", 3)
 
 
 def written(top):

@@ -225,3 +225,4 @@ def test_a_light_whose_sense_line_fails_stays_off_until_that_is_mended(top):
     top.gpio.lines[SENSE].broken = 0
     top.reload()
     panel.becomes(Fault="", ActualBrightness=9)
+    assert panel.call("GetStatistics")["faults-io"] == 1

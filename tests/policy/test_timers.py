@@ -94,3 +94,10 @@ def test_a_fade_has_no_step_that_can_be_seen_and_few_frames_beyond_that(seconds)
         # CIE 1931 lightness, in which a difference of 1 can just be seen; or a screen's own frame rate.
         assert 116 * (high ** (1 / 3) - low ** (1 / 3)) < 0.3 or later - earlier < 1 / 59
     assert len(frames) <= min(60 * seconds, max(400, 10 * seconds)) + 2
+
+
+def test_stopping_a_pattern_leaves_a_fade_alone():
+    rig = PolicyRig()
+    rig.controls.set_brightness(20, 10)
+    rig.controls.stop_pattern()
+    assert (20 < rig.after(5) < 80, rig.after(5.1)) == (True, 20)

@@ -13,6 +13,7 @@ from ledctld.sensors.activity import Gesture, Hold
 from ledctld.sensors.evdev import EVENT, Axis, Description, unpack
 from ledctld.sensors.gestures import GestureReader
 from ledctld.sensors.touch_position import Position, way_back, write_events
+from tests.support.bench_top import open_files
 from tests.support.bus import eventually
 
 # From linux/input-event-codes.h.
@@ -137,6 +138,7 @@ def test_a_long_way_back_is_written_whole_though_the_kernel_takes_4096_bytes_at_
     write = os.write
     monkeypatch.setattr(os, "write", lambda fd, data: write(fd, data[: 4096 // EVENT.size * EVENT.size]))
     write_events(node, [(MT_X, value) for value in range(400)])
+    assert node not in open_files("self")
     assert list(unpack(node.read_bytes())) == [*((ABS, MT_X, value) for value in range(400)), SYN]
 
 

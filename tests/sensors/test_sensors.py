@@ -134,6 +134,13 @@ def test_idle_dimming_is_undone_by_input_or_a_request(top):
     os.close(keyboard)
 
 
+def test_a_missing_input_device_is_named_though_another_works(top):
+    os.mkfifo(present := top.home / "event0")
+    with present.open("r+b", buffering=0):
+        top.start(idle_board(f"{present}, {top.home / 'event1'}"))
+        eventually(lambda: f"there is no input device '{top.home / 'event1'}'" in top.log)
+
+
 def test_with_no_input_device_it_says_so_and_never_dims(top):
     top.start(idle_board(top.home / "event0"))
     before = edges(top.writes(), 17)

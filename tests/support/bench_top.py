@@ -47,6 +47,14 @@ def put(path, value):
     path.with_name("next").replace(path)
 
 
+def open_files(pid):
+    files = []
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):
+            files.append(link.readlink())
+    return files
+
+
 @contextmanager
 def blocked(path, then):
     """Reading `path` blocks for as long as the block runs, and then gives `then`."""

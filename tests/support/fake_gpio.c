@@ -84,6 +84,7 @@ struct attribute {
 	uint64_t inode;
 	uint32_t value;
 	int32_t broken, stall_us, stalls;
+	uint32_t least; /* the driver refuses a value from 1 up to this */
 };
 
 static struct {
@@ -619,6 +620,8 @@ static ssize_t store(int fd, int index, const char *text, size_t length)
 	if (attributes[index].broken || is_upset())
 		return fail(EIO);
 	if (index != DAC && (index == POLARITY || !period || (index == DUTY ? value : attributes[DUTY].value) > period))
+		return fail(EINVAL);
+	if (value && value < attributes[index].least)
 		return fail(EINVAL);
 	attributes[index].stalls += attributes[index].stall_us > 0;
 	stall(&attributes[index].stall_us);

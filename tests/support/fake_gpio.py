@@ -54,7 +54,7 @@ class Record(ctypes.Structure):
 
 
 class Attribute(ctypes.Structure):
-    _fields_ = (("inode", c_uint64), ("value", c_uint32), *_fields(c_int32, "broken stall_us stalls"))
+    _fields_ = (("inode", c_uint64), ("value", c_uint32), *_fields(c_int32, "broken stall_us stalls least"))
 
 
 class Shared(ctypes.Structure):
