@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -63,6 +64,18 @@ def test_what_happened_unseen_is_known_before_the_light_returns(top, trouble):
         tell(top, "Resume")
     top.light("lamp").becomes(DarkReasons=["fault" if trouble == "line" else "derated"])
     assert [level for _, level in edges(top.writes(), 9)] == [0, 1, 0]
+
+
+def test_a_suspend_in_the_middle_of_a_resume_keeps_the_light_off(top):
+    top.start(board(lamp=f"{LAMP}, sense: {{kind: ovp, line: {SENSE}}}"))
+    tell(top, "Suspend")
+    top.gpio.stall(SENSE, 1, 1_500_000)
+    with ThreadPoolExecutor(1) as pool:
+        resuming = pool.submit(tell, top, "Resume")
+        eventually(lambda: top.gpio.lines[SENSE].stall_in, 0)
+        tell(top, "Suspend")
+        resuming.result()
+    assert (top.light("lamp")["DarkReasons"], top.gpio.levels(9, 16)) == (["suspended"], [0, 0])
 
 
 def test_a_chip_that_forgot_its_select_lines_has_them_written_again(top):

@@ -101,3 +101,13 @@ def test_stopping_a_pattern_leaves_a_fade_alone():
     rig.controls.set_brightness(20, 10)
     rig.controls.stop_pattern()
     assert (20 < rig.after(5) < 80, rig.after(5.1)) == (True, 20)
+
+
+@pytest.mark.parametrize(("readings", "trips"), [("AAA", 1), ("AA-AA-AA", 0), ("------", 0), ("AAAAA", 1)])
+def test_only_flashes_in_a_row_that_end_with_the_line_active_add_up_to_the_blanking(readings, trips):
+    rig, tripped = PolicyRig("sense: {kind: open, line: 6, valid: while-on, blanking: 50ms}"), []
+    rig.lines[0].trip = lambda: tripped.append(None)
+    for reading in readings:
+        rig.lines[0].active = reading == "A"
+        rig.policy.output.before_dark(0.02)
+    assert len(tripped) == trips

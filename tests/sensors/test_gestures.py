@@ -133,6 +133,13 @@ def test_what_is_a_touch_screen(keys, axes, is_direct, is_screen):
     assert device(keys, axes)._replace(is_direct=is_direct).is_touch_screen == is_screen
 
 
+def test_a_touch_goes_on_until_the_last_of_two_fingers_is_up():
+    reader = GestureReader(device(axes=[SLOT, MT_X, TRACKING_ID]), {})
+    fingers = [(0, 7), (1, 8), (1, -1), (1, 9), (1, -1), (0, -1), (1, 10)]
+    gestures = [reader.read([(ABS, SLOT, slot), (ABS, TRACKING_ID, id_), SYN])[0].gesture for slot, id_ in fingers]
+    assert gestures == [Gesture.PRESS, *[Gesture.GOES_ON] * 5, Gesture.PRESS]
+
+
 def test_a_long_way_back_is_written_whole_though_the_kernel_takes_4096_bytes_at_most(tmp_path, monkeypatch):
     (node := tmp_path / "event0").touch()
     write = os.write

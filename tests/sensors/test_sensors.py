@@ -134,6 +134,15 @@ def test_idle_dimming_is_undone_by_input_or_a_request(top):
     os.close(keyboard)
 
 
+def test_the_log_says_so_if_a_name_fits_two_temperature_sensors(top):
+    top.use_sysfs()
+    for zone in (top.sysfs / f"class/thermal/thermal_zone{number}" for number in (0, 1)):
+        put(zone / "type", "board")
+        put(zone / "temp", 20_000)
+    top.start(board(display=f"{HT}, derate: {{sensor: board, curve: {{60: 100%, 80: 0%}}}}"))
+    eventually(lambda: "2 sensors match, and the hottest counts" in top.log)
+
+
 def test_a_missing_input_device_is_named_though_another_works(top):
     os.mkfifo(present := top.home / "event0")
     with present.open("r+b", buffering=0):

@@ -5,10 +5,12 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
+from ledctld.loop import Timer
 from ledctld.store import saved_levels as saved_levels_module
 from ledctld.store.saved_levels import Saved, SavedState
 from tests.support.bench_top import board
@@ -190,3 +192,19 @@ def test_a_failed_save_is_tried_again(tmp_path, monkeypatch, caplog):
     eventually(lambda: "cannot save the levels" in caplog.text)
     obstacle.rmdir()
     eventually(lambda: SavedState(tmp_path).get("panel"), Saved(3, 14))
+
+
+def test_a_change_during_a_slow_save_is_saved_after_it(tmp_path, monkeypatch):
+    write, has_begun, may_end = saved_levels_module.write_atomically, threading.Event(), threading.Event()
+    monkeypatch.setattr(saved_levels_module, "SAVE_DELAY_SECONDS", 0.02)
+    monkeypatch.setattr(
+        saved_levels_module, "write_atomically", lambda *a, **k: (has_begun.set(), may_end.wait(), write(*a, **k))
+    )
+    state, fired = SavedState(tmp_path), []
+    state.put("panel", Saved(3, 14))
+    eventually(has_begun.is_set)
+    state.put("panel", Saved(9, 14))
+    Timer(lambda: fired.append(None)).start(0.03)
+    eventually(lambda: bool(fired))
+    may_end.set()
+    eventually(lambda: SavedState(tmp_path).get("panel"), Saved(9, 14))

@@ -93,6 +93,9 @@ class FakeOutput(NoOutput):
     def listen(self, on_change):
         self.on_change = on_change
 
+    def listen_for_cuts(self, _on_trip, before_dark):
+        self.before_dark = before_dark
+
     def show(self, light, supplied, cap):
         self.shown, self.supplied = light, supplied
 
