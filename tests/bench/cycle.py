@@ -23,9 +23,9 @@ EVENTS = {"raw_syscalls:sys_enter": "system calls", "timer:hrtimer_start": "time
 
 
 @contextmanager
-def paused_contenders(percent):
+def paused_contenders(percent, compared=COMPARED):
     with ExitStack() as stack:
-        started = {name: stack.enter_context(contender(percent)) for name, contender in COMPARED.items()}
+        started = {name: stack.enter_context(contender(percent)) for name, contender in compared.items()}
         time.sleep(SETTLE_SECONDS)
         for _, process in started.values():
             process.send_signal(signal.SIGSTOP)
@@ -38,7 +38,7 @@ def writes_per_edge(top):
     began = time.monotonic()
     time.sleep(GLANCE_SECONDS)
     ended = time.monotonic()
-    return len(top.gpio.take_writes()) / (2 * HERTZ * (ended - began))
+    return sum(write[1] == LINE for write in top.gpio.take_writes()) / (2 * HERTZ * (ended - began))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 
 from ledctld.verify.figures import flicker_percent, mean_error_percent, p99, width_errors_us
-from tests.bench import effects, emulated_delays, emulated_panel, figures, plots, runner
+from tests.bench import effects, emulated_delays, emulated_panel, figures, flood, plots, runner
 from tests.bench.pwm import LINE, OTHERS, PERIOD_NS, display
 from tests.pi import panels
 from tests.pi.guest import KERNEL_PWM_LINE, Guest, package
@@ -111,7 +111,13 @@ def pwm(guest, options):
     yield "p99 flicker at the lowest level", "0.2 %", f"{ours:.2f} %", ours <= 0.2
 
 
-PARTS = {"pwm": pwm, "delays": emulated_delays.run, "effects": effects.on_the_emulated_pi, "panel": emulated_panel.run}
+PARTS = {
+    "pwm": pwm,
+    "flood": flood.on_the_emulated_pi,
+    "delays": emulated_delays.run,
+    "effects": effects.on_the_emulated_pi,
+    "panel": emulated_panel.run,
+}
 
 
 def main():

@@ -9,6 +9,7 @@ from tests.support.bench_top import board
 from tests.support.judge import edges
 
 TRIPS, BARE_LINE = 100, 19
+SYSTEM_BUS = "unix:path=/run/dbus/system_bus_socket"
 SENSE_LINES = """
 chip=/sys/kernel/config/gpio-sim/sense
 mkdir -p $chip/bank/line0; echo 66 > $chip/bank/num_lines; echo HOT > $chip/bank/line0/name
@@ -46,7 +47,7 @@ def cut(guest, options):
     events = guest.traced(f"""
     install /run/bare_cut /usr/local/bin
     chrt -f 81 bare_cut /dev/$(basename $(readlink /run/sense)) 1 {BARE_LINE} & hogs=$!
-    python3 /run/peers.py flood unix:path=/run/dbus/system_bus_socket panel & hogs="$hogs $!"
+    python3 /run/peers.py flood {SYSTEM_BUS} panel & hogs="$hogs $!"
     load 2; sleep 5; python3 /run/trip.py
     """)
     writes, delays = [event for event in events if len(event) == 3], ([], [])

@@ -4,11 +4,12 @@ import os
 import platform
 import sys
 
-from tests.bench import bursts, cycle, effects, footprint, latency, nospin, pwm, replay, runner
+from tests.bench import bursts, cycle, effects, flood, footprint, latency, nospin, pwm, replay, runner
 
 MOST_STEAL_PERCENT = 2
 PARTS = {
     "pwm": pwm.run,
+    "flood": flood.on_the_host,
     "quiet": pwm.run_idle,
     "paging": pwm.run_paging,
     "mean": pwm.mean_current,
