@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import permutations, product
 
@@ -165,6 +166,35 @@ def test_two_lights_on_one_chip_do_not_light_each_other_again(top):
     for name in "ab":
         top.light(name).becomes(Stuck=False)
     assert levels(top, X0, X1) == [[0, 1, 0]] * 2
+
+
+@pytest.mark.parametrize("call", range(2, 7))
+def test_two_cuts_on_a_chip_that_lost_its_power_make_no_flash_wherever_one_is_held_up(top, call):
+    chip = start(top, **{name: f"chip: gpio, lines: {{en: X{n}}}, {THERMAL}" for n, name in enumerate("ab")})
+    top.gpio.lines[X0].pulled_to = top.gpio.lines[X1].pulled_to = 1
+    # Each first write takes so long that both cuts are under way together.
+    for line in (X0, X1):
+        top.gpio.stall(line, 1, 30_000)
+    # An inspection of the pins may follow the start within a second, and would find the loss first.
+    time.sleep(1.2)
+    top.gpio.cut_power(2)
+    top.gpio.take_writes()
+    chip.pause_in = call
+    top.gpio.set_input(SENSE, 1)
+    eventually(lambda: chip.is_paused, 1)
+    time.sleep(0.1)
+    chip.is_paused = 0
+    for name in "ab":
+        top.light(name).becomes(ActualBrightness=0, Stuck=False)
+    assert [history[history.index(0) :].count(1) for history in levels(top, X0, X1)] == [0, 0]
+
+
+def test_a_dark_light_whose_driver_has_been_unbound_is_not_stuck(top):
+    start(top, lamp="chip: gpio, lines: {en: X0}")
+    top.light("lamp").show(0)
+    top.gpio.remove_chip(2)
+    top.light("lamp").becomes(Fault="io", Stuck=False)
+    assert (top.stop(), "cannot be turned off" in top.log) == (0, False)
 
 
 @pytest.mark.parametrize("active_low", [False, True])
