@@ -3,11 +3,12 @@
 import json
 import signal
 import subprocess
+import time
 
 import pytest
 
 from tests.support.bench_top import blocked, board, open_files, put
-from tests.support.bus import PATIENCE, RemoteError, eventually
+from tests.support.bus import PATIENCE, RemoteError, eventually, pump
 from tests.support.fake_gpio import DUTY, PERIOD, WATCHED
 from tests.support.judge import edges, pulses
 
@@ -41,6 +42,31 @@ def test_a_pulse_while_the_file_is_being_read_ends_like_any_other(top):
         top.gpio.pulse(SENSE)
         eventually(lambda: [level for _, level in edges(top.writes(), 4)], [0, 1, 0, 1])
     top.light("lamp").becomes(Fault="", ActualBrightness=1)
+
+
+def test_a_line_whose_polarity_changes_does_not_trip_its_old_guard(top):
+    top.start(board(lamp=guarded("ovp")))
+    top.reload(board(lamp=guarded("thermal", ", active: low, hold-off: 10ms")))
+    top.light("lamp").becomes(Fault="thermal")
+    top.gpio.set_input(SENSE, 1)
+    top.light("lamp").becomes(Fault="", ActualBrightness=1)
+    assert "ovp" not in top.log
+
+
+def test_a_backlight_that_is_removed_in_an_animation_signals_nothing_afterwards(top):
+    seldom = "import ledctld.bus.backlight; ledctld.bus.backlight.ANIMATION_SIGNAL_SECONDS = 1"
+    top.start(board(lamp=LAMP, panel=ZLED), command=top.command_after(seldom))
+    panel = top.light("panel")
+    changes, removed = panel.changes(), top.bus.signals("InterfacesRemoved")
+    panel.call("Fade", "uu", 1, 60_000)
+    eventually(lambda: bool(changes))
+    top.reload(board(lamp=LAMP))
+    eventually(lambda: len(removed), 1)
+    changes.clear()
+    time.sleep(1.2)
+    assert top.bus.has_name()
+    pump()
+    assert changes == []
 
 
 def test_a_sensor_that_blocks_in_a_reload_holds_up_no_cut_call_or_stop(top):

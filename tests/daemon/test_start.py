@@ -154,13 +154,14 @@ def test_nothing_wakes_at_a_static_level(top):
         statuses = [(task / "status").read_text() for task in Path(f"/proc/{top.process.pid}/task").iterdir()]
         return [line for status in statuses for line in status.splitlines() if "ctxt_switches" in line]
 
-    def is_still_for_a_second():
+    def is_still():
         before = wake_ups()
-        time.sleep(1.1)
+        # Longer than the watchdog's round, which runs only under systemd.
+        time.sleep(5.5)
         return wake_ups() == before
 
     top.start(THREE_CHIPS.replace("60%", "100%").replace("leds: 4", "default-brightness: 255"))
-    eventually(is_still_for_a_second)
+    eventually(is_still)
 
 
 def test_a_header_pin_is_found_whatever_the_kernel_calls_it_but_a_real_name_comes_first(top):

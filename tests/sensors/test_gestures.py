@@ -58,6 +58,14 @@ def test_no_drift_adds_up(values):
     assert reader(axes=[X, Y]).read([event for value in values for event in ((ABS, X, value), SYN)]) == []
 
 
+@given(st.lists(st.tuples(st.just(KEY), st.sampled_from([29, 30]), st.integers(0, 1)) | st.just(SYN)), st.data())
+def test_a_read_that_ends_inside_a_report_loses_no_key(events, data):
+    gestures, cut = reader(keys=[29, 30]), data.draw(st.integers(0, len(events)))
+    gestures.read(events[:cut])
+    gestures.read([*events[cut:], SYN])
+    assert gestures.holds_a_key == any({code: value for _, code, value in events}.values())
+
+
 def test_a_press_lasts_until_every_key_and_finger_is_up():
     gestures = reader(keys=[29, 30], axes=[SLOT, MT_X, TRACKING_ID])
     steps = [(KEY, 29, 1), (KEY, 30, 1), (KEY, 30, 2), (KEY, 29, 0), (KEY, 30, 0)]

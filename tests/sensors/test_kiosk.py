@@ -182,6 +182,14 @@ def test_only_three_misses_in_a_row_count():
         eventually(lambda: readings[:5], [25, 26, 27, "it does not give a number", 28])
 
 
+@pytest.mark.parametrize(("may_be_late", "first"), [(False, "it does not give a number"), (True, 25)])
+def test_a_first_failure_is_passed_over_only_if_the_driver_may_be_late(may_be_late, first):
+    texts, readings = iter(["", "25"]), []
+    with closing(Sampler(lambda: float(next(texts)), 0.001, may_be_late=may_be_late)) as sampler:
+        sampler.on_reading = readings.append
+        eventually(lambda: readings[:1], [first])
+
+
 def test_a_rising_cap_fades(top):
     display, sensor = start_derated(top, 25)
     changes = display.changes()
