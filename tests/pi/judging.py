@@ -48,7 +48,8 @@ def judged(guest, script, text=BOARD, start=True):
             checks.append((name, int(level), int(claimed), event[0]))
         else:
             checks.append((event[1], event[0]))
-    assert {name: judge.violations(name) for name in judge.models} == {name: [] for name in judge.models}
+    violations = {name: judge.violations(name) for name in judge.models}
+    assert not any(violations.values()), violations
     return judge, checks
 
 
