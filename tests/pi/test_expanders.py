@@ -49,7 +49,10 @@ TROUBLES = {
 }
 LONGEST_FLASH_NS = 20e6
 # While EN refuses, the supply is told to fall too. Once the bus is back, that may be the first to get through.
-AFTER_A_DEAD_BUS, ONE_RETRY_NS = ("0 dead", "0 meanwhile", "0 park"), 5e6
+AFTER_A_DEAD_BUS = ("0 dead", "0 meanwhile", "0 park")
+# EN must follow in the same attempt, since the next is 50 ms later. Its transfers queue behind those of eleven
+# other threads: eight watches and three cuts.
+SAME_ATTEMPT_NS = 20e6
 
 
 def text(has_supply):
@@ -75,7 +78,7 @@ def complaints(guest, has_supply, troubles=TROUBLES):
                 if began < time <= ended and pins >> EN & 1 != levels:
                     edges.append((time, levels := pins >> EN & 1))
                 is_above = began < time <= ended and has_supply and pins >> EN & 1 > pins >> SUPPLY & 1
-                if is_above and not (mark in AFTER_A_DEAD_BUS and until - time < ONE_RETRY_NS):
+                if is_above and not (mark in AFTER_A_DEAD_BUS and until - time < SAME_ATTEMPT_NS):
                     yield name, mark, f"EN is above the supply for {until - time} ns"
             if mark.startswith("flash"):
                 if [level for _, level in edges] != [1, 0] or edges[1][0] - edges[0][0] > LONGEST_FLASH_NS:
