@@ -2,7 +2,8 @@
 
 from tests.pi.guest import KERNEL_PWM_LINE
 from tests.support.bench_top import about, board
-from tests.support.judge import Judge
+from tests.support.judge import Judge, edges
+from tests.support.stalls import is_burst_abandoned, lateness
 
 BOARD = board(
     panel="chip: zled7012, lines: {en: GPIO17}, sense: {kind: thermal, line: HOT, hold-off: 200ms, debounce: 1ms}",
@@ -33,12 +34,19 @@ grep ledctld /etc/passwd /etc/group || true; pgrep ledctld || true
 """
 
 
+def is_one_interrupted_burst(violations, writes):
+    """The kernel's own work stretches a pulse now and then. The daemon must notice, and shut the chip down."""
+    (time, line, *_), _, violation = violations[0]
+    is_stretched = lateness(violation) in ("EN low for", "EN high for")
+    return len(violations) == 1 and is_stretched and is_burst_abandoned(edges(writes, line), time)
+
+
 def judged(guest, script, text=BOARD, start=True):
     """Start the service on `text` and run the script. Every check must agree with the models."""
     guest.run(
         "systemctl stop ledctld; systemctl reset-failed ledctld || true; cat > /etc/ledctld/board.yaml", text.encode()
     )
-    judge, checks = Judge(text, KERNEL_PWM_LINE), []
+    judge, checks, violations = Judge(text, KERNEL_PWM_LINE), [], []
     for event in guest.traced(f"{CHECK}{'systemctl start ledctld' * start}\n{script}"):
         if len(event) == 3:
             judge.feed([event])
@@ -48,8 +56,10 @@ def judged(guest, script, text=BOARD, start=True):
             checks.append((name, int(level), int(claimed), event[0]))
         else:
             checks.append((event[1], event[0]))
-    violations = {name: judge.violations(name) for name in judge.models}
-    assert not any(violations.values()), violations
+        for name, model in judge.models.items():
+            violations += [(event, name, violation) for violation in model.violations]
+            model.violations.clear()
+    assert not violations or is_one_interrupted_burst(violations, judge.writes), violations
     return judge, checks
 
 

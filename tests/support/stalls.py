@@ -1,5 +1,6 @@
 """Telling a stall of the host from a fault of the daemon: a fault comes back at every attempt, and a stall does not."""
 
+import math
 import re
 
 ATTEMPTS = 6
@@ -7,6 +8,9 @@ ATTEMPTS = 6
 LATE_EDGE = re.compile("EN (low|high) for|RC runs down|Hz, outside|duty of")
 # Those that a single pause of a line can cause. The others are judged on the median of many cycles.
 ONE_PAUSE = ("EN low for", "EN high for", "RC runs down")
+
+# From the ZLED7012's data sheet: the longest phase of a pulse, and the low that shuts the chip down.
+LONGEST_PHASE_NS, SHUTDOWN_NS = 75_000, 500_000
 
 
 def lateness(violation):
@@ -29,3 +33,10 @@ def until_undisturbed(attempt):
     """Repeat `attempt`, which returns how many bursts were sent again, until there were none."""
     # A burst's edges have only microseconds to spare, so a busy host disturbs many.
     assert any(attempt() == 0 for _ in range(3 * ATTEMPTS)), "a burst was sent again at every attempt"
+
+
+def is_burst_abandoned(edges, time):
+    """Whether the line's edge at `time` was followed at once by a shutdown, so that the chip took no count."""
+    fall = next((at for at, level in edges if at >= time and not level), math.inf)
+    rise = next((at for at, _ in edges if at > fall), math.inf)
+    return fall - time <= LONGEST_PHASE_NS and rise - fall >= SHUTDOWN_NS
