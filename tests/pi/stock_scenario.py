@@ -70,4 +70,6 @@ def test_from_the_install_to_the_purge(tmp_path):
         writes = [event for event in guest.traced("apt-get purge -y ledctld") if len(event) == 3]
         assert [edges(writes, line)[-1][1] for line in (16, 17, 18, 22)] == [0] * 4
         assert guest.run(LEFT_BEHIND) == ""
-        assert not (warnings := warnings + guest.run(WARNINGS).splitlines()), str(warnings)
+        warnings = {*warnings, *guest.run(WARNINGS).splitlines()}
+        # The board has no clock of its own, and the schedule's daemon started before `date` had set the time.
+        assert ["clock that has not been set" in warning for warning in warnings] == [True], str(warnings)
