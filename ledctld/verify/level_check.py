@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
+from ledctld.verify.interruption import interruptible, pause
 from ledctld.verify.judge import judge_levels, judgeable
 from ledctld.verify.limits import limits_seen
 from ledctld.verify.load import every_core_busy
@@ -35,7 +36,7 @@ def _measure(subject: Subject, recorder: Recorder, level: int, dwell: float) -> 
     end = start + round(dwell * 1e9)
     while True:
         left = (end - time.monotonic_ns()) / 1e9
-        time.sleep(min(max(left, 0), CHECK_SECONDS))
+        pause(min(max(left, 0), CHECK_SECONDS))
         subject.require_same_board()
         require_still_shown(client, name, level)
         if left <= CHECK_SECONDS:
@@ -62,6 +63,7 @@ def check_levels(
                 windows.append(_measure(subject, recorder, level, dwell if level else MIN_DWELL_SECONDS))
         # Only now, so that reading the trace is no load on what it measures.
         recording = recorder.take()
-    changes = [change for change in judgeable(spec, recording, dark_at) if change.time <= windows[-1].end]
-    levels = judge_levels(spec, changes, windows)
-    return LevelRun(is_loaded, levels, limits_seen(spec, changes, levels), windows, changes)
+    with interruptible():
+        changes = [change for change in judgeable(spec, recording, dark_at) if change.time <= windows[-1].end]
+        levels = judge_levels(spec, changes, windows)
+        return LevelRun(is_loaded, levels, limits_seen(spec, changes, levels), windows, changes)

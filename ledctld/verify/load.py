@@ -6,8 +6,6 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from ledctld.verify.showing import afterwards
-
 # It says when it has started, and ends by itself if its parent is killed outright.
 BUSY_LOOP = """
 import os, sys
@@ -22,13 +20,7 @@ while os.getppid() == parent:
 def every_core_busy() -> Iterator[None]:
     """One ordinary process spins for each core while the block runs."""
     loops: list[subprocess.Popen[bytes]] = []
-
-    def stop() -> None:
-        for loop in loops:
-            loop.kill()
-            loop.wait()
-
-    with afterwards(stop):
+    try:
         # The cores that ordinary programs may use, so without any that `isolcpus` has set aside.
         for _ in os.sched_getaffinity(0):
             command = [sys.executable, "-I", "-S", "-c", BUSY_LOOP, str(os.getpid())]
@@ -38,3 +30,7 @@ def every_core_busy() -> Iterator[None]:
             with loops[-1].stdout as started:
                 started.readline()
         yield
+    finally:
+        for loop in loops:
+            loop.kill()
+            loop.wait()

@@ -5,15 +5,14 @@ limit and fault, and ends by itself if the client is killed.
 """
 
 import contextlib
-import signal
 import time
 from collections.abc import Callable, Iterator
 
 from ledctld.bus.client import Client, Properties
 from ledctld.errors import CannotMeasureError, LedctldError
 from ledctld.policy.darkness import explain
+from ledctld.verify.interruption import pause
 
-ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # A level outlasts its time by this much, so that the next one comes first.
 SPARE_SECONDS = 2.0
 # For a level to reach the pins. A board file may ask for several seconds of supply and enable delays.
@@ -29,46 +28,21 @@ class HeldUpError(NotDrivenError):
     """The same, because the timing thread did not run when it had to."""
 
 
-def end_on_signals() -> None:
-    """Make each ending signal act like Ctrl-C. Only the first counts, so that none cuts the tidying up short."""
-
-    def interrupt(_number: int, _frame: object) -> None:
-        for number in ENDING_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    for number in ENDING_SIGNALS:
-        signal.signal(number, interrupt)
-
-
-@contextlib.contextmanager
-def afterwards(tidy_up: Callable[[], None]) -> Iterator[None]:
-    """Call `tidy_up` however the block ends, and once more if Ctrl-C arrives in the middle of that call."""
-    try:
-        yield
-    finally:
-        try:
-            tidy_up()
-        except KeyboardInterrupt:
-            tidy_up()
-            raise
-
-
 @contextlib.contextmanager
 def borrowed(client: Client, name: str) -> Iterator[None]:
     """Within the block the backlight is turned on, so that patterns show. Afterwards it is as it was."""
     was_on = client.backlight(name)["Powered"]
-
-    def give_back() -> None:
+    try:
+        if not was_on:
+            client.set(name, "Powered", True)
+        yield
+    finally:
         if client.is_running() and name in client.backlights():
             if not was_on:
                 client.set(name, "Powered", False)
             client.call(name, "StopPattern")
-
-    with afterwards(give_back):
-        if not was_on:
-            client.set(name, "Powered", True)
-        yield
+        # A signal since the last wait ends the command before the next backlight is touched.
+        pause(0)
 
 
 def hold_level(client: Client, name: str, level: int, seconds: float) -> None:
@@ -83,7 +57,7 @@ def comes_true(condition: Callable[[], object], seconds: float) -> bool:
     while not condition():
         if time.monotonic() >= deadline:
             return False
-        time.sleep(POLL_SECONDS)
+        pause(POLL_SECONDS)
     return True
 
 

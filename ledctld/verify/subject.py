@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from ledctld.board.specs import BacklightSpec
 from ledctld.bus.client import Client, Properties
 from ledctld.errors import CannotMeasureError
+from ledctld.verify.interruption import pause
 from ledctld.verify.recorders import KernelRecorder, Recorder, SimulationRecorder
-from ledctld.verify.showing import afterwards, show_level
+from ledctld.verify.showing import show_level
 
 # After a change of level, a model needs 60 ms of whole cycles to know the new current.
 SETTLE_SECONDS = 0.12
@@ -30,14 +31,14 @@ class Subject:
     @contextlib.contextmanager
     def recording(self) -> Iterator[Recorder]:
         recorder = SimulationRecorder(self.client, self.spec) if self.is_simulated else KernelRecorder(self.spec)
-        with afterwards(recorder.close):
+        with contextlib.closing(recorder):
             recorder.start()
             yield recorder
 
     def settle_at(self, level: int, recorder: Recorder, seconds: float = 0.0) -> int:
         """Show a level for at least `seconds`, and return the time from which it can be measured."""
         show_level(self.client, self.spec.name, level, SETTLE_SECONDS + seconds)
-        time.sleep(SETTLE_SECONDS)
+        pause(SETTLE_SECONDS)
         recorder.read_back()
         return time.monotonic_ns()
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ledctld.advice import backlightctl
 from ledctld.errors import CannotMeasureError
 from ledctld.tracing.recording import Change, Recording
+from ledctld.verify.interruption import pause
 from ledctld.verify.judge import Judge, between, judgeable
 from ledctld.verify.results import BacklightResult, Trip
 from ledctld.verify.showing import comes_true, highest_allowed, require_still_shown
@@ -111,7 +112,7 @@ class TripCheck:
             comes_true(pattern_has_ended, self._patience)
             if not self._has_tripped(line, level):
                 return
-            time.sleep(SETTLE_SECONDS)
+            pause(SETTLE_SECONDS)
             recorder.read_back()
             ended_at, fault_stands = time.monotonic_ns(), bool(self._fault())
             recording.extend(recorder.take())

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.support.bench_top import LEDCTLD, THREE_CHIPS, board, put
-from tests.support.bus import eventually
+from tests.support.bus import PATIENCE, eventually
 from tests.support.client import BACKLIGHTCTL, HT, attempt, ctl, findings, problems
 from tests.support.datasheets import ZLED7012_MICROAMPS
 from tests.support.fake_gpio import OUTPUT
@@ -86,6 +86,7 @@ def test_a_sweep_shows_each_level_and_restores_even_when_interrupted(top):
     ) as sweep:
         top.shines("panel", pytest.approx(1_800))
         sweep.send_signal(signal.SIGTERM)
+        assert sweep.wait(PATIENCE) == 130
     panel.becomes(Powered=False, Brightness=7, ActualBrightness=0, Effect="")
 
 

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.support.bench_top import board, put
-from tests.support.bus import eventually
+from tests.support.bus import PATIENCE, eventually
 from tests.support.client import BACKLIGHTCTL, attempt, ctl
 
 SWITCH = "chip: gpio, current: 20mA, lines: {en: GPIO4}"
@@ -89,7 +89,7 @@ def test_an_interruption_leaves_everything_as_it_was(top, number):
     with running(top, "--dwell", "1min") as (process, _):
         display.becomes(ActualBrightness=1)
         process.send_signal(number)
-        assert process.wait() == 130
+        assert process.wait(PATIENCE) == 130
     assert display["Effect"] == ""
     eventually(display.all, before)
     top.stop()

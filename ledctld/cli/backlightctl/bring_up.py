@@ -1,7 +1,6 @@
 """`backlightctl levels` and `sweep`: what a meter should read, and showing it."""
 
 import math
-import time
 from argparse import Namespace
 from typing import Any
 
@@ -10,7 +9,8 @@ from ledctld.cli.backlightctl import output
 from ledctld.cli.backlightctl.selection import Selection
 from ledctld.config.quantities import SECONDS
 from ledctld.errors import LedctldError
-from ledctld.verify.showing import borrowed, end_on_signals, hold_level
+from ledctld.verify.interruption import end_on_signals, interruptible, pause
+from ledctld.verify.showing import borrowed, hold_level
 
 Level = dict[str, Any]
 
@@ -83,9 +83,11 @@ def _sweep(client: Client, backlight: Properties, arguments: Namespace, says_nam
             print(f"{name}:\n{heading}" if says_name else heading)
         for level, row in zip(chosen, rows, strict=True):
             remark = _show(client, name, level["level"], arguments.dwell)
-            if arguments.json:
-                output.print_json({"name": name, **level} if says_name else level)
-                output.remark(arguments, remark and f"{name} at level {level['level']}{remark}", beside_json=True)
-            else:
-                print(row + remark, flush=True)
-            time.sleep(arguments.dwell / 1000)
+            # The reader of a pipe may have stalled.
+            with interruptible():
+                if arguments.json:
+                    output.print_json({"name": name, **level} if says_name else level)
+                    output.remark(arguments, remark and f"{name} at level {level['level']}{remark}", beside_json=True)
+                else:
+                    print(row + remark, flush=True)
+            pause(arguments.dwell / 1000)

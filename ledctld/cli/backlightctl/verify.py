@@ -9,10 +9,10 @@ from ledctld.cli.backlightctl.bring_up import dwell_within
 from ledctld.cli.backlightctl.output import print_json, remark
 from ledctld.errors import LedctldError
 from ledctld.verify import report, svg
+from ledctld.verify.interruption import end_on_signals, interruptible
 from ledctld.verify.level_check import MIN_DWELL_SECONDS
-from ledctld.verify.results import PASS
+from ledctld.verify.results import PASS, Report
 from ledctld.verify.session import Plan, Terminal, verify
-from ledctld.verify.showing import end_on_signals
 
 
 def _save(path: Path, text: str) -> None:
@@ -20,6 +20,20 @@ def _save(path: Path, text: str) -> None:
         path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise LedctldError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _publish(found: Report, arguments: Namespace) -> None:
+    is_timed = any(result.spec.driver.wiring.software_pwm for result in found.backlights)
+    if arguments.dwell != VERIFY_DWELL_MS and not (is_timed or arguments.trip):
+        remark(arguments, "--dwell is ignored: it is only for software PWM", beside_json=True)
+    if arguments.json:
+        print_json(report.as_data(found))
+    else:
+        print(report.as_text(found), flush=True)
+    if arguments.svg:
+        _save(arguments.svg, svg.as_svg(found))
+    if arguments.vcd:
+        _save(arguments.vcd, report.as_vcd(found))
 
 
 def run_verify(arguments: Namespace) -> int:
@@ -33,15 +47,6 @@ def run_verify(arguments: Namespace) -> int:
         found = verify(Client(arguments.bus, may_start=False), plan, terminal)
     finally:
         terminal.progress("")
-    is_timed = any(result.spec.driver.wiring.software_pwm for result in found.backlights)
-    if arguments.dwell != VERIFY_DWELL_MS and not (is_timed or arguments.trip):
-        remark(arguments, "--dwell is ignored: it is only for software PWM", beside_json=True)
-    if arguments.json:
-        print_json(report.as_data(found))
-    else:
-        print(report.as_text(found), flush=True)
-    if arguments.svg:
-        _save(arguments.svg, svg.as_svg(found))
-    if arguments.vcd:
-        _save(arguments.vcd, report.as_vcd(found))
+    with interruptible():
+        _publish(found, arguments)
     return 0 if found.verdict == PASS else 1
