@@ -2,8 +2,8 @@
 
 from tests.pi.guest import KERNEL_PWM_LINE
 from tests.support.bench_top import about, board
-from tests.support.judge import Judge, edges
-from tests.support.stalls import is_burst_abandoned, lateness
+from tests.support.judge import Judge
+from tests.support.stalls import is_one_interrupted_burst
 
 BOARD = board(
     panel="chip: zled7012, lines: {en: GPIO17}, sense: {kind: thermal, line: HOT, hold-off: 200ms, debounce: 1ms}",
@@ -34,13 +34,6 @@ grep ledctld /etc/passwd /etc/group || true; pgrep ledctld || true
 """
 
 
-def is_one_interrupted_burst(violations, writes):
-    """The kernel's own work stretches a pulse now and then. The daemon must notice, and shut the chip down."""
-    (time, line, *_), _, violation = violations[0]
-    is_stretched = lateness(violation) in ("EN low for", "EN high for")
-    return len(violations) == 1 and is_stretched and is_burst_abandoned(edges(writes, line), time)
-
-
 def judged(guest, script, text=BOARD, start=True):
     """Start the service on `text` and run the script. Every check must agree with the models."""
     guest.run(
@@ -56,9 +49,9 @@ def judged(guest, script, text=BOARD, start=True):
             checks.append((name, int(level), int(claimed), event[0]))
         else:
             checks.append((event[1], event[0]))
-        for name, model in judge.models.items():
-            violations += [(event, name, violation) for violation in model.violations]
-            model.violations.clear()
+        for name in judge.models:
+            known = sum(each == name for _, each, _ in violations)
+            violations += [(event, name, violation) for violation in judge.violations(name)[known:]]
     assert not violations or is_one_interrupted_burst(violations, judge.writes), violations
     return judge, checks
 

@@ -2,6 +2,8 @@
 
 # ZLED7012 Table 2.1, dimmest first, so that index + 1 is the level on the bus.
 ZLED7012_MICROAMPS = (1800, 2400, 3000, 3600, 4200, 5000, 6000, 7000, 8600, 10000, 12000, 14000, 17000, 20000)
+# The longest phase of a pulse, and the low that shuts the chip down.
+ZLED7012_LONGEST_PHASE_NS, ZLED7012_SHUTDOWN_NS = 75_000, 500_000
 # SE3362 Table 1: LEDs lit to (CTRL1, CTRL0).
 SE3362_TABLE_1 = {2: (0, 0), 3: (0, 1), 4: (1, 0), 0: (1, 1)}
 # Table 2: RSET to milliamps.

@@ -3,14 +3,14 @@
 import math
 import re
 
+from tests.support.datasheets import ZLED7012_LONGEST_PHASE_NS, ZLED7012_SHUTDOWN_NS
+from tests.support.judge import edges
+
 ATTEMPTS = 6
 # What a model says of a pin that changed late. The numbers are left out, so that two attempts can be compared.
 LATE_EDGE = re.compile("EN (low|high) for|RC runs down|Hz, outside|duty of")
 # Those that a single pause of a line can cause. The others are judged on the median of many cycles.
 ONE_PAUSE = ("EN low for", "EN high for", "RC runs down")
-
-# From the ZLED7012's data sheet: the longest phase of a pulse, and the low that shuts the chip down.
-LONGEST_PHASE_NS, SHUTDOWN_NS = 75_000, 500_000
 
 
 def lateness(violation):
@@ -35,8 +35,16 @@ def until_undisturbed(attempt):
     assert any(attempt() == 0 for _ in range(3 * ATTEMPTS)), "a burst was sent again at every attempt"
 
 
-def is_burst_abandoned(edges, time):
-    """Whether the line's edge at `time` was followed at once by a shutdown, so that the chip took no count."""
-    fall = next((at for at, level in edges if at >= time and not level), math.inf)
-    rise = next((at for at, _ in edges if at > fall), math.inf)
-    return fall - time <= LONGEST_PHASE_NS and rise - fall >= SHUTDOWN_NS
+def is_one_interrupted_burst(violations, writes):
+    """Whether the only violation is a stretched pulse, and a shutdown followed at once, so that the chip took no count.
+
+    A guest's kernel stretches a pulse now and then. Each violation is (the write that showed it, backlight, text).
+    """
+    (time, line, *_), _, text = violations[0]
+    if len(violations) > 1 or lateness(text) not in ("EN low for", "EN high for"):
+        return False
+    changes = edges(writes, line)
+    began = max(at for at, _ in changes if at < time)
+    fall = next((at for at, level in changes if at >= time and not level), math.inf)
+    rise = next((at for at, _ in changes if at > fall), math.inf)
+    return fall - time <= ZLED7012_LONGEST_PHASE_NS < time - began and rise - fall >= ZLED7012_SHUTDOWN_NS
