@@ -69,3 +69,23 @@ def test_a_sweep_whose_reader_has_stalled_still_puts_the_backlight_back(top, lam
         finally:
             os.close(reader)
             os.close(writer)
+
+
+def test_ctrl_c_in_the_tidying_up_spares_the_next_backlight(top):
+    top.start(board(first="chip: gpio, lines: {en: GPIO4}", second="chip: gpio, lines: {en: GPIO5}"), "--simulate")
+    script = """
+    import signal
+    from ledctld.bus.client import Client
+    call = Client.call
+
+    def interrupted_call(client, name, member, *arguments):
+        print("calling", member, name)
+        if member == "StopPattern":
+            signal.raise_signal(signal.SIGINT)
+        return call(client, name, member, *arguments)
+
+    Client.call = interrupted_call
+    """
+    command = [*top.command_after(script, "backlightctl"), "--bus", top.bus.address, "sweep", "*", "--dwell", "20ms"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stdout.splitlines()[-1]) == (130, "calling StopPattern first")
