@@ -51,22 +51,17 @@ def daemon(text):
         yield top
 
 
-def _thread_files(process, name):
-    return [(task / name).read_text() for task in Path(f"/proc/{process.pid}/task").iterdir()]
-
-
-def _cpu_ns(process):
-    return sum(int(text.split()[0]) for text in _thread_files(process, "schedstat"))
-
-
 def cpu_meter(process):
     """A function that gives the process's CPU time from now on, as a percentage of one core."""
-    began, used = time.monotonic_ns(), _cpu_ns(process)
-    return lambda: 100 * (_cpu_ns(process) - used) / (time.monotonic_ns() - began)
+    # What clock_getcpuclockid() gives. Unlike /proc/PID/task, it still counts a thread that has ended.
+    clock = (~process.pid << 3) | 2
+    began, used = time.monotonic(), time.clock_gettime(clock)
+    return lambda: 100 * (time.clock_gettime(clock) - used) / (time.monotonic() - began)
 
 
 def context_switches(process):
-    return sum(map(int, re.findall(r"ctxt_switches:\s+(\d+)", "".join(_thread_files(process, "status")))))
+    statuses = "".join(path.read_text() for path in Path(f"/proc/{process.pid}/task").glob("*/status"))
+    return sum(map(int, re.findall(r"ctxt_switches:\s+(\d+)", statuses)))
 
 
 def resident_mb(process):
