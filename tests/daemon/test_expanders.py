@@ -154,6 +154,34 @@ def test_parking_makes_no_quick_pin_wait_for_a_slow_one(top, player):
     assert (parking.result().returncode, top.gpio.levels(X0, X1, X2, 12)) == (0, [0, 0, 0, 0])
 
 
+def test_a_supply_that_is_no_quicker_than_the_enable_line_stays_up_in_a_thermal_fault(top):
+    start(top, lamp=f"chip: gpio, lines: {{en: X0, supply: X1}}, {THERMAL}")
+    top.light("lamp").becomes(ActualBrightness=1)
+    top.gpio.set_input(SENSE, 1)
+    top.light("lamp").becomes(Fault="thermal", ActualBrightness=0)
+    eventually(lambda: top.gpio.levels(X0), [0])
+    assert levels(top, X0, X1) == [[0, 1, 0], [0, 1]]
+
+
+def test_a_light_that_is_cut_after_its_pins_could_not_be_read_is_not_stuck(top):
+    unreadable_once = """
+    import errno, os
+    from ledctld.hw import inspection
+    def read(ports, may_block, real=inspection._read):
+        if may_block and os.path.exists("fail"):
+            os.unlink("fail")
+            return dict.fromkeys(ports, OSError(errno.EIO, "no answer"))
+        return real(ports, may_block)
+    inspection._read = read
+    """
+    start(top, code=unreadable_once, lamp="chip: gpio, lines: {en: X0}")
+    lamp = top.light("lamp")
+    lamp.becomes(ActualBrightness=1)
+    (top.home / "fail").touch()
+    eventually(lambda: (lamp["Fault"], lamp.call("GetStatistics")["faults-io"], top.gpio.levels(X0)), ("", 1, [1]))
+    assert (top.stop(), "cannot be turned off" in top.log) == (0, False)
+
+
 def test_two_lights_on_one_chip_do_not_light_each_other_again(top):
     chip = start(top, **{name: f"chip: gpio, lines: {{en: X{n}}}, {THERMAL}" for n, name in enumerate("ab")})
     chip.is_dead = 1

@@ -11,7 +11,7 @@ from ledctld.sensors.evdev import EVENT, Axis, Description
 from tests.support.bus import eventually
 
 # From linux/input-event-codes.h.
-X, BTN_TOUCH, KEY_POWER, SYN_DROPPED = 0, 0x14A, 116, 3
+X, BTN_TRIGGER, BTN_TOUCH, KEY_POWER, SYN_DROPPED = 0, 0x120, 0x14A, 116, 3
 
 
 class Screen:
@@ -87,6 +87,15 @@ def test_without_the_right_to_write_it_warns_once_and_still_lets_go(monkeypatch,
         screen.x += moves
         device.release_if_still()
         assert (screen.is_grabbed, caplog.text.count("no permission to write")) == (False, warnings)
+
+
+def test_a_stick_that_has_moved_meanwhile_is_not_put_back(monkeypatch, pipe):
+    stick, device = Screen(monkeypatch, keys=[BTN_TRIGGER]), open_device(pipe)
+    device.grab_if_still()
+    assert stick.is_grabbed
+    stick.x = 300
+    device.release_if_still()
+    assert (stick.is_grabbed, stick.x) == (False, 300)
 
 
 def test_a_power_button_is_never_taken(monkeypatch, pipe):
