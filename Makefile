@@ -25,9 +25,8 @@ SHELL_SCRIPTS := .ci/run $(shell grep -rlE '^\#!/bin/sh' debian scripts systemd 
 # Most tests spend half their time waiting for a daemon, so there are more workers than cores.
 ON_EVERY_CORE := -n $(shell echo $$(($$(nproc) * 2))) --dist worksteal
 NATIVE_AND_DAEMON := tests/hw/test_interlock_threads.py tests/chips tests/daemon tests/policy/test_faults.py
-# Two are too slow under TSan. Two start a plain Python, which cannot load its build. And its own thread never rests.
-NOT_UNDER_TSAN := --ignore tests/daemon/test_wirings.py --ignore tests/daemon/test_sweep.py \
-	-k 'not (that_an_expander_lost or full_park_takes_over or nothing_wakes)'
+# Two are too slow under TSan, and its own thread never rests.
+NOT_UNDER_TSAN := --ignore tests/daemon/test_wirings.py --ignore tests/daemon/test_sweep.py -k 'not nothing_wakes'
 
 .PHONY: demo play quick test lint sanitize coverage deb test-pi test-stock guest bench bench-pi packages test-tools clean
 
