@@ -5,10 +5,16 @@ from contextlib import closing
 import pytest
 from hypothesis import is_hypothesis_test, settings
 
+from ledctld.sim import meter
 from tests.support.bench_top import BenchTop
 
 # Many containers set this, and each of a thousand daemons would then compile its modules afresh.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+# Under TSan a write takes 5 us or more, and the timing thread cannot know when in that time the pin changed.
+# That is 6 % of a one-pin SE3362's shortest dark phase. Every other run keeps the models' own tolerance.
+if "TSAN_OPTIONS" in os.environ:
+    meter.TOLERANCE = 0.06
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
