@@ -133,6 +133,10 @@ def test_what_happens_meanwhile_is_no_verdict(top, upset, reason):
         top.light("lamp").becomes(ActualBrightness=1)
         # Stopped, so that the upset is over before verify looks again.
         process.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, process.pid, os.WSTOPPED)
+        # A call that verify has already sent may be just behind the first of these, but is answered before the second.
+        for _ in range(2):
+            top.light("lamp").all()
         upset(top)
         process.send_signal(signal.SIGCONT)
         (lamp,) = json.load(process.stdout)["backlights"]
