@@ -23,12 +23,15 @@ outbox = Outbox(MAX_QUEUED_MESSAGES)
 
 
 def _send(message: str) -> None:
-    from systemd.daemon import notify
+    # Not python-systemd's `notify`, which keeps the GIL while the socket blocks.
+    import socket
 
+    address = os.environ["NOTIFY_SOCKET"]
     try:
-        notify(message)
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+            sender.sendto(message.encode(), f"\0{address[1:]}" if address.startswith("@") else address)
     except OSError as error:
-        log.warning("cannot notify systemd: %s", error.strerror)
+        log.warning("cannot notify systemd: %s", error.strerror or error)
 
 
 def _notify(*assignments: str) -> None:

@@ -1,12 +1,14 @@
 """Stopping, parking, reloading and what systemd is told."""
 
 import signal
+import socket
 import sys
+from contextlib import suppress
 
 import pytest
 
 from tests.support.bench_top import THREE_CHIPS, about, board
-from tests.support.bus import RemoteError, eventually
+from tests.support.bus import PATIENCE, RemoteError, eventually
 from tests.support.judge import Judge, edges, pulses
 
 ZLED = "chip: zled7012, lines: {en: GPIO17}"
@@ -158,6 +160,24 @@ def test_systemd_hears_of_each_stage(top, systemd):
     top.reload()
     top.stop()
     assert [line for line in systemd() if line.endswith("=1")] == ["READY=1", "RELOADING=1", "READY=1", "STOPPING=1"]
+
+
+def test_a_systemd_that_does_not_read_holds_up_no_call_and_loses_no_message(top, systemd):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as other_service, suppress(BlockingIOError):
+        while True:
+            other_service.sendto(b"STATUS=other", socket.MSG_DONTWAIT, top.environment["NOTIFY_SOCKET"])
+    top.start(board(lamp="chip: gpio, lines: {en: 9}"))
+    top.light("lamp").show(0)
+    eventually(lambda: "READY=1" in systemd())
+
+
+def test_systemd_is_told_on_an_abstract_socket_too(top):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as receiver:
+        receiver.bind(f"\0{top.home}")
+        receiver.settimeout(PATIENCE)
+        top.environment["NOTIFY_SOCKET"] = f"@{top.home}"
+        top.start(board(lamp="chip: gpio, lines: {en: 9}"))
+        assert b"READY=1" in receiver.recv(4096)
 
 
 def test_the_watchdog_is_not_fed_while_the_timing_thread_is_stuck(top, systemd):
