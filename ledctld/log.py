@@ -9,12 +9,13 @@ from collections.abc import Mapping
 from functools import cache, partial
 
 from ledctld.loop.clock import Clock
-from ledctld.loop.outbox import Outbox
+from ledctld.loop.outbox import Outbox, send_datagram
 
 log = logging.getLogger("ledctld")
 BURST = 10
 WINDOW_SECONDS = 60.0
 WAITING_ENTRIES = 1000
+JOURNAL_SOCKET = "/run/systemd/journal/socket"
 
 # The reader of the log may stall for good.
 outbox = Outbox(WAITING_ENTRIES)
@@ -37,13 +38,27 @@ def _stderr_is_journal() -> bool:
     return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
 
+def _send_to_journal(message: str, /, **fields: object) -> None:
+    entry = b""
+    for name, value in {"MESSAGE": message, **fields}.items():
+        # The handler also passes the record's own attributes, whose names journald would refuse.
+        if name.isupper():
+            # With its length in front, a value may hold line breaks.
+            data = str(value).encode(errors="backslashreplace")
+            entry += b"%s\n%s%s\n" % (name.encode(), len(data).to_bytes(8, "little"), data)
+    try:
+        send_datagram(JOURNAL_SOCKET, entry)
+    except OSError:
+        write_stderr(message)
+
+
 @cache
 def _journal() -> logging.Handler | None:
     if not _stderr_is_journal():
         return None
     from systemd.journal import JournalHandler
 
-    handler: logging.Handler = JournalHandler(SYSLOG_IDENTIFIER="ledctld")
+    handler: logging.Handler = JournalHandler(sender_function=_send_to_journal, SYSLOG_IDENTIFIER="ledctld")
     return handler
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ledctld.loop import Timer
-from ledctld.loop.outbox import Outbox
+from ledctld.loop.outbox import Outbox, send_datagram
 
 log = logging.getLogger("ledctld")
 PINGS_PER_TIMEOUT = 3
@@ -23,20 +23,15 @@ outbox = Outbox(MAX_QUEUED_MESSAGES)
 
 
 def _send(message: str) -> None:
-    # Not python-systemd's `notify`, which keeps the GIL while the socket blocks.
-    import socket
-
-    address = os.environ["NOTIFY_SOCKET"]
     try:
-        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
-            sender.sendto(message.encode(), f"\0{address[1:]}" if address.startswith("@") else address)
+        send_datagram(os.environ["NOTIFY_SOCKET"], message.encode(errors="replace"))
     except OSError as error:
         log.warning("cannot notify systemd: %s", error.strerror or error)
 
 
 def _notify(*assignments: str) -> None:
     if "NOTIFY_SOCKET" in os.environ:
-        outbox.put(partial(_send, "\n".join(assignments).encode(errors="replace").decode()))
+        outbox.put(partial(_send, "\n".join(assignments)))
 
 
 def _status(text: str) -> str:

@@ -12,6 +12,14 @@ from ledctld.loop.tasks import Future, first_of
 PATIENCE_SECONDS = 1.0
 
 
+def send_datagram(address: str, data: bytes) -> None:
+    """For systemd's sockets. python-systemd's own senders keep the GIL while a full socket blocks."""
+    import socket
+
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+        sender.sendto(data, f"\0{address[1:]}" if address.startswith("@") else address)
+
+
 class Outbox:
     """A queue of such writes. When it is full the oldest write is dropped, so the newest always arrives."""
 

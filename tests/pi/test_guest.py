@@ -13,6 +13,13 @@ from tests.support.judge import Judge, edges, pulses
 
 KERNEL_PWM = "chip: ht7938a, rfb: 15, scale: linear, lines: {en: {pwm: pwm-gpio}}"
 OFF = {17: 0, 22: 0, 18: 0, 16: 0}
+FILL_THE_JOURNALS_SOCKET = """
+import contextlib, socket
+with contextlib.suppress(BlockingIOError):
+    while True:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+            sender.sendto(b"MESSAGE=filler\\n", socket.MSG_DONTWAIT, "/run/systemd/journal/socket")
+"""
 
 
 def test_the_unit_is_hardened(guest):
@@ -77,6 +84,17 @@ def test_thermal_and_over_voltage_trips(guest):
     assert [level for time, level in edges(judge.writes, 16) if time > time_of(checks, "clear")] == [0, 1]
     entry = json.loads(guest.run("journalctl -o json -n 1 LEDCTLD_FAULT=thermal LEDCTLD_EVENT=tripped"))
     assert (entry["LEDCTLD_BACKLIGHT"], entry["LEDCTLD_LINE"], entry["PRIORITY"]) == ("panel", "HOT", "3")
+
+
+def test_a_stalled_journald_holds_up_no_call_and_loses_no_entry(guest):
+    guest.put_file("/run/fill.py", FILL_THE_JOURNALS_SOCKET)
+    script = """
+    journald=$(systemctl show --value --property=MainPID systemd-journald)
+    trap 'kill -CONT $journald' EXIT; kill -STOP $journald; python3 /run/fill.py
+    echo pull-up > /run/sense/sim_gpio0/pull; sleep 1; put display Brightness u 200; check display
+    """
+    assert levels_of(judged(guest, script)[1], "display") == [200]
+    guest.run("await 'journalctl -q LEDCTLD_FAULT=thermal | grep -q panel'")
 
 
 def test_a_trip_in_the_middle_of_a_reload(guest):
