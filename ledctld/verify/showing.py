@@ -18,6 +18,8 @@ SPARE_SECONDS = 2.0
 # For a level to reach the pins. A board file may ask for several seconds of supply and enable delays.
 PATIENCE_SECONDS = 10.0
 POLL_SECONDS = 0.02
+# A daemon that is stopping still answers, and no property says that it is.
+LEVEL_LOST = "something else set its level meanwhile, or ledctld is stopping"
 
 
 class NotDrivenError(LedctldError):
@@ -78,7 +80,7 @@ def _require_pattern(light: Properties, level: int) -> None:
     require_no_fault(light)
     if light["Effect"] != "pattern":
         reasons = explain(light["DarkReasons"], light["Fault"])
-        raise CannotMeasureError(f"it is dark ({reasons})" if reasons else "something else set its level meanwhile")
+        raise CannotMeasureError(f"it is dark ({reasons})" if reasons else LEVEL_LOST)
     if light["BrightnessLimit"] < level:
         raise CannotMeasureError(f"its limit fell to level {light['BrightnessLimit']} meanwhile")
 
@@ -100,7 +102,7 @@ def require_still_shown(client: Client, name: str, level: int) -> None:
     """Raise unless the level that `show_level` asked for has stayed."""
     _require_pattern(light := client.backlight(name), level)
     if light["ActualBrightness"] != level:
-        raise CannotMeasureError("something else set its level meanwhile")
+        raise CannotMeasureError(LEVEL_LOST)
 
 
 def highest_allowed(client: Client, name: str) -> int:

@@ -144,6 +144,17 @@ def test_what_happens_meanwhile_is_no_verdict(top, upset, reason):
     assert reason in lamp["obstacle"] or "removed by a reload" in lamp["obstacle"]
 
 
+def test_a_daemon_that_answers_while_it_stops_is_named_as_the_cause(top):
+    slow = "chip: pwm, disable-delay: 2s, default-brightness: 100%, lines: {pwm: GPIO20, enable: GPIO21}"
+    top.start(board(lamp=SOFTWARE_PWM, slow=slow), "--simulate")
+    with running(top, "lamp", "--dwell", "1min", "--json") as (process, _):
+        top.light("lamp").becomes(ActualBrightness=1)
+        top.process.terminate()
+        (lamp,) = json.load(process.stdout)["backlights"]
+    assert lamp["verdict"] == "not measured"
+    assert "ledctld is stopping" in lamp["obstacle"] or "not running" in lamp["obstacle"]
+
+
 def test_with_no_tracing_it_says_so_and_touches_nothing(top):
     top.start(board(lamp=SWITCH))
     mark = top.mark()
