@@ -70,6 +70,8 @@ def test_doctors_cure_for_a_dark_or_dim_backlight(top, cause, verb):
     top.gpio.pulse(SENSE) if cause == "trip" else ctl(top, "-q", *cause.split(), "--all")
     eventually(lambda: [state(top, name)["actual-brightness"] < 3 for name in (NAME, "other")], [True, True])
     eventually(lambda: state(top, "other")["actual-brightness"], 2 if "2" in cause else 0)
+    # A fade shows its last level a moment before it ends.
+    eventually(lambda: [state(top, name)["effect"] for name in (NAME, "other")], ["", ""])
     other, (complaint,) = state(top, "other"), complaints(top)
     assert obey(top, complaint, verb).returncode == 0
     assert (complaints(top), state(top, "other")) == ([], other)
