@@ -155,6 +155,10 @@ class SteppedLevels(Levels):
     def __post_init__(self) -> None:
         object.__setattr__(self, "count", len(self.steps))
 
+    @property
+    def uncapped_count(self) -> int:
+        return self.count + len(self.over_limit)
+
     def share(self, level: float) -> float:
         return self.steps[max(nearest(level), 1) - 1][0]
 

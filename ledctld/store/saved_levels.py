@@ -9,7 +9,7 @@ from collections import deque
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ledctld.levels import Levels, nearest
+from ledctld.levels import Levels, SteppedLevels, nearest
 from ledctld.loop import Timer
 from ledctld.loop.tasks import Future, first_of, in_background
 from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
@@ -45,7 +45,8 @@ class Saved(NamedTuple):
 
     def level_on(self, levels: Levels) -> int:
         """The level that stands for the saved one, though the board file or the release may have changed since."""
-        if levels.scale == "stepped" or not self.level:
+        # A cap only drops a chip's top steps, so their numbers stay. A higher top than the chip has is another chip's.
+        if not self.level or (isinstance(levels, SteppedLevels) and self.max_level <= levels.uncapped_count):
             return min(self.level, levels.count)
         level = max(nearest(self.level * levels.count / self.max_level), 1)
         return nearest(levels.level_at(levels.former_shares[level - 1])) if self.is_outdated_on(levels) else level
