@@ -99,6 +99,7 @@
     <method name="Sleep"/>
     <method name="InhibitIdle"/>
     <method name="AllowIdle"/>
+    <method name="ConfirmOff"/>
     <method name="ClearFault"/>
     <method name="ConfirmPowerCycle"/>
     <method name="Refresh"/>

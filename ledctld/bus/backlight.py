@@ -111,6 +111,7 @@ def _methods(backlight: Backlight, inhibitors: _Inhibitors) -> dict[str, Method]
         "Sleep": Method(policy.idle.sleep),
         "InhibitIdle": Method(inhibitors.add, takes_sender=True),
         "AllowIdle": Method(inhibitors.remove, takes_sender=True),
+        "ConfirmOff": Method(controls.confirm_off),
         "ClearFault": Method(lambda: clear(power_was_cycled=False)),
         "ConfirmPowerCycle": Method(lambda: clear(power_was_cycled=True)),
         "Refresh": Method(controls.reprogram),

@@ -110,8 +110,8 @@ class Service:
     def _by_name(self) -> dict[str, Policy]:
         return {backlight.policy.spec.name: backlight.policy for backlight in self._objects}
 
-    def _set(self, name: str, value: str, fade_ms: int) -> str:
-        return set_by_name(self._by_name, name, value, fade_ms)
+    async def _set(self, name: str, value: str, fade_ms: int) -> str:
+        return await set_by_name(self._by_name, name, value, fade_ms)
 
     def _toggle(self, names: list[str], ms: int) -> bool:
         known = self._by_name

@@ -12,7 +12,7 @@ from ledctld.policy.policy import Policy
 MAX_VALUE_LENGTH = 64
 
 
-def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, fade_ms: int) -> str:
+async def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, fade_ms: int) -> str:
     """Set a level as it was typed. Returns what the user should hear of the outcome, if anything."""
     policy = backlights[choose_backlight(backlights, name or None)]
     controls, seconds = policy.controls, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
@@ -28,6 +28,8 @@ def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, fade_ms
         raise InvalidRequestError(f"level {level} is out of range; 0 to {top} is allowed{amount.as_percentage}")
     else:
         controls.set_brightness(level, seconds)
+        if not level:
+            await controls.confirm_off()
 
     notes = [amount.surprise(level, top), _held_down(policy)]
     # `set on` and `set off` look like the commands `on` and `off`, which keep the level.

@@ -5,12 +5,16 @@ from logging import INFO
 
 from ledctld.advice import backlightctl
 from ledctld.board.specs import LATCHING_KINDS
-from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError
+from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError, StuckError
 from ledctld.levels import stepped
+from ledctld.loop.tasks import until
 from ledctld.policy import animation
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.guards import Guards
 from ledctld.policy.idle import IdleDimmer
+
+# Longer than any output waits for a write before it counts the write as failed.
+OFF_PATIENCE_SECONDS = 6.0
 
 
 class Controls:
@@ -137,6 +141,16 @@ class Controls:
     def stop_pattern(self) -> None:
         if self.policy.effect == "pattern":
             self.policy.move(0)
+
+    async def confirm_off(self) -> None:
+        """Wait for the pins after a request for darkness, but not for a fade. Raises StuckError if they refuse."""
+        policy = self.policy
+        await policy.output.settled()
+        await until(lambda: policy.wants_light or not policy.output.shown, OFF_PATIENCE_SECONDS)
+        if policy.output.stuck:
+            raise StuckError(
+                f"{policy.spec.name} cannot be turned off, and may be on; {backlightctl('doctor')} says more"
+            )
 
     async def reprogram(self) -> None:
         self._require_devices()

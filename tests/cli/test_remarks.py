@@ -289,14 +289,27 @@ def test_a_dwell_out_of_range_a_dead_light_sensor_and_a_reload_with_a_warning(to
     assert "warning: " in remark(top, "reload")
 
 
-def test_off_and_toggle_say_when_the_light_may_stay_on(top):
-    top.start(board(lamp="chip: gpio, lines: {en: 9}"))
-    top.gpio.set_broken(9, 1)
-    top.light("lamp")["Powered"] = False
-    top.light("lamp").becomes(Stuck=True)
-    assert "lamp cannot be turned off, and may be on" in remark(top, "off")
-    assert "stays dark for now: io fault" in remark(top, "toggle")
-    eventually(lambda: "may be on" in remark(top, "toggle"))
+@pytest.mark.parametrize("words", ["off", "toggle", "set 0", "set off", "sleep", "off --all", "-q off"])
+@pytest.mark.parametrize("keys", ["chip: gpio, lines: {en: 9}", "chip: pwm, lines: {pwm: 9}", "chip: kernel"])
+def test_a_command_for_darkness_fails_if_the_light_stays_on(top, keys, words):
+    panel = top.add_panel() if "kernel" in keys else None
+    top.start(board(lamp=f"{keys}, default-brightness: max, idle: {{after: 1h, brightness: 0, devices: none}}"))
+    setattr(panel, "is_dead", True) if panel else top.gpio.set_broken(9, 1)
+    result = attempt(top, *words.split())
+    assert (result.returncode, "lamp cannot be turned off, and may be on" in result.stderr) == (1, True)
+    assert [attempt(top, *later.split()).returncode for later in ("limit 0", "off --fade 1h")] == [1, 1]
+    setattr(panel, "is_dead", False) if panel else top.gpio.set_broken(9, 0)
+    top.light("lamp").becomes(Stuck=False)
+    ctl(top, "off")
+
+
+def test_off_returns_once_the_light_is_dark_but_does_not_wait_for_a_fade(top):
+    top.start(board(lamp="chip: gpio, lines: {en: EXP0}", dim="chip: pwm, lines: {pwm: 9}"))
+    top.gpio.stall(64, 1, 500_000)
+    ctl(top, "off", "lamp")
+    assert top.gpio.levels(64) == [0]
+    ctl(top, "off", "dim", "--fade", "1h")
+    assert top.light("dim")["Effect"] == "fade"
 
 
 def test_a_name_before_inhibits_program_and_a_dwell_with_no_software_pwm(top):

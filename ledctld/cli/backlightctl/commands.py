@@ -68,12 +68,6 @@ def _remark_after_on(client: Client, before: Properties, arguments: Namespace) -
         output.remark(arguments, f"{name} was at level 0, so it gets only level {level} of {top}; {cure}")
 
 
-def _remark_if_stuck(backlight: Properties, arguments: Namespace) -> None:
-    if backlight.get("Stuck"):
-        cure = f"{backlightctl('doctor')} says more"
-        output.remark(arguments, f"{backlight['Name']} cannot be turned off, and may be on; {cure}")
-
-
 def _on(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "TurnOn", "u", arguments.fade or 0)
     _remark_after_on(client, backlight, arguments)
@@ -81,7 +75,7 @@ def _on(client: Client, backlight: Properties, arguments: Namespace) -> None:
 
 def _off(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "FadePowered", "bu", False, arguments.fade or 0)
-    _remark_if_stuck(backlight, arguments)
+    client.call(backlight["Name"], "ConfirmOff")
 
 
 def _toggle(client: Client, arguments: Namespace) -> int:
@@ -91,13 +85,11 @@ def _toggle(client: Client, arguments: Namespace) -> int:
     is_on = (
         client.call_manager("Toggle", "asu", names, fade) if names[1:] else client.call(names[0], "Toggle", "u", fade)
     )
-    for backlight in chosen.backlights:
-        if is_on:
-            _remark_after_on(client, backlight, arguments)
-        else:
-            _remark_if_stuck(backlight, arguments)
+    status = chosen.for_each(
+        lambda each: _remark_after_on(client, each, arguments) if is_on else client.call(each["Name"], "ConfirmOff")
+    )
     chosen.print_for_scripts(afresh=True)
-    return 0
+    return status
 
 
 def _auto(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -197,6 +189,7 @@ def _sleep(client: Client, arguments: Namespace) -> int:
             if arguments.name or arguments.all:
                 raise
         else:
+            client.call(name, "ConfirmOff")
             if not client.backlight(name)["DarkReasons"]:
                 output.remark(arguments, f"{name} only dims; to make it dark, add 'off-after' under its 'idle'")
 
@@ -258,6 +251,8 @@ def _limit(client: Client, arguments: Namespace) -> int:
         def set_limit(each: Properties) -> None:
             level = levels[each["Name"]] if levels else _limit_level(client, each, cap)
             client.call(each["Name"], "SetLimit", "su", key, level)
+            if not level:
+                client.call(each["Name"], "ConfirmOff")
             output.remark(arguments, _limit_surprise(each, cap, level, key))
 
         status = chosen.for_each(set_limit)

@@ -8,9 +8,9 @@ import os
 import sys
 
 CALL = (b"io.ledctld1", b"/io/ledctld1", b"io.ledctld1.Manager", b"Set")
-# After these errors nothing has changed, so the usual way can try again and explain. After any other, the level may
+# After these errors no step has been taken, so the usual way can try again and explain. After any other, the level may
 # have changed, and a step must not be taken twice.
-REFUSALS = (b"InvalidArgs", b"AccessDenied", b"ServiceUnknown", b"UnknownMethod", b"UnitMasked")
+REFUSALS = (b"InvalidArgs", b"AccessDenied", b"ServiceUnknown", b"UnknownMethod", b"UnitMasked", b"Hardware")
 NO_FADE = -1
 
 
