@@ -98,7 +98,7 @@ class BacklightLog:
         self._written: deque[float] = deque(maxlen=BURST)
         self._held: tuple[int, str, Mapping[str, object]] | None = None
         self._skipped = 0
-        self._timer = clock.timer(self._write_held)
+        self._timer = clock.timer(self.flush)
 
     def write(self, level: int, message: str, **fields: object) -> None:
         wait = self._written[0] + WINDOW_SECONDS - self._clock.now() if len(self._written) == BURST else 0
@@ -109,9 +109,15 @@ class BacklightLog:
         if wait > 0:
             self._timer.start(wait)
         else:
-            self._write_held()
+            self.flush()
 
-    def _write_held(self) -> None:
+    def write_now(self, level: int, message: str, **fields: object) -> None:
+        """For an entry that no later entry may replace."""
+        self.write(level, message, **fields)
+        self.flush()
+
+    def flush(self) -> None:
+        """Write the entry that the rate limit is holding back, if there is one."""
         if self._held is None:
             return
         (level, message, fields), self._held = self._held, None

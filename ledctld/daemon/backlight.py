@@ -222,6 +222,8 @@ class Backlight:
             self.stage, self._is_first_claim = Stage.RUNNING, False
             self.addresses, self._lines = claim.addresses, claim.lines
         self.policy.pause(spec, new_output or self.output)
+        if claim:
+            self.policy.inherit_faults({str(claim.addresses[pin]) for pin in spec.driver.wiring.pins})
         if self.stage is Stage.RUNNING:
             self.policy.guards.replace(self.output.make_guards(spec.sense, self._lines))
 

@@ -129,6 +129,9 @@ class Transaction:
         """Put the new file in force. Nothing here waits, so no event sees half a commit."""
         running, specs, previous = self._running, self._specs, self._running.backlights
         running.board, running.reserved = self._board, {}
+        # First, so that a renamed backlight finds all the faults of its old name.
+        for name in previous.keys() - specs.keys():
+            previous[name].close()
         running.backlights = {name: previous.get(name) or running.make_backlight(specs[name]) for name in specs}
         for name, backlight in running.backlights.items():
             backlight.begin_reload(specs[name], self._sensors[name], self._claims.get(name), self._outputs.get(name))
@@ -138,8 +141,6 @@ class Transaction:
             backlight.finish_reload(name in self._claims, park_list_written)
             if name not in previous:
                 detach(backlight.run())
-        for name in previous.keys() - specs.keys():
-            previous[name].close()
         running.apply_priority()
         on_commit()
 

@@ -88,6 +88,9 @@ class FoundLine(NamedTuple):
     chip: ChipInfo
     offset: int
 
+    def __str__(self) -> str:
+        return f"{self.chip} offset {self.offset}"
+
 
 @contextmanager
 def os_errors() -> Iterator[None]:
@@ -192,7 +195,7 @@ class GpioChips:
             headers = (chip for chip in chips if is_header_chip(chip.label) and line.bcm < len(chip.line_names))
             found = [FoundLine(chip, line.bcm) for chip in headers]
         if len(found) > 1:
-            matches = " and ".join(f"{match.chip} offset {match.offset}" for match in found)
+            matches = " and ".join(map(str, found))
             raise HardwareError(f"{line.identity} is ambiguous: it is {matches}; write {{chip: PATH, offset: N}}")
         if found:
             return found[0]

@@ -1,10 +1,10 @@
 """The core of a backlight's policy: it holds the conditions, applies the rule and sends the result to the output."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from logging import CRITICAL, INFO
 
 from ledctld.board.specs import BacklightSpec
-from ledctld.levels import TOLERANCE, Levels
+from ledctld.levels import TOLERANCE, Levels, nearest
 from ledctld.log import BacklightLog
 from ledctld.loop.clock import Clock
 from ledctld.policy import animation
@@ -14,7 +14,7 @@ from ledctld.policy.faults import Faults
 from ledctld.policy.hardware import NoOutput, Output
 from ledctld.policy.limits import Limits
 from ledctld.policy.rule import Conditions
-from ledctld.store.boot_format import SavedLimit
+from ledctld.store.boot_format import SavedFaults, SavedLimit
 from ledctld.store.saved_levels import Saved
 
 AWAITING = frozenset({"awaiting-sensor", "awaiting-device"})
@@ -37,14 +37,14 @@ class PolicyCore:
         spec: BacklightSpec,
         clock: Clock,
         saved: Saved | None = None,
-        latched: Sequence[str] = (),
+        faults: SavedFaults | None = None,
         limits: Mapping[str, SavedLimit] | None = None,
     ) -> None:
         self.spec, self.clock = spec, clock
         self.output: Output = NoOutput()
         self.log = BacklightLog(spec.name, clock)
         self.choice = Choice(spec, saved)
-        self.faults = Faults(self.log, clock, latched, self.refresh)
+        self.faults = Faults(self.log, clock, faults or SavedFaults(), self.refresh)
         self.limits = Limits(spec.driver.levels, limits or {})
         # The highest level that the temperature allows (None until known), and the reason for any derating.
         self.heat_cap: int | None = None
@@ -96,6 +96,11 @@ class PolicyCore:
     @property
     def microamps(self) -> int:
         return self.output.shown.microamps if self.output.shown else 0
+
+    @property
+    def wants_light(self) -> bool:
+        """Whether the output has been asked for any light now, as it still is during a fade to off."""
+        return self._stays_as_found or nearest(self._position) > 0
 
     @property
     def _playing(self) -> str:
@@ -263,7 +268,7 @@ class PolicyCore:
         was_stuck, self._was_stuck = self._was_stuck, self.output.stuck
         self.faults.set_write_failure(self.output.failure)
         if self.output.stuck and not was_stuck:
-            self.log.write(CRITICAL, "the light cannot be turned off, and may be on", event="stuck")
+            self.log.write_now(CRITICAL, "the light cannot be turned off, and may be on", event="stuck")
         elif was_stuck and not self.output.stuck:
             outcome = "no longer stuck" if self.spec.driver.fails_lit else "off at last"
             self.log.write(INFO, f"the light is {outcome}", event="unstuck")

@@ -1,7 +1,7 @@
 """A backlight's active faults: tripping, recovering, backing off and latching."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from logging import ERROR, INFO, WARNING
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from ledctld.errors import FaultActiveError
 from ledctld.log import BacklightLog
 from ledctld.loop.backoff import doubled
 from ledctld.loop.clock import Clock, OneShot
+from ledctld.store.boot_format import SavedFaults, Trips
 
 if TYPE_CHECKING:
     from ledctld.hw.writes import WriteError
@@ -33,8 +34,20 @@ class _History:
         self.active = False
         self.tripped = False
         self.trips = 0
-        self.recovered_at = 0.0
+        # When the last hold-off ends or has ended.
+        self.over_at = 0.0
         self.timer = timer
+
+    def saved(self, cause: Cause) -> Trips:
+        return Trips(*cause, self.trips, None if self.tripped and self.active else self.over_at)
+
+    def restore(self, saved: Trips, now: float) -> None:
+        """Go on from an earlier run. If the line was active then, its whole hold-off is still to come."""
+        self.trips, self.active = saved.total, saved.over_at is None
+        self.over_at = min(saved.over_at or 0.0, now + MAX_HOLD_OFF_SECONDS)
+        self.tripped = self.active or self.over_at > now
+        if self.tripped and not self.active:
+            self.timer.start(self.over_at - now)
 
     @property
     def hold_off(self) -> float:
@@ -47,17 +60,30 @@ class Faults:
     An `io` or `timing` fault mirrors the state of the pins and lines. `on_change` is called after every change.
     """
 
-    def __init__(self, log: BacklightLog, clock: Clock, latched: Iterable[str], on_change: Callable[[], None]) -> None:
+    def __init__(self, log: BacklightLog, clock: Clock, saved: SavedFaults, on_change: Callable[[], None]) -> None:
         self._clock = clock
-        self.latched = set(latched)
+        self.latched: set[str] = set()
         self.counts: Counter[str] = Counter()
         self._log = log
         self._on_change = on_change
         self._histories: dict[Cause, _History] = {}
+        # The trips of causes that are not being watched now.
+        self._unwatched: dict[Cause, Trips] = {}
         self._write_failure: WriteError | None = None
         self._line_error: str | None = None
-        for kind in sorted(self.latched):
-            log.write(WARNING, f"{kind} fault still latched; {self._remedy}", fault=kind, event="latched")
+        self.inherit(saved)
+
+    def inherit(self, saved: SavedFaults) -> None:
+        """Add the faults of an earlier run, or of an earlier name. The trips count from the next `configure`."""
+        for kind in sorted(saved.latched - self.latched):
+            self._log.write_now(WARNING, f"{kind} fault still latched; {self._remedy}", fault=kind, event="latched")
+        self.latched |= saved.latched
+        self._unwatched |= {(trips.kind, trips.line): trips for trips in saved.trips}
+
+    @property
+    def saved(self) -> SavedFaults:
+        watched = {cause: history.saved(cause) for cause, history in self._histories.items() if history.trips}
+        return SavedFaults(frozenset(self.latched), tuple((self._unwatched | watched).values()))
 
     @property
     def _remedy(self) -> str:
@@ -82,8 +108,12 @@ class Faults:
         for cause, specs in causes.items():
             history = self._histories[cause] = previous.pop(cause) if cause in previous else self._new_history(cause)
             history.specs = specs
-        for history in previous.values():
+            if (saved := self._unwatched.pop(cause, None)) and not history.trips:
+                history.restore(saved, self._clock.now())
+        for cause, history in previous.items():
             history.timer.cancel()
+            if history.trips:
+                self._unwatched[cause] = history.saved(cause)
 
     def _new_history(self, cause: Cause) -> _History:
         return _History(self._clock.timer(lambda: self._recover(cause)))
@@ -96,14 +126,18 @@ class Faults:
             history.timer.cancel()
             if not history.tripped and cause[0] not in self.latched:
                 self._trip(cause, history)
-        if history.tripped and not is_active and (was_active or has_tripped):
+        has_cleared = not is_active and (was_active or has_tripped)
+        if history.tripped and has_cleared:
+            history.over_at = self._clock.now() + history.hold_off
             history.timer.start(history.hold_off)
+        if history.tripped and (has_cleared or is_active != was_active):
+            self._on_change()
 
     def _trip(self, cause: Cause, history: _History) -> None:
         """Count a new fault, and decide between a hold-off and a latch."""
         kind, line = cause
         self.counts[kind] += 1
-        history.trips = 1 if self._clock.now() - history.recovered_at > FORGET_TRIPS_SECONDS else history.trips + 1
+        history.trips = 1 if self._clock.now() - history.over_at > FORGET_TRIPS_SECONDS else history.trips + 1
         if kind in LATCHING_KINDS or history.trips >= min(spec.max_trips for spec in history.specs):
             self.latched.add(kind)
             outlook, event = f"latched until ClearFault; {self._remedy}", "latched"
@@ -111,12 +145,13 @@ class Faults:
             history.tripped = True
             outlook, event = f"off until it has been clear for {SECONDS.format(history.hold_off)}", "tripped"
         message = f"{kind} fault on {line}; {outlook}"
-        self._log.write(ERROR, message, fault=kind, event=event, line=line, count=self.counts[kind])
+        write = self._log.write_now if event == "latched" else self._log.write
+        write(ERROR, message, fault=kind, event=event, line=line, count=self.counts[kind])
         self._on_change()
 
     def _recover(self, cause: Cause) -> None:
         (kind, line), history = cause, self._histories[cause]
-        history.tripped, history.recovered_at = False, self._clock.now()
+        history.tripped = False
         self._log.write(INFO, f"{kind} fault on {line} is over", fault=kind, event="recovered", line=line)
         self._on_change()
 
@@ -152,6 +187,7 @@ class Faults:
         for kind in sorted(self.kinds.intersection(SENSE_KINDS)):
             self._log.write(INFO, f"{kind} fault cleared", fault=kind, event="cleared")
         self.latched.clear()
+        self._unwatched.clear()
         for history in self._histories.values():
             history.timer.cancel()
             history.tripped, history.trips = False, 0

@@ -41,7 +41,7 @@ class Policy(PolicyCore):
         retry: Callable[[], None],
     ) -> None:
         name, boot, self._stores = spec.name, stores.boot, stores
-        super().__init__(spec, clock, stores.state.get(name), boot.latched(name), boot.limits(name))
+        super().__init__(spec, clock, stores.state.get(name), boot.faults(name), boot.limits(name))
         self.guards, self.idle = Guards(self), IdleDimmer(self)
         self.controls = Controls(self, self.guards, self.idle, retry)
         self._retries = Retries(self, retry)
@@ -54,9 +54,14 @@ class Policy(PolicyCore):
         super().pause(spec, output)
         output.listen_for_requests(self.controls.adopt_level)
 
+    def inherit_faults(self, pins: set[str]) -> None:
+        """Faults belong to the LEDs on the output pins at these addresses, so a new name ends no fault."""
+        for faults in self._stores.boot.take_over_pins(self.spec.name, pins):
+            self.faults.inherit(faults)
+
     def _save(self) -> None:
         name, level, (state, boot) = self.spec.name, self.choice.brightness, self._stores
-        boot.set_latched(name, self.faults.latched)
+        boot.set_faults(name, self.faults.saved)
         boot.set_limits(name, self.limits.saved, self.schedule.applied)
         # A level that was found lives only in the device, so it must be saved if a stop would overwrite it.
         if self.choice.is_worth_saving or (self.choice.was_found and self.level_after_stop not in (None, level)):
@@ -96,3 +101,5 @@ class Policy(PolicyCore):
         self.idle.close()
         self.faults.configure({})
         self.finish_fades()
+        self.listeners.remove(self._save)
+        self.log.flush()

@@ -22,6 +22,23 @@ class SavedLimit(NamedTuple):
     share: float
 
 
+class Trips(NamedTuple):
+    """How often a sensed line has tripped a backlight of late."""
+
+    kind: str
+    line: str
+    total: int
+    # When the last hold-off ends or has ended, by CLOCK_MONOTONIC. None while the line is active.
+    over_at: float | None
+
+
+class SavedFaults(NamedTuple):
+    """One backlight's latched kinds, and the trips that count towards a latch."""
+
+    latched: frozenset[str] = frozenset()
+    trips: tuple[Trips, ...] = ()
+
+
 class Kept(NamedTuple):
     """A light that `on-stop: keep` left on."""
 
@@ -57,6 +74,12 @@ def _schedule_entry(_name: str, entry: Any) -> tuple[int, int]:
     return _require(type(local_time) is int, local_time), _whole(level)
 
 
+def _trips(entry: Any) -> Trips:
+    kind, line, total, over_at = _list(entry)
+    is_sound = kind in SENSE_KINDS and isinstance(line, str) and total > 0 and (over_at is None or over_at >= 0)
+    return _require(is_sound, Trips(kind, line, _whole(total), None if over_at is None else float(over_at)))
+
+
 def _kept(_name: str, entry: Any) -> Kept:
     setting = Setting(_whole(entry["setting"]["value"]), tuple(map(bool, _list(entry["setting"]["select"]))))
     return Kept(list(map(str, _list(entry["wiring"]))), _whole(entry["level"]), _whole(entry["microamps"]), setting)
@@ -68,6 +91,9 @@ class Notes:
     def __init__(self, boot_id: str) -> None:
         self.boot_id = boot_id
         self.latched: dict[str, list[str]] = {}
+        self.trips: dict[str, tuple[Trips, ...]] = {}
+        # The addresses of the output pins that the latches and trips belong to, whatever the backlight is called later.
+        self.pins: dict[str, set[str]] = {}
         self.limits: dict[str, dict[str, SavedLimit]] = {}
         # The schedule's entry that was applied last: its local time and its level.
         self.schedule_entries: dict[str, tuple[int, int] | None] = {}
@@ -116,6 +142,8 @@ class Notes:
                 return
             self.is_damaged = boot_id != self.boot_id
             self.latched = self._each(record.get("latched"), self._kinds)
+            self.trips = self._each(record.get("trips", {}), lambda _name, trips: tuple(map(_trips, _list(trips))))
+            self.pins = self._each(record.get("pins", {}), lambda _name, pins: set(map(str, _list(pins))))
             self.limits = self._each(record.get("limits", {}), lambda _name, limits: self._each(limits, _limit))
             self.schedule_entries = {**self._each(record.get("schedule", {}), _schedule_entry)}
             self.kept = self._each(record.get("kept"), _kept)
@@ -126,10 +154,15 @@ class Notes:
                 self.suspended_at = _whole(record["suspended-at"]) if "suspended-at" in record else None
             self.kept_board = binascii.a2b_base64(record.get("kept-board", ""))
 
+    def has_faults(self, name: str) -> bool:
+        return bool(self.latched.get(name) or self.trips.get(name))
+
     def encode(self) -> bytes:
         kept = {name: light._asdict() | {"setting": light.setting._asdict()} for name, light in self.kept.items()}
         record = {"version": FORMAT_VERSION, "boot-id": self.boot_id, "latched": self.latched, "kept": kept}
         added = {
+            "trips": {name: trips for name, trips in self.trips.items() if trips},
+            "pins": {name: sorted(pins) for name, pins in self.pins.items() if self.has_faults(name)},
             "limits": {name: limits for name, limits in self.limits.items() if limits},
             "schedule": {name: entry for name, entry in self.schedule_entries.items() if entry},
             "have-run": self.have_run,

@@ -12,7 +12,7 @@ from ledctld.loop.outbox import Outbox
 from ledctld.loop.tasks import Future
 from ledctld.names import checksum
 from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
-from ledctld.store.boot_format import Kept, Notes, SavedLimit
+from ledctld.store.boot_format import Kept, Notes, SavedFaults, SavedLimit
 from ledctld.wiring import Setting, Wiring
 
 log = logging.getLogger("ledctld")
@@ -104,13 +104,31 @@ class BootRecord:
         self._notes.suspended_at = uptime
         self._save()
 
-    def latched(self, name: str) -> list[str]:
-        return self._notes.latched.get(name, [])
+    def faults(self, name: str) -> SavedFaults:
+        return SavedFaults(frozenset(self._notes.latched.get(name, ())), self._notes.trips.get(name, ()))
 
-    def set_latched(self, name: str, kinds: set[str]) -> None:
-        if kinds != set(self.latched(name)):
-            self._notes.latched[name] = sorted(kinds)
+    def set_faults(self, name: str, faults: SavedFaults) -> None:
+        if faults != self.faults(name):
+            self._notes.latched[name], self._notes.trips[name] = sorted(faults.latched), faults.trips
             self._save()
+
+    def take_over_pins(self, name: str, pins: set[str]) -> list[SavedFaults]:
+        """Note that the backlight `name` has these output pins. Returns their faults under earlier names."""
+        notes, inherited = self._notes, []
+        for other in [other for other, held in notes.pins.items() if other != name and held & pins]:
+            inherited.append(self.faults(other))
+            notes.pins[other] -= pins
+            if not notes.pins[other]:
+                self._forget_faults(other)
+        notes.pins[name] = pins | notes.pins.get(name, set()) if notes.has_faults(name) else pins
+        if notes.has_faults(name):
+            self._save()
+        return inherited
+
+    def _forget_faults(self, name: str) -> None:
+        """Not written yet: the file keeps the old name until it has the faults under the new one."""
+        for table in (self._notes.pins, self._notes.latched, self._notes.trips):
+            table.pop(name, None)
 
     def limits(self, name: str) -> dict[str, SavedLimit]:
         return self._notes.limits.get(name, {})

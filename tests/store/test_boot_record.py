@@ -20,6 +20,8 @@ RECORD = {
     "kept": {"a": {"wiring": ["en: GPIO9", ""], "level": 1, "microamps": 0, "setting": {"value": 1, "select": []}}},
     "limits": {"a": {"night": [20, 0.2], "battery": [0, 0.0]}, "b": {"night": [3, 0.03]}},
     "schedule": {"a": [1800000000, 20]},
+    "trips": {"a": [["thermal", "GPIO5", 2, 61.5], ["uvlo", "GPIO6", 1, None]]},
+    "pins": {"a": ["GPIO9"]},
     "have-run": [7],
     "kept-board": "YQ==",
 }

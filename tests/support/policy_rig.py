@@ -147,11 +147,23 @@ class PolicyRig:
         self.stores = Stores(SavedState(None), earlier.stores.boot if earlier else BootRecord(None))
         if saved_limits:
             self.stores.boot.set_limits("panel", saved_limits, None)
+        self._start(spec)
+
+    def restart(self, name):
+        """As a new daemon does, perhaps with a new name for the backlight. The lines stay as they are."""
+        levels = [line.active for line in self.lines]
+        self.clock.due.clear()
+        self._start(self.policy.spec._replace(name=name), levels)
+
+    def _start(self, spec, active_lines=()):
         policy = self.policy = Policy(spec, self.stores, self.clock, self.wall, self._note_attempt)
         self.controls, self.idle = policy.controls, policy.idle
         self.derater, self.ambient, self.display = policy.derater, policy.ambient, policy.display
         self.policy.pause(spec, FakeOutput())
         self.lines = [FakeLine(sense) for sense in spec.sense]
+        for line, active in zip(self.lines, active_lines, strict=False):
+            line.active = active
+        policy.inherit_faults({pin.identity for pin in spec.driver.wiring.pins})
         policy.guards.replace(self.lines)
         self._connect(spec)
 
