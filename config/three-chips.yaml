@@ -4,7 +4,7 @@ backlights:
     chip: zled7012
     lines: {en: GPIO17}
     sense:
-      - {kind: thermal, line: GPIO5, active: high, bias: pull-up, debounce: 5ms}
+      - {kind: thermal, line: GPIO5, active: high, debounce: 5ms}
   keypad:
     chip: se3362
     rset: 25k

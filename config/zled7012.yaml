@@ -7,4 +7,4 @@ backlights:
     default-brightness: 9       # 8.6 mA, until a level has been saved
     # With a normally closed thermal switch from the pin to ground, as in docs/wiring.md:
     # sense:
-    #   - {kind: thermal, line: GPIO5, active: high, bias: pull-up, debounce: 5ms}
+    #   - {kind: thermal, line: GPIO5, active: high, debounce: 5ms}

@@ -19,6 +19,8 @@ ROUNDING = 0.1
 REMEMBERED_LEVELS = 256
 # A current this close above another is the same figure, rounded as resistor values are.
 SAME_CURRENT = 0.01
+# A cap of more than this many times the chip's full current is a slip of the unit or of the decimal point.
+HIGHEST_CAP = 2
 GIVE_A_PERCENTAGE = "use a percentage, or give 'current' if the chip is 'pwm' or 'gpio'"
 
 

@@ -1,4 +1,4 @@
-"""What the usual I2C and SPI chips cannot do, by their data sheets and drivers. Used only for warnings and advice."""
+"""What the usual I2C and SPI chips cannot do, by their data sheets and drivers."""
 
 import re
 from typing import NamedTuple

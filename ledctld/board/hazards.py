@@ -83,7 +83,3 @@ def warn_of_hazards(spec: BacklightSpec, keys: Section) -> None:
                 "at a short or a stop, this chip is fully lit from when its input goes low until its supply has "
                 "fallen, which an expander can make 90 ms; put 'supply' on a header pin",
             )
-    if spec.keep_on_stop and not wiring.outlives_process(spec.driver.levels.setting(1)):
-        keys.warn(
-            "on-stop", "PWM from the timing thread ends with the daemon, so a dimmed light goes off; use kernel PWM"
-        )

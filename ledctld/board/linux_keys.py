@@ -13,6 +13,8 @@ from ledctld.names import escaped
 MAX_ENTRY_LENGTH = 63
 # Leaves room for the "::backlight" of an entry in /sys/class/leds.
 MAX_DEFAULT_ENTRY_LENGTH = 52
+# Words that nobody means as an entry's name.
+SWITCHES = values.BOOLEANS | {"1": "true", "y": "true", "0": "false", "n": "false"}
 # The kernel's drm_connector_enum_list.
 CONNECTOR_TYPES = (
     "Unknown|VGA|DVI-[IDA]|Composite|SVIDEO|LVDS|Component|DIN|DP|HDMI-[AB]|TV|eDP|Virtual|DSI|DPI|Writeback|SPI|USB"
@@ -30,8 +32,10 @@ def default_entry_name(backlight: str) -> str:
 
 def _switch_or_name(node: Node) -> bool | str:
     word = values.text(node)
-    if folded(word) in values.BOOLEANS:
-        return values.boolean(node)
+    if folded(word) in SWITCHES:
+        return SWITCHES[folded(word)] == "true"
+    if meant := likely_meant(word, values.BOOLEANS):
+        raise InvalidValueError(f"{quoted(word)} is too like {quoted(meant)} for a name; give true, false or a name")
     if len(word) > MAX_ENTRY_LENGTH or not re.fullmatch(r"[A-Za-z0-9_:@-][A-Za-z0-9_.:@-]*", word):
         raise InvalidValueError(
             f"{quoted(word)} is not allowed; give true, false or a name such as rpi_backlight: up to "
@@ -43,20 +47,14 @@ def _switch_or_name(node: Node) -> bool | str:
 def read_sysfs_backlight(keys: Section) -> tuple[bool, str | None]:
     """Whether there is an entry in /sys/class/backlight, and its name if the file gives one."""
     value: bool | str = keys.optional("sysfs-backlight", _switch_or_name, False)
-    if isinstance(value, bool):
-        return value, None
-    if value.lower() in ("0", "1", "y", "n") or likely_meant(value, values.BOOLEANS):
-        keys.warn("sysfs-backlight", f"this names the entry /sys/class/backlight/{value}; was true or false meant?")
-    return True, value
+    return (value, None) if isinstance(value, bool) else (True, value)
 
 
-def read_display(keys: Section) -> str | None:
+def connector(node: Node) -> str:
     """The DRM connector that `follow-display` names."""
-    name = keys.optional("follow-display", values.or_nothing(values.text), None)
-    if name and not re.fullmatch(rf"(card[0-9]+-)?({CONNECTOR_TYPES})(-[0-9]+)+", name, re.IGNORECASE):
-        keys.warn(
-            "follow-display",
-            f"'follow-display' looks for a connector named {quoted(name)}, and the kernel has no such names; "
-            "give one from /sys/class/drm, such as DSI-1, DPI-1 or HDMI-A-1",
+    name = values.text(node)
+    if not re.fullmatch(rf"(card[0-9]+-)?({CONNECTOR_TYPES})(-[0-9]+)+", name, re.IGNORECASE):
+        raise InvalidValueError(
+            f"{quoted(name)} is no connector's name; give one from /sys/class/drm, such as DSI-1, DPI-1 or HDMI-A-1"
         )
     return name

@@ -13,8 +13,10 @@ from ledctld.config.quantities import AMPS, CELSIUS, DEGREES, LUX, PERCENT, SECO
 from ledctld.config.section import Section
 from ledctld.config.spelling import WORDS_FOR_NOTHING, WORDS_FOR_YES
 from ledctld.config.values import Parser
-from ledctld.levels import GIVE_A_PERCENTAGE, Levels
+from ledctld.levels import GIVE_A_PERCENTAGE, HIGHEST_CAP, Curve, Levels
 
+# No LED, and no usual sensor, works above this.
+HOTTEST_LIKELY_CELSIUS = 125
 # A board seldom cools by more than this while it runs.
 LARGEST_LIKELY_HYSTERESIS = 20
 # For `devices`: every device that a person touches, as when the key is left out.
@@ -44,18 +46,49 @@ def level(levels: Levels, floor: int = 1) -> Parser[int]:
 
 
 def _share(levels: Levels, floor: int) -> Parser[float]:
-    """A current, a percentage of the highest level's current, or the word for a level."""
+    """A current, a percentage of the highest level's current, or the word for a level. Infinite if it caps nothing."""
 
     def parse(node: Node) -> float:
         if _is_percentage(values.text(node)):
-            return _percent(node) * levels.share(levels.count)
-        amps = values.quantity(AMPS, 0, 100)(node)
-        if not levels.full_microamps:
+            return part * levels.share(levels.count) if (part := _percent(node)) < 1 else math.inf
+        amps, full = values.quantity(AMPS, 0, 100)(node), levels.full_microamps / 1e6
+        if not full:
             raise InvalidValueError(f"the full current is not known; {GIVE_A_PERCENTAGE}")
-        return min(amps * 1e6 / levels.full_microamps, levels.share(levels.count))
+        if amps > full * HIGHEST_CAP:
+            raise InvalidValueError(f"{AMPS.format(amps)} is far above this chip's {AMPS.format(full)}; check the unit")
+        return share if (share := amps * 1e6 / levels.full_microamps) < 1 else math.inf
 
-    named = {word: amount.level_on(levels, floor) for word, amount in WORDS.items()}
-    return values.or_words(parse, {word: levels.share(number) if number else 0.0 for word, number in named.items()})
+    lowest = levels.share(WORDS["min"].level_on(levels, floor))
+    return values.or_words(parse, {"off": 0.0, "min": lowest, "max": math.inf, "on": math.inf})
+
+
+def _celsius(node: Node) -> float:
+    celsius, word = values.quantity(CELSIUS, -55, 200)(node), values.text(node)
+    if celsius > HOTTEST_LIKELY_CELSIUS and not word[-1].isalpha():
+        raise InvalidValueError(f"{quoted(word)} is hotter than any LED, if it is Celsius; write its unit, C or F")
+    return celsius
+
+
+def _derating_curve(levels: Levels, floor: int, example: str) -> Parser[Curve]:
+    """Temperatures and shares of the full current. A curve that cannot protect is refused."""
+
+    def parse(node: Node) -> Curve:
+        points = values.curve(_celsius, _share(levels, floor), example)(node)
+        curve = tuple((celsius, min(share, levels.share(levels.count))) for celsius, share in points)
+        if any(hotter[1] > cooler[1] for cooler, hotter in pairwise(curve)):
+            raise InvalidValueError("the limit rises with temperature; it may only fall or stay")
+        if points[-1][1] == math.inf:
+            raise InvalidValueError(
+                f"every point allows the full current, so nothing is derated; write it like {example}"
+            )
+        begins = max((celsius for celsius, share in points if share == math.inf), default=points[0][0])
+        if begins >= HOTTEST_LIKELY_CELSIUS:
+            raise InvalidValueError(
+                f"derating would begin at {CELSIUS.format(begins)}, where no LED works; for Fahrenheit, write an F"
+            )
+        return curve
+
+    return parse
 
 
 def warn_of_bare_100(keys: Section, key: str, levels: Levels) -> None:
@@ -78,21 +111,19 @@ def is_unlikely_sensor(name: str) -> bool:
 def _read_sensor(keys: Section, hint: str) -> str:
     sensor = keys.required("sensor", values.text, "", hint)
     if is_unlikely_sensor(sensor):
-        keys.warn("sensor", f"this looks for a sensor named {quoted(sensor)}; give {hint}")
+        keys.reject("sensor", f"{quoted(sensor)} is no sensor's name; give {hint}")
     return sensor
 
 
 def read_derate(keys: Section, levels: Levels, floor: int) -> DerateSpec:
     example = "{60C: 100%, 80C: 30%}"
-    points = values.curve(values.quantity(CELSIUS, -55, 200), _share(levels, floor), example)
+    points = _derating_curve(levels, floor, example)
     spec = DerateSpec(
         sensor=_read_sensor(keys, "a thermal zone such as cpu-thermal, or a hwmon file's path"),
         curve=keys.required("curve", points, (), f"points like {example}"),
         hysteresis=keys.optional("hysteresis", values.or_zero(values.quantity(DEGREES, 0, 100)), 3.0),
         interval=keys.optional("interval", values.quantity(SECONDS, 0.01, 600), 2.0),
     )
-    if any(hotter[1] > cooler[1] for cooler, hotter in pairwise(spec.curve)):
-        keys.reject("curve", "the limit rises with temperature; it may only fall or stay")
     if spec.hysteresis > LARGEST_LIKELY_HYSTERESIS:
         keys.warn("hysteresis", f"the limit rises again only after a fall of {DEGREES.format(spec.hysteresis)}")
     keys.close()

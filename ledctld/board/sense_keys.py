@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from ledctld.board.expanders import family_of
-from ledctld.board.pulls import pull_down_kohms
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.config import values
 from ledctld.config.pins import LINE_HINT, NO_LINE, PinClaims, Pins
@@ -31,24 +29,6 @@ DEFAULT_HOLD_OFF = 1.0
 DEFAULT_MAX_TRIPS = 5
 
 
-def _warn_of_expander(keys: Section, sensed: SenseLine) -> None:
-    line = sensed.line
-    if not (family := family_of(line.part)):
-        return
-    if line.part_offset in family.outputs_only:
-        keys.warn(
-            "line",
-            f"{line.identity} is offset {line.part_offset} of the {line.part}, which its data sheet allows only as an "
-            f"output; sense on an offset other than {' and '.join(map(str, family.outputs_only))}",
-        )
-    if sensed.bias != "as-is" and not family.has_bias:
-        down = min(pull_down_kohms(family.pull_up_amps), 10)
-        fit = {"pull-up": "10 kohm to the expander's supply", "pull-down": f"{down} kohm to ground"}.get(sensed.bias)
-        effect = "stays pulled up" if family.pull_up_amps else "floats, and may never trip" if fit else "has no pull"
-        cure = f"remove 'bias', and fit {fit}" if fit else "remove 'bias'"
-        keys.warn("bias", f"the {line.part} ignores 'bias', so {line.identity} {effect}; {cure}")
-
-
 def _read_input(keys: Section, claims: PinClaims) -> SenseLine:
     """The keys that say how the line is read. Entries that share a line must agree on them."""
     line = keys.required("line", lambda node: Pins(keys, claims).parse_line("sense", node), NO_LINE, LINE_HINT)
@@ -57,11 +37,11 @@ def _read_input(keys: Section, claims: PinClaims) -> SenseLine:
         keys.reject("active", "the line itself says 'active-low: true'; keep only one of the two")
     sensed = SenseLine(
         replace(line, active_low=line.active_low or active == "low"),
-        keys.optional("bias", values.choice(BIASES, BIAS_ALIASES), "as-is"),
+        keys.optional("bias", values.choice(BIASES, BIAS_ALIASES), None),
         keys.optional("debounce", values.or_zero(values.quantity(SECONDS, 0, 1)), 0.0),
     )
-    _warn_of_expander(keys, sensed)
-    line = claims.claim(keys, "line", sensed.line, shared_as=(sensed.line.active_low, sensed.bias, sensed.debounce))
+    bias = sensed.bias_on(is_pi_pin=line.gpio is not None)
+    line = claims.claim(keys, "line", sensed.line, shared_as=(sensed.line.active_low, bias, sensed.debounce))
     return claims.first_spelling(sensed._replace(line=line))
 
 
@@ -82,11 +62,12 @@ def read_sense(keys: Section, claims: PinClaims) -> SenseSpec:
     for key in ("hold-off", "max-trips"):
         if key in keys and kind in LATCHING_KINDS:
             keys.warn(key, f"'{key}' has no effect: {kind} latches until it is cleared")
-    if kind in LATCHING_KINDS and 0 < sensed.debounce < COARSE_DEBOUNCE:
-        keys.warn(
+    # Only heat is sure to outlast that.
+    if kind != "thermal" and 0 < sensed.debounce < COARSE_DEBOUNCE:
+        keys.reject(
             "debounce",
-            f"the kernel makes as much as 20 ms of a debounce of {SECONDS.format(sensed.debounce)}, "
-            f"and a shorter {kind} pulse is lost; remove it, or filter the line with an RC",
+            f"the kernel makes as much as 20 ms of {SECONDS.format(sensed.debounce)}, and would lose a shorter {kind} "
+            f"pulse; remove 'debounce' and filter the line with an RC, or write 10ms if the fault always lasts",
         )
     keys.close()
     return SenseSpec(kind, sensed, blanking if while_on else None, hold_off, max_trips)

@@ -1,17 +1,12 @@
 """Warnings about levels that are allowed, but have no effect or an unlikely one. Each says what will happen."""
 
-import re
 from collections.abc import Iterator
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.config.quantities import CELSIUS, LUX
 from ledctld.config.section import Section
 
-# No LED, and no usual sensor, works above this.
-HOTTEST_LIKELY_CELSIUS = 125
 ROOM_CELSIUS = 25
-# IIO and hwmon files that hold another quantity, such as an ADC's voltage.
-NO_TEMPERATURE = r"/sys/.*/(in_(?!temp)\w+|(in|curr|fan|humidity|power)\d+_input)"
 
 # The key to point at, and the warning.
 Surprises = Iterator[tuple[str, str]]
@@ -34,23 +29,17 @@ def _of_levels(spec: BacklightSpec, keys: Section) -> Surprises:
 def _of_derate(spec: BacklightSpec) -> Surprises:
     if not spec.derate:
         return
-    if re.fullmatch(NO_TEMPERATURE, spec.derate.sensor):
-        yield "derate", "this sensor's file holds no temperature, but 'derate' reads it as thousandths of a degree"
     levels, curve = spec.driver.levels, spec.derate.curve
     limits = [levels.highest_within(share) for _, share in curve]
     coolest, hottest = curve[0][0], curve[-1][0]
-    if limits[-1] == levels.count:
-        yield "derate", "'derate' never limits anything, since every point of its curve allows the top level"
-    elif limits[0] < levels.count:
+    if limits[0] < levels.count:
         yield (
             "derate",
             f"'derate' holds the backlight at level {limits[0]} of {levels.count} or lower however cool it is, since "
             f"the curve is flat below its first point; add a cooler one, such as '{coolest - 15:g}C: 100%'",
         )
-    elif hottest <= ROOM_CELSIUS:
+    elif hottest <= ROOM_CELSIUS and limits[-1] < levels.count:
         yield "derate", f"'derate' holds the backlight at level {limits[-1]} or lower even at room temperature"
-    elif hottest > HOTTEST_LIKELY_CELSIUS:
-        yield "derate", f"'derate' has its full effect only at {CELSIUS.format(hottest)}; for Fahrenheit, write an F"
     dark = [celsius for (celsius, share), limit in zip(curve, limits, strict=True) if share and not limit]
     if dark:
         yield (

@@ -8,7 +8,7 @@ from ledctld.config.nodes import Node
 from ledctld.config.problems import InvalidValueError
 from ledctld.config.quantities import AMPS, HERTZ
 from ledctld.config.section import Section
-from ledctld.levels import SAME_CURRENT, TOLERANCE, SmoothLevels, SteppedLevels
+from ledctld.levels import HIGHEST_CAP, TOLERANCE, SmoothLevels, SteppedLevels
 from ledctld.wiring import (
     MAX_SOFTWARE_HZ,
     MIN_SOFTWARE_PULSE_NS,
@@ -76,8 +76,8 @@ def read_period(
     return round(1e9 / hertz)
 
 
-def read_max_share(keys: Section, full_amps: float, lowest: float, highest: float = 1.0) -> float:
-    """The `max-current` key as a share of the full current. Without it, levels span `lowest` to `highest`."""
+def read_max_share(keys: Section, full_amps: float, lowest: float) -> float:
+    """The `max-current` key as a share of the full current. `lowest` is the dimmest level's share."""
     limit = keys.optional("max-current", values.or_nothing(current), None)
     if limit is None or not keys.sound("rset", "rfb", "current", "currents", "frequency"):
         return 1.0
@@ -88,13 +88,11 @@ def read_max_share(keys: Section, full_amps: float, lowest: float, highest: floa
             "max-current",
             f"{AMPS.format(limit)} is below the dimmest level; {AMPS.format(lowest * full_amps)} or more is allowed",
         )
-    elif limit > highest * full_amps * (1 + SAME_CURRENT):
-        top = AMPS.format(highest * full_amps)
-        keys.warn(
-            "max-current", f"{AMPS.format(limit)} caps nothing, since the top level gives {top}; is the unit right?"
-        )
+    elif limit > full_amps * HIGHEST_CAP:
+        cause = f"{AMPS.format(limit)} is far above this chip's {AMPS.format(full_amps)}, so it caps nothing"
+        keys.reject("max-current", f"{cause}; check the unit, or remove this key")
     else:
-        return max(limit / full_amps, lowest)
+        return min(max(limit / full_amps, lowest), 1.0)
     return 1.0
 
 
@@ -138,7 +136,7 @@ def read_smooth_levels(
     values for no current and for the full current. `select` and `top_gap` are as in `SmoothLevels`.
     """
     lowest, highest = shares
-    highest = max(min(highest, read_max_share(keys, full_amps, lowest, highest)), lowest)
+    highest = max(min(highest, read_max_share(keys, full_amps, lowest)), lowest)
     if highest > 1 - top_gap and highest < 1:
         highest = max(1 - top_gap, lowest)
     scale = keys.optional("scale", values.choice(("perceptual", "linear")), "perceptual")

@@ -7,10 +7,10 @@ from ledctld.chips.driver import Driver
 from ledctld.chips.duty_table import DutyTable
 from ledctld.config import values
 from ledctld.config.pins import Pins
-from ledctld.config.quantities import AMPS, PERCENT, SECONDS
+from ledctld.config.quantities import AMPS, PERCENT
 from ledctld.config.section import Section
 from ledctld.config.spelling import WORDS_FOR_NOTHING
-from ledctld.levels import TOLERANCE, TableLevels
+from ledctld.levels import TOLERANCE, Levels, TableLevels
 from ledctld.wiring import MIN_SOFTWARE_PULSE_NS, PwmSignal, Wiring
 
 PWM_HZ = (50, 1_000_000)
@@ -37,10 +37,8 @@ def _table_levels(keys: Section, table: DutyTable, signal: PwmSignal, full_amps:
     count = keys.optional("max-brightness", values.integer(1, MAX_LEVELS), None)
     least = signal.min_lit / signal.period
     dimmest = least if count and not table.entries[0] else max(table.lit_shares[0], least)
-    cap = read_max_share(keys, full_amps, dimmest, table.lit_shares[-1])
+    cap = read_max_share(keys, full_amps, dimmest)
     shares = table.shares(count, cap)
-    if min(filter(None, shares)) < least - TOLERANCE:
-        keys.warn("levels", f"duties under {PERCENT.format(least)} cannot be made here, and are raised to that")
     if shares[-1] < min(cap, table.lit_shares[-1]) * FAR_BELOW_CAP:
         keys.warn(
             "max-current",
@@ -52,16 +50,13 @@ def _table_levels(keys: Section, table: DutyTable, signal: PwmSignal, full_amps:
     return TableLevels(made, full_amps * 1e6, signal.period, former_shares=former if former != made else ())
 
 
-def _warn_if_too_bright(keys: Section, signal: PwmSignal, lit: int) -> None:
-    """Only a longer cycle can make up for a pulse that is too long. `lit` is level 1's lit time."""
+def _makeable_signal(signal: PwmSignal, lit: int) -> PwmSignal:
+    """The signal, with a longer shortest pulse if level 1's lit time, `lit`, would come out too bright.
+
+    The timing thread's shortest pulse is a write too long, and only a longer cycle can make up for that.
+    """
     excess, room = WRITE_NS - (lit - signal.min_lit) / 2, signal.max_period / signal.period - 1
-    if signal.in_software and excess > lit * room:
-        cure = f"set 'min-pulse: {math.ceil(WRITE_NS / room / 1000)}us', or use kernel PWM"
-        keys.warn(
-            "frequency",
-            f"level 1's pulse of {SECONDS.format(lit / 1e9)} is too short for the timing thread at this frequency, so "
-            f"the lowest levels are too bright; {cure}",
-        )
+    return signal._replace(min_lit=math.ceil(WRITE_NS / room)) if signal.in_software and excess > lit * room else signal
 
 
 def read(keys: Section, pins: Pins) -> Driver:
@@ -81,15 +76,22 @@ def read(keys: Section, pins: Pins) -> Driver:
         keys.optional("min-pulse", values.or_zero(values.nanoseconds(0, 0.01)), 0),
         MIN_SOFTWARE_PULSE_NS if isinstance(source, tuple) else 1,
     )
-    lowest = min_lit / period
-    if lowest > highest:
-        keys.reject(
-            "max-duty", f"the dimmest level needs {PERCENT.format(lowest)}; the highest duty may not be below it"
-        )
     if table and not min_duty - TOLERANCE <= table.lit_shares[0] <= table.lit_shares[-1] <= highest + TOLERANCE:
         keys.reject("levels", f"every entry must lie from {PERCENT.format(min_duty)} to {PERCENT.format(highest)}")
 
-    signal = PwmSignal(source, period, inverted, min_lit).with_room_to_stretch()
+    def levels_of(signal: PwmSignal) -> Levels:
+        if table:
+            return _table_levels(keys, table, signal, full_amps)
+        return read_pwm_levels(keys, signal, full_amps, highest)
+
+    asked = PwmSignal(source, period, inverted, min_lit).with_room_to_stretch()
+    levels = levels_of(asked)
+    if (signal := _makeable_signal(asked, levels.setting(1).value)) != asked and keys.sound():
+        levels = levels_of(signal)
+    if (lowest := signal.min_lit / period) > highest:
+        keys.reject(
+            "max-duty", f"the dimmest level needs {PERCENT.format(lowest)}; the highest duty may not be below it"
+        )
     delays = {key: keys.optional(key, _delay, 0) for key in ("enable-delay", "disable-delay")}
     for key in delays:
         if delays[key] and not enable:
@@ -102,9 +104,5 @@ def read(keys: Section, pins: Pins) -> Driver:
         disable_delay=delays["disable-delay"],
         inputs_limited_to_supply=False,
     )
-    levels = (
-        _table_levels(keys, table, signal, full_amps) if table else read_pwm_levels(keys, signal, full_amps, highest)
-    )
-    _warn_if_too_bright(keys, signal, levels.setting(1).value)
     parts = {"current": full_amps, "inverted": inverted, "min-duty": min_duty, "max-duty": highest}
     return Driver("pwm", wiring, levels, parts)

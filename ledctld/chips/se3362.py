@@ -9,7 +9,7 @@ from ledctld.config import values
 from ledctld.config.nodes import Node
 from ledctld.config.pins import Pins
 from ledctld.config.problems import InvalidValueError
-from ledctld.config.quantities import AMPS, HERTZ, OHMS
+from ledctld.config.quantities import AMPS, OHMS
 from ledctld.config.section import Section, UndecidedError
 from ledctld.wiring import Line, PwmChannel, PwmSignal, Setting, Wiring
 
@@ -25,7 +25,7 @@ DEFAULT_CTRL_HZ = 500
 CTRL_FOR_LEDS = {2: (False, False), 3: (True, False), 4: (False, True)}
 MAX_LADDER_RESISTORS = 3
 GPIO_HZ = ((500, 1_500), (20_000, 30_000))
-# The timing thread skips a late cycle, and sizes each cycle to its pulse.
+# The timing thread sizes each cycle to its pulse, so it keeps this far from the ends of the band.
 SAFE_GPIO_HZ = (550, 1_400)
 DEFAULT_GPIO_HZ = 1_000
 # The pin is high for 30 to 95 % of a cycle, and lights the LEDs while it is low.
@@ -122,10 +122,8 @@ def _gpio_pwm(keys: Section, pins: Pins, rset: float, leds: int) -> Driver:
     """One pin, which pulses CTRL and holds EN up through a diode and an RC."""
     source = pins.pwm_source("en")
     period = read_period(keys, source, DEFAULT_GPIO_HZ, *GPIO_HZ)
-    if isinstance(source, tuple) and not SAFE_GPIO_HZ[0] <= round(1e9 / period) <= SAFE_GPIO_HZ[1]:
-        band, safe = (" to ".join(map(HERTZ.format, each)) for each in (GPIO_HZ[0], SAFE_GPIO_HZ))
-        doubt = f"the timing thread's frequency varies by a few percent, and can leave this circuit's {band}"
-        keys.warn("frequency", f"{doubt}; use {safe}, or kernel PWM")
+    if isinstance(source, tuple):
+        period = min(max(period, round(1e9 / SAFE_GPIO_HZ[1])), round(1e9 / SAFE_GPIO_HZ[0]))
     # Off is the pin held high: held low, it passes full current until the RC has run down.
     min_lit = math.ceil(period * GPIO_LIT_SHARES[0])
     signal = PwmSignal(source, period, inverted=True, min_lit=min_lit, max_period=10**9 // GPIO_HZ[0][0])

@@ -26,7 +26,7 @@ SLOW_READ_SECONDS = 2.0
 NO_BLANKING = -1
 
 
-def _settings(sensed: SenseLine) -> tuple[bool, str, float]:
+def _settings(sensed: SenseLine) -> tuple[bool, str | None, float]:
     return sensed.line.active_low, sensed.bias, sensed.debounce
 
 

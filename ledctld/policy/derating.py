@@ -8,23 +8,13 @@ from ledctld.levels import interpolate
 from ledctld.policy.core import PolicyCore
 from ledctld.sensors.sampler import Reading
 
-# A file that holds whole degrees, and not thousandths, reads as less than this.
-DOUBTFUL_CELSIUS = 0.15
-
-
-def doubt_about_unit(sensor: str, celsius: float) -> str | None:
-    """A warning, if a file that is not the kernel's seems to hold whole degrees. Nothing would ever be derated."""
-    if sensor.startswith("/") and not sensor.startswith("/sys/") and 0 < celsius < DOUBTFUL_CELSIUS:
-        return f"{quoted(sensor)} reads {celsius:g} C; the file must hold thousandths of a degree, such as 45000"
-    return None
-
 
 class Derater:
     """Converts temperature readings to the policy's `heat_cap`. A sensor that cannot be read counts as hot."""
 
     def __init__(self, policy: PolicyCore) -> None:
         self._policy = policy
-        self._sensor = self._doubted_sensor = ""
+        self._sensor = ""
         # The temperature with hysteresis: it rises at once, and stays up to `hysteresis` above a falling reading.
         self._held_celsius = -math.inf
 
@@ -40,9 +30,6 @@ class Derater:
             cap, reason = policy.levels.highest_within(spec.curve[-1][1]), "sensor-unreadable"
             message = f"the sensor {quoted(spec.sensor)} cannot be read ({reading}), so it is treated as hot"
         else:
-            if spec.sensor != self._doubted_sensor and (doubt := doubt_about_unit(spec.sensor, reading)):
-                self._doubted_sensor = spec.sensor
-                policy.log.write(WARNING, doubt, event="derating")
             self._held_celsius = min(max(self._held_celsius, reading), reading + spec.hysteresis)
             cap = policy.levels.highest_within(interpolate(spec.curve, self._held_celsius))
             reason = "hot" if cap < policy.levels.count else ""

@@ -1,6 +1,7 @@
 """Temperatures from thermal zones, hwmon, IIO and 1-Wire."""
 
 import errno
+import math
 import os
 import re
 from glob import glob
@@ -22,6 +23,19 @@ CLASSES = {
     "bus/w1/devices/*-*": "name",
 }
 FILES = ("temp", "temp1_input", "in_temp_input", "in_temp0_input", "in_temp_raw", "in_temp0_raw", "temperature")
+# The ends of the paths of the kernel's files whose unit is known, apart from those of 1-Wire.
+KNOWN_FILES = r"/(thermal_zone\d+/temp|power_supply/[^/]+/temp\w*|temp\d+_input|in_temp\w*|w1_slave)$"
+# The names of IIO, hwmon and power-supply files that hold another quantity.
+OTHER_QUANTITIES = (
+    r"(in|out)_(?!temp)\w+|(in|curr|fan|humidity|power|energy)\d+_\w+|pwm\d+|(voltage|current|power)_now|capacity"
+)
+# Whole degrees on any scale, and tenths, read as less than this when they are taken for thousandths.
+DOUBTFUL_CELSIUS = 1
+# A temperature that really passes through 0 C was no further from it than this at the previous reading.
+FREEZING_STEP_CELSIUS = 5
+
+# The last good reading of each file whose unit is not known.
+_previous_celsius: dict[Path, float] = {}
 
 
 def _file_in(directory: Path) -> Path | None:
@@ -73,8 +87,13 @@ def _one_wire_device(path: Path) -> Path | None:
 
 
 def _read_millidegrees(path: Path) -> float:
+    if re.fullmatch(OTHER_QUANTITIES, path.name):
+        raise OSError(errno.EINVAL, f"{path.name} holds no temperature")
     if path.name == "w1_slave":
         return _read_w1_slave(path)
+    # This class alone counts in tenths of a degree.
+    if path.parent.parent.name == "power_supply":
+        return int(sysfs.read(path)) * 100
     millidegrees = read_channel(path) if path.name.startswith("in_") else int(sysfs.read(path))
     # Only the raw bytes tell a true 0 C from a shorted line.
     if millidegrees == 0 and (device := _one_wire_device(path)):
@@ -92,7 +111,21 @@ def read_file(path: Path) -> float:
     if celsius == DS18B20_POWER_ON_CELSIUS and _one_wire_device(path):
         raise OSError(errno.EIO, f"it gives {celsius:g} C, its value after a loss of power")
     _require_no_fault_flag(path)
+    if not (re.search(KNOWN_FILES, str(path)) or _one_wire_device(path)):
+        _require_thousandths(path, celsius)
     return celsius
+
+
+def _require_thousandths(path: Path, celsius: float) -> None:
+    """A file that holds whole degrees would read as freezing, however hot the board is."""
+    is_freezing = abs(_previous_celsius.get(path, math.inf)) <= FREEZING_STEP_CELSIUS
+    if 0 < abs(celsius) < DOUBTFUL_CELSIUS and not is_freezing:
+        raise OSError(
+            errno.ERANGE, f"it holds {celsius * 1000:g}, and must hold thousandths of a degree, such as 45000"
+        )
+    # A file that is not filled in yet may hold 0, which says nothing about its unit.
+    if celsius:
+        _previous_celsius[path] = celsius
 
 
 def _require_no_fault_flag(path: Path) -> None:

@@ -142,10 +142,13 @@ class SimulatedBoard:
     def kind_of(self, pin: Pin) -> Kind[Pin]:
         return _SimulatedKind()
 
-    def locate_pins(self, board: Board, names: Iterable[str]) -> Addresses:
+    def require_fit(self, board: Board, specs: Iterable[BacklightSpec]) -> None:
+        """No driver has a simulated pin."""
+
+    def locate_pins(self, board: Board, specs: Iterable[BacklightSpec]) -> Addresses:
         """Every pin exists here."""
         self._boards = [*self._boards[:1], board]
-        return {pin: pin.identity for name in names for pin in board.backlights[name].pins}
+        return {pin: pin.identity for spec in specs for pin in spec.pins}
 
     def request_input(self, sensed: SenseLine) -> _Input:
         identity = sensed.line.identity

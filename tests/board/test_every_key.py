@@ -260,18 +260,20 @@ def test_a_strap_typed_as_a_line_is_told_the_tie_that_works(method, pin):
 
     for tie, words in {"tied-high": "1 high VCC 3V3 3.3V +5V vdd", "tied-low": "0 low GND ground 0V"}.items():
         for word in words.split():
-            (warning,) = (text for text in result(word).warnings if "pulled up" not in text)
-            assert "tied-" in warning
-            assert (f"write '{tie}'" in warning) == works(tie), warning
-    for word in ("529", "GPIO529", "{offset: 529}"):
-        assert re.search(r"/sys/class/gpio.*529 is GPIO17", result(word).warnings[0])
+            with pytest.raises(BoardError, match="tied-") as refusal:
+                result(word)
+            assert (f"write '{tie}'" in str(refusal.value)) == works(tie), refusal.value
+    for word in ("529", "{offset: 529}"):
+        with pytest.raises(BoardError, match=r"/sys/class/gpio.*529 is GPIO17"):
+            result(word)
+    assert re.search(r"/sys/class/gpio.*529 is GPIO17", result("GPIO529").warnings[0])
 
 
 @pytest.mark.parametrize("channel", ["0", "1", "pwm0"])
 def test_a_pwm_channels_number_gets_no_overlay(tmp_path, channel):
     (path := tmp_path / "b.yaml").write_text(board(a=f"chip: pwm, lines: {{pwm: {{pwm: {channel}}}}}"))
     result = check(path)
-    assert (result.returncode, "dtoverlay" in result.stderr, "{pwm: GPIO18}" in result.stderr) == (0, False, True)
+    assert (result.returncode, "dtoverlay" in result.stderr, "{pwm: GPIO18}" in result.stderr) == (78, False, True)
 
 
 DERATE, AUTO = "derate: {sensor: a, curve: %s}", "auto: {sensor: a, curve: %s}"
@@ -285,34 +287,27 @@ DERATE, AUTO = "derate: {sensor: a, curve: %s}", "auto: {sensor: a, curve: %s}"
         (f"{ZLED}, min-brightness: 9", None, "default 9"),
         (f"{ZLED}, min-brightness: 100%", "can never dim", "floor 14"),
         (f"{ZLED}, {DERATE % '{80C: 30%}'}", "level 7 of 14 or lower however cool", "level 7 at 80 C and below"),
-        (f"{ZLED}, {DERATE % '{60C: 30mA, 80C: 20mA}'}", "never limits", "level 14 at 80 C and above"),
         (f"{ZLED}, {DERATE % '{60C: 100%, 80C: 5%}'}", "off at 80 C", "level 0 at 80 C"),
         (f"{ZLED}, {DERATE % '{60C: 100%, 80C: 0%}'}", None, "level 0 at 80 C"),
-        (f"{ZLED}, {DERATE % '{140: 100%, 176: 50%}'}", "for Fahrenheit", ""),
         (f"{ZLED}, {DERATE % '{60F: 100%, 70F: 50%}'}", "even at room temperature", ""),
         (f"{ZLED}, {DERATE % '{60: 100%, 80: 50%}, hysteresis: 122F'}", "a fall of 67.778 C", ""),
         (f"{ZLED}, {AUTO % '{0: 0, 100: 100%}'}", "gives level 1, not 0, at 0 lx", "level 1 at 0 lx"),
         (f"{ZLED}, {AUTO % '{100: 5}'}", "level 5 in any light", ""),
         (f"{ZLED}, {AUTO % '{0: 100%, 100: 1}'}", None, ""),
-        (f"{ZLED}, auto: {{sensor: true, curve: {{0: 1, 9: 2}}}}", "sensor named 'true'", ""),
         (f"{ZLED}, idle: {{after: 1s, brightness: 100%}}", "never dims", ""),
         ("chip: gpio, lines: {en: 17}, idle: {after: 1s}", "never dims", ""),
         (f"{ZLED}, idle: {{after: 1s, brightness: 0, off-after: 2s}}", "'off-after' has no effect", ""),
         (f"{ZLED}, idle: {{after: 1s, swallow-wake: true}}", "never makes this dark", ""),
         (f"{ZLED}, idle: {{after: 1s, brightness: 0, swallow-wake: true, devices: none}}", "no touch is read", ""),
         (f"{ZLED}, schedule: {{22:00: 3}}", "level 3 all day", ""),
-        *((f"{ZLED}, follow-display: {name}", f"connector named '{name}'", "") for name in ("true", "HDMI-1", "0")),
         *((f"{ZLED}, follow-display: {name}", None, name) for name in ("card1-HDMI-A-2", "dsi-1", "DP-1-2")),
         (f"{ZLED}, supply-delay: 1ms", "without a 'supply'", ""),
         ("chip: pwm, lines: {pwm: 18}, disable-delay: 1ms", "without an 'enable'", ""),
         ("chip: gpio, lines: {en: 17}, transition: 1s", "cannot fade", ""),
         (f"{HT}, max-brightness: 2, scale: linear", "'scale' has no effect", ""),
         (f"{HT}, max-current: 1mA", "only one level", "0 to 1,"),
-        ("chip: se3362, rset: 25k, dimming: gpio-pwm, lines: {en: 22}, max-current: 18mA", "gives 14 mA", ""),
+        ("chip: se3362, rset: 25k, dimming: gpio-pwm, lines: {en: 22}, max-current: 18mA", None, "to 14 mA"),
         ("chip: pwm, lines: {pwm: 18}, levels: [0, 16, 64, 255], current: 20mA, max-current: 19mA", "only 5.0", ""),
-        ("chip: gpio, lines: {en: 32}", "write 'pin 32'", ""),
-        ("chip: gpio, lines: {en: {chip: 0, offset: 17}}", "write gpiochip0", ""),
-        (f"{ZLED}, sysfs-backlight: ture", "was true or false meant", "backlight/ture"),
     ],
 )
 def test_a_setting_with_no_effect_or_an_unlikely_one_is_warned_of(keys, warning, printed):

@@ -159,15 +159,9 @@ def test_each_mistake_is_shown_the_right_form(text, message):
     ("keys", "warning"),
     [
         (f"{HT}, sense: {{kind: short, line: 27}}", "protects nothing"),
-        *(
-            (f"chip: se3362, rset: 25k, dimming: gpio-pwm, frequency: {hertz}, lines: {{en: 22}}", warning)
-            for hertz, warning in {500: "use 550 Hz to 1.4 kHz", 550: None, 1400: None, 1500: "can leave"}.items()
-        ),
         ("chip: gpio, lines: {en: GPIO8}", "pulled up while the Pi boots"),
         ("chip: zled7012, lines: {en: pin 7}", "GPIO4 is pulled up"),
-        (f"{HT}, sense: {{kind: ovp, line: 27, debounce: 100us}}", "as much as 20 ms"),
-        (f"{ZLED}, max-current: 14A", "caps nothing"),
-        *((f"chip: gpio, lines: {{en: '{name}'}}", "is no header pin's name") for name in ("none", "5V", "GPIO17,")),
+        *((f"chip: gpio, lines: {{en: '{name}'}}", "is no header pin's name") for name in ("none", "GPIO17,")),
         ("chip: pwm, polarity: inverted, lines: {pwm: 18, supply: 16}", "lit while its supply rises"),
         ("chip: gpio, lines: {en: {name: GPIO4, active-low: true}}", None),
         (f"{ZLED}, max-current: 20mA, sense: {{kind: thermal, line: 5, debounce: 5ms}}", None),
@@ -185,7 +179,7 @@ def test_check_takes_a_file_and_shows_header_pins_and_the_missing_overlay(tmp_pa
 
 
 def test_every_example_and_snippet_senses_as_the_wiring_page_says():
-    circuits = {"thermal": ("active: high", "bias: pull-up"), "ovp": ("active: low",)}
+    circuits = {"thermal": ("active: high",), "ovp": ("active: low",)}
     files = [
         REPOSITORY / "README.md",
         *(path for place in ("config/*", "docs/*.md", "debian/*.yaml") for path in REPOSITORY.glob(place)),

@@ -13,7 +13,7 @@ from ledctld.store.saved_levels import Saved
 from tests.support.bench_top import board
 from tests.support.datasheets import SE3362_TABLE_2, SE3362_TABLE_4
 
-SE3362 = "chip: se3362, lines: {en: 1, ctrl0: 2, ctrl1: 3}"
+SE3362 = "chip: se3362, lines: {en: 9, ctrl0: 2, ctrl1: 3}"
 
 
 def driver(keys):
@@ -33,7 +33,7 @@ def test_se3362_table_4(hertz, least_lit):
 
 
 def test_the_scales_have_the_right_middle():
-    keys = "chip: ht7938a, rfb: 15, lines: {en: 1}, max-brightness: 3"
+    keys = "chip: ht7938a, rfb: 15, lines: {en: 9}, max-brightness: 3"
     assert driver(f"{keys}, scale: linear").levels.microamps(2) == 10_500
     # 5 % is L* 26.73, half way to 100 is L* 63.37, and that is 32.03 %.
     assert driver(keys).levels.microamps(2) == pytest.approx(6_406, abs=2)
@@ -53,7 +53,7 @@ def test_levels_rise_strictly_inside_every_limit(chip, scale, cap):
     if kind == "se3362":
         keys, full, least = f"{SE3362}, rset: {ohms}", 500e6 / ohms, 100e-6 * hertz
     else:
-        line = "{pwm: a}" if kind == "kernel" else "1"
+        line = "{pwm: a}" if kind == "kernel" else "9"
         keys, full, least = f"chip: ht7938a, rfb: {ohms}, lines: {{en: {line}}}", 0.3e6 / ohms, 0.05
     limit = min(round(full * cap), full) if cap else full
     made = driver(

@@ -15,6 +15,7 @@ from ledctld.hw import sysfs
 from ledctld.hw.kinds import kernel_pwm
 from ledctld.hw.kinds.kernel_pwm import KernelPwm, KernelPwmKind
 from tests.support.bench_top import board
+from tests.support.boards import unfit
 
 DEVICE, KIND = "1-0040", KernelPwmKind()
 # From the data sheet: a cycle has 4096 steps of the 25 MHz clock, which PRE_SCALE + 1 divides. It is 30 at power-on.
@@ -239,9 +240,8 @@ def test_a_chip_that_does_not_answer_is_named_and_tried_afresh(chip):
         (generic("470Hz", ", min-duty: 5%, max-current: 1.02mA"), ["raise 'max-current'"]),
     ],
 )
-def test_check_warns_of_what_the_chip_cannot_make(keys, warnings):
-    made = board_with(keys)
-    said = list(KIND.warnings(made.backlights["light"].driver.wiring.pwm.source, made))
+def test_what_the_chip_cannot_make_is_refused(keys, warnings):
+    said = unfit(board_with(keys))
     assert [part for part, text in zip(warnings, said, strict=True) if part in text] == warnings
 
 

@@ -1,7 +1,6 @@
 """What the timing thread makes of late wake-ups. The clock is made up, so nothing here depends on this machine."""
 
 import random
-import re
 from itertools import pairwise
 
 import pytest
@@ -65,17 +64,11 @@ def test_level_1_is_not_too_bright_at_a_low_frequency(play, keys, hertz):
 
 @pytest.mark.parametrize("hertz", [200, 300, 400, 700, 1500])
 @pytest.mark.parametrize("keys", ["min-duty: 0", "min-duty: 0.2%", "levels: [0, 1, 1000]", "levels: [0, 3, 1000]"])
-def test_level_1_is_right_unless_a_warning_says_how_to_make_it_so(play, keys, hertz):
-    def warning_and_error(more=""):
-        spec = read(board(a=f"chip: pwm, lines: {{pwm: 18}}, {keys}, frequency: {hertz}{more}"))
-        pwm, duty = spec.wirings[0].pwm, spec.backlights["a"].driver.levels.share(1)
-        played = play(pwm.period, duty, 60 * US, (2 * US, 0), min_lit=pwm.min_lit, max_period=pwm.max_period)
-        return re.search(r"too bright; set '(.*)'", "\n".join(spec.warnings)), mean_error_percent(played.pulses, duty)
-
-    warning, error = warning_and_error()
-    if warning:
-        warning, error = warning_and_error(f", {warning[1]}")
-    assert (warning, abs(error) < 2) == (None, True)
+def test_level_1_gives_the_current_that_it_claims(play, keys, hertz):
+    spec = read(board(a=f"chip: pwm, lines: {{pwm: 18}}, {keys}, frequency: {hertz}"))
+    pwm, duty = spec.wirings[0].pwm, spec.backlights["a"].driver.levels.share(1)
+    played = play(pwm.period, duty, 60 * US, (2 * US, 0), min_lit=pwm.min_lit, max_period=pwm.max_period)
+    assert (spec.warnings, abs(mean_error_percent(played.pulses, duty)) < 2) == ((), True)
 
 
 def test_with_its_spin_the_widths_themselves_are_exact(play):

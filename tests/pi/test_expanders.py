@@ -213,13 +213,17 @@ def test_after_a_crash_a_header_pin_is_parked_without_waiting_for_a_bus_that_han
     assert levels == [1, 0]
 
 
-def test_check_says_that_bias_is_ignored_and_the_drivers_do_ignore_it(rig):
+def test_a_bias_is_refused_and_the_drivers_do_ignore_it(rig):
     biased = text(has_supply=False).replace("hold-off:", "bias: pull-down, hold-off:")
     script = f"""
     each 'rig drive $chip {SHORT} 0; rig drive $chip {HOT} 1; rig pull $chip {HOT} 0'
-    ledctld --check 2>&1; systemctl start ledctld; step started
+    ledctld --check 2>&1 || true; systemctl start ledctld 2>&1 || echo status $(unit ExecMainStatus)
+    for label in {" ".join(CHIPS.values())}; do
+        gpioget --bias pull-down -c $(gpiodetect | grep -F "[$label]" | cut -d' ' -f1) {HOT}
+    done; step started
     """
     record = Record(rig, biased, script)
+    assert "status 78" in record.said
     for name in CHIPS:
         assert f"the {name} ignores 'bias'" in "".join(record.said)
         assert record.values(name, "started", pin=HOT) == [1]

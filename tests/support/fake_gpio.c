@@ -34,6 +34,7 @@
 /* Between the lines of one write. */
 #define LINE_GAP_NS 100
 #define CHIP_PREFIX "/dev/gpiochip"
+#define PULLS (GPIO_V2_LINE_FLAG_BIAS_PULL_UP | GPIO_V2_LINE_FLAG_BIAS_PULL_DOWN)
 #define EDGES (GPIO_V2_LINE_FLAG_EDGE_RISING | GPIO_V2_LINE_FLAG_EDGE_FALLING)
 
 /* Records that are not a line's level. Each is added to a line's or an attribute's number. */
@@ -56,6 +57,7 @@ struct line {
 	/* On a chip with a `driver`: the driver's copies, the chip's registers, and the level that resistors give. */
 	int32_t cached, cached_as_output, latch, is_output, pulled_to;
 	int32_t reads_low; /* a load holds a weak high below the input's threshold */
+	int32_t is_loose; /* no wire is on this input, so a Pi's own pull sets its level */
 	uint16_t members[8];
 	char name[32], consumer[32], foreign[32];
 };
@@ -416,6 +418,8 @@ static int configure(struct line *line, const struct gpio_v2_line_config *config
 
 	line->flags = flags & directions ? flags : flags | direction;
 	line->floats = 0;
+	if (line->is_loose && !chip_of(line)->can_sleep && flags & PULLS)
+		line->level = !!(flags & GPIO_V2_LINE_FLAG_BIAS_PULL_UP);
 	if (flags & directions && set_direction(line, !!(flags & GPIO_V2_LINE_FLAG_OUTPUT), value ^ inverts(line), time))
 		return fail(EIO);
 

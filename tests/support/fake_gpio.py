@@ -35,6 +35,7 @@ class Line(ctypes.Structure):
         *_fields(c_uint64, "inode flags"),
         *_fields(c_int32, "level leader debounce_us broken stall_in stall_always stall_us member_count"),
         *_fields(c_int32, "floats reads loses_writes cached cached_as_output latch is_output pulled_to reads_low"),
+        ("is_loose", c_int32),
         ("members", c_uint16 * 8),
         *_fields(c_char * 32, "name consumer foreign"),
     )

@@ -12,7 +12,6 @@ from ledctld.config.problems import quoted
 from ledctld.hw.backlight_entries import list_entries
 from ledctld.hw.findings import Finding, Findings, check_access, check_usable
 from ledctld.hw.pin_owners import USE_THE_ENTRY
-from ledctld.policy.derating import doubt_about_unit
 from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display
 from ledctld.sensors.light import read_lux
@@ -74,8 +73,6 @@ def _check_sensor(topic: str, sensor: _Sensor, daemons: Reading | None) -> Findi
     move = "keep the file elsewhere, such as under /run or /var/lib"
     if not isinstance(reading, str):
         value = f"{reading:g} {sensor.unit}" if sensor.unit else "on" if reading else "off"
-        if sensor.key == "derate" and (doubt := doubt_about_unit(sensor.name, reading)):
-            return Finding("warning", topic, doubt)
         if daemons is not None:
             return Finding("ok", topic, f"{name} reads {value} in ledctld")
         if hidden:

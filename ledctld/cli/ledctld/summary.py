@@ -11,7 +11,7 @@ from ledctld.config import header, time_of_day
 from ledctld.config.quantities import AMPS, HERTZ, PERCENT, SECONDS
 from ledctld.levels import Curve, Levels
 from ledctld.names import backlight_path
-from ledctld.wiring import Pin
+from ledctld.wiring import Pin, is_header_chip
 
 
 def _on_header(pin: Pin) -> str:
@@ -21,8 +21,8 @@ def _on_header(pin: Pin) -> str:
 def _sense(sense: SenseSpec) -> str:
     line = sense.input.line
     details = [f"{sense.kind} on {line.identity}", f"active {'low' if line.active_low else 'high'}{_on_header(line)}"]
-    if sense.input.bias != "as-is":
-        details.append(f"bias {sense.input.bias}")
+    if (bias := sense.input.bias_on(line.gpio is not None or is_header_chip(line.part))) != "as-is":
+        details.append(f"bias {bias}")
     if sense.input.debounce:
         details.append(f"debounce {SECONDS.format(sense.input.debounce)}")
     if sense.blanking is not None:
