@@ -50,7 +50,9 @@ class Line:
     # What `name` means if no chip has a line of that name.
     bcm: int | None = None
     where: str = field(default="", compare=False)
-    # The expander that the line is on, such as mcp23017, and the line's offset there. Only for warnings and advice.
+    # `force`: use the pin although the device tree gives it to a driver.
+    is_forced: bool = field(default=False, compare=False)
+    # The expander that the line is on, such as mcp23017, and the line's offset there, as far as the reader knew.
     part: str = field(default="", compare=False)
     part_offset: int | None = field(default=None, compare=False)
 
@@ -89,6 +91,7 @@ class PwmChannel:
     # If set, the device and channel are whichever drive this pin.
     gpio: int | None = None
     where: str = field(default="", compare=False)
+    is_forced: bool = field(default=False, compare=False)
     # The device is known to be behind I2C, SPI or USB. Only for warnings.
     is_remote: bool = field(default=False, compare=False)
 
@@ -117,7 +120,7 @@ class DacChannel:
 
     kind = "dac"
     gpio = None
-    active_low = False
+    active_low = is_forced = False
 
     @property
     def identity(self) -> str:
@@ -137,7 +140,7 @@ class KernelBacklight:
     kind = "kernel_backlight"
     role = "device"
     gpio = None
-    active_low = False
+    active_low = is_forced = False
 
     @property
     def identity(self) -> str:
@@ -355,5 +358,11 @@ class SenseLine(NamedTuple):
     """An input that reports a fault, and how the kernel is to set it up."""
 
     line: Line
-    bias: str = "as-is"
+    # None if the board file gives none. The default depends on the line's chip, which may not be there yet.
+    bias: str | None = None
     debounce: float = 0.0
+
+    def bias_on(self, is_pi_pin: bool) -> str:
+        """By default, a Pi's pin is pulled towards the fault, so that a loose wire trips."""
+        towards_fault = "pull-down" if self.line.active_low else "pull-up"
+        return self.bias or (towards_fault if is_pi_pin else "as-is")

@@ -19,7 +19,7 @@ _KEYS = {
     "backlight.idle": "after brightness off-after swallow-wake devices",
     "backlight.ladder": "line resistor",
     "backlight.timing": "min-low max-low min-high max-high latch off wake",
-    "pin": "chip offset name active-low pwm dac channel step",
+    "pin": "chip offset name active-low force pwm dac channel step",
 }
 KEYS = {kind: words.split() for kind, words in _KEYS.items()}
 _FOLDED = {kind: set(map(folded_key, keys)) for kind, keys in KEYS.items()}

@@ -56,6 +56,7 @@ _ONLY_FOR = {
     "pin": {
         "chip offset name": "for a GPIO line, not a PWM or DAC channel",
         "active-low": "for a GPIO line; 'chip: pwm' inverts kernel PWM with 'polarity: inverted'",
+        "force": "for a GPIO line or a PWM channel",
         "channel": "for a PWM or DAC channel, beside 'pwm' or 'dac'",
         "pwm": "for a pin that carries PWM",
         "dac step": "for the 'fb' pin of 'dimming: fb-dac'",

@@ -1,4 +1,4 @@
-"""Pins that are well formed but probably not what was meant. Each function gives a warning, or None."""
+"""Pins that are well formed but probably not what was meant. Each function gives the reason to refuse one, or None."""
 
 import re
 from collections.abc import Iterable
@@ -13,8 +13,6 @@ LAST_OFFSET = 57
 SYSFS_BASE = 512
 # The Pi's PWM block has two channels, or four on a Pi 5.
 LAST_PWM_CHANNEL = 3
-# Where a Compute Module has PWM off the header.
-MODULE_PWM_GPIOS = (40, 41, 45, 52, 53)
 
 _STRAPS = {
     True: r"1|high|hi|h|true|on|yes|v(cc|dd|in|bat)|\+?[0-9.,]+v[0-9]*|pull(ed)?up|tie(d|dto)?(hi|high|vcc|vdd)",
@@ -45,20 +43,26 @@ def _sysfs_advice(number: int) -> str:
     return f"numbers from /sys/class/gpio do not work here, so give the BCM number{hint}"
 
 
+def _about_header_number(number: int) -> str | None:
+    """A bare number that the header has as a pin's place, and not as a GPIO."""
+    if header.pin_number(number) or number > len(header.PINS):
+        return None
+    is_gpio = header.bcm_number(f"pin {number}", strictly=False) is not None
+    other = f"for the header's pin {number}, write 'pin {number}'; " * is_gpio
+    doubt = f"a bare {number} would be GPIO{number}, which is not on the 40-pin header"
+    return f"{doubt}; {other}if GPIO{number} is meant, write GPIO{number}"
+
+
 def about_number(number: int, tie: bool | None) -> str | None:
-    """The warning for a line given as a bare number. `tie` is the level at which the pin may be strapped, if it may."""
+    """For a line given as a bare number. `tie` is the level at which the pin may be strapped, if it may."""
     if number in (0, 1):
         return (
-            f"{number} is read as GPIO{number}, header pin {header.pin_number(number)}, and not as a level; "
+            f"a bare {number} could be a level or GPIO{number}, which is for a HAT's EEPROM; "
             f"{_strap_advice(bool(number), tie)}. If that pin is meant, write GPIO{number}"
         )
     if number > LAST_OFFSET:
         return f"no Raspberry Pi has a GPIO{number}; {_sysfs_advice(number)}"
-    if not header.pin_number(number):
-        is_gpio = header.bcm_number(f"pin {number}", strictly=False) is not None
-        other = f"; for the header's pin {number}, write 'pin {number}'" if is_gpio else ""
-        return f"{number} is read as GPIO{number}, which is not on the 40-pin header{other}"
-    return None
+    return _about_header_number(number)
 
 
 def by_chip_and_offset(name: str) -> str | None:
@@ -95,14 +99,18 @@ def same_line(name: str, known: Iterable[str]) -> str:
     return f" (did you mean {quoted(meant.pop())}?)" if len(meant) == 1 else ""
 
 
-def about_name(name: str, tie: bool | None) -> str | None:
-    """The warning for a line's name that no GPIO chip of this machine has."""
+def about_level(name: str, tie: bool | None) -> str | None:
+    """For a name such as VCC that no GPIO chip of this machine has."""
+    level = _strap_level(name)
+    return None if level is None else f"{quoted(name)} is no line's name; {_strap_advice(level, tie)}"
+
+
+def unknown_name_warning(name: str, tie: bool | None) -> str | None:
+    """For any other such name. It is no error, since the line's chip may come later, and no other pin is driven."""
     number, opening = header.bcm_number(name), f"{quoted(name)} is no header pin's name"
-    if header.pin_number(number):
+    if number is not None and number <= LAST_OFFSET:
         return None
-    if (level := _strap_level(name)) is not None:
-        return f"{opening}, and is not read as a level; {_strap_advice(level, tie)}"
-    if number and number > LAST_OFFSET:
+    if number:
         return f"{opening}; {_sysfs_advice(number)}"
     if cure := by_chip_and_offset(name):
         return f"{opening}; unless some GPIO chip has such a line: {cure}"
@@ -115,18 +123,13 @@ def about_chip(chip: str) -> str | None:
 
 
 def about_pwm(word: str, gpio: int | None) -> str | None:
-    """The warning for the word in {pwm: WORD}, which has been read as the pin `gpio`, or else as a device's name."""
+    """For the word in {pwm: WORD}, which has been read as the pin `gpio`, or else as a device's name."""
     cure = "name the pin, as in {pwm: GPIO18}, or the device, as in {pwm: pwmchip0, channel: 0}"
     if gpio is None:
         is_channel = re.fullmatch(r"pwm[0-9]?", folded(word)) or _strap_level(word) is not None
-        return (
-            f"{quoted(word)} is read as the name of a PWM device, and is unlikely to be one; {cure}"
-            if is_channel
-            else None
-        )
+        return f"{quoted(word)} is no PWM device's name; {cure}" if is_channel else None
     if word.isdecimal() and gpio <= LAST_PWM_CHANNEL:
-        return f"{{pwm: {word}}} is read as the pin GPIO{gpio}, and not as channel {gpio}; {cure}"
-    # A bare 40 may be meant as the header's pin 40.
-    if header.pin_number(gpio) or (gpio in MODULE_PWM_GPIOS and word != str(len(header.PINS))):
-        return None
-    return f"{quoted(word)} is read as GPIO{gpio}, which is not on the 40-pin header"
+        return f"{{pwm: {word}}} could be channel {gpio} or the pin GPIO{gpio}; {cure}"
+    if gpio > LAST_OFFSET:
+        return f"no Raspberry Pi has a GPIO{gpio}; {cure}"
+    return _about_header_number(gpio) if word.isdecimal() else None

@@ -27,6 +27,11 @@ class KnownLines:
         """Whether a GPIO chip has a line of this name, or will have one when its driver has loaded."""
         return False
 
+    @property
+    def has_pi_header(self) -> bool:
+        """Whether GPIO17 and the like mean the header's pins, whatever lines have those names."""
+        return True
+
     def placed(self, line: Line) -> Line:
         """The line with its `part` and `part_offset`, as far as they are known."""
         return line
@@ -44,10 +49,13 @@ class PinClaims:
     def __init__(self, is_real_name: Callable[[str], bool]) -> None:
         self.is_real_name = is_real_name
         self.known = is_real_name if isinstance(is_real_name, KnownLines) else KnownLines()
-        # The identities of kernel PWM channels that were warned of as probably not what was meant.
-        self.doubted: set[str] = set()
         self._claims: dict[str, tuple[int, object]] = {}
         self._sensed: dict[str, SenseLine] = {}
+
+    def copy(self) -> "PinClaims":
+        other = PinClaims(self.is_real_name)
+        other._claims, other._sensed = dict(self._claims), dict(self._sensed)
+        return other
 
     def first_spelling(self, sensed: SenseLine) -> SenseLine:
         """One object for a shared line, whether it is written as GPIO5 or as 5."""
@@ -82,7 +90,7 @@ def _has_key(node: Node, key: str) -> bool:
 
 
 def _is_plain(name: str) -> bool:
-    """Whether it is the header's own way to name a pin, which needs no look at the machine."""
+    """Whether it is the header's own way to name a pin."""
     return name.startswith("GPIO") and name.removeprefix("GPIO").isdecimal()
 
 
@@ -113,40 +121,43 @@ class Pins:
         self.section = section
         self.claims = claims
 
-    def _warn(self, node: Node, doubt: str | None) -> None:
+    def _refuse(self, node: Node, doubt: str | None) -> None:
+        """The pin stays as it was read, so that a light that an earlier release left on it can still be turned off."""
         if doubt:
-            self.section.problems.warnings.append((node.line, doubt))
+            self.section.problems.errors.append((node.line, doubt))
 
     def _on_header(self, line: Line, node: Node, tie: bool | None) -> Line:
-        """Adds the BCM number that a name stands for, and warns of a line that the header does not seem to have."""
-        name = line.name
+        """Adds the BCM number that a name stands for, and refuses a line that may be meant as something else."""
+        name, known = line.name, self.claims.known
         if line.chip is not None and not is_header_chip(line.chip):
-            self._warn(node, pin_doubts.about_chip(line.chip))
-            return self.claims.known.placed(line)
+            self._refuse(node, pin_doubts.about_chip(line.chip))
+            return known.placed(line)
         if name is None:
             # Under `offset:`, a small number can be nothing else.
             if line.offset is not None and (isinstance(node, Text) or line.offset > pin_doubts.LAST_OFFSET):
-                self._warn(node, pin_doubts.about_number(line.offset, tie))
+                self._refuse(node, pin_doubts.about_number(line.offset, tie))
             return line
-        if not _is_plain(name) and self.claims.is_real_name(name):
-            return self.claims.known.placed(line)
-        if (doubt := pin_doubts.about_name(name, tie)) and not self.claims.is_real_name(name):
-            self._warn(node, doubt)
-        elif not doubt:
-            self._warn_of_namesake(node, name, header.bcm_number(name))
+        is_header_pin = _is_plain(name) and header.pin_number(header.bcm_number(name)) and known.has_pi_header
+        if not is_header_pin and self.claims.is_real_name(name):
+            return known.placed(line)
+        if doubt := pin_doubts.about_level(name, tie) or self._about_namesake(name, header.bcm_number(name)):
+            self._refuse(node, doubt)
+        elif warning := pin_doubts.unknown_name_warning(name, tie):
+            self.section.problems.warnings.append((node.line, warning))
         return replace(line, bcm=header.bcm_number(name))
 
-    def _warn_of_namesake(self, node: Node, name: str, gpio: int | None) -> None:
-        """Warn of a word such as io5 that is read as a header pin, on a machine that has a line IO5."""
+    def _about_namesake(self, name: str, gpio: int | None) -> str | None:
+        """For a word such as io5 that could be a header pin, on a machine that has a line IO5."""
         for real in (name.upper(), name.lower()):
             if gpio is not None and not _is_plain(name.upper()) and self.claims.is_real_name(real):
-                doubt = f"{quoted(name)} is read as the header's GPIO{gpio}, and not as the line {quoted(real)}"
-                self._warn(node, f"{doubt}; if the header's pin is meant, write GPIO{gpio}")
+                doubt = f"{quoted(name)} could be the line {quoted(real)} or a header pin"
+                return f"{doubt}; write the line's name exactly, or for the header's pin write GPIO{gpio}"
+        return None
 
     def parse_line(self, role: str, node: Node, tie: bool | None = None) -> Line:
         """Read one GPIO line.
 
-        `tie` is the level at which this pin could have been strapped instead, for the advice in a warning.
+        `tie` is the level at which this pin could have been strapped instead, for the advice in an error.
         """
         if _has_key(node, "pwm") or _has_key(node, "dac"):
             raise InvalidValueError("only a line is allowed here; a channel cannot do this pin's job")
@@ -167,6 +178,7 @@ class Pins:
             offset=details.optional("offset", values.integer(0, MAX_OFFSET), None),
             name=details.optional("name", values.text, None),
             active_low=details.optional("active-low", values.boolean, False),
+            is_forced=details.optional("force", values.boolean, False),
         )
         if ("offset" in details) == ("name" in details):
             details.reject("offset", "a line needs either 'offset' or 'name'")
@@ -216,12 +228,12 @@ class Pins:
             details.reject(
                 "channel", f"{quoted(name)} is read as GPIO{gpio}, and the channel follows from the pin; {cure}"
             )
-        pin = _finished(details, PwmChannel(key, name if gpio is None else f"GPIO{gpio}", channel, gpio))
-        if doubt := pin_doubts.about_pwm(name, gpio):
-            self._warn(node, doubt)
-            self.claims.doubted.add(pin.identity)
+        is_forced = details.optional("force", values.boolean, False)
+        pin = PwmChannel(key, name if gpio is None else f"GPIO{gpio}", channel, gpio, is_forced=is_forced)
+        _finished(details, pin)
+        self._refuse(node, pin_doubts.about_pwm(name, gpio))
         if not name.isdecimal():
-            self._warn_of_namesake(node, name, gpio)
+            self._refuse(node, self._about_namesake(name, gpio))
         return replace(pin, is_remote=gpio is None and self.claims.known.is_remote(pin))
 
     def pwm_source(self, key: str) -> tuple[Line, ...] | PwmChannel:
@@ -245,7 +257,7 @@ class Pins:
             details = Section(node, "pin", f"'{key}'", self.section.problems)
             device = details.required("dac", _device_name, "", "the device's name")
             if device.isdecimal():
-                self._warn(node, f"no DAC is named {quoted(device)}; by number, write iio:device{device}")
+                self._refuse(node, f"no DAC is named {quoted(device)}; by number, write iio:device{device}")
             channel = details.optional("channel", values.integer(0, 255), 0)
             step = details.optional("step", values.quantity(VOLTS, 1e-6, 0.1), None)
             return _finished(details, DacChannel(key, device, channel, step))

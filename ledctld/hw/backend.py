@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
-from ledctld.board.specs import Board
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.errors import HardwareError
 from ledctld.hw.kinds.kind import Kind
 from ledctld.wiring import Pin, SenseLine
@@ -47,8 +47,11 @@ class InputLine(Protocol):
 class Backend(Protocol):
     """A board's pins. Any of these calls may wait for a device, so none is for the main thread."""
 
-    def locate_pins(self, board: Board, names: Iterable[str]) -> Addresses:
-        """Search again for these backlights' pins. Raises HardwareError unless each exists, and is free or ours."""
+    def require_fit(self, board: Board, specs: Iterable[BacklightSpec]) -> None:
+        """Raise UnfitError if this machine must not or cannot run one of these backlights of the board."""
+
+    def locate_pins(self, board: Board, specs: Iterable[BacklightSpec]) -> Addresses:
+        """Search again for these backlights' pins. Raises HardwareError unless each is fit, and is free or ours."""
 
     def kind_of(self, pin: Pin) -> Kind[Any]: ...
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from ledctld.hw import sysfs
 
-# The header's pin controller, up to the Pi 4 and on a Pi 5. A Pi 5's other controllers have a "gpio20" of their own.
-HEADER_CONTROLLERS = ("soc*/gpio@7e200000", "axi/pcie@*/rp1/gpio@*")
+# The header's pin controller: up to the Pi 4, and on a Pi 5 with Raspberry Pi's kernel and with mainline's.
+# A Pi 5's other controllers have a "gpio20" of their own.
+HEADER_CONTROLLERS = ("soc*/gpio@7e200000", "axi/pcie@*/rp1/gpio@*", "axi/pcie@*/**/pinctrl@400d0000")
 
 
 def root() -> Path:
@@ -46,17 +47,25 @@ class NamedLines(NamedTuple):
     names: list[str]
 
 
-def named_lines() -> list[NamedLines]:
-    """Every node that names its lines. A disabled node never gets a driver, and nor do the nodes below it."""
-    found = []
-    for directory, children, files in os.walk(root()):
-        node = Path(directory)
-        if "status" in files and not is_enabled(node):
+def enabled_nodes() -> Iterator[tuple[str, list[str]]]:
+    """Each node's directory and properties. A disabled node never gets a driver, and nor do the nodes below it."""
+    for directory, children, files in os.walk(root().resolve()):
+        if "status" in files and not is_enabled(Path(directory)):
             children.clear()
-        elif "gpio-line-names" in files:
-            part = next(iter(strings(node / "compatible")), node.name).rpartition(",")[2]
-            found.append(NamedLines(node.resolve(), part, strings(node / "gpio-line-names")))
-    return found
+        else:
+            # __symbols__ and the like describe the tree, and no device.
+            children[:] = sorted(child for child in children if not child.startswith("__"))
+            yield directory, files
+
+
+def lines_of(node: Path) -> NamedLines:
+    part = next(iter(strings(node / "compatible")), node.name).rpartition(",")[2]
+    return NamedLines(node, part, strings(node / "gpio-line-names"))
+
+
+def named_lines() -> list[NamedLines]:
+    """Every node that names its lines."""
+    return [lines_of(Path(directory)) for directory, files in enabled_nodes() if "gpio-line-names" in files]
 
 
 def phandle(node: Path) -> int:
@@ -73,24 +82,17 @@ def pin_groups() -> dict[int, Path]:
     return {phandle(file.parent): file.parent for node in header_controllers() for file in node.glob("*/phandle")}
 
 
+def _group_routing(group: Path) -> dict[int, int | None]:
+    """A group can list its pins in two ways. If it has both, a Pi 5 reads `brcm,pins`, and an older Pi `pins`."""
+    names = " ".join(sysfs.read_or_none(file) or "" for file in group.rglob("pins"))
+    if names and (group.parent.name == "gpio@7e200000" or not (group / "brcm,pins").exists()):
+        return dict.fromkeys(map(int, re.findall(r"gpio([0-9]+)", names)))
+    pins, functions = cells(group / "brcm,pins"), cells(group / "brcm,function")
+    # One function may stand for all of the group's pins.
+    return dict(zip_longest(pins, (functions * len(pins))[: len(pins)]))
+
+
 def routing(node: Path, groups: dict[int, Path]) -> dict[int, int | None]:
     """The GPIOs in a node's `pinctrl-0`, each with its `brcm,function` if it has one."""
-    found: dict[int, int | None] = {}
-    for group in (groups[handle] for handle in cells(node / "pinctrl-0") if handle in groups):
-        pins, functions = cells(group / "brcm,pins"), cells(group / "brcm,function")
-        # One function may stand for all of the group's pins.
-        found |= zip_longest(pins, (functions * len(pins))[: len(pins)])
-        names = " ".join(sysfs.read_or_none(file) or "" for file in group.rglob("pins"))
-        found |= dict.fromkeys(map(int, re.findall(r"gpio([0-9]+)", names)))
-    return found
-
-
-def gpio_references(node: Path) -> Iterator[tuple[int, int]]:
-    """The controller's phandle and the offset of each line in a node's `gpios`, `enable-gpios` and the like."""
-    for file in node.glob("*gpio*"):
-        rest = cells(file) if re.fullmatch(r"(.*-)?gpios?", file.name) else []
-        while len(rest) >= 3:
-            if rest[0]:
-                yield rest[0], rest[1]
-            # The third cell has flags. A lone 0 is a gap in the list.
-            rest = rest[3 if rest[0] else 1 :]
+    routings = (_group_routing(groups[handle]) for handle in cells(node / "pinctrl-0") if handle in groups)
+    return {gpio: function for each in routings for gpio, function in each.items()}

@@ -46,7 +46,7 @@ Findings = Iterator[Finding]
 
 
 class Clash(NamedTuple):
-    """Which kernel driver has a pin of the board file, and what to do."""
+    """Why a pin of the board file must not be used, such as that a kernel driver has it, and what to do."""
 
     text: str
     cure: str

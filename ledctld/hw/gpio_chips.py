@@ -24,8 +24,6 @@ from ledctld.wiring import Line, PwmChannel, SenseLine, is_header_chip
 if TYPE_CHECKING:
     import gpiod
 
-    from ledctld.hw.findings import Clash
-
 CONSUMER = "ledctld"
 # Where the Debian 12 package keeps its own gpiod 2, since that release has 1.6.
 PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
@@ -33,6 +31,7 @@ PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
 POSTED_WRITE_LABEL = "pinctrl-rp1"
 # The name of a device on I2C: its bus and its address. gpio-pca953x labels its chips so.
 I2C_DEVICE = r"[0-9]+-00[0-9a-f]{2}"
+UNKNOWN_I2C_PART = "pca953x"
 # The PCF8574 family only pulls a pin up weakly, so a load can make a high pin read as low.
 WEAK_HIGH_LABELS = ("pcf857", "pca857", "pca967", "max732")
 
@@ -219,11 +218,11 @@ class GpioChips:
             return bool(chip.get_line_info(found.offset).direction == self._gpiod.line.Direction.OUTPUT)
 
 
-def _part_of(label: str) -> str:
+def part_of(label: str) -> str:
     """The name of the part behind a chip's label."""
     if not re.fullmatch(I2C_DEVICE, label):
         return label
-    return sysfs.read_or_none(sysfs.SYSFS / "bus/i2c/devices" / label / "name") or "pca953x"
+    return sysfs.read_or_none(sysfs.SYSFS / "bus/i2c/devices" / label / "name") or UNKNOWN_I2C_PART
 
 
 class LineNames(KnownLines):
@@ -243,13 +242,19 @@ class LineNames(KnownLines):
         is_seen = self._chips is not None and name in self._chips.names_seen
         return is_seen or any(name in each.names for each in self._in_device_tree)
 
+    @cached_property
+    def has_pi_header(self) -> bool:
+        if device_tree.header_controllers():
+            return True
+        return self._chips is not None and any(is_header_chip(chip.label) for chip in self._chips.chips)
+
     def placed(self, line: Line) -> Line:
         with suppress(HardwareError):
             if self._chips:
                 chip, offset = self._chips.find(line)
-                return replace(line, part=_part_of(chip.label), part_offset=offset)
+                return replace(line, part=part_of(chip.label), part_offset=offset)
         if line.chip is not None:
-            return replace(line, part=_part_of(line.chip), part_offset=line.offset)
+            return replace(line, part=part_of(line.chip), part_offset=line.offset)
         for owner in (each for each in self._in_device_tree if line.name in each.names):
             return replace(line, part=owner.part, part_offset=owner.names.index(line.name or ""))
         return line
@@ -273,6 +278,6 @@ def refusal(error: OSError, line: Line, found: FoundLine, sensed: SenseLine | No
     return HardwareError(f"cannot request {line.identity} on {found.chip}: {os.strerror(number)}{cure}")
 
 
-def busy(line: Line, holder: str, clash: "Clash | None" = None) -> HardwareError:
-    cure = "stop the other ledctld first" if holder == CONSUMER else clash or "free it, or wire another line"
+def busy(line: Line, holder: str) -> HardwareError:
+    cure = "stop the other ledctld first" if holder == CONSUMER else "free it, or wire another line"
     return HardwareError(f"{line.identity} is busy, held by {quoted(holder)}; {cure}")

@@ -6,16 +6,16 @@ No cure here removes an overlay, since any overlay may be the display's.
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw import device_tree, pwm_blocks, sysfs
-from ledctld.hw.backlight_entries import list_entries
+from ledctld.hw.backlight_entries import Entry, list_entries
 from ledctld.hw.findings import Clash
 from ledctld.hw.gpio_chips import FoundLine, GpioChips
+from ledctld.hw.tree_claims import TreeClaims
 from ledctld.wiring import Line, Pin, PwmChannel, is_header_chip
 
 PWM_GPIOS = (18, 12, 13, 19)
@@ -24,37 +24,14 @@ SPARE_GPIOS = (17, 27, 22, 23, 24, 25, 26, 16, 20, 21, 12, 13, 19, 18, 5, 6, 4, 
 USE_THE_ENTRY = "to dim that backlight, use 'chip: kernel', as 'ledctld --detect' prints it; for another light, "
 
 
-class _Claims(NamedTuple):
-    """What the device tree gives to devices that have a driver. Each value is a device's directory."""
-
-    by_gpio: dict[int, Path]
-    # These two go by the provider's phandle, and the offset or the channel.
-    by_line: dict[tuple[int, int], Path]
-    by_channel: dict[tuple[int, int], Path]
-
-
 @lru_cache(maxsize=1)
-def _read_claims(bound: frozenset[Path]) -> _Claims:
-    """Cached, since a backlight that waits for its pin asks at every try."""
-    claims, groups, controllers = _Claims({}, {}, {}), device_tree.pin_groups(), device_tree.header_controllers()
-    # A parent comes before a child that shares its node.
-    for device in sorted(link.resolve() for link in bound):
-        # The controller's own `pinctrl-0` only sets defaults.
-        if (node := (device / "of_node").resolve()) in controllers:
-            continue
-        for gpio in device_tree.routing(node, groups):
-            claims.by_gpio.setdefault(gpio, device)
-        # Each LED and each key has a child node. A child with `compatible` is a device of its own.
-        children = (child for child in node.glob("*/") if not (child / "compatible").exists())
-        for part in (node, *children):
-            if device_tree.is_enabled(part):
-                for line in device_tree.gpio_references(part):
-                    claims.by_line.setdefault(line, device)
-                if len(pwm := device_tree.cells(part / "pwms")) >= 2:
-                    claims.by_channel.setdefault((pwm[0], pwm[1]), device)
-    header = set(map(device_tree.phandle, controllers))
-    claims.by_gpio.update({offset: device for (chip, offset), device in claims.by_line.items() if chip in header})
-    return claims
+def _claims_beside(_devices: frozenset[Path]) -> TreeClaims:
+    """Read again only when a device comes or goes, since a backlight that waits for its pin asks at every try."""
+    return TreeClaims()
+
+
+def has_driver(owner: Path) -> bool:
+    return (owner / "driver").is_symlink()
 
 
 def _free_gpios(board_pins: Sequence[Pin]) -> list[int]:
@@ -68,30 +45,45 @@ def _free_gpios(board_pins: Sequence[Pin]) -> list[int]:
     return [gpio for gpio in SPARE_GPIOS if gpio not in taken]
 
 
-def _namesake(pin: Pin) -> Clash | None:
-    """A name such as GPIO5, which the device tree also gives to a line that is not on the header."""
-    if isinstance(pin, Line) and pin.name and pin.bcm is not None and pin.chip is None:
-        for each in device_tree.named_lines():
-            if pin.name in each.names and each.node not in device_tree.header_controllers():
-                return Clash(
-                    f"{pin.name} is also the name of a line of the {each.part} ({each.node.name})",
-                    f"write {{offset: {pin.bcm}}} for the header's pin, "
-                    f"or {{chip: LABEL, offset: {each.names.index(pin.name)}}} for that line",
-                )
-    return None
-
-
 class PinOwners:
-    """The machine as it was when this object was created. An owner is a device's directory."""
+    """An owner is a device's directory, or its node in the device tree while there is no device yet.
 
-    def __init__(self) -> None:
-        devices = (link.parent for link in sysfs.SYSFS.glob("bus/*/devices/*/of_node"))
-        self._claims = _read_claims(frozenset(device for device in devices if (device / "driver").is_symlink()))
-        self._entries = {entry.device: entry for entry in list_entries()}
-        self._pwm_devices = {link.resolve() for link in sysfs.SYSFS.glob("class/pwm/pwmchip*/device")}
+    Only the device tree is read for a pin that has no owner.
+    """
+
+    def __init__(self, claims: TreeClaims | None = None) -> None:
+        self._claims = claims or _claims_beside(frozenset(self._device_links))
+
+    @cached_property
+    def _device_links(self) -> list[Path]:
+        return [link.parent for link in sysfs.SYSFS.glob("bus/*/devices/*/of_node")]
+
+    @cached_property
+    def _devices(self) -> dict[Path, Path]:
+        """By node. A parent wins over a child that shares its node."""
+        devices = sorted((link.resolve() for link in self._device_links), reverse=True)
+        return {(device / "of_node").resolve(): device for device in devices}
+
+    @cached_property
+    def _entries(self) -> dict[Path, Entry]:
+        return {entry.device: entry for entry in list_entries()}
+
+    @cached_property
+    def _pwm_devices(self) -> set[Path]:
+        bound = {link.resolve() for link in sysfs.SYSFS.glob("class/pwm/pwmchip*/device")}
+        return bound | {self._owner_at(node) for node in self._claims.pwm_providers}
+
+    def _owner_at(self, node: Path) -> Path:
+        """Each LED and each key has a child node, which belongs to its parent's device."""
+        is_part = node not in self._devices and not (node / "compatible").exists()
+        return self._devices.get(node.parent if is_part else node, node)
+
+    def _owner_of(self, node: Path | None) -> Path | None:
+        return node and self._owner_at(node)
 
     def of_channel(self, provider: Path, channel: int) -> Path | None:
-        consumer = self._claims.by_channel.get((device_tree.phandle(provider / "of_node"), channel))
+        handle = device_tree.phandle(provider / "of_node") or device_tree.phandle(provider)
+        consumer = self._owner_of(self._claims.by_channel.get((handle, channel)))
         return consumer or (provider if provider in self._entries else None)
 
     def _behind(self, owner: Path | None, gpio: int) -> Path | None:
@@ -100,14 +92,38 @@ class PinOwners:
 
     def of_gpio(self, gpio: int, for_pwm: bool = False) -> Path | None:
         """With `for_pwm`, a PWM device whose channel is free does not count."""
-        owner = self._behind(self._claims.by_gpio.get(gpio), gpio)
-        return None if for_pwm and owner in self._pwm_devices and owner not in self._entries else owner
+        owners = (self._behind(self._owner_at(node), gpio) for node in self._claims.by_gpio.get(gpio, ()))
+        return next((each for each in owners if not for_pwm or each not in self._pwm_devices - {*self._entries}), None)
+
+    def _naming(self, line: Line, on_header: bool) -> list[device_tree.NamedLines]:
+        """The nodes that have a line of this line's name."""
+        nodes = self._claims.named_lines if line.chip is None else ()
+        return [each for each in nodes if line.name in each.names and (each.node in self._claims.header) == on_header]
+
+    def of_missing_line(self, line: Line) -> Path | None:
+        """For a line whose chip is not there yet, or may not be opened."""
+        for each in self._naming(line, on_header=False):
+            offset = each.names.index(line.name or "")
+            return self._owner_of(self._claims.by_line.get((device_tree.phandle(each.node), offset)))
+        return None if line.gpio is None else self.of_gpio(line.gpio)
+
+    def namesake(self, line: Line) -> Clash | None:
+        """A name such as GPIO5, which the device tree gives both to a header pin and to another chip's line."""
+        for header in self._naming(line, on_header=True):
+            for other in self._naming(line, on_header=False):
+                on_header, on_other = (each.names.index(line.name or "") for each in (header, other))
+                return Clash(
+                    f"{line.name} is also the name of a line of the {other.part} ({other.node.name})",
+                    f"write {{offset: {on_header}}} for the header's pin, "
+                    f"or {{chip: LABEL, offset: {on_other}}} for that line",
+                )
+        return None
 
     def of_line(self, found: FoundLine) -> Path | None:
         if is_header_chip(found.chip.label):
             return self.of_gpio(found.offset)
         chip = (sysfs.SYSFS / "bus/gpio/devices" / found.chip.name).resolve()
-        owner = self._claims.by_line.get((device_tree.phandle(chip / "of_node"), found.offset))
+        owner = self._owner_of(self._claims.by_line.get((device_tree.phandle(chip / "of_node"), found.offset)))
         # A display's own controller can have both the backlight and some lines.
         return chip.parent if chip.parent in self._entries else self._behind(owner, found.offset)
 
@@ -137,7 +153,8 @@ class PinOwners:
         for device in (device for device in self._pwm_devices if device.name.endswith(block)):
             if any(self.of_channel(device, channel) for channel in pwm_blocks.CHANNELS[block].values()):
                 return pwm_blocks.overlay(gpio, ())
-        off_block = {pin for pin, owner in self._claims.by_gpio.items() if not pwm_blocks.channels_of(owner.name)}
+        owners = ((pin, self._owner_at(node)) for pin, nodes in self._claims.by_gpio.items() for node in nodes)
+        off_block = {pin for pin, owner in owners if not pwm_blocks.channels_of(owner.name)}
         wanted = {place for pin, place in places.items() if isinstance(pin, PwmChannel)}
         return pwm_blocks.overlay(gpio, wanted - off_block | {gpio})
 
@@ -156,8 +173,8 @@ class PinOwners:
     def explain(self, subject: str, owner: Path, move: str) -> Clash:
         if entry := self._entries.get(owner):
             return Clash(f"{subject} belongs to the kernel backlight {quoted(entry.name)}", USE_THE_ENTRY + move)
-        driver = (owner / "driver").resolve().name
-        return Clash(f"{subject} belongs to the device {quoted(owner.name)} (driver {driver})", move)
+        driver = f"driver {(owner / 'driver').resolve().name}" if has_driver(owner) else "no driver yet"
+        return Clash(f"{subject} belongs to the device {quoted(owner.name)} ({driver})", move)
 
-    def clash(self, pin: Pin, owner: Path | None, board_pins: Iterable[Pin]) -> Clash | None:
-        return self.explain(pin.identity, owner, self.move(pin, board_pins)) if owner else _namesake(pin)
+    def clash(self, pin: Pin, owner: Path, board_pins: Iterable[Pin]) -> Clash:
+        return self.explain(pin.identity, owner, self.move(pin, board_pins))

@@ -2,23 +2,13 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw import device_tree, sysfs
+from ledctld.hw.pin_owners import PinOwners
 from ledctld.hw.pwm_blocks import CONFIG_TXT, FUNCS, PI_5_FAN, channels_of
 from ledctld.wiring import Pin, PwmChannel
-
-if TYPE_CHECKING:
-    from ledctld.hw.pin_owners import PinOwners
-
-
-def owners() -> "PinOwners":
-    # Late, because only errors and advice need it.
-    from ledctld.hw.pin_owners import PinOwners
-
-    return PinOwners()
 
 
 def is_stale(chip: Path) -> bool:
@@ -88,7 +78,7 @@ def _unbound_device(gpio: int) -> str | None:
 
 def overlay_line(gpio: int, board_pins: Iterable[Pin] = ()) -> str:
     """The line for config.txt that puts kernel PWM on the pin. The block has one overlay for all of its pins."""
-    known = owners()
+    known = PinOwners()
     return known.overlay_line(gpio, known.places(board_pins))
 
 
@@ -104,16 +94,16 @@ def find_channel(channel: PwmChannel, board_pins: Iterable[Pin] = ()) -> Path:
             f"the overlay for kernel PWM on GPIO{channel.gpio} is there, but no driver has taken {device}; "
             "wait for udev to load it, or look in 'dmesg' for why it has not"
         )
-    known = owners()
-    if clash := known.clash(channel, known.of_gpio(channel.gpio, for_pwm=True), board_pins):
-        raise HardwareError(str(clash))
+    known = PinOwners()
+    if owner := known.of_gpio(channel.gpio, for_pwm=True):
+        raise HardwareError(str(known.clash(channel, owner, board_pins)))
     line = overlay_line(channel.gpio, board_pins)
     raise HardwareError(f"there is no kernel PWM on GPIO{channel.gpio}; add {line} to {CONFIG_TXT} and reboot")
 
 
 def _first_overlay(channel: PwmChannel, board_pins: Iterable[Pin]) -> str:
     """The cure on a machine with no PWM device. By default pwm-2chan takes GPIO18 and 19."""
-    known = owners()
+    known = PinOwners()
     is_taken = known.of_gpio(18) or known.of_gpio(19)
     return known.move(channel, board_pins) if is_taken else "add dtoverlay=pwm-2chan to config.txt"
 

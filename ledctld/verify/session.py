@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ledctld.advice import backlightctl, see_log
-from ledctld.board.reader import parse_board
+from ledctld.board.salvage import parse_running_board
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.bus.client import Client
 from ledctld.config.problems import choose_backlights
@@ -144,7 +144,7 @@ def verify(client: Client, plan: Plan, terminal: Terminal) -> Report:
     machine = _describe_machine(client)
     # From the daemon, since the file on the disk may have been edited.
     source = bytes(client.call_manager("GetBoardFile"))
-    board = parse_board(source, "the board file in force", LineNames())
+    board = parse_running_board(source, "the board file in force", LineNames())
     if not machine.is_simulated and not all(map(_why_unjudgeable, board.backlights.values())):
         require_tracing(tracefs())
     results = []

@@ -13,7 +13,7 @@ from ledctld.errors import BoardError
 from tests.support.bench_top import REPOSITORY, THREE_CHIPS, board
 from tests.support.boards import EXAMPLES, HT, ZLED, check, errors, read
 
-SE = "chip: se3362, lines: {en: 1, ctrl0: 2, ctrl1: 3}"
+SE = "chip: se3362, lines: {en: 9, ctrl0: 2, ctrl1: 3}"
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_doubtful_quantities_are_refused(unit, text):
         (f"{ZLED}, default-brightness: 15", r"0 to 14 or 0% to 100%"),
         ("chip: zled7021", r"did you mean 'zled7012'"),
         ("chip: zled7012", r"needs 'en'"),
-        ("lines: {en: 1}", r"needs 'chip': one of zled7012"),
+        ("lines: {en: 9}", r"needs 'chip': one of zled7012"),
         ("chip: zled7012, lines: {en: {pwm: a}}", r"only a line"),
         ("chip: zled7012, lines: {en: {chip: a}}", r"either 'offset' or 'name'"),
         ("chip: zled7012, lines: {en: GPIO17, supply: 17}", r"GPIO17 is already used on line 2"),
@@ -70,7 +70,7 @@ def test_doubtful_quantities_are_refused(unit, text):
         (f"{SE}, rset: 25k, leds: 5", r"from 2 to 4"),
         (f"{SE}, rset: 25k, frequency: 1.1kHz", r"50 Hz to 1 kHz is allowed"),
         (f"{SE}, rset: 25k, dimming: rset-lader, ladder: []", r"did you mean 'rset-ladder'"),
-        ("chip: se3362, rset: 25k, leds: 2, lines: {en: 1, ctrl0: {pwm: a}, ctrl1: 3}", r"only a line"),
+        ("chip: se3362, rset: 25k, leds: 2, lines: {en: 9, ctrl0: {pwm: a}, ctrl1: 3}", r"only a line"),
         (f"{HT}, frequency: 99Hz", r"100 Hz to 200 kHz is allowed"),
         (f"{HT}, frequency: 20kHz", r"timing thread cannot hold 20 kHz.*kernel PWM"),
         (f"{HT}, max-current: 0.9mA", r"1 mA or more"),
@@ -118,8 +118,8 @@ def test_files_as_editors_save_them_read_like_clean_ones(saved):
 
 
 def test_anchors_and_merges_share_keys():
-    merged = "backlights:\n  a: &base {chip: ht7938a, rfb: 15, lines: {en: 1}}\n  b: {<<: *base, lines: {en: 2}}\n"
-    assert read(merged) == read(board(a=HT.replace("GPIO18", "1"), b=HT.replace("GPIO18", "2")))
+    merged = "backlights:\n  a: &base {chip: ht7938a, rfb: 15, lines: {en: 9}}\n  b: {<<: *base, lines: {en: 2}}\n"
+    assert read(merged) == read(board(a=HT.replace("GPIO18", "9"), b=HT.replace("GPIO18", "2")))
 
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 60))
@@ -211,7 +211,6 @@ def test_check_of_an_unreadable_file_exits_78(tmp_path, name):
         (f"{HT}, vin: 12V", "2.6 to 5.5 V"),
         (f"{HT}, frequency: 120Hz", "flickers visibly"),
         (f"{HT}, frequency: 4kHz", "may be audible"),
-        (f"{HT}, on-stop: keep", "ends with the daemon"),
         (f"{HT}, series: 3, parallel: 13, vin: 5.2V", None),
         (f"{HT}, series: 5, parallel: 2", None),
     ],

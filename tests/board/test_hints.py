@@ -204,7 +204,7 @@ def test_a_block_that_has_to_move_whole_is_said_to():
         ("idle: {after: 1min, off-after: X}", "soon", ["2min"]),
         ("idle: {after: 1min, off-after: X}", "30", []),
         ("auto: {sensor: a, curve: {0: 1, 9: 9}, hysteresis: X}", "0.2", ["20%"]),
-        ("sense: {kind: uvlo, line: 5, debounce: X}", "5", ["5us", "5ms"]),
+        ("sense: {kind: thermal, line: 5, debounce: X}", "5", ["5us", "5ms"]),
     ],
 )
 def test_a_number_is_offered_only_the_units_that_pass(keys, typed, offered):
@@ -260,14 +260,14 @@ def test_a_misspelt_line_is_never_told_another_line(typed, meant):
 
 
 def test_a_header_pin_is_suggested_only_if_it_is_a_gpio():
-    said = {number: read(board(a=f"chip: gpio, lines: {{en: {number}}}")).warnings[0] for number in range(28, 45)}
+    said = {number: errors(board(a=f"chip: gpio, lines: {{en: {number}}}"))[0] for number in range(28, 41)}
     offered = [number for number in said if f"write 'pin {number}'" in said[number]]
     assert offered == [28, 29, 31, 32, 33, 35, 36, 37, 38, 40]
 
 
 def test_a_tie_is_not_suggested_beside_a_supply_that_forbids_it():
     keys = "chip: se3362, rset: 25k, lines: {en: VCC, ctrl0: 23, ctrl1: 24, supply: 16}"
-    assert "cannot be strapped" in read(board(a=keys)).warnings[0]
+    assert "cannot be strapped" in errors(board(a=keys))[0]
     assert "tied-high" not in errors(board(a=keys.replace("VCC", "tied-low")))[0]
 
 

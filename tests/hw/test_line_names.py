@@ -7,10 +7,11 @@ import pytest
 
 from ledctld.board.reader import parse_board
 from ledctld.cli.ledctld.summary import summary
+from ledctld.errors import BoardError
 from ledctld.hw import sysfs
 from ledctld.hw.gpio_chips import LineNames
-from ledctld.hw.linux import LinuxBackend
 from tests.support.bench_top import board, put
+from tests.support.boards import unfit
 from tests.support.bus import eventually
 from tests.support.client import findings
 from tests.support.fake_gpio import LINES
@@ -98,21 +99,34 @@ def test_a_node_that_will_get_no_driver_leaves_its_names_to_the_header(root, nod
 
 
 @pytest.mark.parametrize("pin", ["io12", "{pwm: IO12}"])
-def test_a_word_that_still_means_the_header_is_warned_of(root, pin):
+def test_a_word_that_could_mean_the_header_or_an_expander_is_refused(root, pin):
     describe_expander(root)
-    (warning,) = (doubted := read(f"chip: pwm, lines: {{pwm: {pin}}}")).warnings
-    mended = read(f"chip: pwm, lines: {{pwm: {re.sub('(?i)io12', warning.split()[-1], pin)}}}")
-    assert ("not as the line 'IO12'" in warning, mended.warnings) == (True, ())
-    assert [each.pins[0].gpio for each in (doubted, mended)] == [12, 12]
+    with pytest.raises(BoardError, match="could be the line 'IO12'") as refusal:
+        read(f"chip: pwm, lines: {{pwm: {pin}}}")
+    mended = read(f"chip: pwm, lines: {{pwm: {re.sub('(?i)io12', str(refusal.value).split()[-1], pin)}}}")
+    assert (mended.pins[0].gpio, mended.warnings) == (12, ())
 
 
-def test_a_name_that_the_header_shares_with_a_late_chip_is_warned_of(root):
+def test_on_a_board_that_is_no_pi_a_line_named_gpio5_is_that_line(top):
+    (top.sysfs / "firmware/devicetree/base/bus/gpio@600000").mkdir(parents=True)
+    (top.sysfs / "firmware/devicetree/base/bus/gpio@600000/gpio-line-names").write_text("\0GPIO5\0GPIO17\0")
+    top.gpio.chips[0].line_count = 0
+    top.gpio.add_chip(2, b"600000.gpio", "X", 3)
+    top.gpio.lines[IO0 + 1].name = b"GPIO5"
+    top.command = top.command_after("")
+    top.write_board(board(lamp="chip: gpio, lines: {en: GPIO5}"))
+    checked = top.run("--check")
+    assert (checked.returncode, checked.stderr, "header" in checked.stdout) == (0, "", False)
+    top.start()
+    assert top.gpio.levels(IO0 + 1) == [1]
+
+
+def test_a_name_that_the_header_shares_with_a_late_chip_is_refused(root):
     pi = describe_expander(root, prefix="GPIO")
     pi.node(pi.controller, {"gpio-line-names": [f"GPIO{offset}" for offset in range(28)]})
 
     def said(pin):
-        found = read(f"chip: gpio, lines: {{en: {pin}}}")
-        return " ".join(LinuxBackend().kind_of(found.pins[0]).warnings(found.pins[0], found))
+        return " ".join(unfit(read(f"chip: gpio, lines: {{en: {pin}}}")))
 
     assert "also the name of a line of the mcp23017" in said("GPIO12")
     assert (said(re.search("write ({.*?})", said("GPIO12"))[1]), said("GPIO17")) == ("", "")
@@ -124,36 +138,38 @@ PULL_UP_AMPS = {"mcp23017": 0, "pca9534": 0, "pca9554": 100e-6, "tca9555": 100e-
 
 @pytest.mark.parametrize("part", PULL_UP_AMPS)
 @pytest.mark.parametrize("bias", ["pull-up", "pull-down", "disabled"])
-def test_bias_is_said_to_be_ignored_and_the_resistor_wins(root, part, bias):
+def test_a_bias_that_the_pin_will_not_have_is_refused_and_the_resistor_wins(root, part, bias):
     describe_expander(root, part)
     keys = f"chip: gpio, lines: {{en: 17}}, sense: {{kind: thermal, line: IO5, bias: {bias}}}"
-    (warning,) = read(keys).warnings
-    assert f"the {part} ignores 'bias'" in warning
-    assert ("may never trip" in warning) == (bias != "disabled" and not PULL_UP_AMPS[part])
+    said = " ".join(unfit(read(keys)))
+    assert (f"the {part} ignores 'bias'" in said) == (bias != ("pull-up" if PULL_UP_AMPS[part] else "disabled"))
+    assert ("may never trip" in said) == (bias != "disabled" and not PULL_UP_AMPS[part])
     if bias == "pull-down":
-        assert float(re.search(r"fit (\S+) kohm to ground", warning)[1]) * 1000 * PULL_UP_AMPS[part] <= 0.4
-    assert read(keys.replace(f", bias: {bias}", "")).warnings == ()
+        assert float(re.search(r"fit (\S+) kohm to ground", said)[1]) * 1000 * PULL_UP_AMPS[part] <= 0.4
+    assert unfit(read(keys.replace(f", bias: {bias}", ""))) == []
 
 
 @pytest.mark.parametrize(
     ("line", "warns"),
     [
-        *((f"{{chip: {label}, offset: 1}}", True) for label in ("mcp23s17.0", "pcf8574a", "1-0020", "1-0021")),
+        *((f"{{chip: {label}, offset: 1}}", True) for label in ("mcp23s17.0", "pcf8574a", "1-0021")),
+        # Its part is not known until the chip is there.
+        ("{chip: 1-0020, offset: 1}", False),
         *((line, False) for line in ("{chip: 1-0022, offset: 1}", "{chip: gpio1, offset: 1}", "GPIO5")),
     ],
 )
 def test_a_part_is_known_by_its_label_and_a_pcal_part_has_bias(root, line, warns):
     put(root / "bus/i2c/devices/1-0021/name", "pca9555")
     put(root / "bus/i2c/devices/1-0022/name", "pcal6416")
-    assert len(read(f"chip: gpio, lines: {{en: 17}}, sense: {{kind: uvlo, line: {line}, bias: up}}").warnings) == warns
+    assert len(unfit(read(f"chip: gpio, lines: {{en: 17}}, sense: {{kind: uvlo, line: {line}, bias: down}}"))) == warns
 
 
 @pytest.mark.parametrize("form", ["IO{}", "{{chip: mcp23017, offset: {}}}"])
 def test_an_mcp23017s_last_pins_are_outputs_only(root, form):
     describe_expander(root)
     sensing = "chip: gpio, lines: {{en: 17}}, sense: {{kind: thermal, line: {}}}"
-    assert [offset for offset in range(16) if read(sensing.format(form.format(offset))).warnings] == [7, 15]
-    assert read(f"chip: gpio, lines: {{en: {form.format(7)}}}").warnings == ()
+    assert [offset for offset in range(16) if unfit(read(sensing.format(form.format(offset))))] == [7, 15]
+    assert unfit(read(f"chip: gpio, lines: {{en: {form.format(7)}}}")) == []
 
 
 @pytest.mark.parametrize("part", PULL_UP_AMPS)
@@ -200,10 +216,10 @@ def test_a_light_that_no_read_can_show_off_is_warned_of_and_the_cure_works(root,
     assert read(keys.replace("lines: {", "lines: {supply: GPIO16, ")).warnings == ()
 
 
-def test_check_the_log_and_doctor_all_say_it_of_a_chip_that_is_there(top):
+@pytest.mark.parametrize(("line", "words"), [("X7", "only as an output"), ("X1, bias: pull-up", "ignores 'bias'")])
+def test_check_a_start_and_doctor_all_refuse_it_on_a_chip_that_is_there(top, line, words):
     top.gpio.add_chip(2, b"mcp23017", "X", 16)
-    top.start(board(lamp="chip: gpio, lines: {en: 17}, sense: {kind: thermal, line: X7, bias: pull-up}"))
-    for words in ("ignores 'bias', so X7 floats", "X7 is offset 7 of the mcp23017"):
-        eventually(lambda words=words: words in top.log)
-    for said in (top.run("--check").stderr, findings(top, "board file")):
-        assert ("ignores 'bias'" in said, "only as an output" in said) == (True, True)
+    top.write_board(board(lamp=f"chip: gpio, lines: {{en: 17}}, sense: {{kind: thermal, line: {line}}}"))
+    for result in (top.run("--check"), top.run()):
+        assert (result.returncode, "board.yaml:2: " in result.stderr, words in result.stderr) == (78, True, True)
+    assert (words in findings(top, "lamp sense"), written(top)) == (True, set())

@@ -8,6 +8,7 @@ import pytest
 
 from ledctld.board.reader import parse_board
 from ledctld.board.specs import TimingSpec
+from ledctld.cli.doctor.pins import check_pin
 from ledctld.errors import HardwareError
 from ledctld.hw import device_tree, pin_owners, pwm_devices, sysfs
 from ledctld.hw.findings import Machine
@@ -17,7 +18,7 @@ from ledctld.hw.pwm_devices import find_channel
 from ledctld.verify import advice, results
 from ledctld.wiring import PwmChannel
 from tests.support.bench_top import board
-from tests.support.bus import eventually
+from tests.support.bus import PrivateBus, RemoteError, eventually
 from tests.support.client import doctor, findings
 from tests.support.made_up_pi import MODELS, STYLES, MadeUpPi, add_entry, link
 from tests.support.pwm_devices import FAN
@@ -54,22 +55,27 @@ def read(*lights):
 
 def warnings(*lights):
     """What --check says of each pin."""
-    found = read(*lights)
-    return [" ".join(LinuxBackend().kind_of(pin).warnings(pin, found)) for pin in found.pins]
+    found, backend = read(*lights), LinuxBackend()
+    return [
+        str(backend.objection(pin, spec, found) or " ".join(backend.kind_of(pin).warnings(pin, found)))
+        for spec in found.backlights.values()
+        for pin in spec.pins
+    ]
 
 
 def examined(keys):
     (pin,) = (found := read(keys)).pins
-    return list(LinuxBackend().kind_of(pin).examine("light", pin, found, Machine(None, False, False)))
+    return list(check_pin(pin, found.backlights["light0"], found, LinuxBackend(), Machine(None, False, False)))
 
 
 def crowded_pi(root, draw):
-    """A Pi with some devices, and the device that has each GPIO."""
+    """A Pi with some devices, and the device that has each GPIO, whether or not its driver has loaded."""
     pi, owners = MadeUpPi(root, draw.choice(list(MODELS))), {}
     for name, gpios in USUAL.items():
-        is_bound = draw.random() < 0.5
-        pi.device(name, pi.group(gpios, draw.choice(STYLES)), draw.choice(["platform", "amba"]), is_bound)
-        owners |= dict.fromkeys(gpios if is_bound else (), name)
+        is_enabled = draw.random() < 0.5
+        properties = pi.group(gpios, draw.choice(STYLES)) | {"status": ["okay" if is_enabled else "disabled"]}
+        pi.device(name, properties, draw.choice(["platform", "amba"]), is_enabled and draw.random() < 0.5)
+        owners |= dict.fromkeys(gpios if is_enabled else (), name)
     return pi, owners
 
 
@@ -188,9 +194,45 @@ def test_what_only_looks_like_a_claim_on_a_header_pin(root):
     pi.device("1f000d0000.gpio", pi.group([4]) | {"phandle": [pi.gpio]}, node=pi.controller)
     pi.device("leds")
     pi.node("leds/off", {"gpios": [pi.gpio, 5, 0], "status": ["disabled"]})
-    pi.node("leds/unbound", {"gpios": [pi.gpio, 6, 0], "compatible": ["other"]})
+    pi.device("no-state", {"pinctrl-0": pi.group([6])["pinctrl-0"]})
+    pi.node(f"{pi.controller}/hog", {"gpio-hog": [], "gpios": [pi.gpio, 7, 8, 0]})
+    pi.node("__overrides__", {"gpio": [pi.gpio, 9, 0]})
+    banked = pi.node("pio", {"#gpio-cells": [3]})
+    pi.device("banks", {"gpios": [banked, 0, 1, pi.gpio, 0, 0, 10, 0]})
     pi.node("leds/on", {"gpios": [pi.gpio, 22, 0], "status": ["okay"]})
     assert [gpio for gpio in range(28) if pin_owners.PinOwners().of_gpio(gpio)] == [22]
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("left", [[8], []], ids=["spi0-1cs", "none"])
+def test_on_a_pi_5_brcm_pins_replaces_pins(root, model, left):
+    pi = MadeUpPi(root, model)
+    group = pi.node(f"{pi.controller}/cs", {"pins": ["gpio7", "gpio8"], "brcm,pins": left})
+    pi.device("spi", {"pinctrl-names": ["default"], "pinctrl-0": [group]})
+    assert [gpio for gpio in range(28) if warnings(line_on(gpio)) != [""]] == (left if " 5" in model else [7, 8])
+
+
+@pytest.mark.parametrize("sound_is_bound", [False, True])
+@pytest.mark.parametrize("pwm_is_bound", [False, True])
+def test_a_channel_is_judged_alike_whichever_driver_has_loaded(root, pwm_is_bound, sound_is_bound):
+    pi = MadeUpPi(root)
+    provider = pi.pwm(pi.block, pi.group([12, 13, 18], functions=[4, 4, 2]), pwm_is_bound)
+    pi.device("fe203000.i2s", pi.group([18]), is_bound=sound_is_bound)
+    pi.device("cooling_fan", {"pwms": [provider, 1, 1000, 0]}, is_bound=sound_is_bound)
+    said = [warnings(pwm_on(f"GPIO{gpio}"))[0] for gpio in (12, 13, 18)]
+    assert [re.findall("belongs to the device '(.*?)'", text) for text in said] == [
+        [],
+        ["cooling_fan"],
+        ["fe203000.i2s"],
+    ]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_only_a_compute_module_has_gpios_off_the_header_unless_they_are_forced(root, model):
+    MadeUpPi(root, model)
+    (said,) = warnings(line_on(44))
+    assert ("not on this Pi's header" in said) == ("Module" not in model)
+    assert warnings("chip: gpio, lines: {en: {name: GPIO44, force: true}}") == [""]
 
 
 def test_lines_and_channels_off_the_header(root):
@@ -219,74 +261,74 @@ def test_a_compute_module_has_pwm_off_the_header(root, module, gpio, func, chann
     assert (warnings(keys), read(keys).warnings, find_channel(*read(keys).pins).name) == ([""], (), f"pwm{channel}")
 
 
-def test_a_bare_40_may_be_the_headers_pin():
-    assert "not on the 40-pin header" in read(pwm_on(40)).warnings[0]
-
-
 @pytest.mark.parametrize("has_fan", [False, True])
 @pytest.mark.parametrize("model", ["Raspberry Pi Compute Module 5", "Raspberry Pi 5 Model B"])
 def test_the_fan_is_blamed_only_for_a_channel_that_it_has(root, model, has_fan):
     pi = MadeUpPi(root, model)
     provider = pi.pwm(FAN, pi.group([45], "strings"))
-    pi.device("cooling_fan", {"pwms": [provider, 3, 41566, 1]}, is_bound=has_fan)
-    for pin in ("GPIO45", f"{FAN}, channel: 3"):
+    pi.device("cooling_fan", {"pwms": [provider, 3, 41566, 1], "status": ["okay" if has_fan else "disabled"]})
+    for pin in ("GPIO45", f"{FAN}, channel: 3")["Module" not in model :]:
         (finding,) = examined(pwm_on(pin))
         assert (finding.status, "'cooling_fan'" in finding.text) == ("problem" if has_fan else "ok", has_fan)
     (finding,) = examined(pwm_on(FAN))
     assert ("reaches no header pin" in finding.text) == ("Module" not in model)
 
 
-def test_the_tree_is_read_again_only_when_a_driver_comes_or_goes(root, monkeypatch):
-    pi, reads, cells = MadeUpPi(root), [], device_tree.cells
+def test_the_tree_is_read_again_only_when_a_device_comes_or_goes(root, monkeypatch):
+    pi, walks, walk = MadeUpPi(root), [], device_tree.enabled_nodes
     pi.device("fe204000.spi", pi.group([9]))
-    pi.device("fe203000.i2s", pi.group([19]), is_bound=False)
     assert not pin_owners.PinOwners().of_gpio(19)
-    monkeypatch.setattr(device_tree, "cells", lambda path: reads.append(path) or cells(path))
-    assert (pin_owners.PinOwners().of_gpio(19), reads) == (None, [])
-    pi.bind("fe203000.i2s")
+    monkeypatch.setattr(device_tree, "enabled_nodes", lambda: walks.append(1) or walk())
+    assert (pin_owners.PinOwners().of_gpio(19), walks) == (None, [])
+    pi.device("fe203000.i2s", pi.group([19]))
     assert pin_owners.PinOwners().of_gpio(19).name == "fe203000.i2s"
 
 
-def test_the_daemon_warns_after_the_light_is_on_and_at_each_reload(top):
+@pytest.mark.parametrize("is_bound", [False, True])
+@pytest.mark.parametrize("keys", [line_on(19), f"{line_on(9)}, sense: {{kind: ovp, line: GPIO19}}"])
+def test_nothing_touches_a_drivers_pin_until_it_is_forced(top, is_bound, keys):
     pi = MadeUpPi(top.sysfs)
-    pi.device("fe203000.i2s", pi.group([18, 19]))
+    pi.device("fe203000.i2s", pi.group([18, 19]), is_bound=is_bound)
+    top.command, other = top.command_after(""), "chip: gpio, lines: {en: {chip: gpiochip0, offset: 27}}"
     # Neither a line that a program holds, nor one that the file names in another way, is offered.
     top.gpio.lines[17].foreign = b"fan"
-    top.write_board(board(panel=line_on(19), other="chip: gpio, lines: {en: {chip: gpiochip0, offset: 27}}"))
-    slowly = f"""
-    import os, time, ledctld.hw.device_tree as tree
-    def pin_groups(read=tree.pin_groups):
-        while not os.path.exists("{top.home}/go"):
-            time.sleep(0.01)
-        return read()
-    tree.pin_groups = pin_groups
-    """
-    top.start(command=top.command_after(slowly))
-    assert top.gpio.levels(19, 27) == [1, 1]
-    (top.home / "go").touch()
-    warning = (
-        "board.yaml:2: warning: GPIO19 belongs to the device 'fe203000.i2s' (driver i2s); move the wire to GPIO22,"
-    )
-    eventually(lambda: top.log.count(warning), 1)
-    top.reload()
-    eventually(lambda: top.log.count(warning), 2)
-    assert "'fe203000.i2s'" in findings(top, "panel en")
-    top.stop()
-    checked = top.run("--check", command=top.command_after(""))
-    assert (checked.returncode, warning in checked.stderr) == (0, True)
+    top.write_board(text := board(panel=keys, other=other))
+    error = r"board.yaml:2: GPIO19 belongs to the device 'fe203000.i2s' \(.*\); move the wire to GPIO22,.* write ({.*})"
+    for result in (top.run("--check"), top.run(), top.run("--park")):
+        cure = re.search(error, result.stderr)
+        assert (result.returncode, bool(cure)) == (78, True)
+    assert "'fe203000.i2s'" in findings(top, "panel en") + findings(top, "panel sense")
+    top.write_board(board(other=other))
+    top.start()
+    with pytest.raises(RemoteError, match=error):
+        top.reload(text)
+    assert (top.gpio.lines[19].consumer, {line for _, line, _ in top.gpio.take_writes()}) == (b"", {27})
+    top.reload(forced := text.replace("GPIO19", cure[1]))
+    top.light("panel").becomes(ActualBrightness=1)
+    with pytest.raises(RemoteError, match=error):
+        top.reload(forced.replace("true", "false"))
 
 
-def test_a_driver_that_loads_later_in_the_boot_is_warned_of(top):
+@pytest.mark.parametrize("keys", [line_on(19), f"{line_on(9)}, sense: {{kind: ovp, line: GPIO19}}"])
+def test_a_forced_pin_is_taken_after_udev_and_again_after_a_later_driver(top, keys):
     pi = MadeUpPi(top.sysfs)
-    pi.device("fe204000.spi", pi.group([9]))
     pi.device("fe203000.i2s", pi.group([19]), is_bound=False)
+    (queue := top.sysfs.parent / "run/udev/queue").parent.mkdir(parents=True)
+    queue.touch()
     top.bus.close()
-    sooner = top.command_after("import ledctld.daemon.clash_warnings as module; module.DRIVERS_LOADED_SECONDS = 2")
-    top.launch(board(a=line_on(9), b=line_on(19)), "--wait-for-bus", command=sooner)
-    eventually(lambda: "'fe204000.spi'" in top.log)
+    top.launch(
+        board(a=keys.replace("GPIO19", "{name: GPIO19, force: true}")), "--wait-for-bus", command=top.command_after("")
+    )
+    eventually(lambda: "waiting for GPIO19" in top.log)
+    assert top.gpio.lines[19].consumer == b""
+    queue.unlink()
+    top.bus = PrivateBus(top.home)
+    top.await_start()
+    top.light("a").becomes(ActualBrightness=1)
+    # The kernel gives the pin the driver's function, and tells nobody.
+    top.gpio.lines[19].flags = 0
     pi.bind("fe203000.i2s")
-    eventually(lambda: "'fe203000.i2s'" in top.log)
-    assert top.log.count("'fe204000.spi'") == 1
+    eventually(lambda: (top.light("a")["ActualBrightness"], bool(top.gpio.lines[19].flags)), (1, True))
 
 
 def test_a_hyperpixels_owner_is_offered_chip_kernel_and_keeps_the_overlay(top):
@@ -295,7 +337,7 @@ def test_a_hyperpixels_owner_is_offered_chip_kernel_and_keeps_the_overlay(top):
     top.gpio.lines[19].foreign = b"glow-device"
     top.write_board(board(panel=f"{line_on(19)}, sysfs-backlight: glow"))
     refused = top.run(command=top.command_after(""))
-    assert refused.returncode == 69
+    assert refused.returncode == 78
     for said in (refused.stderr, findings(top, "panel en"), findings(top, "panel sysfs-backlight")):
         assert re.search("kernel backlight.*glow.*'chip: kernel'", said)
     assert not [each for each in doctor(top) if "remove" in each["cure"]]

@@ -225,6 +225,23 @@ def test_doctor_and_check_name_who_has_a_pin_and_doctors_cure_gives_the_permissi
         assert "remove" not in said
 
 
+@pytest.mark.parametrize("is_bound", [True, False], ids=["driver-first", "driver-later"])
+def test_a_sound_hats_pin_is_refused_or_forced_whenever_its_driver_binds(displays, is_bound):
+    text = board(lamp="chip: gpio, lines: {en: {name: GPIO19, force: false}}")
+    displays.put_file("/etc/ledctld/board.yaml", text)
+    script = f"""
+    device=/sys/bus/platform/devices/{SOUND_DEVICE}
+    {"" if is_bound else f"echo {SOUND_DEVICE} > $device/driver/unbind"}
+    systemctl start ledctld 2>/dev/null || unit ExecMainStatus
+    sed -i s/false/true/ /etc/ledctld/board.yaml; systemctl start ledctld
+    echo {SOUND_DEVICE} > /sys/bus/platform/drivers_probe; [ -L $device/driver ]; sleep 8
+    get lamp ActualBrightness; systemctl stop ledctld
+    # Only a request makes the kernel read the pin's real direction.
+    gpioget --as-is -c gpiochip0 19 >/dev/null; gpioinfo -c gpiochip0 19
+    """
+    assert re.fullmatch(r"78\n1\n.*\soutput\b.*", displays.run(script))
+
+
 def install_and_detect(guest):
     """Follow the package's first message. Returns a script that prints each driver's `Brightness`."""
     guest.run("useradd -G video viewer; systemctl mask --now systemd-logind")

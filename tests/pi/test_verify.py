@@ -62,11 +62,8 @@ def test_it_passes_the_three_chips_idle_and_loaded_in_under_30_s_each(guest):
 @pytest.mark.parametrize(
     "keys", [KEYPAD, DISPLAY, "chip: pwm, min-duty: 0, lines: {pwm: GPIO18}"], ids=lambda k: k[6:9]
 )
-def test_it_passes_the_lowest_frequency_once_check_has_no_warning(guest, keys):
-    start(guest, board(light=(keys := f"{keys}, frequency: 200")))
-    if cure := re.search(r"too bright; set '(.*)'", guest.run("ledctld --check")):
-        assert verify(guest, "--dwell 200ms")["verdict"] == "fail"
-        start(guest, board(light=f"{keys}, {cure[1]}"))
+def test_it_passes_the_lowest_frequency_that_gets_no_warning(guest, keys):
+    start(guest, board(light=f"{keys}, frequency: 200"))
     assert "warning" not in guest.run("ledctld --check")
     assert verify(guest, "--dwell 200ms")["verdict"] == "pass"
 

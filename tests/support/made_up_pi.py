@@ -13,6 +13,8 @@ MODELS = {
     "Raspberry Pi Compute Module 4": ("soc/gpio@7e200000", "fe20c000.pwm"),
     "Raspberry Pi 5 Model B": ("axi/pcie@1000120000/rp1/gpio@d0000", "1f00098000.pwm"),
     "Raspberry Pi Compute Module 5": ("axi/pcie@1000120000/rp1/gpio@d0000", "1f00098000.pwm"),
+    # With mainline's device tree.
+    "Raspberry Pi 500": ("axi/pcie@1000120000/pci@0,0/dev@0,0/pci-ep-bus@1/pinctrl@400d0000", "1f00098000.pwm"),
 }
 # How a pin group can list its pins.
 STYLES = ("brcm", "strings", "nested")
@@ -74,9 +76,11 @@ class MadeUpPi:
         (driver := self.root / "bus" / bus / "drivers" / name.rpartition(".")[2]).mkdir(parents=True, exist_ok=True)
         link(self.root / "devices/platform" / name / "driver", driver)
 
-    def pwm(self, name, properties=()):
+    def pwm(self, name, properties=(), is_bound=True):
         """Returns the device's phandle."""
-        device, handle = self.device(name, properties)
+        device, handle = self.device(name, {"#pwm-cells": [3], **dict(properties)}, is_bound=is_bound)
+        if not is_bound:
+            return handle
         chip = device / f"pwm/pwmchip{next(self._chips)}"
         put(chip / "npwm", 4)
         put(chip / "export", "")

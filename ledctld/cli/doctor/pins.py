@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ledctld.board.specs import Board
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.errors import HardwareError
 from ledctld.hw.findings import Finding, Findings, Machine, check_access
 from ledctld.hw.gpio_chips import GpioChips
@@ -10,10 +10,14 @@ from ledctld.hw.linux import LinuxBackend
 from ledctld.wiring import Pin
 
 
-def check_pin(topic: str, pin: Pin, board: Board, machine: Machine) -> Findings:
+def check_pin(pin: Pin, spec: BacklightSpec, board: Board, backend: LinuxBackend, machine: Machine) -> Findings:
     """Whether the pin exists, is free, and may be used by the daemon."""
+    topic = f"{spec.name} {pin.role}"
     try:
-        yield from LinuxBackend().kind_of(pin).examine(topic, pin, board, machine)
+        if objection := backend.objection(pin, spec, board):
+            yield Finding("problem", topic, *objection)
+        else:
+            yield from backend.kind_of(pin).examine(topic, pin, board, machine)
     except HardwareError as error:
         yield Finding("problem", topic, str(error), "mend that, or name another pin in the board file")
     except OSError as error:

@@ -34,6 +34,7 @@ def with_real_levels(board: Board) -> Board:
 def check(path: Path) -> None:
     """Prints the warnings and a summary. Raises BoardError for a bad file."""
     board, backend = with_real_levels(load_board(path, LineNames())), LinuxBackend()
+    backend.require_fit(board, board.backlights.values())
     for warning in board.warnings:
         print(warning, file=sys.stderr)
     for pin in board.pins:

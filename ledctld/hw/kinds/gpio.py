@@ -5,17 +5,20 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Protocol
 
-from ledctld.board.specs import Board
+from ledctld.board.pulls import sensing_objection
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw import _native
 from ledctld.hw.backend import InputLine
 from ledctld.hw.findings import Clash, Finding, Findings, Machine
-from ledctld.hw.gpio_chips import CONSUMER, FoundLine, GpioChips, busy, refusal
+from ledctld.hw.gpio_chips import CONSUMER, UNKNOWN_I2C_PART, FoundLine, GpioChips, busy, part_of, refusal
 from ledctld.hw.kinds.kind import Kind, PortDescription, Traits
 from ledctld.hw.off_sequence import Step
+from ledctld.hw.pin_owners import PinOwners, has_driver
 from ledctld.wiring import UNKNOWN_COUNT, Line, Pin, PinStates, SenseLine, Wiring
 
 MISSES_PULSES = "is on an expander, which can miss a fault that lasts under 0.1 s, and can take that long to see any"
@@ -163,7 +166,7 @@ class GpioKind(Kind[Line]):
     def locate(self, pin: Line, board_pins: Sequence[Pin]) -> FoundLine:
         found = self._chips.find(pin)
         if holder := self._other_holder(found):
-            raise busy(pin, holder, self.clash(pin, board_pins))
+            raise busy(pin, holder)
         return found
 
     def find_on_one_chip(self, lines: Sequence[Line]) -> list[FoundLine]:
@@ -219,9 +222,10 @@ class GpioKind(Kind[Line]):
         """Request the lines, and release them again if the block fails."""
         from ledctld.hw.gpio_lines import GpioOutputs
 
+        rivals = self._unbound_owners(lines)
         with ExitStack() as on_failure:
             with self._requesting(lines) as found:
-                request = GpioOutputs(found, lines, states)
+                request = GpioOutputs(found, lines, states, rivals)
             on_failure.callback(request.close)
             yield request
             on_failure.pop_all()
@@ -230,7 +234,12 @@ class GpioKind(Kind[Line]):
         from ledctld.hw.gpio_lines import GpioInput
 
         with self._requesting([sensed.line], sensed) as found:
-            return GpioInput(found[0], sensed)
+            return GpioInput(found[0], sensed, self._unbound_owners([sensed.line]))
+
+    def _unbound_owners(self, lines: Sequence[Line]) -> list[Path]:
+        """The devices whose drivers would take one of these lines back, if they were bound after our request."""
+        owners = (self.owner(line, PinOwners()) for line in lines if line.is_forced)
+        return [owner for owner in owners if owner and not has_driver(owner)]
 
     def _remarks(self, pin: Line, board: Board) -> Iterator[tuple[str, str]]:
         """What the line's chip cannot promise for the line's job, each with a cure."""
@@ -241,21 +250,24 @@ class GpioKind(Kind[Line]):
         elif traits.checked_levels == (False,) and any(_is_high_when_off(pin, each) for each in board.wirings):
             yield f"{pin.identity} {WEAK_WHEN_OFF}", SPARE_THE_HIGH
 
-    def clash(self, pin: Line, board_pins: Sequence[Pin]) -> Clash | None:
-        from ledctld.hw.pin_owners import PinOwners
-
-        owners = PinOwners()
+    def owner(self, pin: Line, owners: PinOwners) -> Path | None:
         try:
-            owner = owners.of_line(self._chips.find(pin))
+            return owners.of_line(self._chips.find(pin))
         except HardwareError:
-            # A user who may not open the GPIO chips can still read the device tree.
-            owner = None if pin.gpio is None else owners.of_gpio(pin.gpio)
-        return owners.clash(pin, owner, board_pins)
+            return owners.of_missing_line(pin)
+
+    def objection(self, pin: Line, spec: BacklightSpec, owners: PinOwners) -> Clash | None:
+        try:
+            chip, offset = self._chips.find(pin)
+            place: tuple[str, int | None] = part_of(chip.label), offset
+        except HardwareError:
+            # An address on the bus does not tell the part.
+            place = "" if pin.part == UNKNOWN_I2C_PART else pin.part, pin.part_offset
+        texts = (sensing_objection(sensed, *place) for sensed in spec.sensed_lines if sensed.line == pin)
+        return next((Clash(*text.split("; ", 1)) for text in texts if text), owners.namesake(pin))
 
     def warnings(self, pin: Line, board: Board) -> Iterator[str]:
         with suppress(HardwareError, OSError):
-            if clash := self.clash(pin, board.pins):
-                yield str(clash)
             yield from map("; ".join, self._remarks(pin, board))
 
     def examine(self, topic: str, pin: Line, board: Board, machine: Machine) -> Findings:
@@ -264,9 +276,7 @@ class GpioKind(Kind[Line]):
         self._scanned = machine.chips
         found = self._chips.find(pin)
         place, holder = f"{pin.identity} is offset {found.offset} of {found.chip}", self._chips.holder(found)
-        if clash := self.clash(pin, board.pins):
-            yield Finding("problem", topic, *clash)
-        elif holder is None or (holder == CONSUMER and machine.daemon_is_running):
+        if holder is None or (holder == CONSUMER and machine.daemon_is_running):
             yield Finding("ok", topic, f"{place}, {'held by ledctld' if holder else 'free'}")
         else:
             cure = "stop that program, or wire another line"

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ledctld.board.specs import Board
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.config.problems import quoted
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import pca9685, pwm_blocks, pwm_devices, sysfs
@@ -17,6 +17,7 @@ from ledctld.hw.findings import Clash, Finding, Findings, Machine, check_usable
 from ledctld.hw.gpio_chips import GpioChips
 from ledctld.hw.kinds.channel import ChannelKind, ChannelPort
 from ledctld.hw.kinds.kind import Traits
+from ledctld.hw.pin_owners import PinOwners
 from ledctld.hw.pwm_devices import find_channel, is_stale
 from ledctld.wiring import Carrier, Line, Pin, PwmChannel, PwmSignal, Wiring, is_header_chip
 
@@ -28,7 +29,7 @@ END_ZONE_NS = 256
 REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, errno.ENOENT, errno.EIO)
 # At a start with a new frequency, all of a PCA9685's backlights must let go of the old one first.
 LET_GO_SECONDS = 0.2
-PCA9685_RANGE = "is on a PCA9685, which makes only 24 Hz to 1.5 kHz; change 'frequency'"
+PCA9685_RANGE = "is on a PCA9685, which makes only 24 Hz to 1.5 kHz"
 PIO_CRASHES = "pwm-pio is reported to crash or hang the Pi 5 kernels 6.12.34 and 6.18.34"
 PIO_LEAKS = "pwm-pio gives a pulse of about 10 ns in each period even at a duty of 0, so the chip may never shut down"
 
@@ -36,14 +37,14 @@ _prescaler_locks: dict[Path, threading.Lock] = {}
 
 
 def _instead_of_pio() -> str:
-    owners = pwm_devices.owners()
+    owners = PinOwners()
     free = [f"GPIO{gpio}" for gpio in (12, 13, 18, 19) if not owners.of_gpio(gpio, for_pwm=True)]
     return f"use {', '.join([*free, 'or dtoverlay=pwm-gpio']).removeprefix('or ')}"
 
 
-def _owner_of(path: Path) -> Path | None:
+def _owner_of(path: Path, owners: PinOwners) -> Path | None:
     """The device whose driver has the channel at `path`."""
-    return pwm_devices.owners().of_channel((path.parent / "device").resolve(), int(path.name.removeprefix("pwm")))
+    return owners.of_channel((path.parent / "device").resolve(), int(path.name.removeprefix("pwm")))
 
 
 def _failed_attribute(error: OSError) -> str:
@@ -92,8 +93,8 @@ class KernelPwm:
         step = _failed_attribute(error)
         if error.errno == errno.EBUSY and not self._path.exists():
             move = "use another pin; 'ledctld --check' offers a free one"
-            if owner := _owner_of(self._path):
-                return str(pwm_devices.owners().explain("is busy: the channel", owner, move))
+            if owner := _owner_of(self._path, PinOwners()):
+                return str(PinOwners().explain("is busy: the channel", owner, move))
             return "is busy, held by a kernel driver; use another channel"
         if error.errno == errno.EBUSY:
             return "cannot have its own period, since a PCA9685's channels share one; give them the same 'frequency'"
@@ -127,7 +128,7 @@ class KernelPwm:
     def _start_on_pca9685(self, channel: PwmChannel, lit: int) -> None:
         """Set one channel up at a time, since no channel can change the period while another is exported."""
         if not (periods := pca9685.periods_for(self._signal)):
-            raise HardwareError(f"{channel} {PCA9685_RANGE}")
+            raise HardwareError(f"{channel} {PCA9685_RANGE}; change 'frequency'")
         for pause in (0, LET_GO_SECONDS):
             time.sleep(pause)
             with _prescaler_locks.setdefault(self._path.parent, threading.Lock()):
@@ -247,14 +248,16 @@ def _leaks(device: str) -> bool:
     return device.startswith("pwm_pio")
 
 
-def _pca9685_warnings(pin: PwmChannel, board: Board) -> Iterator[str]:
-    driver = next(spec.driver for spec in board.backlights.values() if pin in spec.pins)
-    signal, top = driver.wiring.pwm, driver.levels.setting(driver.levels.count).value
+def _pca9685_objection(pin: PwmChannel, spec: BacklightSpec) -> Clash | None:
+    signal, levels = spec.driver.wiring.pwm, spec.driver.levels
     assert signal
     if not (periods := pca9685.periods_for(signal)):
-        yield f"{pin} {PCA9685_RANGE}"
-    elif pca9685.lit_time(top, signal, periods[0]) * signal.period > top * periods[0]:
-        yield f"{pin} is on a PCA9685, whose dimmest step for this chip is above the top level; raise 'max-current'"
+        return Clash(f"{pin} {PCA9685_RANGE}", "change 'frequency'")
+    top = levels.setting(levels.count).value
+    if not spec.is_refused and pca9685.lit_time(top, signal, periods[0]) * signal.period > top * periods[0]:
+        text = f"{pin} is on a PCA9685, whose dimmest step for this chip is above the top level"
+        return Clash(text, "raise 'max-current'")
+    return None
 
 
 def _gpio_user(gpio: int, chips: GpioChips) -> str | None:
@@ -292,39 +295,36 @@ class KernelPwmKind(ChannelKind[PwmChannel]):
         assert wiring.pwm
         return ChannelPort(wiring, KernelPwm(pin, wiring.pwm, value), value)
 
-    def clash(self, pin: PwmChannel, board_pins: Sequence[Pin]) -> Clash | None:
-        owners = pwm_devices.owners()
+    def owner(self, pin: PwmChannel, owners: PinOwners) -> Path | None:
         owner = None if pin.gpio is None else owners.of_gpio(pin.gpio, for_pwm=True)
         with suppress(HardwareError):
-            owner = owner or _owner_of(find_channel(pin, board_pins))
-        return owners.clash(pin, owner, board_pins)
+            owner = owner or _owner_of(find_channel(pin), owners)
+        return owner
+
+    def objection(self, pin: PwmChannel, spec: BacklightSpec, owners: PinOwners) -> Clash | None:
+        with suppress(HardwareError):
+            if pca9685.is_chip(find_channel(pin).parent):
+                return _pca9685_objection(pin, spec)
+        return None
 
     def warnings(self, pin: PwmChannel, board: Board) -> Iterator[str]:
-        if pin.identity not in board.doubted_channels and (clash := self.clash(pin, board.pins)):
-            yield str(clash)
-            return
         try:
-            device = pwm_devices.device_of(path := find_channel(pin, board.pins))
-            if pca9685.is_chip(path.parent):
-                yield from _pca9685_warnings(pin, board)
+            device = pwm_devices.device_of(find_channel(pin, board.pins))
         except HardwareError as error:
             device = pin.device
             # For a channel that is named by its pin, the error gives the line for config.txt.
-            if pin.gpio is not None and pin.identity not in board.doubted_channels:
+            if pin.gpio is not None:
                 yield str(error)
         wiring = next(wiring for wiring in board.wirings if pin in wiring.pins)
         if _leaks(device) and not wiring.enable and not wiring.supply:
             yield f"{PIO_LEAKS}; {_instead_of_pio()}, or add an 'enable' or 'supply' line. {PIO_CRASHES}"
 
     def examine(self, topic: str, pin: PwmChannel, board: Board, machine: Machine) -> Findings:
-        if clash := self.clash(pin, board.pins):
-            yield Finding("problem", topic, *clash)
-            return
         chips, path = machine.chips, find_channel(pin, board.pins)
         device = pwm_devices.device_of(path)
         # Only a Compute Module brings out more of that block than the fan's connector.
         if device == pwm_blocks.PI_5_FAN and path.name != "pwm3" and "Compute Module" not in pwm_blocks.model():
-            yield Finding("problem", topic, f"{pin} reaches no header pin", pwm_devices.owners().move(pin, board.pins))
+            yield Finding("problem", topic, f"{pin} reaches no header pin", PinOwners().move(pin, board.pins))
             return
         yield check_usable(topic, path / "duty_cycle" if path.exists() else path.parent / "export", f"{pin} is {path}")
         if _leaks(device):

@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeVar
 
-from ledctld.board.specs import Board
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.hw.off_sequence import Step
 from ledctld.levels import KernelLevels, Levels
 from ledctld.wiring import Pin, PinState, PinStates, Wiring
@@ -12,6 +13,7 @@ from ledctld.wiring import Pin, PinState, PinStates, Wiring
 if TYPE_CHECKING:
     from ledctld.hw.entry_files import EntryFiles
     from ledctld.hw.findings import Clash, Findings, Machine
+    from ledctld.hw.pin_owners import PinOwners
 
 P = TypeVar("P", bound=Pin)
 
@@ -120,8 +122,12 @@ class Kind(ABC, Generic[P]):
         """
         return KernelLevels(), 0
 
-    def clash(self, pin: P, board_pins: Sequence[Pin]) -> "Clash | None":
-        """Which kernel driver has the pin, if any. This reads the device tree, so the first light must not ask."""
+    def owner(self, pin: P, owners: "PinOwners") -> Path | None:
+        """The device whose kernel driver has the pin, or will have it."""
+        return None
+
+    def objection(self, pin: P, spec: BacklightSpec, owners: "PinOwners") -> "Clash | None":
+        """Why the pin's device, as far as it is known yet, cannot do what the spec asks of the pin."""
         return None
 
     def warnings(self, pin: P, board: Board) -> Iterator[str]:
