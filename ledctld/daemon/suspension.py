@@ -4,6 +4,8 @@ On a Pi, CLOCK_MONOTONIC runs on during the sleep, so every timer is overdue at 
 """
 
 import logging
+import os
+import signal
 import time
 from collections.abc import Coroutine
 from typing import Any
@@ -31,6 +33,7 @@ class Suspension:
     def __init__(self, running: RunningBoard, watchdog: systemd.Watchdog) -> None:
         self._running, self._boot, self._watchdog = running, running.stores.boot, watchdog
         self._timer = Timer(self._count_step)
+        self._is_freezing = False
         began = self._boot.suspended_at
         if began is not None and _uptime() - began < LONGEST_AWAKE_SECONDS:
             log.info("the system is being suspended, so the lights stay off until it has resumed")
@@ -41,6 +44,17 @@ class Suspension:
 
     async def end(self) -> None:
         await self._fatal_on_bug(self._end())
+
+    async def freeze(self) -> None:
+        """Ctrl-Z. A stopped process can neither dim nor guard, so the lights on our pins are off until it goes on."""
+        if self._is_freezing:
+            return
+        running = self._running
+        self._is_freezing = running.is_suspended = True
+        await all_of(*(each.suspend() for each in running.backlights.values() if not each.spec.driver.fails_lit))
+        os.kill(os.getpid(), signal.SIGSTOP)
+        self._is_freezing, running.is_suspended = False, self._timer.running
+        await all_of(*(self._resume(each) for each in running.backlights.values() if each.policy.is_suspended))
 
     async def _fatal_on_bug(self, change: Coroutine[Any, Any, None]) -> None:
         """Unlike other requests, half a suspend or half a resume must not be left standing."""
@@ -64,7 +78,7 @@ class Suspension:
     async def _end(self) -> None:
         self._timer.cancel()
         if self._running.is_suspended:
-            self._running.is_suspended = False
+            self._running.is_suspended = self._is_freezing
             self._boot.set_suspended_at(None)
             self._watchdog.set_paused(False)
             await all_of(*map(self._resume, self._running.backlights.values()))

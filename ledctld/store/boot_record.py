@@ -34,8 +34,9 @@ def describe(wiring: Wiring) -> list[str]:
 class BootRecord:
     """Latched faults, limits, kept lights, a suspend, the board files that have run, and what to park after a crash."""
 
-    def __init__(self, directory: Path | None, is_simulated: bool = False) -> None:
+    def __init__(self, directory: Path | None, is_simulated: bool = False, park_directory: Path | None = None) -> None:
         self._directory, self._is_simulated = directory, is_simulated
+        self._park_directory = park_directory or directory
         self._notes = Notes(BOOT_ID.read_text().strip())
         self._running_board: bytes | None = None
         self._outbox = Outbox()
@@ -75,8 +76,8 @@ class BootRecord:
             self._has_warned = True
 
     def _write(self, name: str, data: bytes | None) -> None:
-        if self._directory:
-            self._outbox.put(partial(self._write_now, self._directory, name, data))
+        if directory := self._directory if name == FILE_NAME else self._park_directory:
+            self._outbox.put(partial(self._write_now, directory, name, data))
 
     def written(self) -> Future[None]:
         """Done once the files say all that has been noted so far, or have failed to."""

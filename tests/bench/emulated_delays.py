@@ -89,7 +89,7 @@ def in_pythons(guest, options):
 
     start(guest, board(display=display(10), **OTHERS))
     yield row("`systemctl start` to first light", lambda: to_first_light(guest), 11)
-    yield row("`kill -9` to pins off", lambda: to_pins_off(guest), 4)
+    yield row("`kill -9` to pins off", lambda: to_pins_off(guest), 0.5)
     for count in (1, 64):
         start(
             guest,

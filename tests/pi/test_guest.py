@@ -141,11 +141,16 @@ def test_video_may_write_and_others_may_only_read(guest):
     assert guest.run(f"as other busctl get-property {target} Brightness") == "u 4"
 
 
-def test_after_kill_9_the_pins_go_off_and_the_level_returns(guest):
-    script = """
+@pytest.mark.parametrize(
+    "kill",
+    ["override ExecStopPost=; kill -9 $(unit MainPID)", "kill -9 $(pgrep -P $(unit MainPID)) $(unit MainPID)"],
+    ids=["by-the-waiting-process", "by-the-unit"],
+)
+def test_after_kill_9_the_pins_go_off_and_the_level_returns(guest, kill):
+    script = f"""
     put panel Brightness u 11; put display Brightness u 230; put keypad Brightness u 40; sleep 1.5
     cp /etc/ledctld/board.yaml /run/board; echo broken > /etc/ledctld/board.yaml
-    mark kill; kill -9 $(unit MainPID)
+    {kill}
     await '[ $(unit SubState) = auto-restart ]'; mark parked; cp /run/board /etc/ledctld/board.yaml
     await '[ $(unit SubState) = running ]'; check panel; check display; check keypad
     """
@@ -170,6 +175,40 @@ def test_the_watchdog_restarts_a_frozen_daemon(guest):
     guest.run(f"sleep 10; await '[ $(unit MainPID) != {frozen} -a $(unit SubState) = running ]'")
     assert "Watchdog timeout" in guest.run("journalctl -u ledctld")
     assert guest.run("get panel ActualBrightness") == "11"
+
+
+def test_the_watchdog_spares_the_waiting_park_pins(guest):
+    script = """
+    override ExecStopPost= Restart=no; put keypad Brightness u 255; put display Brightness u 255; sleep 1
+    kill -STOP $(unit MainPID); sleep 10; await '[ $(unit ActiveState) = failed ]'
+    """
+    judge, _ = judged(guest, script)
+    assert {line: edges(judge.writes, line)[-1][1] for line in OFF} == OFF
+
+
+def test_by_hand_ctrl_z_and_ctrl_backslash_turn_the_lights_off(guest):
+    script = """
+    set -m; ledctld --state-dir /run/by-hand & pid=$!; await 'busctl status io.ledctld1 >/dev/null 2>&1'
+    sleep 1; kill -TSTP -$pid; sleep 1; mark dark; kill -CONT -$pid; sleep 1; check panel; check display
+    kill -QUIT -$pid; sleep 1; mark dark; rm -r /run/by-hand
+    """
+    guest.put_file("/etc/ledctld/board.yaml", BOARD)
+    writes, seen = [], []
+    for event in guest.traced(CHECK + script):
+        if len(event) == 3:
+            writes.append(event)
+        elif event[1] == "dark":
+            seen.append({line: edges(writes, line)[-1][1] for line in OFF})
+        else:
+            seen.append(event[1].split()[2])
+    assert seen == [OFF, "7", "128", OFF]
+
+
+def test_a_sensed_header_pin_is_pulled_towards_the_fault(guest):
+    senses = "[{kind: thermal, line: GPIO22}, {kind: ovp, line: GPIO23, active: low}]"
+    guest.put_file("/etc/ledctld/board.yaml", board(lamp=f"chip: gpio, lines: {{en: GPIO17}}, sense: {senses}"))
+    said = guest.run("systemctl start ledctld; gpioinfo -c gpiochip0 22 23")
+    assert re.findall(r"bias=(\S+)", said) == ["pull-up", "pull-down"]
 
 
 def test_reload_through_systemd(guest):

@@ -1,6 +1,7 @@
 """A daemon on a private bus and stand-in GPIO chips, with models watching its pins."""
 
 import os
+import select
 import shlex
 import signal
 import subprocess
@@ -83,6 +84,27 @@ def park_pins(top):
     return subprocess.run([*PARK_PINS, top.state_dir], env=environment, capture_output=True, text=True)
 
 
+def children(pid):
+    """The daemon's only child is its waiting park-pins."""
+    with suppress(FileNotFoundError, ProcessLookupError):
+        return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+    return []
+
+
+@contextmanager
+def awaiting_the_end_of(pids):
+    ends = []
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            ends.append(os.pidfd_open(pid))
+    try:
+        yield ends
+        assert all(select.select([end], [], [], PATIENCE)[0] for end in ends)
+    finally:
+        for end in ends:
+            os.close(end)
+
+
 def left_on_by_the_firmware(top, line):
     top.gpio.lines[line].level, top.gpio.lines[line].flags = 1, OUTPUT
 
@@ -156,9 +178,17 @@ class BenchTop:
         # Answered only once the main loop runs, with the outputs set.
         self.bus.call(ROOT, "org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
 
-    def stop(self, number=signal.SIGTERM):
-        self.process.send_signal(number)
-        code = self.process.wait(PATIENCE)
+    def send(self, number, to_the_whole_unit=True):
+        """As `systemctl kill` does, so that SIGKILL leaves nothing to turn the lights off. Waits for both to end."""
+        with awaiting_the_end_of(children(self.process.pid)) as ends:
+            for end in ends if to_the_whole_unit else ():
+                with suppress(ProcessLookupError):
+                    signal.pidfd_send_signal(end, number)
+            self.process.send_signal(number)
+            return self.process.wait(PATIENCE)
+
+    def stop(self, number=signal.SIGTERM, to_the_whole_unit=True):
+        code = self.send(number, to_the_whole_unit)
         eventually(self.bus.has_name, False)
         return code
 
@@ -210,8 +240,7 @@ class BenchTop:
                 self.process.terminate()
                 with suppress(subprocess.TimeoutExpired):
                     self.process.wait(3)
-            self.process.kill()
-            self.process.wait()
+            self.send(signal.SIGKILL)
         log = self.log
         self.bus.close()
         if self._backlights:
