@@ -2,7 +2,7 @@
 
 import sys
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 # Module paths of earlier releases, and where each went. A module that was split lists every piece.
 _MOVED = {

@@ -43,8 +43,8 @@ class AmbiguousError(HardwareError):
     """Several devices fit what the board file says."""
 
 
-class LevelsError(HardwareError, BoardError):
-    """The board file names a level that the device turns out not to have."""
+class UnfitError(HardwareError, BoardError):
+    """The board file asks for what this machine must not or cannot do. Waiting does not mend that."""
 
     exit_code = os.EX_CONFIG
 

@@ -39,6 +39,7 @@
     <property name="Fault" type="s" access="read"/>
     <property name="Stuck" type="b" access="read"/>
     <property name="DarkReasons" type="as" access="read"/>
+    <property name="BoardErrors" type="as" access="read"/>
     <property name="WaitingFor" type="s" access="read"/>
     <property name="BrightnessLimit" type="u" access="read"/>
     <property name="Limits" type="a{su}" access="read"/>

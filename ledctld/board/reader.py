@@ -1,6 +1,6 @@
 """Reading a whole board file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,7 @@ from ledctld.config.problems import Problems, quoted
 from ledctld.config.quantities import HERTZ, SECONDS
 from ledctld.config.section import Section, UndecidedError
 from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
-from ledctld.errors import BoardError, LevelsError, NoBoardError
+from ledctld.errors import BoardError, NoBoardError, UnfitError
 from ledctld.levels import Levels
 from ledctld.names import escaped
 from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, Supply
@@ -68,10 +68,29 @@ def _read_driver(chip: str, keys: Section, claims: PinClaims) -> Driver | None:
     return driver._replace(wiring=driver.wiring._replace(supply=supply))
 
 
-def _read_backlight(
-    name: str, keys: Section, claims: PinClaims, real_levels: Levels | None = None, found: int = 0
+def _check_beside(spec: BacklightSpec, others: Mapping[str, BacklightSpec], keys: Section) -> None:
+    """What a backlight may not share with those above it, apart from pins."""
+    entry = spec.sysfs_entry
+    if entry and (owner := next((other.name for other in others.values() if other.sysfs_entry == entry), None)):
+        keys.reject("sysfs-backlight", f"{quoted(owner)} already has the entry {quoted(entry)}; name another")
+    total = sum(1e9 / pwm.period for each in (*others.values(), spec) if (pwm := each.driver.wiring.software_pwm))
+    if spec.driver.wiring.software_pwm and round(total) > MAX_TOTAL_SOFTWARE_HZ:
+        keys.reject(
+            "frequency",
+            f"with this one, the PWM frequencies add up to {HERTZ.format(total)}; the timing thread can hold "
+            f"{HERTZ.format(MAX_TOTAL_SOFTWARE_HZ)} in all. Lower some, or move them to kernel PWM",
+        )
+
+
+def read_backlight(
+    name: str,
+    keys: Section,
+    claims: PinClaims,
+    others: Mapping[str, BacklightSpec],
+    real_levels: Levels | None = None,
+    found: int = 0,
 ) -> BacklightSpec | None:
-    """Read one backlight's keys. `fit_levels` describes `real_levels` and `found`."""
+    """Read one backlight's keys. `others` stand above it. `fit_levels` describes `real_levels` and `found`."""
     chip = keys.required("chip", values.choice(chips.READERS, chips.ALIASES), "", f"one of {', '.join(chips.READERS)}")
     driver = _read_driver(chip, keys, claims) if chip else None
     sense = tuple(read_sense(entry, claims) for entry in keys.children("sense"))
@@ -86,6 +105,9 @@ def _read_backlight(
     level = policy_keys.level(levels, floor)
     on_stop = values.choice(("off", "keep"), dict.fromkeys(WORDS_FOR_NOTHING, "off"))
     stays_on = keys.optional("on-stop", on_stop, "keep" if driver.fails_lit else "off") == "keep"
+    if stays_on and not driver.wiring.outlives_process(levels.setting(1)):
+        cause = "PWM from the timing thread ends with the daemon, so this light cannot be kept"
+        keys.reject("on-stop", f"{cause}; remove 'on-stop', or use kernel PWM")
     policy_keys.warn_of_bare_100(keys, "default-brightness", levels)
     sysfs_backlight, sysfs_name = linux_keys.read_sysfs_backlight(keys)
     spec = BacklightSpec(
@@ -101,7 +123,7 @@ def _read_backlight(
         sysfs_led=keys.optional("sysfs-led", values.boolean, False),
         sysfs_backlight=sysfs_backlight,
         sysfs_name=sysfs_name,
-        follow_display=linux_keys.read_display(keys),
+        follow_display=keys.optional("follow-display", values.or_nothing(linux_keys.connector), None),
         sense=sense,
         derate=policy_keys.read_derate(derate, levels, floor) if derate else None,
         auto=policy_keys.read_auto(auto, levels, floor) if auto else None,
@@ -109,6 +131,7 @@ def _read_backlight(
         schedule=policy_keys.read_schedule(keys, levels, floor),
         origin=origin,
     )
+    _check_beside(spec, others, keys)
     warn_of_hazards(spec, keys)
     # After an error, some values are only stand-ins.
     if not keys.problems.errors and not levels.is_provisional:
@@ -120,19 +143,20 @@ def _read_backlight(
 def fit_levels(spec: BacklightSpec, levels: Levels, found: int = 0) -> tuple[BacklightSpec, list[str]]:
     """Read a backlight's keys again with its device's real levels. Returns the new spec, and any new warnings.
 
-    `found` is the level that the device shows now. Raises LevelsError if a key names a level that the device lacks.
+    `found` is the level that the device shows now. Raises UnfitError if a key names a level that the device lacks.
     """
     assert spec.origin
     first = spec.origin.keys
     problems = Problems(first.problems.file)
     keys = Section(first.node, first.kind, first.title, problems, first.line)
-    fitted = _read_backlight(spec.name, keys, PinClaims(NOTHING_KNOWN), levels, found)
+    fitted = read_backlight(spec.name, keys, PinClaims(NOTHING_KNOWN), {}, levels, found)
     if not fitted or problems.errors:
-        raise LevelsError(str(problems.failure()))
-    return fitted, [text for text in problems.located_warnings() if text not in first.problems.located_warnings()]
+        raise UnfitError(str(problems.failure()))
+    warnings = [text for text in problems.located_warnings() if text not in first.problems.located_warnings()]
+    return fitted._replace(errors=spec.errors, dropped_keys=spec.dropped_keys), warnings
 
 
-def _name_problem(name: str, taken: dict[str, str]) -> str | None:
+def name_problem(name: str, taken: dict[str, str]) -> str | None:
     """Why a backlight may not be so named. `taken` collects the names so far, by their form on the bus."""
     if not name or len(name) > MAX_NAME_LENGTH or not name.isprintable():
         return f"the name {quoted(name)} is not allowed; use 1 to {MAX_NAME_LENGTH} printable characters"
@@ -155,30 +179,19 @@ def _read_backlights(listed: Section, claims: PinClaims) -> dict[str, BacklightS
     problems = listed.problems
     backlights: dict[str, BacklightSpec] = {}
     paths: dict[str, str] = {}
-    entries: dict[str, str] = {}
     if len(listed.entries()) > MAX_BACKLIGHTS:
         raise problems.fatal(listed.line, f"{len(listed.entries())} backlights; {MAX_BACKLIGHTS} are allowed")
     _require_names(listed)
     for name, node in listed.entries():
-        if cause := _name_problem(name.text, paths):
+        if cause := name_problem(name.text, paths):
             problems.errors.append((name.line, cause))
         keys = Section(node, "backlight", f"backlight {quoted(name.text)}", problems, name.line)
-        if spec := _read_backlight(name.text, keys, claims):
+        if spec := read_backlight(name.text, keys, claims, backlights):
             backlights[name.text] = spec
-            if (entry := spec.sysfs_entry) and (owner := entries.setdefault(entry, spec.name)) != spec.name:
-                keys.reject("sysfs-backlight", f"{quoted(owner)} already has the entry {quoted(entry)}; name another")
-
-    total = sum(1e9 / pwm.period for spec in backlights.values() if (pwm := spec.driver.wiring.software_pwm))
-    if round(total) > MAX_TOTAL_SOFTWARE_HZ:
-        raise problems.fatal(
-            listed.line,
-            f"the PWM frequencies add up to {HERTZ.format(total)}; the timing thread can hold "
-            f"{HERTZ.format(MAX_TOTAL_SOFTWARE_HZ)} in all. Lower some, or move them to kernel PWM",
-        )
     return backlights
 
 
-def _read_timing(keys: Section) -> TimingSpec:
+def read_timing(keys: Section) -> TimingSpec:
     usual = TimingSpec()
     cpus = values.or_words(values.list_of(values.integer(0, 1023), 1, 1024), dict.fromkeys(("all", "any"), usual.cpus))
     timing = TimingSpec(
@@ -205,14 +218,20 @@ def _parse_yaml(data: bytes, problems: Problems) -> nodes.Node | None:
     return yaml_parser.parse(data, problems)
 
 
+def make_board(
+    backlights: dict[str, BacklightSpec], timing: TimingSpec, warnings: Iterable[str], source: bytes
+) -> Board:
+    # A kernel driver keeps its own time, so such a board asks for no real-time priority.
+    if all(spec.driver.fails_lit for spec in backlights.values()):
+        timing = timing._replace(priority=0)
+    return Board(backlights, timing, tuple(warnings), source)
+
+
 def _read_file(top: Section, claims: PinClaims, source: bytes) -> Board:
     problems = top.problems
     listed = _list_of_backlights(top)
     backlights = _read_backlights(listed, claims)
-    timing = _read_timing(top.child("timing"))
-    # A kernel driver keeps its own time, so such a board asks for no real-time priority.
-    if all(spec.driver.fails_lit for spec in backlights.values()):
-        timing = timing._replace(priority=0)
+    timing = read_timing(top.child("timing"))
     # As in Compose files, x- keys are the user's own, and a home for anchors.
     top.close(ignoring="x-")
     if problems.errors or problems.unknown_keys:
@@ -220,7 +239,7 @@ def _read_file(top: Section, claims: PinClaims, source: bytes) -> Board:
     if not backlights:
         cure = NOTHING_DESCRIBED.format(detect=advice.detect(problems.file, source))
         raise NoBoardError(problems.fatal(listed.line, cure))
-    return Board(backlights, timing, tuple(problems.located_warnings()), source, frozenset(claims.doubted))
+    return make_board(backlights, timing, problems.located_warnings(), source)
 
 
 def _problems_of(is_real_name: Callable[[str], bool], root: nodes.Node) -> Problems:
@@ -259,15 +278,16 @@ def parse_board(
     )
 
 
-def load_board(
-    path: Path, is_real_name: Callable[[str], bool] = NOTHING_KNOWN, parse: TreeParser | None = None
-) -> Board:
-    """Read the board file at `path`, as `parse_board` does."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(nodes.MAX_BYTES + 1)
+            return file.read(nodes.MAX_BYTES + 1)
     except OSError as error:
         raise Problems(str(path)).fatal(
             1, f"cannot read the board file: {error.strerror}; name it with --config"
         ) from error
-    return parse_board(data, str(path), is_real_name, parse)
+
+
+def load_board(path: Path, is_real_name: Callable[[str], bool] = NOTHING_KNOWN) -> Board:
+    """Read the board file at `path`, as `parse_board` does."""
+    return parse_board(read_bytes(path), str(path), is_real_name)

@@ -1,10 +1,12 @@
 """A board file's content. Times are seconds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ledctld.board.linux_keys import default_entry_name
 from ledctld.chips.driver import Driver
+from ledctld.config.problems import quoted
 from ledctld.config.section import Section
 from ledctld.levels import Curve
 from ledctld.wiring import Pin, SenseLine, Wiring
@@ -85,16 +87,16 @@ class BacklightSpec(NamedTuple):
     name: str
     chip: str
     driver: Driver
-    default_level: int
+    default_level: int = 0
     # `min-brightness`.
-    floor: int
-    transition: float
-    keep_on_stop: bool
-    sysfs_led: bool
-    sense: tuple[SenseSpec, ...]
-    derate: DerateSpec | None
-    auto: AutoSpec | None
-    idle: IdleSpec | None
+    floor: int = 0
+    transition: float = 0.0
+    keep_on_stop: bool = False
+    sysfs_led: bool = False
+    sense: tuple[SenseSpec, ...] = ()
+    derate: DerateSpec | None = None
+    auto: AutoSpec | None = None
+    idle: IdleSpec | None = None
     sysfs_backlight: bool = False
     follow_display: str | None = None
     # The highest level from each time on.
@@ -107,6 +109,27 @@ class BacklightSpec(NamedTuple):
     starts_as_found: bool = False
     # Only for a backlight whose levels come from its device.
     origin: Origin | None = None
+    # The board file's errors that this backlight runs with, and the keys of comfort that they have cost.
+    errors: tuple[str, ...] = ()
+    dropped_keys: tuple[str, ...] = ()
+    # One of the errors keeps the light off.
+    is_refused: bool = False
+
+    def refused(self, errors: Iterable[str] = (), keeps_pins: bool = True) -> "BacklightSpec":
+        """This backlight with nothing but its levels, and the pins that hold it dark. A kernel backlight has none."""
+        driver = self.driver if keeps_pins and not self.driver.fails_lit else self.driver._replace(wiring=Wiring())
+        errors = tuple(dict.fromkeys((*self.errors, *errors)))
+        return BacklightSpec(
+            self.name, self.chip, driver, self.default_level, self.floor, errors=errors, is_refused=True
+        )
+
+    @property
+    def error_report(self) -> list[str]:
+        """The errors, and then what they have done to the backlight."""
+        if self.is_refused:
+            return [*self.errors, f"so {self.name} is {'held dark' if self.pins else 'not driven at all'}"]
+        dropped = " and ".join(map(quoted, self.dropped_keys))
+        return [*self.errors, *([f"so {self.name} runs without {dropped}"] if dropped else [])]
 
     @property
     def sensed_lines(self) -> list[SenseLine]:
@@ -140,8 +163,6 @@ class Board:
     timing: TimingSpec
     warnings: tuple[str, ...] = field(compare=False)
     source: bytes = field(compare=False, repr=False)
-    # The identities of kernel PWM channels that `warnings` calls a likely mistake.
-    doubted_channels: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property
     def wirings(self) -> list[Wiring]:

@@ -40,6 +40,7 @@ def _statistics(policy: Policy) -> dict[str, Any]:
 
 def _levels(policy: Policy, first: int) -> list[tuple[int, int, float, str]]:
     levels, wiring = policy.levels, policy.spec.driver.wiring
+    policy.controls.require_no_refusal()
     return [
         (level, levels.microamps(level), levels.share(level), wiring.describe(levels.setting(level)))
         for level in range(max(first, 1), levels.count + 1)[:LEVELS_PER_CALL]
@@ -136,6 +137,7 @@ def _properties(controls: Controls, schedule: Schedule) -> dict[str, Property]:
         "Fault": Property("s", lambda: policy.faults.worst),
         "Stuck": Property("b", lambda: policy.output.stuck),
         "DarkReasons": Property("as", lambda: policy.dark_reasons),
+        "BoardErrors": Property("as", lambda: policy.spec.error_report),
         "WaitingFor": Property("s", lambda: policy.waiting_for),
         "BrightnessLimit": Property("u", lambda: policy.highest_allowed),
         "Limits": Property("a{su}", lambda: policy.limits.levels),

@@ -15,6 +15,7 @@ MAX_VALUE_LENGTH = 64
 async def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, fade_ms: int) -> str:
     """Set a level as it was typed. Returns what the user should hear of the outcome, if anything."""
     policy = backlights[choose_backlight(backlights, name or None)]
+    policy.controls.require_no_refusal()
     controls, seconds = policy.controls, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
     try:
         amount = Amount.parse(value if len(value) <= MAX_VALUE_LENGTH else f"{value[:MAX_VALUE_LENGTH]}...")

@@ -68,7 +68,8 @@ class Problems:
         self.errors: list[tuple[int, str]] = []
         self.warnings: list[tuple[int, str]] = []
         self.unknown_keys: list[UnknownKey] = []
-        # By their entries in `errors`.
+        # Both go by the entries of `errors`. The first has the kind of section that lacks a key.
+        self.missing: dict[tuple[int, str], str] = {}
         self.unit_errors: dict[tuple[int, str], UnitError] = {}
 
     def _located(self, entries: list[tuple[int, str]]) -> list[str]:

@@ -117,6 +117,7 @@ class Section:
                 self.problems.errors.append((typed.line, cure))
             elif self._is_mapping:
                 self.problems.errors.append((self.line, f"{self.title} needs '{key}': {hint}"))
+                self.problems.missing[self.problems.errors[-1]] = self.kind
         return self.optional(key, parse, stand_in)
 
     def deciding(self, key: str, parse: Parser[T], default: T) -> T:

@@ -4,13 +4,13 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Hashable, Mapping
 from contextlib import suppress
 from enum import Enum, auto
-from logging import INFO, WARNING
+from logging import ERROR, INFO, WARNING
 from typing import NamedTuple
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.daemon.backlight_sensors import BacklightSensors, warn_if_ambiguous
 from ledctld.daemon.claims import Claim, Claimed, Claims
-from ledctld.errors import HardwareError, StuckError, TwoJobsError
+from ledctld.errors import HardwareError, StuckError, TwoJobsError, UnfitError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.sensed_line import SensedLine
 from ledctld.loop.clock import SystemClock, WallClock
@@ -52,6 +52,7 @@ class Services(NamedTuple):
     stores: Stores
     claims: Claims
     stopping: Future[None]
+    reload_lock: Lock
     # Returns the addresses of a backlight's pins. Raises HardwareError if a pin is missing or in use.
     find_pins: Callable[["Backlight"], Awaitable[Addresses]]
     make_output: Callable[[BacklightSpec, Claimed], Output]
@@ -59,7 +60,7 @@ class Services(NamedTuple):
     park_unclaimed: Callable[[Wiring], Awaitable[bool | None]]
     # Rewrites park.list. The future is done once the file is written.
     update_park_list: Callable[[], Future[None]]
-    # Called when a backlight has taken other levels from its device.
+    # Called when a backlight has taken other levels from its device, or has been refused.
     on_new_levels: Callable[[], None]
 
 
@@ -86,8 +87,10 @@ class Backlight:
         self._may_be_on = self._is_first_claim = True
         self._wake_up: Future[None] = Future()
         self._park_list_written = self._boot.written()
+        self._logged_errors: list[str] = []
         self.begin_waiting()
         self.policy.listeners += [self._fail_if_device_lost, self._update_parking_level]
+        self._log_errors()
 
     @property
     def spec(self) -> BacklightSpec:
@@ -128,7 +131,7 @@ class Backlight:
     async def start(self, found: Addresses, may_wait: bool, on_failure: Callable[[], None]) -> None:
         """Claim the devices, and return once the light shows its level.
 
-        With `may_wait`, a missing device is not an error, and delays the return by a few seconds at most.
+        With `may_wait`, a missing or unfit device is no error, and delays the return by a few seconds at most.
         """
 
         async def show_first_light() -> None:
@@ -136,7 +139,7 @@ class Backlight:
             async with self.lock:
                 detach(self.run())
                 try:
-                    await (self.try_claim(found) if may_wait else self._claim(found))
+                    await (self.try_claim(found) if may_wait else self._claim(found, is_tolerant=False))
                 except Exception:
                     # While the lock is held, so that `run` cannot claim again.
                     on_failure()
@@ -190,8 +193,14 @@ class Backlight:
 
     async def try_claim(self, found: Addresses) -> None:
         """Try once to claim the devices. On failure, report what is missing and make sure that the light is off."""
+        spec = self.spec
         try:
-            await self._claim(found)
+            await self._claim(found, is_tolerant=True)
+        except UnfitError as error:
+            # A reload may be mending the cause, and counts on the devices that the spec has now.
+            if self.spec is spec and self._services.reload_lock.free.done:
+                self._refuse(error)
+                await self.try_claim({})
         except HardwareError as error:
             self._report_wait(error)
             self._forget_unheld_addresses()
@@ -200,17 +209,32 @@ class Backlight:
             with suppress(HardwareError):
                 await self._services.claims.unless_hung(self.spec.driver.wiring.pins, self._park_unclaimed())
 
-    async def _claim(self, found: Addresses) -> None:
+    def _refuse(self, error: UnfitError) -> None:
+        """Go on with only the pins that hold the light dark. If even those are unfit, go on with none."""
+        self._connect(self.spec.refused(str(error).splitlines(), keeps_pins=not self.spec.is_refused), None, None)
+        self.connect_sensors(BacklightSensors())
+        self.policy.resume()
+        self._services.on_new_levels()
+
+    def _log_errors(self) -> None:
+        if (errors := self.spec.error_report) and errors != self._logged_errors:
+            self.policy.log.write_now(ERROR, "\n".join(errors), event="board-error")
+        self._logged_errors = errors
+
+    async def _claim(self, found: Addresses, is_tolerant: bool) -> None:
         """Claim the devices and enter RUNNING. If `found` is empty, search for the pins first."""
         services = self._services
         if self._stopping.done:
             return
         found = found or await services.find_pins(self)
         self.addresses = {pin: found[pin] for pin in self.spec.pins}
-        as_found = self._is_first_claim and self._boot.can_trust_pin_levels(self.spec.driver.wiring)
+        may_be_kept = self._is_first_claim and not self.spec.is_refused
+        as_found = may_be_kept and self._boot.can_trust_pin_levels(self.spec.driver.wiring)
         claim = await services.claims.claim(self.spec, found, not self.output.has_pins, as_found)
-        has_new_levels = claim.spec.driver.levels != self.policy.levels
-        self._connect(claim.spec, claim, services.make_output(claim.spec, claim.ports) if claim.ports else None)
+        # Only now, since a reload that changes no device may have brought another spec meanwhile.
+        spec = claim.fitted(self.spec, is_tolerant)
+        has_new_levels = spec.driver.levels != self.policy.levels
+        self._connect(spec, claim, services.make_output(spec, claim.ports) if claim.ports else None)
         if has_new_levels:
             self.policy.use_sensors(self.sensors)
             services.on_new_levels()
@@ -222,6 +246,7 @@ class Backlight:
             self.stage, self._is_first_claim = Stage.RUNNING, False
             self.addresses, self._lines = claim.addresses, claim.lines
         self.policy.pause(spec, new_output or self.output)
+        self._log_errors()
         if claim:
             self.policy.inherit_faults({str(claim.addresses[pin]) for pin in spec.driver.wiring.pins})
         if self.stage is Stage.RUNNING:

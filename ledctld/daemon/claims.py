@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from ledctld.board.reader import fit_levels
 from ledctld.board.specs import BacklightSpec
-from ledctld.errors import HardwareError, TwoJobsError
+from ledctld.errors import HardwareError, TwoJobsError, UnfitError
 from ledctld.hw.backend import Addresses, errors_about
 from ledctld.hw.gate import Hardware
 from ledctld.hw.ports import Ports
@@ -31,16 +31,33 @@ Claimed: TypeAlias = "Ports | EntryFiles"
 class Claim(NamedTuple):
     """The devices claimed for one backlight. `ports` is None if the backlight keeps its present pins."""
 
-    # With the device's real levels.
-    spec: BacklightSpec
     addresses: Addresses
     lines: dict[SenseLine, SensedLine]
     ports: "Claimed | None"
+    # From a device that has levels of its own: those, and the level that it was found at.
+    device_levels: tuple[Levels, int] | None = None
+
+    def fitted(self, spec: BacklightSpec, is_tolerant: bool) -> BacklightSpec:
+        """The spec with the device's real levels. If that raises UnfitError, the device has been released."""
+        try:
+            return with_levels(spec, *self.device_levels, is_tolerant) if self.device_levels else spec
+        except UnfitError:
+            # Such a device is only some open files, so this does not wait.
+            assert self.ports
+            self.ports.close()
+            raise
 
 
-def with_levels(spec: BacklightSpec, levels: Levels, found: int = 0) -> BacklightSpec:
-    """Like `fit_levels`, and logs the warnings."""
-    spec, warnings = fit_levels(spec, levels, found)
+def with_levels(spec: BacklightSpec, levels: Levels, found: int = 0, is_tolerant: bool = False) -> BacklightSpec:
+    """Like `fit_levels`, and logs the warnings. With `is_tolerant`, a key of comfort that does not fit is dropped."""
+    try:
+        spec, warnings = fit_levels(spec, levels, found)
+    except UnfitError as error:
+        if not is_tolerant:
+            raise
+        from ledctld.board.salvage import salvage_levels
+
+        return salvage_levels(spec, levels, found, error)
     for warning in warnings:
         log.warning("%s", warning)
     return spec
@@ -102,25 +119,25 @@ class Claims:
             async with self._line_locks[address := found[sensed.line]]:
                 lines[sensed] = await self._watch(address, sensed)
 
-        async def open_pins() -> tuple[BacklightSpec, Claimed]:
+        async def open_pins() -> tuple[Claimed, tuple[Levels, int] | None]:
             return await in_background(self._open, spec, as_found)
 
         await all_of(*(self.unless_hung([sensed.line], watch(sensed)) for sensed in spec.sensed_lines))
-        ports = None
-        if needs_pins:
-            spec, ports = await self.unless_hung(spec.driver.wiring.pins, open_pins(), lambda late: late[1].close())
-        return Claim(spec, {pin: found[pin] for pin in spec.pins}, lines, ports)
+        addresses, pins = {pin: found[pin] for pin in spec.pins}, spec.driver.wiring.pins
+        if not (needs_pins and pins):
+            return Claim(addresses, lines, None)
+        return Claim(addresses, lines, *await self.unless_hung(pins, open_pins(), lambda late: late[0].close()))
 
-    def _open(self, spec: BacklightSpec, as_found: bool) -> tuple[BacklightSpec, Claimed]:
-        """Open the output's devices. Returns them, and the spec with their real levels."""
+    def _open(self, spec: BacklightSpec, as_found: bool) -> tuple[Claimed, tuple[Levels, int] | None]:
+        """Open the output's devices. Returns them, and the Claim's `device_levels`."""
         wiring, backend = spec.driver.wiring, self._hardware.backend
         kind = backend.kind_of(pin := wiring.pins[0])
-        with errors_about(pin) if spec.origin else nullcontext(), ExitStack() as unless_fitted:
+        with errors_about(pin) if spec.origin else nullcontext(), ExitStack() as on_failure:
             ports = kind.open_ungated(pin) or Ports(wiring, backend, as_found)
-            unless_fitted.callback(ports.close)
-            spec = with_levels(spec, *kind.read_levels(pin)) if spec.origin else spec
-            unless_fitted.pop_all()
-        return spec, ports
+            on_failure.callback(ports.close)
+            levels = kind.read_levels(pin) if spec.origin else None
+            on_failure.pop_all()
+        return ports, levels
 
     async def _watch(self, address: Hashable, sensed: SenseLine) -> SensedLine:
         """Return the line, configured as `sensed`. Before a change, the caller must turn off the lights it guards."""

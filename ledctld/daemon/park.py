@@ -4,8 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from ledctld.board.reader import parse_board
-from ledctld.board.specs import Board
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.errors import HardwareError, LedctldError
 from ledctld.hw._native import ENABLE, SUPPLY
 from ledctld.hw.backend import Backend
@@ -99,21 +98,29 @@ def _raise_all(failures: Sequence[HardwareError]) -> None:
 def park(board: Board, sparing: Callable[[Wiring], object] = lambda _wiring: False) -> None:
     """Turn a board's lights off, for `ledctld --park`. Raises HardwareError with every pin that failed.
 
-    Each light has a thread of its own, so that no light waits for another's device.
+    Each light has a thread of its own, so that no light waits for another's device. A pin in doubt is left alone.
     """
     from concurrent.futures import ThreadPoolExecutor
 
-    wirings = {name: spec.driver.wiring for name, spec in board.backlights.items() if not spec.lit_on_stop}
-    wirings = {name: wiring for name, wiring in wirings.items() if not sparing(wiring)}
+    backend = LinuxBackend()
+
+    def may_drive(spec: BacklightSpec) -> bool:
+        held_dark = spec.refused()
+        return not any(_is_true(partial(backend.objection, pin, held_dark, board)) for pin in held_dark.pins)
+
+    wirings = {
+        name: spec.driver.wiring for name, spec in board.backlights.items() if not spec.lit_on_stop and may_drive(spec)
+    }
+    wirings = {name: wiring for name, wiring in wirings.items() if wiring.pins and not sparing(wiring)}
     with ThreadPoolExecutor(len(wirings) or 1) as threads:
-        outcomes = threads.map(partial(_park, LinuxBackend()), wirings, wirings.values())
+        outcomes = threads.map(partial(_park, backend), wirings, wirings.values())
     _raise_all([error for failures in outcomes for error in failures])
 
 
-def _is_true(question: Callable[[], bool]) -> bool:
+def _is_true(question: Callable[[], object]) -> bool:
     """Ask a question about a pin. The answer is False for a pin that cannot be found."""
     try:
-        return question()
+        return bool(question())
     except (HardwareError, OSError):
         return False
 
@@ -136,7 +143,12 @@ def park_if_driven(backend: Backend, wiring: Wiring, board_pins: Sequence[Pin]) 
 
 
 def _park_orphan(name: str, description: list[str], source: bytes) -> None:
-    wirings = parse_board(source, "the last board file", LineNames()).wirings if source else []
+    from ledctld.board.salvage import parse_running_board
+
+    # These pins have been driven, even if this release would refuse them.
+    wirings = (
+        parse_running_board(source, "the last board file", LineNames(), trusts_pins=True).wirings if source else []
+    )
     if not (wiring := next((wiring for wiring in wirings if describe(wiring) == description), None)):
         raise LedctldError("its board file is not on record; run 'ledctld --park' with that file")
     _raise_all(_park(LinuxBackend(), name, wiring))

@@ -10,19 +10,19 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ledctld.board.reader import load_board
+from ledctld.board.reader import parse_board, read_bytes
 from ledctld.board.specs import Board
 from ledctld.daemon import systemd
 from ledctld.daemon.bus_link import BusLink, bus_is_absent
-from ledctld.daemon.clash_warnings import ClashWarnings
 from ledctld.daemon.clock_watch import ClockWatch
+from ledctld.daemon.crash_watch import CrashWatch
 from ledctld.daemon.neighbours import Neighbours
 from ledctld.daemon.park import park_orphans
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.suspension import Suspension
 from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.unit_status import UnitStatus
-from ledctld.errors import BusError, HardwareError, LedctldError, NoBoardError, StoppingError, StuckError
+from ledctld.errors import BoardError, BusError, HardwareError, LedctldError, NoBoardError, StoppingError, StuckError
 from ledctld.hw import _native
 from ledctld.hw.gate import Hardware
 from ledctld.hw.gpio_chips import LineNames
@@ -30,7 +30,7 @@ from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
 from ledctld.loop import MainLoop, Timer, guarded, on_bug
-from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background, spawn
+from ledctld.loop.tasks import Future, OneAtATime, detach, first_of, in_background, spawn
 from ledctld.policy.policy import Stores
 from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord
@@ -85,35 +85,53 @@ class Daemon:
         self._clock = ClockWatch(options.runtime_dir if options.runtime_dir != options.state_dir else None)
         self._neighbours = Neighbours()
         self._changes = OneAtATime()
+        self._crash_watch: CrashWatch | None = None
         # The error that `run` raises, if the daemon has stopped by itself.
         self._failure: LedctldError | None = None
 
     def run(self) -> None:
         """Run the daemon until SIGTERM or SIGINT. The outputs are stopped before this returns or raises."""
+        try:
+            self._run()
+        finally:
+            if self._crash_watch:
+                self._crash_watch.close()
+
+    def _run(self) -> None:
         options, loop = self._options, self._loop
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.on_signal(number, self._begin_stop)
         # A failed reload logs its own error.
         loop.on_signal(signal.SIGHUP, lambda: self._changes.run(self._reload).tolerate(LedctldError))
+        source = read_bytes(options.config)
+        # Before the record is read, since the last run's park-pins may still be changing that.
+        watch = self._crash_watch = (
+            CrashWatch(options.runtime_dir) if options.runtime_dir and not options.simulate else None
+        )
+        boot = BootRecord(options.runtime_dir, options.simulate, watch.directory if watch else None)
+        # Nobody may be there to read an error, so the lights that can work must work.
+        is_unattended = self._is_early_boot() or boot.has_run(source)
         try:
-            board = self._load_board()
+            board = self._parse_board(source, is_unattended)
         except NoBoardError as error:
             if self._is_early_boot():
                 return self._report_no_board(error)
             raise
         hardware = Hardware(self.simulation or LinuxBackend(), TimingThreads(), self._probe)
-        stores = Stores(SavedState(options.state_dir), BootRecord(options.runtime_dir, is_simulated=options.simulate))
+        stores = Stores(SavedState(options.state_dir), boot)
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
         self.running = RunningBoard(hardware, stores, on_new_pins, self._update_entries)
         bus, waits = options.bus, options.wait_for_bus
         self._watchdog = systemd.Watchdog(self.running.ping_threads, self.running.check_devices)
         suspension = Suspension(self.running, self._watchdog)
         self._link = BusLink(bus, waits, self.running, suspension, self.simulation, self.reload, self._on_bus_lost)
-        self._clashes = ClashWarnings(self.running)
+        loop.on_signal(signal.SIGTSTP, lambda: detach(suspension.freeze()))
+        # Or a write to the log could stop a daemon that runs in a terminal's background.
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
         on_bug(self._on_bug)
         with ExitStack() as stack:
             self._start_trace(board, stack)
-            task = spawn(self._main(board))
+            task = spawn(self._main(board, is_unattended))
             task.when_done(loop.quit)
             task.when_done(task.result)
             loop.run()
@@ -125,9 +143,19 @@ class Daemon:
         """Return whether this start is part of the boot. Only at boot does the unit start before the bus's socket."""
         return self._options.wait_for_bus and bus_is_absent(self._options.bus)
 
+    def _parse_board(self, source: bytes, is_tolerant: bool) -> Board:
+        file, cache, known = str(self._options.config), self._options.cache_dir, LineNames()
+        try:
+            return parse_board(source, file, known, partial(tree_cache.parse_through, cache) if cache else None)
+        except BoardError as error:
+            if not is_tolerant:
+                raise
+            from ledctld.board.salvage import salvage_board
+
+            return salvage_board(source, file, known, error)
+
     def _load_board(self) -> Board:
-        config, cache = self._options.config, self._options.cache_dir
-        return load_board(config, LineNames(), partial(tree_cache.parse_through, cache) if cache else None)
+        return self._parse_board(read_bytes(self._options.config), is_tolerant=False)
 
     def _report_no_board(self, error: NoBoardError) -> None:
         """Report an empty board file without failing. At boot, a package that is not configured yet is no error."""
@@ -148,9 +176,9 @@ class Daemon:
         """Whether `on-stop: keep` applies. It does not apply after a failed start or a bug."""
         return self._status.is_ready and not isinstance(self._failure, InternalError)
 
-    async def _main(self, board: Board) -> None:
+    async def _main(self, board: Board, is_unattended: bool) -> None:
         """Start, wait for the stop request, and stop the backlights."""
-        starting = self._changes.run(partial(self._start, board))
+        starting = self._changes.run(partial(self._start, board, is_unattended))
         await first_of(starting)
         guarded(partial(self._check_start, starting))
         await self.running.stopping
@@ -181,24 +209,28 @@ class Daemon:
         else:
             self._failure = stuck.prefixed(f"{self._failure}; at the stop") if self._failure else stuck
 
-    async def _start(self, board: Board) -> None:
+    async def _start(self, board: Board, is_unattended: bool) -> None:
         """Turn the lights on, then join the bus, and only then notify systemd."""
         running = self.running
         try:
             await running.unless_stopping(spawn(self._link.require_bus()))
-            at_boot = self._is_early_boot()
             if not self.simulation:
                 await running.unless_stopping(spawn(park_orphans(board, running.stores.boot)))
-            await running.start(board, at_boot, self._publish)
+            await running.start(board, is_unattended, self._on_backlights_made)
+            if self._crash_watch:
+                self._crash_watch.start()
             gc.freeze()
             gc.enable()
-            if not self.simulation:
-                self._clashes.check(at_boot)
             await self._link.join(self._announce_ready)
         except Exception:
             # Now, so that a queued reload cannot begin.
             self._begin_stop()
             raise
+
+    def _on_backlights_made(self) -> None:
+        self._publish()
+        if self._crash_watch:
+            self._crash_watch.start_after_first_light(each.policy for each in self.running.backlights.values())
 
     async def _announce_ready(self) -> None:
         self._watchdog.start()
@@ -237,8 +269,6 @@ class Daemon:
             board = await self.running.unless_stopping(in_background(self._load_board))
             await Transaction(self.running, board).run(self._publish)
             log.info("reloaded %s", self._options.config)
-            if not self.simulation:
-                self._clashes.check()
             remark = ""
         except Exception as error:
             reported = error.located() if isinstance(error, HardwareError) else error

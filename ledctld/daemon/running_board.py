@@ -9,12 +9,12 @@ from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.daemon.backlight import STOP_PATIENCE_SECONDS, Backlight, Services
 from ledctld.daemon.claims import Claimed, Claims, require_distinct_pins
 from ledctld.daemon.park import is_other_daemon_running, park_if_driven
-from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError
+from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError, UnfitError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.gate import Gate, Hardware
 from ledctld.hw.output import Output as PinOutput
 from ledctld.hw.ports import Ports
-from ledctld.loop.tasks import Future, all_of, first_of, in_background, spawn
+from ledctld.loop.tasks import Future, Lock, all_of, first_of, in_background, spawn
 from ledctld.policy.hardware import Output
 from ledctld.policy.policy import Stores
 from ledctld.wiring import Wiring
@@ -42,6 +42,8 @@ class RunningBoard:
         self.backlights: dict[str, Backlight] = {}
         # The pins and sensed lines that a reload is about to claim.
         self.reserved: Addresses = {}
+        # Held from the beginning of a reload until its commit, or until it has been undone.
+        self.reload_lock = Lock()
         self.stopping: Future[None] = Future()
         self.is_suspended = False
         self._on_new_pins, self._on_new_levels = on_new_pins, on_new_levels
@@ -55,25 +57,25 @@ class RunningBoard:
 
     def make_backlight(self, spec: BacklightSpec) -> Backlight:
         callbacks = self._find_pins, self.make_output, self._park_unclaimed, self.update_park_list, self._on_new_levels
-        return Backlight(spec, Services(self.stores, self.claims, self.stopping, *callbacks), self.is_suspended)
+        services = Services(self.stores, self.claims, self.stopping, self.reload_lock, *callbacks)
+        return Backlight(spec, services, self.is_suspended)
 
-    async def start(self, board: Board, at_boot: bool, on_backlights_made: Callable[[], None]) -> None:
+    async def start(self, board: Board, may_wait: bool, on_backlights_made: Callable[[], None]) -> None:
         """Start every backlight.
 
         Returns once every light shows its level, or, if waiting is allowed, after a few seconds.
         """
         boot, backend = self.stores.boot, self.hardware.backend
-        may_wait = at_boot or boot.has_run(board.source)
         self.board = board
         self.backlights = {name: self.make_backlight(spec) for name, spec in board.backlights.items()}
         try:
-            found = await self.unless_stopping(in_background(backend.locate_pins, board, board.backlights))
+            found = await self.unless_stopping(in_background(backend.locate_pins, board, board.backlights.values()))
             require_distinct_pins(found, {})
-        except HardwareError:
+        except HardwareError as error:
             if not may_wait or await in_background(is_other_daemon_running, backend, board.pins):
                 raise
             found = {}
-            if not at_boot:
+            if boot.has_run(board.source) and not isinstance(error, UnfitError):
                 log.info("this board file has already run since the boot, so its missing devices are waited for")
         self.hardware.timing.configure(board.timing)
         if may_wait:
@@ -88,7 +90,7 @@ class RunningBoard:
         boot.note_run(board.source)
 
     async def _find_pins(self, backlight: Backlight) -> Addresses:
-        found = await in_background(self.hardware.backend.locate_pins, self.board, [backlight.spec.name])
+        found = await in_background(self.hardware.backend.locate_pins, self.board, [backlight.spec])
         require_distinct_pins(found, self.addresses(but=[backlight]) | self.reserved)
         return found
 

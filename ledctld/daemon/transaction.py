@@ -17,11 +17,13 @@ from ledctld.policy.hardware import Output
 
 
 def _is_rewired(old: BacklightSpec, new: BacklightSpec | None) -> bool:
-    return new is None or (old.driver.wiring, old.driver.parts) != (new.driver.wiring, new.driver.parts)
+    return (
+        new is None or old.is_refused or (old.driver.wiring, old.driver.parts) != (new.driver.wiring, new.driver.parts)
+    )
 
 
 def _has_other_devices(old: BacklightSpec, new: BacklightSpec) -> bool:
-    return {*old.pins, *old.sensed_lines} != {*new.pins, *new.sensed_lines}
+    return old.is_refused or {*old.pins, *old.sensed_lines} != {*new.pins, *new.sensed_lines}
 
 
 class Transaction:
@@ -43,6 +45,7 @@ class Transaction:
     async def run(self, on_commit: Callable[[], None]) -> None:
         """Put the new file in force, and wait until the pins show it. Raises HardwareError if a claim fails."""
         async with AsyncExitStack() as locks:
+            await locks.enter_async_context(self._running.reload_lock)
             try:
                 await self._open_sensors()
                 for backlight in self._affected:
@@ -76,15 +79,15 @@ class Transaction:
         """Claim the free devices first, so that most failures disturb no light. Then claim those of the old file."""
         running, board = self._running, self._board
         names = list(filter(self._needs_claim, board.backlights))
-        for name, spec in board.backlights.items():
-            if spec.origin and name not in names:
-                self._specs[name] = with_levels(spec, running.backlights[name].policy.levels)
-        found = await in_background(running.hardware.backend.locate_pins, board, names) if names else {}
+        specs, backend = [board.backlights[name] for name in names], running.hardware.backend
+        self._fit_unclaimed(names)
+        await in_background(backend.require_fit, board, [spec for spec in self._specs.values() if spec not in specs])
+        found = await in_background(backend.locate_pins, board, specs) if specs else {}
         require_distinct_pins(found, running.addresses(but=self._affected))
         running.reserved = found
         running.hardware.timing.configure(board.timing)
 
-        specs, lines = [board.backlights[name] for name in names], running.claims.lines
+        lines = running.claims.lines
         driven = {found[pin] for spec in specs for pin in spec.driver.wiring.pins}
         sensed = {found[sensed.line]: sensed for spec in specs for sensed in spec.sensed_lines}
         changing = {
@@ -99,17 +102,26 @@ class Transaction:
         for spec in specs:
             if spec.name not in self._claims:
                 await self._claim_for(spec)
+        # Again, since a panel may have appeared meanwhile. Nothing waits from here to the commit.
+        self._fit_unclaimed(names)
         for name, claim in self._claims.items():
-            self._specs[name] = claim.spec
             if claim.ports:
-                self._outputs[name] = running.make_output(claim.spec, claim.ports)
+                self._outputs[name] = running.make_output(self._specs[name], claim.ports)
         running.require_no_stop()
+
+    def _fit_unclaimed(self, claimed: list[str]) -> None:
+        """Give each kernel backlight that keeps its device the levels that it has now."""
+        for name, spec in self._specs.items():
+            old = self._running.backlights.get(name)
+            if old and spec.origin and name not in claimed and spec.driver.levels != old.policy.levels:
+                self._specs[name] = with_levels(spec, old.policy.levels)
 
     async def _claim_for(self, spec: BacklightSpec) -> None:
         running, old = self._running, self._running.backlights.get(spec.name)
         running.require_no_stop()
         needs_pins = old is None or old in self._rewired or not old.output.has_pins
-        self._claims[spec.name] = await running.claims.claim(spec, running.reserved, needs_pins)
+        claim = await running.claims.claim(spec, running.reserved, needs_pins)
+        self._specs[spec.name], self._claims[spec.name] = claim.fitted(spec, is_tolerant=False), claim
 
     async def _release_old_devices(self, changing_lines: set[Hashable]) -> None:
         """Turn off every light whose pins or sensed lines change. Release devices only when all are off."""

@@ -12,7 +12,9 @@ def _problem(policy: Policy) -> str:
     fault, awaited = policy.faults.worst, policy.waiting_for
     zone, is_unset = policy.schedule.clock_state
     clock = f"{UNSET} (zone {zone})" if is_unset else ""
-    return ", ".join(filter(None, (fault and f"{fault} fault", awaited and f"waiting for {awaited}", clock)))
+    error = "refused for an error in the board file" if policy.spec.is_refused else "an error in the board file"
+    parts = error * bool(policy.spec.errors), fault and f"{fault} fault", awaited and f"waiting for {awaited}", clock
+    return ", ".join(filter(None, parts))
 
 
 class UnitStatus:

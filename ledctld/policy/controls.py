@@ -5,7 +5,14 @@ from logging import INFO
 
 from ledctld.advice import backlightctl
 from ledctld.board.specs import LATCHING_KINDS
-from ledctld.errors import FaultActiveError, InvalidRequestError, NotSupportedError, PowerCycleNeededError, StuckError
+from ledctld.errors import (
+    BoardError,
+    FaultActiveError,
+    InvalidRequestError,
+    NotSupportedError,
+    PowerCycleNeededError,
+    StuckError,
+)
 from ledctld.levels import stepped
 from ledctld.loop.tasks import until
 from ledctld.policy import animation
@@ -27,12 +34,19 @@ class Controls:
         self.idle = idle
         self._choice = policy.choice
 
+    def require_no_refusal(self) -> None:
+        if (spec := self.policy.spec).is_refused:
+            cure = f"correct the board file, then run {backlightctl('reload')}"
+            raise BoardError("\n".join([*spec.error_report, cure]))
+
     def _require_level(self, level: int) -> None:
+        self.require_no_refusal()
         if level > (count := self.policy.levels.count):
             raise InvalidRequestError(f"level {level} is out of range; 0 to {count} is allowed")
 
     def _require_devices(self) -> None:
         """Raise FaultActiveError while the backlight is waiting for its pins or sensed lines."""
+        self.require_no_refusal()
         if awaited := self.policy.awaited_device:
             raise FaultActiveError(f"{self.policy.spec.name} is waiting for {awaited}")
 
@@ -70,6 +84,7 @@ class Controls:
 
     def set_powered(self, powered: bool, seconds: float = 0) -> None:
         """Set `Powered`. Turning on a light that is already on still counts as activity, and retries failed pins."""
+        self.require_no_refusal()
         is_fading_out = not powered and self.policy.effect
         if powered != self._choice.powered or is_fading_out or (powered and self.policy.idle_level is not None):
             self._choice.powered = powered
@@ -80,6 +95,7 @@ class Controls:
 
     def turn_on(self, seconds: float) -> None:
         """Turn the light on, whether it is off by `Powered`, by idle dimming or at level 0."""
+        self.require_no_refusal()
         was_at_0 = not self._choice.brightness
         self._choice.leave_level_0()
         if was_at_0 or self.idle.was_just_woken:
@@ -99,6 +115,8 @@ class Controls:
 
     def toggle(self, seconds: float, others: Sequence["Controls"] = ()) -> bool:
         """Turn this backlight and `others` off if any is on, and otherwise on. Return whether they are now on."""
+        for controls in (self, *others):
+            controls.require_no_refusal()
         turns_on = all(controls.counts_as_off for controls in (self, *others))
         for controls in (self, *others):
             if turns_on:
@@ -115,6 +133,7 @@ class Controls:
         self.policy.set_limit(key, None)
 
     def set_auto(self, auto: bool) -> None:
+        self.require_no_refusal()
         if auto and self.policy.spec.auto is None:
             raise NotSupportedError("this backlight has no light sensor; add 'auto' to the board file")
         self._choice.set_auto(auto)
@@ -162,6 +181,7 @@ class Controls:
 
         Raises FaultActiveError while a cause remains, and PowerCycleNeededError for a chip that has latched.
         """
+        self.require_no_refusal()
         await self.guards.catch_up()
         policy, driver = self.policy, self.policy.spec.driver
         policy.faults.require_no_cause()

@@ -123,6 +123,7 @@ class PolicyCore:
             awaits_device=bool(self.awaited_device),
             is_suspended=self.is_suspended,
             limits=self.limits.levels,
+            is_refused=self.spec.is_refused,
         )
 
     @property
@@ -136,7 +137,9 @@ class PolicyCore:
     @property
     def must_pass_touches(self) -> bool:
         """Whether a compositor needs a touch to bring the picture back, or the screen may be lit unknown to us."""
-        is_unknown = self.spec.driver.fails_lit and bool(self.faults.kinds or self.awaited_device)
+        is_unknown = self.spec.driver.fails_lit and bool(
+            self.faults.kinds or self.awaited_device or self.spec.is_refused
+        )
         return self.display_is_off or self.output.is_blanked or is_unknown
 
     @property
@@ -158,7 +161,7 @@ class PolicyCore:
     @property
     def _forbids_supply(self) -> bool:
         # A boost converter feeds a short through its diode even when it is shut down.
-        return self.is_suspended or "short" in self.faults.kinds
+        return self.is_suspended or self.spec.is_refused or "short" in self.faults.kinds
 
     @property
     def withholds_supply(self) -> bool:

@@ -16,8 +16,13 @@ class Reason(NamedTuple):
     cure: str
 
 
-# In `cure`, {log} says where to read the log. {clear}, {on}, {wake} and {status} are backlightctl commands.
+# In `cure`, {log} says where to read the log. {clear}, {on}, {wake}, {status} and {reload} are backlightctl commands.
 _REASONS = {
+    "refused": Reason(
+        "board file error",
+        "ledctld does not light it, since the board file has an error",
+        "{status} shows the error; correct it, then run {reload}",
+    ),
     "fault": Reason("{fault} fault", "it is off with a {fault} fault", "{log}, remove the cause, then run {clear}"),
     "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
     "off": Reason("blanked", "it has been turned off", "run {on}"),
@@ -48,6 +53,7 @@ def describe(reason: str, fault: str, name: str | None = None) -> Reason:
     if reason not in _REASONS:
         return Reason(reason, f"it is dark for the reason '{reason}'", f"see {backlightctl('status', name=name)}")
     commands = {word: backlightctl(word, name=name) for word in ("clear", "on", "wake", "status")}
+    commands["reload"] = backlightctl("reload")
     return Reason(*(text.format(fault=fault, log=see_log(), **commands) for text in _REASONS[reason]))
 
 

@@ -64,7 +64,8 @@ class Policy(PolicyCore):
         boot.set_faults(name, self.faults.saved)
         boot.set_limits(name, self.limits.saved, self.schedule.applied)
         # A level that was found lives only in the device, so it must be saved if a stop would overwrite it.
-        if self.choice.is_worth_saving or (self.choice.was_found and self.level_after_stop not in (None, level)):
+        is_at_risk = self.choice.was_found and self.level_after_stop not in (None, level)
+        if (self.choice.is_worth_saving or is_at_risk) and not self.spec.is_refused:
             state.put(name, self.choice.saved)
 
     def use_sensors(self, sensors: Sensors) -> None:

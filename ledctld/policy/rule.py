@@ -19,9 +19,11 @@ class Conditions(NamedTuple):
     awaits_device: bool
     is_suspended: bool
     limits: Mapping[str, int]
+    is_refused: bool = False
 
     def dark_reasons(self) -> list[str]:
         reasons = {
+            "refused": self.is_refused,
             "fault": self.has_fault,
             "suspended": self.is_suspended,
             "off": not self.powered,
@@ -37,7 +39,7 @@ class Conditions(NamedTuple):
 
     @property
     def allow_light(self) -> bool:
-        is_forbidden = self.has_fault or self.display_is_off or self.is_suspended
+        is_forbidden = self.has_fault or self.display_is_off or self.is_suspended or self.is_refused
         return not (is_forbidden or self.heat_cap is None or self.awaits_device)
 
     @property

@@ -92,7 +92,7 @@ class Schedule:
         policy, timetables = self._policy, self._timetables
         # Wait for the device's real levels. With other levels, the entry in force would differ from `applied`, and
         # would set again a limit that the user has lifted.
-        if policy.levels.is_provisional:
+        if policy.levels.is_provisional or policy.spec.is_refused:
             return
         in_force: dict[str, ScheduleEntry] = {}
         self.upcoming = {}

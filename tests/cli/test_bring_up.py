@@ -101,7 +101,8 @@ def test_refresh_programs_a_chip_that_lost_its_power_unseen(top):
 
 def test_inject_and_status_with_lines_and_readings(top):
     put(sensor := top.home / "temp", 41_500)
-    keys = f"{ZLED}, sense: {{kind: ovp, line: 27, active: low}}, derate: {{sensor: {sensor}, curve: {{60: 100%}}}}"
+    derate = f"derate: {{sensor: {sensor}, curve: {{60: 100%, 80: 50%}}}}"
+    keys = f"{ZLED}, sense: {{kind: ovp, line: 27, active: low}}, {derate}"
     top.start(board(panel=keys), "--simulate")
     assert ("GPIO27 is high: ovp clear" in ctl(top, "status"), "41.5 C" in ctl(top, "status")) == (True, True)
     ctl(top, "inject", "ovp")
@@ -150,7 +151,7 @@ def test_doctor_catches_a_pwm_pin_that_was_taken_and_lists_sensors(top):
     for number in (1, 2):
         put(top.sysfs / f"class/hwmon/hwmon{number}/name", "lm75")
         put(top.sysfs / f"class/hwmon/hwmon{number}/temp1_input", 25_000)
-    derate = "derate: {{sensor: {}, curve: {{60: 100%}}}}"
+    derate = "derate: {{sensor: {}, curve: {{60: 100%, 80: 50%}}}}"
     top.write_board(
         board(
             a="chip: pwm, lines: {pwm: {pwm: GPIO18}}, " + derate.format("lm75"), b=f"{ZLED}, " + derate.format("lm76")

@@ -81,7 +81,9 @@ def sensor(top):
     """A temperature file under /tmp, whatever TMPDIR says."""
     with TemporaryDirectory(dir="/tmp") as directory:
         put(path := Path(directory, "temp"), 41_500)
-        top.write_board(board(panel=f"{ZLED}, derate: {{sensor: {path}, interval: 10min, curve: {{60: 100%}}}}"))
+        top.write_board(
+            board(panel=f"{ZLED}, derate: {{sensor: {path}, interval: 10min, curve: {{60: 100%, 80: 50%}}}}")
+        )
         yield path
 
 

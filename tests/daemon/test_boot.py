@@ -1,5 +1,6 @@
 """Each backlight starts alone: late devices, lights that are found on, and kernels that forget their outputs."""
 
+import re
 import signal
 
 import pytest
@@ -189,7 +190,9 @@ def test_a_second_daemon_that_fails_leaves_the_firsts_kernel_pwm_alone(top):
 @pytest.mark.parametrize("on_stop", ["off", "keep"])
 def test_every_light_returns_on_a_kernel_that_makes_released_outputs_inputs(top, ending, on_stop):
     top.gpio.chips[0].forgets_outputs = 1
-    top.start(THREE_CHIPS.replace("    chip:", f"    on-stop: {on_stop}\n    chip:"))
+    text = THREE_CHIPS.replace("    chip:", f"    on-stop: {on_stop}\n    chip:")
+    # PWM from the timing thread can be kept only if it never dims.
+    top.start(re.sub(r"(?m)^    (rset|rfb):", r"    max-brightness: 1\n\g<0>", text) if on_stop == "keep" else text)
     top.stop(ending)
     assert park_pins(top).returncode == 0
     assert not top.gpio.lines[17].flags & INPUT

@@ -35,9 +35,9 @@ def replace_chip(gpio, successor):
 def use_the_expander(top):
     """Find, claim, write, read back, reconfigure and release its lines."""
     with suppress(RemoteError):
-        top.reload(with_expander("pull-down"))
+        top.reload(with_expander("pull-up"))
         top.light("a").call("Refresh")
-        top.reload(with_expander("disabled"))
+        top.reload(with_expander("as-is"))
         top.reload(board(bystander=BYSTANDER))
 
 

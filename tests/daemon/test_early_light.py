@@ -100,7 +100,7 @@ def test_a_kept_light_returns_at_the_stop_and_stays_though_its_display_is_off(to
     for name in ("dpms", "enabled"):
         put(top.sysfs / "class/drm/card1-DPI-1" / name, "Off")
     # The display is read several times while the enable line waits.
-    lamp = "chip: pwm, default-brightness: 100%, enable-delay: 700ms, lines: {pwm: 13, enable: 12}"
+    lamp = "chip: pwm, max-brightness: 1, enable-delay: 700ms, lines: {pwm: 13, enable: 12}"
     top.start(board(lamp=f"{lamp}, on-stop: keep, follow-display: DPI-1"))
     assert (top.gpio.levels(12, 13), top.stop(), top.gpio.levels(12, 13)) == ([0, 0], 0, [1, 1])
 
@@ -117,7 +117,7 @@ def test_the_prepared_list_parks_every_kind_of_pin_after_a_crash(top):
 
 
 def test_where_the_list_fails_the_full_park_takes_over_and_a_kept_light_is_left_alone(top):
-    top.start(board(lamp="chip: pwm, default-brightness: 100%, on-stop: keep, lines: {pwm: 13, enable: 12}"))
+    top.start(board(lamp="chip: pwm, max-brightness: 1, on-stop: keep, lines: {pwm: 13, enable: 12}"))
     top.stop()
     assert (park_pins(top).returncode, top.gpio.levels(12, 13)) == (0, [1, 1])
     top.start()

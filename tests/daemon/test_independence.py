@@ -12,10 +12,10 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from tests.support.bench_top import NO_TRACEBACKS, board, park_pins
-from tests.support.bus import PrivateBus, RemoteError, eventually
+from tests.support.bus import ROOT, PrivateBus, RemoteError, eventually
 from tests.support.devices import KINDS, Dac, Expander, KernelPanel
 
-STEPS = 30
+STEPS, MANAGER = 30, "io.ledctld1.Manager"
 # The files that arm a bug are in the daemon's working directory.
 SET_UP = """
 import os, ledctld.daemon.backlight as backlight, ledctld.hw.ports as ports, ledctld.policy.faults as faults
@@ -25,6 +25,14 @@ def plant(owner, name, armed):
     setattr(owner, name, lambda *given: 1 / 0 if os.path.exists(armed) else real(*given))
 plant(ports.Ports, "__init__", "bug-in-claim")
 plant(faults.Faults, "_trip", "bug-in-trip")
+import ledctld.daemon.claims as claims, ledctld.loop.tasks as tasks
+async def held_claim(*given, real=claims.Claims.claim):
+    claim = await real(*given)
+    if os.path.exists("hold-claims"):
+        open("claim-is-held", "w").close()
+    await tasks.until(lambda: not os.path.exists("hold-claims"), 600)
+    return claim
+claims.Claims.claim = held_claim
 """
 DAMAGE = ([], {}, None, "x", [[]], 7, {"x": []}, {"x": {"y": None}})
 FOR_EVER_US, I2C_TIMEOUT_US = 600_000_000, 1_000_000
@@ -55,7 +63,7 @@ class Run:
     ACTIONS = (
         *("come_or_go", "come_or_go", "come_or_go", "come_back_blank", "sense", "request", "reload_in_place"),
         *("reload_with_a_new_line", "restart", "crash", "bug", "replace_the_kept_lamp", "damage_the_record"),
-        "hang",
+        *("hang", "reload_during_a_claim"),
     )
 
     def __init__(self, top, systemd, seed):
@@ -78,9 +86,11 @@ class Run:
     def text(self):
         def keys(name, device):
             senses = [f"{{kind: thermal, line: {device.sense_name}, hold-off: 10ms, max-trips: 1000}}"]
-            senses += [f"{{kind: uvlo, line: {30 + device.number}}}"] * self.has_new_line[name]
+            senses += [f"{{kind: uvlo, line: GPIO{30 + device.number}}}"] * self.has_new_line[name]
             cap = f"max-current: {self.caps[name]}mA" if device.takes_a_cap else f"transition: {self.caps[name]}ms"
             sense = f"[{', '.join(senses)}]" if device.sense else "none"
+            # The floor shows on the bus which file is in force.
+            cap += f", min-brightness: {int(self.caps[name] != 14)}"
             return f"{device.keys}, {cap}, on-stop: {'keep' if name in self.kept else 'off'}, sense: {sense}"
 
         lamp = {f"lamp{self.lamp}": f"chip: gpio, on-stop: keep, lines: {{en: {self.lamp}}}"}
@@ -121,6 +131,22 @@ class Run:
         name, _ = self.pick()
         self.caps[name] = self.random.choice([8, 14, 20])
         self.top.reload(self.text())
+        return {name}
+
+    def reload_during_a_claim(self):
+        """The claim of a device that has just returned outlasts a whole reload."""
+        name, device = self.pick(lambda device: not device.is_there)
+        if not device:
+            return set()
+        (held := self.top.home / "hold-claims").touch()
+        device.come_back()
+        eventually((self.top.home / "claim-is-held").exists)
+        self.caps[name] = self.random.choice([cap for cap in (8, 14, 20) if cap != self.caps[name]])
+        with self.top.reloading(self.text()) as outcome:
+            eventually(lambda: self.top.bus.call(ROOT, MANAGER, "GetBoardFile"), list(self.text().encode()))
+            held.unlink()
+        (self.top.home / "claim-is-held").unlink()
+        assert not outcome.exception()
         return {name}
 
     def reload_with_a_new_line(self):
@@ -165,12 +191,14 @@ class Run:
         return self.devices.keys() - {name for name in self.kept if self.devices[name].is_there}
 
     def crash(self):
-        self.top.stop(signal.SIGKILL)
-        return self.start_after_a_failure()
+        is_whole_unit = self.random.random() < 0.5
+        self.top.stop(signal.SIGKILL, is_whole_unit)
+        return self.start_after_a_failure(needs_clean_up=is_whole_unit)
 
-    def start_after_a_failure(self):
+    def start_after_a_failure(self, needs_clean_up=True):
         eventually(self.top.bus.has_name, False)
-        park_pins(self.top)
+        if needs_clean_up:
+            park_pins(self.top)
         for name, device in self.devices.items():
             assert not device.is_there or bool(device.microamps()) == (device.fails_lit and name in self.kept), name
         self.top.start()
@@ -241,6 +269,9 @@ class Run:
             expected = "waiting" if not device.is_there else "hot" if self.is_hot(device) else "lit"
             if name != self.hung:
                 eventually(lambda name=name: self.systemd() and self.seen(name), expected)
+            now = self.top.light(name).all()
+            assert now["MinBrightness"] == (self.caps[name] != 14), (name, "does not go by the last file accepted")
+            assert not device.takes_a_cap or now["CurrentMicroamps"] <= 1000 * self.caps[name], name
         for name, device in self.devices.items():
             if device.fails_lit:
                 assert name in may_move or not device.panel.writes, (name, "was written")

@@ -193,7 +193,7 @@ def test_a_kept_light_that_the_next_file_lacks_is_turned_off(top):
 def test_a_stop_during_a_start_that_waits_for_a_sensor(top):
     top.use_sysfs()
     with blocked(sensor := top.home / "temp", 20_000):
-        waiting = f"{kernel_pwm().keys}, derate: {{sensor: {sensor}, curve: {{60: 100%}}}}"
+        waiting = f"{kernel_pwm().keys}, derate: {{sensor: {sensor}, curve: {{60: 100%, 80: 50%}}}}"
         top.write_board(board(waiting=waiting, lamp=LAMP))
         top.launch()
         eventually(lambda: top.gpio.levels(4), [1])

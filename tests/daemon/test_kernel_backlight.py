@@ -15,7 +15,7 @@ import pytest
 
 from ledctld.cli.doctor import examine
 from ledctld.hw import sysfs
-from tests.support.bench_top import NO_TRACEBACKS, board, park_pins, put
+from tests.support.bench_top import NO_TRACEBACKS, board, children, park_pins, put
 from tests.support.bus import PrivateBus, RemoteError, eventually
 from tests.support.client import attempt, doctor
 from tests.support.sensors import Sensor
@@ -384,8 +384,13 @@ def test_a_stop_on_a_dead_bus_says_so_and_leaves_the_level_to_park_pins(top):
     panel = top.add_panel(level=200)
     fall_asleep(start(top, IDLE), panel)
     panel.is_dead = True
-    assert (top.stop(), "screen could not be left lit" in top.log) == (74, True)
+    # The bus is to return before park-pins runs.
+    os.kill(*children(top.process.pid), signal.SIGSTOP)
+    (waiting,) = children(top.process.pid)
+    top.process.terminate()
+    assert (top.process.wait(), "screen could not be left lit" in top.log) == (74, True)
     panel.is_dead = False
+    os.kill(waiting, signal.SIGCONT)
     assert (park_pins(top).returncode, panel.light) == (0, 200)
 
 

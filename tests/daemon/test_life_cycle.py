@@ -57,8 +57,8 @@ def test_park_does_what_it_can_when_a_line_is_busy(top):
     ("keys", "microamps"),
     [
         (f"{ZLED}, default-brightness: 9", 8_600),
-        ("chip: ht7938a, rfb: 15, default-brightness: 100%, lines: {en: 18, supply: 16}", 20_000),
-        ("chip: se3362, rset: 25k, default-brightness: 100%, lines: {en: 22, ctrl0: 23, ctrl1: 24}", 20_000),
+        ("chip: ht7938a, rfb: 15, max-brightness: 1, lines: {en: 18, supply: 16}", 20_000),
+        ("chip: se3362, rset: 25k, max-brightness: 1, lines: {en: 22, ctrl0: 23, ctrl1: 24}", 20_000),
     ],
     ids=["zled7012", "ht7938a", "se3362"],
 )
@@ -69,7 +69,7 @@ def test_a_kept_light_is_taken_over_without_an_edge(top, keys, microamps):
     top.start()
     assert top.light("light")["CurrentMicroamps"] == microamps
     assert {line: edges(top.writes(), line) for line in before} == before
-    top.light("light").show(2)
+    top.light("light").show(2 if top.light("light")["MaxBrightness"] > 1 else 0)
     top.shines("light", about(top.light("light")["CurrentMicroamps"]))
 
 
@@ -79,12 +79,6 @@ def test_a_kept_light_that_was_parked_meanwhile_is_programmed_afresh(top):
     top.run("--park")
     top.start()
     assert top.microamps("panel") == pytest.approx(3_000)
-
-
-def test_software_pwm_cannot_be_kept(top):
-    top.start(board(display="chip: ht7938a, rfb: 15, lines: {en: 18}, on-stop: keep, default-brightness: 250"))
-    top.stop()
-    assert top.gpio.levels(18) == [0]
 
 
 @pytest.mark.parametrize("by_signal", [False, True], ids=["Reload", "SIGHUP"])

@@ -258,7 +258,7 @@ fail = fail_later if "{name}" == "_undo" else lambda: 1 / 0
 module.{owner}.{name} = lambda *given: fail() if os.path.exists("armed") else real(*given)
 """
     (sensor := top.home / "temp").write_text("20000")
-    keys = f"chip: gpio, lines: {{en: 9}}, derate: {{sensor: {sensor}, curve: {{60: 100%}}, interval: 10ms}}"
+    keys = f"chip: gpio, lines: {{en: 9}}, derate: {{sensor: {sensor}, curve: {{60: 100%, 80: 50%}}, interval: 10ms}}"
     top.start(board(a=keys), command=top.command_after(NO_TRACEBACKS + bug))
     (top.home / "armed").touch()
     with suppress(RemoteError):

@@ -72,7 +72,7 @@ def test_a_backlight_that_is_removed_in_an_animation_signals_nothing_afterwards(
 def test_a_sensor_that_blocks_in_a_reload_holds_up_no_cut_call_or_stop(top):
     top.start(board(lamp=guarded("thermal"), panel=ZLED))
     with blocked(sensor := top.home / "temp", 20_000):
-        derate = f"derate: {{sensor: {sensor}, curve: {{60: 100%}}}}"
+        derate = f"derate: {{sensor: {sensor}, curve: {{60: 100%, 80: 50%}}}}"
         top.write_board(board(lamp=guarded("thermal"), panel=f"{ZLED}, {derate}"))
         top.process.send_signal(signal.SIGHUP)
         eventually(lambda: sensor in open_files(top.process.pid))

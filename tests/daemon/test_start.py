@@ -64,7 +64,7 @@ def test_lines_are_requested_off_and_left_off(top):
     [
         ("GPOI17", "no line is named 'GPOI17' (did you mean 'GPIO17'?)"),
         ("{chip: pinctrl-rp1, offset: 1}", "no GPIO chip 'pinctrl-rp1'; the GPIO chips here are /dev/gpiochip0"),
-        ("99", "has no offset 99; it has 0 to 57"),
+        ("{chip: gpiochip0, offset: 99}", "has no offset 99; it has 0 to 57"),
         ("EXP3, supply: {chip: expander, offset: 3}", "are the same pin"),
     ],
 )

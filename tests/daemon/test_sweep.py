@@ -22,7 +22,7 @@ DRAWN_PER_SWEEP = 2
 
 
 def text(backlights, other_lines):
-    senses = ", ".join([f"{{kind: open, line: {OPEN}}}", *(f"{{kind: uvlo, {line}}}" for line in other_lines)])
+    senses = ", ".join([f"{{kind: open, line: GPIO{OPEN}}}", *(f"{{kind: thermal, {line}}}" for line in other_lines)])
     common = f"default-brightness: 100%, sense: [{senses}]"
     return board(**{name: f"{wired.keys}, {common}" for name, wired in backlights.items()})
 
@@ -41,9 +41,9 @@ class Sweep:
         used = [pin for wired in (first, second) for pin in wired.pins if pin < 2 * LINES]
         top.gpio.chips[0].line_count = 4 + sum(pin < LINES for pin in used)
         top.gpio.chips[1].line_count = sum(pin >= LINES for pin in used)
-        lamp = switched(f"chip: gpio, lines: {{en: {OLD_LINE}}}", OLD_LINE)
+        lamp = switched(f"chip: gpio, lines: {{en: GPIO{OLD_LINE}}}", OLD_LINE)
         self.old, self.new = {"a": first, "b": second}, {"a": second, "b": first, "lamp": lamp}
-        self.old_text = text(self.old, [f"line: {OLD_LINE}", f"line: {RETUNED}"])
+        self.old_text = text(self.old, [f"line: GPIO{OLD_LINE}", f"line: {RETUNED}"])
         self.new_text = text(self.new, [f"line: {NEW_LINE}", f"line: {RETUNED}, debounce: 1ms"])
         top.use_sysfs()
         top.gpio.add_sysfs(1)

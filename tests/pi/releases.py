@@ -6,7 +6,7 @@ import tempfile
 
 from tests.support.bench_top import REPOSITORY
 
-RELEASES = {"0.1.0": "8087572", "0.2.0": "bd05727", "0.3.0": "6c88d0d", "0.4.0": "6071d23"}
+RELEASES = {"0.1.0": "8087572", "0.2.0": "bd05727", "0.3.0": "6c88d0d", "0.4.0": "6071d23", "0.5.0": "cefd72c"}
 
 
 def released_package(commit, arch):

@@ -12,7 +12,7 @@ from tests.pi.releases import released_package
 from tests.support.bench_top import REPOSITORY, board
 from tests.support.judge import edges
 
-LAST_RELEASE = "6071d23"
+LAST_RELEASE = "cefd72c"
 # Raspberry Pi OS's own rules give the pins to this group.
 ADD_GPIO_GROUP = """
 groupadd --system gpio
@@ -80,6 +80,37 @@ def test_start_upgrade_restart_crash_stop_and_purge(boot, persist):
     writes = [event for event in guest.traced(purge) if len(event) == 3]
     assert edges(writes, 17)[-1][1] == edges(writes, 16)[-1][1] == 0
     assert guest.run(LEFT_BEHIND) == ""
+
+
+def test_an_upgrade_on_a_file_that_is_now_refused_says_so_and_costs_only_the_bad_parts(boot):
+    guest = boot(bare=True)
+    guest.install(released_package(LAST_RELEASE, "arm64"))
+    guest.put_file("/root/next.deb", package().read_bytes())
+    text = board(
+        panel="chip: zled7012, lines: {en: GPIO17}, on-stop: keep, max-current: 14A",
+        display="chip: ht7938a, rfb: 15, lines: {en: GPIO18}, on-stop: keep, follow-display: true",
+        lamp="chip: gpio, lines: {en: GPIO22}",
+    )
+    guest.put_file("/etc/ledctld/board.yaml", text)
+    script = """
+    systemctl start ledctld; put panel Brightness u 11; put display Brightness u 200; sleep 2
+    DEBIAN_FRONTEND=noninteractive apt-get install -y /root/next.deb > /run/upgrade 2>&1; sleep 1
+    """
+    writes = [event for event in guest.traced(script) if len(event) == 3]
+    assert [edges(writes, line)[-1][1] for line in (17, 22)] == [0, 1]
+    lights = "for name in panel display lamp; do get $name ActualBrightness; done"
+    for is_upgrade in (True, False):
+        if not is_upgrade:
+            guest.reboot()
+        assert guest.run(lights).split() == ["0", "200", "1"]
+        commands = ["journalctl -b -u ledctld", "backlightctl status", "backlightctl doctor"]
+        for command in commands + ["cat /run/upgrade"] * is_upgrade:
+            said = guest.attempt(command)[1]
+            assert all(words in said for words in (":2: max-current:", ":3: on-stop:", ":3: follow-display:")), said
+        assert "refused for an error in the board file" in guest.run("unit StatusText")
+        assert guest.attempt("systemctl reload ledctld")[0] != 0
+    mend = "sed -i 's/14A/14mA/; s/, on-stop: keep, follow-display: true//' /etc/ledctld/board.yaml"
+    assert guest.run(f"{mend}; systemctl reload ledctld; {lights}").split() == ["11", "200", "1"]
 
 
 def test_installing_the_module_where_it_cannot_be_built_says_why(boot):

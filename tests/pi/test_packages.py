@@ -165,7 +165,7 @@ def test_only_a_first_install_makes_the_board_file_and_only_a_purge_takes_it(roo
 @pytest.mark.parametrize("edit", ["true", f"printf '{MINE}' >> {BOARD_FILE}"], ids=["unchanged", "changed"])
 @pytest.mark.parametrize("version", RELEASES)
 def test_an_upgrade_and_a_removal_keep_the_board_file(root, trixie, version, edit):
-    """In these releases the board file is a conffile."""
+    """Up to 0.4.0 the board file is a conffile."""
     inside(root, f"dpkg -i /ledctld.deb; {edit}", released_package(RELEASES[version], NATIVE))
     before = inside(root, show := "ls /etc/ledctld; cat /etc/ledctld/*")
     inside(root, "dpkg -i /ledctld.deb; dpkg --remove ledctld", trixie)

@@ -5,7 +5,8 @@ import subprocess
 import pytest
 
 from ledctld.board.reader import parse_board
-from ledctld.errors import BoardError
+from ledctld.errors import BoardError, UnfitError
+from ledctld.hw.linux import LinuxBackend
 from tests.support.bench_top import LEDCTLD, REPOSITORY
 
 ZLED = "chip: zled7012, lines: {en: GPIO17}"
@@ -23,6 +24,15 @@ def errors(text):
     with pytest.raises(BoardError) as caught:
         read(text)
     return str(caught.value).splitlines()
+
+
+def unfit(board):
+    """What this machine has against a board that has been read."""
+    try:
+        LinuxBackend().require_fit(board, board.backlights.values())
+    except UnfitError as error:
+        return str(error).splitlines()
+    return []
 
 
 def check(path):

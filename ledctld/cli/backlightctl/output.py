@@ -38,6 +38,7 @@ def state(backlight: Properties) -> str:
     notes = [
         backlight["Stuck"] and "cannot be turned off",
         explain(backlight["DarkReasons"], backlight["Fault"]),
+        backlight["BoardErrors"] and "refused" not in backlight["DarkReasons"] and "board file error",
         limit and limit.label,
         backlight["Derating"] and f"{derated} ({backlight['Derating']})",
         backlight["Idle"] and "idle" not in backlight["DarkReasons"] and "idle",
@@ -103,6 +104,7 @@ def details(backlight: Properties) -> str:
     counts = ", ".join(f"{name} {count}" for name, count in backlight["Statistics"].items() if count)
     rows = [
         ("state", state(backlight)),
+        *(("error", text) for text in backlight["BoardErrors"]),
         ("asked for", _level(backlight)),
         ("showing", f"{backlight['ActualBrightness']}{current}"),
         *([("waiting for", backlight["WaitingFor"])] if backlight.get("WaitingFor") else []),

@@ -10,7 +10,7 @@ import sys
 CALL = (b"io.ledctld1", b"/io/ledctld1", b"io.ledctld1.Manager", b"Set")
 # After these errors no step has been taken, so the usual way can try again and explain. After any other, the level may
 # have changed, and a step must not be taken twice.
-REFUSALS = (b"InvalidArgs", b"AccessDenied", b"ServiceUnknown", b"UnknownMethod", b"UnitMasked", b"Hardware")
+REFUSALS = b"InvalidArgs AccessDenied ServiceUnknown UnknownMethod UnitMasked Hardware BadBoardFile".split()
 NO_FADE = -1
 
 
@@ -75,7 +75,7 @@ def quick_set(argv: list[str]) -> int | None:
         )
         < 0
     ):
-        if (error[0] or b"").endswith(REFUSALS):
+        if (error[0] or b"").rpartition(b".")[2] in REFUSALS:
             return None
         from ledctld import advice
 

@@ -15,6 +15,7 @@ from ledctld.hw import pwm_devices, sysfs
 from ledctld.hw.backlight_entries import list_entries
 from ledctld.hw.findings import Finding, Findings, Machine
 from ledctld.hw.gpio_chips import GpioChips, LineNames
+from ledctld.hw.linux import LinuxBackend
 from ledctld.names import DEFAULT_BOARD_FILE
 from ledctld.sensors.sampler import Reading
 
@@ -34,9 +35,10 @@ def _check_pins(board: Board | None, running: bool, uses_pins: bool) -> Findings
         yield Finding("ok", "kernel pwm", devices or "no device")
     machine = Machine(chips, running, has_analog_audio="Headphones" in (sysfs.read_or_none(SOUND_CARDS) or ""))
     if board:
-        for name, spec in board.backlights.items():
+        backend = LinuxBackend()
+        for spec in board.backlights.values():
             for pin in (*spec.driver.wiring.pins, *(sense.input.line for sense in spec.sense)):
-                yield from check_pin(f"{name} {pin.role}", pin, board, machine)
+                yield from check_pin(pin, spec, board, backend, machine)
 
 
 def examine(config: Path, bus: str) -> list[Finding]:

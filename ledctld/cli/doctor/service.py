@@ -23,6 +23,10 @@ def _check_backlight(name: str, backlight: Properties) -> Findings:
     if backlight.get("Stuck"):
         cure = "check the pin's chip and wiring, and cut the board's power if it is hot"
         yield Finding("problem", f"{name} pins", "the light cannot be turned off, and may be on", cure)
+    if errors := backlight.get("BoardErrors"):
+        yield Finding("problem", name, "\n".join(errors), f"correct the board file, then run {backlightctl('reload')}")
+        if "refused" in backlight["DarkReasons"]:
+            return
     # A daemon from before an upgrade has only Fault.
     for reason in backlight.get("DarkReasons", ["fault"] if backlight["Fault"] else []):
         _, text, cure = describe(reason, backlight["Fault"], name)

@@ -60,14 +60,20 @@ def _unused_options(parser: RecordingParser, arguments: argparse.Namespace) -> d
 
 def _park(path: Path) -> None:
     """Turn off every backlight in this board file, with no daemon."""
-    from ledctld.board.reader import load_board
+    from ledctld.board.reader import load_board, read_bytes
+    from ledctld.board.salvage import parse_running_board
     from ledctld.daemon.park import park
     from ledctld.hw.gpio_chips import LineNames
+    from ledctld.hw.linux import LinuxBackend
     from ledctld.store.boot_record import RUNNING_BOARD, BootRecord
 
-    # The daemon's own copy names what its last run failed to put away, and a kept light is not among that.
-    record = BootRecord(path.parent if path.name == RUNNING_BOARD else None)
-    park(load_board(path, LineNames()), sparing=record.kept_setting)
+    if path.name == RUNNING_BOARD:
+        # The daemon's own copy names what its last run failed to put away, and a kept light is not among that.
+        park(parse_running_board(read_bytes(path), str(path), LineNames()), BootRecord(path.parent).kept_setting)
+    else:
+        board = load_board(path, LineNames())
+        LinuxBackend().require_fit(board, board.backlights.values())
+        park(board)
 
 
 def _complaint(error: LedctldError) -> str:
