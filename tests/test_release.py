@@ -12,6 +12,7 @@ import pytest
 
 from ledctld.board.reader import load_board
 from ledctld.policy.ambient import AmbientFollower
+from ledctld.policy.clock_state import ClockState
 from ledctld.policy.derating import Derater
 from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.policy import Policy, Stores
@@ -26,7 +27,7 @@ from tests.support.policy_rig import LINEAR, FakeClock, FakeOutput, FakeWallCloc
 
 FIXTURES = Path(__file__).with_name("fixtures")
 RELEASES = sorted(FIXTURES.glob("release-*"))
-MODULES = sorted({module for release in RELEASES for module in (release / "modules").read_text().split()})
+MODULES = sorted({module for path in FIXTURES.glob("*/modules") for module in path.read_text().split()})
 # What the daemon of 0.2.0 reported for "capped" when it wrote its state.json, at level 204.
 CAPPED_MICROAMPS = 3514
 NAMES = {
@@ -115,7 +116,7 @@ def test_a_limit_and_a_lifted_schedule_of_0_3_0_carry_over(tmp_path):
     # The record was written in this night.
     wall = FakeWallClock(clock, "2026-12-20 06:59", "UTC")
     policy = Policy(spec, Stores(SavedState(None), BootRecord(tmp_path)), clock, wall, lambda: None)
-    policy.schedule.update()
+    policy.schedule.set_clock_state(ClockState("UTC"))
     assert policy.limits.levels == {"battery": 100}
     clock.wait(61)
     assert policy.limits.levels == {"battery": 100, "schedule": 102}
