@@ -9,6 +9,6 @@ backlights:
       sensor: bh1750            # an IIO device's name
       curve: {0: 5%, 100: 40%, 2000: 100%}   # lux to level
     idle:
-      after: 2min               # needs `usermod -aG input ledctld`
+      after: 2min
       brightness: 10%
     sysfs-backlight: true       # /sys/class/backlight/display; needs the package ledctld-dkms

@@ -3,4 +3,4 @@
 backlights:
   screen:
     chip: kernel
-    idle: {after: 2min, off-after: 5min, swallow-wake: true}
+    idle: {after: 2min, off-after: 5min}

@@ -1,5 +1,5 @@
 # A touch screen on a wall: it dims, goes dark, and wakes at a touch that presses nothing.
-# Needs dtoverlay=pwm,pin=18,func=2 in config.txt, and `usermod -aG input ledctld`.
+# Needs dtoverlay=pwm,pin=18,func=2 in config.txt.
 backlights:
   display:
     chip: ht7938a
@@ -17,7 +17,6 @@ backlights:
     auto:
       sensor: bh1750
       curve: {0: 10%, 100: 40%, 2000: 100%}
-      on-manual: shift          # a brightness key moves the curve
     derate:
       sensor: cpu-thermal
       curve: {65C: 100%, 80C: 30%}

@@ -2,7 +2,17 @@
 
 from collections.abc import Iterable
 
+from ledctld.board.specs import BacklightSpec
 from ledctld.daemon.backlight import Backlight
+from ledctld.sensors.activity import ScreenClaim
+
+
+def _screen_claim(spec: BacklightSpec) -> ScreenClaim:
+    if spec.idle and spec.idle.names_swallowing and spec.idle.swallow_wake:
+        return ScreenClaim.NAMES_SWALLOWING
+    if spec.driver.fails_lit or spec.follow_display:
+        return ScreenClaim.HAS_DISPLAY
+    return ScreenClaim.HAS_IDLE if spec.idle and spec.idle.swallow_wake else ScreenClaim.NONE
 
 
 class Neighbours:
@@ -26,4 +36,5 @@ class Neighbours:
         self._lit = lit
         for backlight in self._backlights:
             if inputs := backlight.sensors.input:
-                inputs.spare([(other.spec.idle, other.sensors.input) for other in lit if other is not backlight])
+                others = [(_screen_claim(other.spec), other.sensors.input) for other in lit if other is not backlight]
+                inputs.spare(others, _screen_claim(backlight.spec))

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from ledctld.advice import backlightctl
 from ledctld.errors import NotSupportedError
 from ledctld.policy.core import PolicyCore
+from ledctld.policy.darkness import LIMIT_PREFIX
+from ledctld.policy.limits import SCHEDULE_KEY
 from ledctld.policy.schedule import ScheduleEntry
 from ledctld.sensors.activity import Gesture, Hold
 
@@ -19,6 +21,12 @@ SLEEP_GRACE_SECONDS = 0.5
 SAME_PRESS_SECONDS = 2.0
 # With no input device nothing could wake the light, so dimming ends. A device gets this long to reconnect.
 RECONNECT_SECONDS = 5.0
+SCHEDULED_DARKNESS = LIMIT_PREFIX + SCHEDULE_KEY
+
+
+def _is_by_request(dark_reason: str) -> bool:
+    is_limit = dark_reason.startswith(LIMIT_PREFIX) and dark_reason != SCHEDULED_DARKNESS
+    return is_limit or dark_reason in ("off", "level-0")
 
 
 class IdleDimmer:
@@ -27,7 +35,7 @@ class IdleDimmer:
     def __init__(self, policy: PolicyCore) -> None:
         self._policy, self._clock = policy, policy.clock
         self._inputs: InputDevices | None = None
-        self._is_running = self._has_warned = self._key_is_held = False
+        self._is_running = self._has_warned = self._key_is_held = self._misses_keys = False
         self.is_inhibited = False
         # Idle time counts from this moment. During a requested fade, this is the end of the fade.
         self._active_at = self._clock.now()
@@ -72,9 +80,12 @@ class IdleDimmer:
         else:
             self._wakeable_until = min(self._wakeable_until, now + RECONNECT_SECONDS if self._is_running else now)
         # Idle time counts from the key's release. Losing the device counts as a release.
-        if self._key_is_held:
+        if self._key_is_held or self._misses_keys:
             self._active_at = max(self._active_at, now)
         self._key_is_held = bool(inputs and inputs.holds_a_key)
+        missed_keys, self._misses_keys = self._misses_keys, bool(inputs and inputs.unread_keyboard)
+        if inputs and self._misses_keys and not missed_keys:
+            self._policy.log.write(WARNING, inputs.unread_keyboard, event="idle")
         if inputs and inputs.complaint and not self._has_warned:
             self._has_warned = True
             self._policy.log.write(WARNING, inputs.complaint, event="idle")
@@ -86,8 +97,8 @@ class IdleDimmer:
             self._asleep_since = None
             return None, math.inf
         if self._asleep_since is not None:
-            return spec.stages(spec.level)[-1][1], self._wakeable_until
-        if self.is_inhibited or self._key_is_held:
+            return 0, self._wakeable_until
+        if self.is_inhibited or self._key_is_held or self._misses_keys:
             return None, math.inf
         first_level = self._entry[1] if self._entry else spec.level
         stages = [(self._active_at + after, level) for after, level in spec.stages(first_level)]
@@ -120,7 +131,7 @@ class IdleDimmer:
         self._refresh()
 
     def sleep(self) -> None:
-        """Go to the darkest stage now, and stay there until the next activity, even if idle is inhibited."""
+        """Go dark now, and stay dark until the next activity, even if idle is inhibited."""
         if not self._policy.spec.idle:
             raise NotSupportedError(
                 f"{self._policy.spec.name} has no 'idle' in the board file, so nothing would wake it; "
@@ -162,8 +173,11 @@ class IdleDimmer:
         policy, spec, hold = self._policy, self._policy.spec.idle, Hold.NOTHING
         if spec and self._inputs:
             if spec.swallow_wake and not policy.actual and not policy.must_pass_touches:
-                if spec.swallows_always and set(policy.dark_reasons) - {"idle"}:
+                others = set(policy.dark_reasons) - {"idle"}
+                # A program that has asked for darkness may be waiting for a touch.
+                is_asked_for = any(map(_is_by_request, others))
+                if others and (spec.swallows_always or (SCHEDULED_DARKNESS in others and not is_asked_for)):
                     hold = Hold.TOUCH_SCREENS
-                elif policy.idle_level == 0:
+                elif policy.idle_level == 0 and not is_asked_for:
                     hold = Hold.EVERYTHING
             self._inputs.swallow(hold)

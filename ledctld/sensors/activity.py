@@ -14,6 +14,15 @@ class Gesture(Enum):
     MOTION = auto()
 
 
+class ScreenClaim(IntEnum):
+    """How sure it is that a backlight lies behind the touch screen, and is no lamp or keypad."""
+
+    NONE = 0
+    HAS_IDLE = 1
+    HAS_DISPLAY = 2
+    NAMES_SWALLOWING = 3
+
+
 class Hold(IntEnum):
     """Which input devices are kept from the applications."""
 

@@ -14,6 +14,8 @@ EVENT = struct.Struct("llHHi")
 EV_SYN, EV_KEY, EV_REL, EV_ABS = range(4)
 SYN_REPORT, SYN_DROPPED = 0, 3
 KEY_A, BTN_LEFT, BTN_TOOL_FINGER, BTN_TOUCH = 30, 0x110, 0x145, 0x14A
+# KEY_A, KEY_1 and KEY_KP1.
+TYPING_KEYS = frozenset({KEY_A, 2, 79})
 # KEY_POWER, KEY_SLEEP, KEY_SUSPEND, KEY_POWER2 and KEY_RESTART.
 POWER_KEYS = frozenset({116, 142, 205, 0x164, 0x198})
 ABS_X, ABS_MT_SLOT, ABS_MT_POSITION_X, ABS_MT_TRACKING_ID = 0, 0x2F, 0x35, 0x39
@@ -83,6 +85,11 @@ class Description(NamedTuple):
         """
         has_position = self.points and bool({ABS_X, ABS_MT_POSITION_X} & self.axes)
         return has_position and KEY_A not in self.keys and (self.is_direct or BTN_TOOL_FINGER not in self.keys)
+
+    @property
+    def is_keyboard(self) -> bool:
+        """A numeric keypad too."""
+        return bool(self.keys & TYPING_KEYS)
 
     @property
     def is_power_button(self) -> bool:

@@ -1,23 +1,31 @@
 """Which input devices count for a backlight, as they come and go."""
 
 import os
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from ledctld.board.specs import IdleSpec
 from ledctld.config.problems import quoted
+from ledctld.loop import Timer
 from ledctld.loop.glib import DirectoryWatch
 from ledctld.loop.tasks import OneAtATime, in_background
 from ledctld.sensors import evdev
-from ledctld.sensors.activity import Gesture, Hold
+from ledctld.sensors.activity import Gesture, Hold, ScreenClaim
 from ledctld.sensors.input_thread import InputThread, Update
 
 DEV_INPUT = Path("/dev/input")
 NONE_READABLE = "no input device can be read, so there is no idle dimming until one can"
+UNREAD_KEYBOARD = "the keyboard {name} cannot be read, so there is no idle dimming while it is plugged in"
+KEYBOARD_CURE = (
+    "name the devices that count under 'devices', or let ledctld read every key with "
+    "'sudo usermod -aG input ledctld && sudo systemctl restart ledctld'"
+)
+# udev has this long to give a new device its permissions.
+GRANT_SECONDS = 2.0
 
-# Another backlight that is lit: its `idle` and its input devices, if it has them.
-Neighbour = tuple[IdleSpec | None, "InputDevices | None"]
+# Another backlight that is lit: its claim to the touch screen, and its input devices if it has any.
+Neighbour = tuple[ScreenClaim, "InputDevices | None"]
 
 
 def present_devices() -> dict[Path, evdev.Description]:
@@ -50,12 +58,15 @@ class _Device:
         self.users: set[InputDevices] = set()
         # None until the first try to open it has ended.
         self.state: Update | None = None
+        # When the device was first refused; None while it is open.
+        self.refused_at: float | None = None
         self._node = node
         self.thread = InputThread(node, self._on_update)
         self.by_node[node] = self
 
     def _on_update(self, update: Update) -> None:
         self.state = update
+        self.refused_at = None if update.is_open else self.refused_at or time.monotonic()
         for user in list(self.users):
             user.hear(update)
 
@@ -84,6 +95,11 @@ class InputDevices:
         self.hold = Hold.NOTHING
         # What is wrong, once every device that was there at first has been tried.
         self.complaint: str | None = None
+        # The complaint about a keyboard that counts and cannot be opened; empty if there is none.
+        self.unread_keyboard = ""
+        self._keyboards: dict[Path, str] = {}
+        self._grant_timer = Timer(self._review)
+        self._claim = ScreenClaim.NONE
         self._wanted = wanted
         self._devices: dict[Path, _Device] = {}
         self._neighbours: Sequence[Neighbour] = ()
@@ -116,22 +132,24 @@ class InputDevices:
             self.hold = hold
             _Device.review_grabs()
 
-    def spare(self, neighbours: Sequence[Neighbour]) -> None:
-        """From now on, `Hold.TOUCH_SCREENS` leaves out each screen that may belong to one of these lit backlights."""
-        self._neighbours = neighbours
+    def spare(self, neighbours: Sequence[Neighbour], own_claim: ScreenClaim) -> None:
+        """From now on, leave out each screen that may belong to one of these lit backlights."""
+        self._neighbours, self._claim = neighbours, own_claim
         _Device.review_grabs()
 
     def hold_on(self, node: Path) -> Hold:
-        is_spared = any(self._may_belong_to(neighbour, node) for neighbour in self._neighbours)
-        return Hold.NOTHING if self.hold is Hold.TOUCH_SCREENS and is_spared else self.hold
+        # A dark screen may take one tap from a lit neighbour, but a keypad must not take one after every pause.
+        yields = self.hold is Hold.TOUCH_SCREENS or self._claim is ScreenClaim.HAS_IDLE
+        return (
+            Hold.NOTHING if yields and any(self._may_belong_to(each, node) for each in self._neighbours) else self.hold
+        )
 
     def _may_belong_to(self, neighbour: Neighbour, node: Path) -> bool:
         """Whether a touch screen may be the neighbour's. Only a name under `devices` says so for sure."""
-        idle, inputs = neighbour
+        claim, inputs = neighbour
         if inputs and inputs._wanted and inputs._devices.keys() & {node, *self._screens}:
             return node in inputs._devices
-        # A machine's only touch screen belongs to a backlight with `swallow-wake`, and not to a lamp or a keypad.
-        return not self._wanted and (len(self._screens) > 1 or bool(idle and idle.swallow_wake))
+        return not self._wanted and (len(self._screens) > 1 or claim >= self._claim)
 
     def hear(self, update: Update) -> None:
         """Take in news from one of its devices."""
@@ -141,7 +159,18 @@ class InputDevices:
         if not update.reports:
             self._review()
 
+    def _review_keyboards(self) -> None:
+        self.unread_keyboard = ""
+        for node in sorted(self._keyboards.keys() & self._devices.keys()):
+            if (refused_at := self._devices[node].refused_at) is None:
+                continue
+            if (wait := refused_at + GRANT_SECONDS - time.monotonic()) > 0:
+                self._grant_timer.start(wait)
+            else:
+                self.unread_keyboard = f"{UNREAD_KEYBOARD.format(name=quoted(self._keyboards[node]))}; {KEYBOARD_CURE}"
+
     def _review(self) -> None:
+        self._review_keyboards()
         if self._listing is not None and all(device.state for device in self._devices.values()):
             self.complaint = None
             if not self.any_open:
@@ -154,12 +183,14 @@ class InputDevices:
         # A device that is refused gets its permissions from udev a moment later, which brings another scan.
         self._scans.run(self._scan)
 
-    def _find_devices(self) -> tuple[dict[str | None, set[Path]], str, list[Path]]:
+    def _find_devices(self) -> tuple[dict[str | None, set[Path]], str, dict[Path, evdev.Description]]:
         found = {entry: matching_devices(entry) for entry in self._wanted or [None]}
-        return found, describe_devices(), touch_screens()
+        return found, describe_devices(), present_devices()
 
     async def _scan(self) -> None:
-        found, self._listing, self._screens = await in_background(self._find_devices)
+        found, self._listing, present = await in_background(self._find_devices)
+        self._screens = [node for node, device in present.items() if device.is_touch_screen]
+        self._keyboards = {node: device.name or "" for node, device in present.items() if device.is_keyboard}
         self._missing = [entry for entry, nodes in found.items() if entry and not nodes]
         self._use(set() if self._is_closed else set().union(*found.values()))
         if not self._is_closed:
@@ -177,6 +208,7 @@ class InputDevices:
 
     def close(self) -> None:
         self._is_closed = True
+        self._grant_timer.cancel()
         for watch in self._watches:
             watch.close()
         self._use(set())

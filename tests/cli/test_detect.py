@@ -85,7 +85,6 @@ def test_the_file_describes_a_generated_machine_and_passes_check(root, capsys, s
         assert idle == ((120, 300, True) if "touch screen" in inputs else None)
         assert bool(spec.auto) == bool(best and tops[name] > 1)
         assert not spec.auto or (find_device(spec.auto.sensor) / best).exists()
-    assert ("usermod -aG input ledctld" in (root.parent / "board.yaml").read_text()) == ("touch screen" in inputs)
     assert before == {path: path.lstat().st_mtime_ns for path in root.rglob("*")}
 
 

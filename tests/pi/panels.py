@@ -54,6 +54,11 @@ def gpio_backlight():
     return {f"/{ENTRIES['gpio']}": properties}
 
 
+def gpio_keys():
+    header = int(subprocess.check_output(["fdtget", DEVICE_TREE, HEADER, "phandle"]))
+    return {"/buttons": {"compatible": "gpio-keys"}, "/buttons/wake": {"gpios": [header, 4, 0], "linux,code": [143]}}
+
+
 def make_device_tree(path, nodes):
     """Write the guest's device tree to `path`, with these nodes' properties added."""
     shutil.copy(DEVICE_TREE, path)

@@ -43,14 +43,12 @@ def test_from_the_install_to_the_purge(tmp_path):
         assert levels_of(checks, "panel") == [12, 3, 12]
 
         guest.put_file("/run/touch.py", (REPOSITORY / "tests/pi/touch.py").read_bytes())
-        guest.run("modprobe uinput; modprobe evdev; usermod -aG input ledctld; systemctl stop ledctld")
+        guest.run("modprobe uinput; modprobe evdev; systemctl stop ledctld")
         # The touch screen goes with the script, which the daemon would rightly warn of.
         script = f"""{PERSON}udevadm settle; systemctl start ledctld; shows 0; act tap 1 1; shows 12; act tap 2 2
         systemctl stop ledctld
         """
-        _, checks = judged(
-            guest, script, with_keys("idle: {after: 3s, brightness: 0, swallow-wake: true}"), start=False
-        )
+        _, checks = judged(guest, script, with_keys("idle: {after: 3s, brightness: 0}"), start=False)
         assert (levels_of(checks, "panel"), seen_by_the_application(checks)) == ([0, 12], ["tap no", "tap 2,2"])
 
         script = f"""

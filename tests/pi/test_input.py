@@ -88,11 +88,33 @@ def test_the_manuals_brightness_keys(guest):
 
 def test_dark_at_night_lit_by_a_tap_and_always_lit_by_day(guest):
     script = """
-    date -s 23:00; shows 0; act tap 1 1; shows 12; shows 0
+    touch /run/ledctld/clock-was-set; date -s 23:00; shows 0; act tap 1 1; shows 12; shows 0
     date -s 06:59:58; shows 12; sleep 3; check panel; act tap 2 2
     """
-    levels, seen = play(guest, "after: 2s, brightness: {22:00: off, 07:00: max}, swallow-wake: true", script)
+    levels, seen = play(guest, "after: 2s, brightness: {22:00: off, 07:00: max}", script)
     assert (levels, seen) == ([0, 12, 0, 12, 12], ["tap no", "tap 2,2"])
+
+
+def test_by_default_a_timetables_darkness_keeps_taps_and_off_passes_them(guest):
+    script = """
+    udevadm settle; await 'ls -l /proc/$(unit MainPID)/fd | grep -q input/event'
+    touch /run/ledctld/clock-was-set; date -s 23:00; shows 0; sleep 0.5; act tap 1 1
+    date -s 12:00; sleep 0.5; backlightctl wake; shows 12; backlightctl off; shows 0; sleep 3; act tap 2 2
+    """
+    text = board(panel=f"{ZLED}, idle: {{{DARK}}}, schedule: {{22:00: off, 07:00: max}}")
+    _, checks = judged(guest, PERSON + script, text)
+    assert seen_by_the_application(checks) == ["tap no", "tap 2,2"]
+
+
+def test_nothing_dims_while_a_keyboard_cannot_be_read_and_doctors_cure_works(guest):
+    script = """
+    shows 0; act plug; shows 12; sleep 5; check panel
+    backlightctl doctor > /run/doctor
+    cure=$(grep -o "sudo usermod.*ledctld" /run/doctor); eval "${cure//sudo /}"; shows 0
+    """
+    guest.run("gpasswd -d ledctld input")
+    assert play(guest, DARK, script)[0] == [0, 12, 12, 0]
+    assert "the keyboard 'keyboard' cannot be read" in guest.run("cat /run/doctor")
 
 
 def test_always_keeps_taps_from_a_screen_that_is_off_or_limited_and_leaves_the_keys(guest):

@@ -47,6 +47,66 @@ def test_a_fresh_install_drives_no_pin_says_what_to_do_and_works_with_a_later_gp
     assert guest.run(f"apt-get purge -y ledctld >/dev/null 2>&1; {LEFT_BEHIND}find /sys/devices -nouser") == ""
 
 
+GPIOD_GROUP = """
+groupadd --system gpiod; useradd -G gpiod tinkerer
+echo 'SUBSYSTEM=="gpio", KERNEL=="gpiochip[0-9]*", GROUP="gpiod", MODE="0660"' > /etc/udev/rules.d/60-gpiod.rules
+udevadm control --reload; udevadm trigger --settle -s gpio
+"""
+EVERY_PERMISSION = "getfacl -p /dev/gpiochip* /dev/input/event* /dev/uleds /sys/class/pwm/*/*export"
+# Each device's event types and codes, as in linux/input-event-codes.h, and how the daemon may open the device.
+LETTERS, POINTS = ",".join(f"1:{key}" for key in range(1, 58)), "1:272,2:0,2:1"
+INPUTS = {
+    "touch-screen": ("1:330,3:0,3:1", "rw"),
+    "mouse": (POINTS, "rw"),
+    "touch-pad": ("1:272,1:325,1:330,3:0,3:1", "rw"),
+    "game-pad": ("1:304,1:305,3:0,3:1", "r"),
+    "keyboard": (LETTERS, ""),
+    "keyboard-with-pointer": (f"{LETTERS},{POINTS}", ""),
+    "mouse-with-a-letter": (f"1:30,{POINTS}", ""),
+    "pin-pad": ("1:79,1:80,1:96", ""),
+}
+PLUG_IN = """
+import fcntl, os, struct, sys, time
+for name, codes in (word.split("=") for word in sys.argv[1:]):
+    writer = os.open("/dev/uinput", os.O_WRONLY)
+    for kind, code in (map(int, pair.split(":")) for pair in codes.split(",")):
+        fcntl.ioctl(writer, 0x40045564, kind)
+        fcntl.ioctl(writer, 0x40045564 + kind, code)
+    os.write(writer, struct.pack("80s12x64i768x", name.encode(), *[1000] * 64))
+    fcntl.ioctl(writer, 0x5501)
+time.sleep(3600)
+"""
+ACCESS = """
+for node in /dev/input/event*; do
+    printf '%s=' $(cat /sys/class/input/${node##*/}/device/name)
+    as ledctld sh -c "true < $node" 2>/dev/null && printf r
+    as ledctld sh -c "true >> $node" 2>/dev/null && printf w
+    echo
+done
+"""
+
+
+@pytest.mark.parametrize("rule_comes", ["before", "after"])
+def test_the_package_adds_its_access_to_all_but_keyboards_and_takes_nobodys(boot, tmp_path, rule_comes):
+    guest = boot(bare=True, device_tree=panels.make_device_tree(tmp_path / "pi.dtb", panels.gpio_keys()))
+    guest.put_file("/run/plug.py", PLUG_IN)
+    devices = " ".join(f"{name}={codes}" for name, (codes, _) in INPUTS.items())
+    plug_in = f"systemd-run -q -u plug python3 /run/plug.py {devices}; sleep 5; udevadm settle"
+    tinkers = "as tinkerer gpioget -c gpiochip0 17 >/dev/null"
+    if rule_comes == "before":
+        before = guest.run(f"{GPIOD_GROUP}{plug_in}; {EVERY_PERMISSION}")
+    guest.install(package())
+    if rule_comes == "after":
+        guest.run(GPIOD_GROUP + plug_in)
+    expected = {f"{name}={access}" for name, (_, access) in INPUTS.items()} | {"buttons=r"}
+    assert set(guest.run(f"{tinkers}; {ACCESS}").splitlines()) == expected
+    _, checks = judged(guest, "check panel", board(panel="chip: zled7012, lines: {en: GPIO22}"))
+    assert levels_of(checks, "panel") == [7]
+    after = guest.run(f"apt-get purge -y ledctld >/dev/null 2>&1; {tinkers}; {EVERY_PERMISSION}")
+    assert after == before if rule_comes == "before" else "mask" not in after
+    assert guest.run(LEFT_BEHIND) == ""
+
+
 @pytest.mark.parametrize("persist", [1, 0], ids=["outputs-persist", "outputs-become-inputs"])
 def test_start_upgrade_restart_crash_stop_and_purge(boot, persist):
     guest = boot(f"pinctrl_bcm2835.persist_gpio_outputs={persist}", bare=True)

@@ -29,7 +29,7 @@ def test_without_the_module_the_light_runs_and_doctor_names_the_package(guest):
 
 
 def test_brightnessctl_and_rpi_backlight_set_the_level_and_the_entry_tells_the_truth(guest):
-    assert guest.run("stat -c %G:%a /dev/ledctld-backlight") == "ledctld:660"
+    assert "group:ledctld:rw-" in guest.run("getfacl /dev/ledctld-backlight")
     copy_rpi_backlight(guest)
     script = """
     is brightness 7; is max_brightness 14; is bl_power 0; is scale unknown

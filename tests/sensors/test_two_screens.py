@@ -1,6 +1,8 @@
-"""Which touch screens `swallow-wake: always` holds while another backlight is lit."""
+"""Which touch screens are held while another backlight is lit, and which devices keep idle from dimming."""
 
 import os
+import stat
+import time
 
 import pytest
 
@@ -13,7 +15,8 @@ from tests.support.bus import eventually
 from tests.support.policy_rig import PolicyRig
 
 FAULTY = f"{ZLED}, sense: {{kind: thermal, line: 5, active: high, bias: pull-down}}"
-ALWAYS = "idle: {swallow-wake: always}"
+ALWAYS, IDLE = "idle: {swallow-wake: always}", "idle: {after: 1h}"
+KEY_A, KEY_VOLUMEUP = 30, 115
 
 
 def named(*numbers):
@@ -74,6 +77,48 @@ def test_a_fault_holds_no_touch_screen_that_may_be_lit(
     eventually(held, while_right_is_lit)
 
 
+@pytest.mark.parametrize(
+    ("left", "right", "is_held"),
+    [
+        (IDLE, "idle: none", True),
+        (IDLE, IDLE, False),
+        (IDLE, "follow-display: DSI-1", False),
+        (f"{IDLE}, follow-display: DSI-1", IDLE, True),
+        ("idle: {after: 1h, swallow-wake: true}", IDLE, True),
+    ],
+)
+def test_by_default_a_sleeping_light_takes_no_tap_from_one_that_is_as_likely_the_screen(
+    top, screens, left, right, is_held
+):
+    held = screens(1, board(left=f"{ZLED}, {left}", right=f"chip: gpio, lines: {{en: 9}}, {right}"))
+    top.light("left").call("Sleep")
+    top.light("right")["Powered"] = False
+    eventually(held, "0")
+    top.light("right")["Powered"] = True
+    top.light("right").becomes(ActualBrightness=1)
+    eventually(held, "0" * is_held)
+
+
+def test_nothing_dims_while_a_keyboard_cannot_be_read(top, screens):
+    # Nobody can open a socket, not even root.
+    def plug(number, *keys):
+        put(top.sysfs / f"class/input/event{number}/device/name", f"device{number}")
+        put(top.sysfs / f"class/input/event{number}/device/capabilities/key", bitmap(*keys))
+        os.mknod(node := top.home / f"input/event{number}", stat.S_IFSOCK)
+        return node
+
+    plug(7, KEY_VOLUMEUP)
+    screens(1, board(panel=f"{ZLED}, transition: 20ms, idle: {{after: 200ms, brightness: 0}}"))
+    panel = top.light("panel")
+    panel.becomes(ActualBrightness=0)
+    keyboard = plug(8, KEY_A)
+    panel.becomes(Idle=False)
+    time.sleep(0.5)
+    assert (panel["Idle"], top.log.count("the keyboard 'device8' cannot be read")) == (False, 1)
+    keyboard.unlink()
+    panel.becomes(ActualBrightness=0)
+
+
 def test_a_screen_that_no_touch_can_light_holds_only_touch_screens_even_when_idle():
     rig = PolicyRig("idle: {after: 1s, brightness: 0, swallow-wake: always}")
     assert (rig.after(5), rig.inputs.swallows) == (0, Hold.EVERYTHING)
@@ -108,12 +153,6 @@ def test_a_stage_that_would_never_come_is_refused(key, after, cause):
             "delete 'after'",
             "after: 1h, brightness: max,",
             "",
-        ),
-        (
-            "idle: {after: 1h, brightness: 0, swallow-wake: true}, schedule: {22:00: off, 7:00: max}",
-            "write 'swallow-wake: always'",
-            "true",
-            "always",
         ),
     ],
 )

@@ -10,10 +10,11 @@ from typing import NamedTuple
 from ledctld.board.specs import BacklightSpec, IdleSpec
 from ledctld.config.problems import quoted
 from ledctld.hw.backlight_entries import list_entries
-from ledctld.hw.findings import Finding, Findings, check_access, check_usable
+from ledctld.hw.findings import Finding, Findings, check_access
 from ledctld.hw.pin_owners import USE_THE_ENTRY
 from ledctld.sensors import input_devices, temperature
 from ledctld.sensors.display import read_display
+from ledctld.sensors.evdev import Description
 from ledctld.sensors.light import read_lux
 from ledctld.sensors.sampler import READ_TIMEOUT_SECONDS, Reading, sample
 from ledctld.sysfs import bridge_module, led_class
@@ -89,6 +90,19 @@ def _check_sensor(topic: str, sensor: _Sensor, daemons: Reading | None) -> Findi
     return Finding("warning", topic, text, "let the user ledctld read it; if it has only just appeared, try again")
 
 
+def _check_input_access(topic: str, nodes: list[Path]) -> Findings:
+    """A device that the package does not grant, such as a headset's buttons, matters only if nothing else is read."""
+    refusals = {node: next(check_access(topic, node, write=False, status="warning"), None) for node in nodes}
+    if readable := [str(node) for node in nodes if not refusals[node]]:
+        yield Finding("ok", topic, f"it listens to {', '.join(readable)}")
+    for node, refusal in refusals.items():
+        if refusal and (device := Description.read(node)).is_keyboard:
+            text = input_devices.UNREAD_KEYBOARD.format(name=quoted(device.name or ""))
+            yield Finding("warning", topic, text, input_devices.KEYBOARD_CURE)
+        elif refusal and not readable:
+            yield refusal
+
+
 def _check_input(topic: str, idle: IdleSpec) -> Findings:
     if not idle.needs_device:
         yield Finding("ok", topic, "it reads no input device, so only requests count as activity")
@@ -98,8 +112,7 @@ def _check_input(topic: str, idle: IdleSpec) -> Findings:
         yield Finding("warning", topic, text, f"name that one under 'devices'; {input_devices.describe_devices()}")
     for entry in idle.devices or [None]:
         if nodes := sorted(input_devices.matching_devices(entry)):
-            listens = f"it listens to {', '.join(map(str, nodes))}"
-            yield check_usable(topic, nodes[0], listens, write=False, status="warning")
+            yield from _check_input_access(topic, nodes)
         else:
             text = f"there is no input device {quoted(entry) if entry else 'that a person touches, so it never dims'}"
             yield Finding("warning", topic, text, f"plug it in, or name another; {input_devices.describe_devices()}")

@@ -66,8 +66,8 @@ def _keys(entry: Entry, device: str | None) -> Iterator[str]:
         yield f"device: {_yaml_text(device)}"
     if _has_touch_screen():
         yield f"# {'Dim, then go dark' if dims else 'Go dark'} when idle. The touch that wakes it presses nothing."
-        yield "# This needs: sudo usermod -aG input ledctld && sudo systemctl restart ledctld"
-        yield "idle: {after: 2min, off-after: 5min, swallow-wake: true}"
+        yield "# Nothing dims while a keyboard is plugged in that ledctld may not read: see 'backlightctl doctor'."
+        yield "idle: {after: 2min, off-after: 5min}"
     if dims and (sensor := _light_sensor()):
         yield "# Follow the room's light. The curve goes from lux to brightness."
         yield f"auto: {{sensor: {_yaml_text(sensor)}, curve: {{0: 10%, 100: 40%, 2000: 100%}}}}"
