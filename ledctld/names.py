@@ -14,11 +14,22 @@ SIMULATOR = "io.ledctld1.Simulator"
 PROPERTIES = "org.freedesktop.DBus.Properties"
 OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
 MAX_LIMIT_KEY_LENGTH = 24
+# The name of the key `limit` among the limits. The space keeps any request from naming it.
+BOARD_FILE_LIMIT = "board file"
 
 
 def escaped(name: str) -> str:
     """A name as part of a bus path. Each byte outside A-Z, a-z, 0-9 and _ becomes _ and two hex digits."""
     return re.sub(rb"[^A-Za-z0-9_]", lambda match: b"_%02x" % match[0][0], name.encode()).decode()
+
+
+def printable(text: str) -> str:
+    """The text with each control character written as an escape, so that no terminal acts on it."""
+    return text if text.isprintable() else "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def backlight_path(name: str) -> str:

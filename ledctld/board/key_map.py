@@ -10,7 +10,7 @@ _KEYS = {
         "chip lines default-brightness min-brightness max-current transition on-stop supply-delay supply-off-time "
         "sense derate auto idle schedule sysfs-backlight sysfs-led follow-display scale max-brightness frequency "
         "dimming rset leds ladder rfb series parallel vin fb-series fb-control fb-voltage fb-settle counting currents "
-        "timing polarity min-duty max-duty min-pulse current enable-delay disable-delay levels device"
+        "timing polarity min-duty max-duty min-pulse current enable-delay disable-delay levels device limit"
     ),
     "backlight.lines": "en ctrl0 ctrl1 fb pwm supply",
     "backlight.sense": "kind line active bias debounce valid blanking hold-off max-trips",

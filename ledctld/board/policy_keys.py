@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from ledctld.board.specs import AutoSpec, DerateSpec, IdleSpec, Timetable
-from ledctld.board.timetable_surprises import warn_of_timetable
+from ledctld.board.typed_timetable import as_meant
 from ledctld.config import time_of_day, values
 from ledctld.config.amount import WORDS, Amount
 from ledctld.config.nodes import Mapping, Node, Text
@@ -130,7 +130,19 @@ def read_derate(keys: Section, levels: Levels, floor: int) -> DerateSpec:
     return spec
 
 
-def read_auto(keys: Section, levels: Levels, floor: int) -> AutoSpec:
+def read_limit(keys: Section, levels: Levels, floor: int) -> int | None:
+    def parse(node: Node) -> int | None:
+        if values.text(node).lower() == "none":
+            return None
+        if not (highest := level(levels, floor)(node)):
+            raise InvalidValueError("the light would never come on; give a level such as 60%, or none for no limit")
+        return highest if highest < levels.count else None
+
+    warn_of_bare_100(keys, "limit", levels)
+    return keys.optional("limit", parse, None)
+
+
+def read_auto(keys: Section, levels: Levels, floor: int, written_floor: int) -> AutoSpec:
     example = "{0: 10%, 100: 40%, 2000: 100%}"
     points = values.curve(values.quantity(LUX, 0, 1e6), level(levels, floor), example)
     spec = AutoSpec(
@@ -139,11 +151,12 @@ def read_auto(keys: Section, levels: Levels, floor: int) -> AutoSpec:
         smoothing=keys.optional("smoothing", values.or_zero(values.quantity(SECONDS, 0, 600)), 3.0),
         hysteresis=keys.optional("hysteresis", values.or_zero(_percent), 0.15),
         interval=keys.optional("interval", values.quantity(SECONDS, 0.01, 600), 0.5),
-        shifts=keys.optional("on-manual", values.choice(("stop", "shift"), {"off": "stop"}), "stop") == "shift",
+        shifts=keys.optional("on-manual", values.choice(("stop", "shift"), {"off": "stop"}), "shift") == "shift",
     )
     warn_of_bare_100(keys, "curve", levels)
     keys.close()
-    return spec
+    lowest = min([floor, *(int(point) for _, point in spec.curve if point)])
+    return spec._replace(floor=max(lowest, written_floor, 1))
 
 
 def _timetable(parse_level: Parser[int], example: str) -> Parser[Timetable]:
@@ -156,9 +169,8 @@ def read_schedule(keys: Section, levels: Levels, floor: int) -> Timetable:
     # As on the command line, `none` lifts the limit.
     by_time = _timetable(values.or_words(level(levels, floor), {"none": levels.count}), "{22:00: 20%, 07:00: 100%}")
     warn_of_bare_100(keys, "schedule", levels)
-    entries = keys.optional("schedule", values.or_nothing(by_time), None) or ()
-    warn_of_timetable(keys, "schedule", entries, levels)
-    return entries
+    entries = keys.optional("schedule", values.or_nothing(by_time), None)
+    return as_meant(keys, "schedule", entries or (), levels)
 
 
 def _devices(node: Node) -> tuple[str, ...] | None:
@@ -179,7 +191,7 @@ def read_idle(keys: Section, levels: Levels, floor: int, usual_level: int) -> Id
     dimmed = keys.optional(
         "brightness", lambda node: (level(levels, floor) if isinstance(node, Text) else by_time)(node), usual_level
     )
-    swallow = keys.optional("swallow-wake", values.choice(("true", "false", "always"), values.BOOLEANS), "false")
+    swallow = keys.optional("swallow-wake", values.choice(("true", "false", "always"), values.BOOLEANS), "true")
     time_or_never = values.or_words(quiet_time, dict.fromkeys(WORDS_FOR_NOTHING, math.inf))
     if swallow == "always" and not any(key in keys for key in ("brightness", "off-after")):
         after = keys.optional("after", time_or_never, math.inf)
@@ -193,15 +205,15 @@ def read_idle(keys: Section, levels: Levels, floor: int, usual_level: int) -> Id
     spec = IdleSpec(
         after=after,
         level=dimmed if isinstance(dimmed, int) else min(entry[1] for entry in dimmed),
-        timetable=() if isinstance(dimmed, int) else dimmed,
+        timetable=() if isinstance(dimmed, int) else as_meant(keys, "brightness", dimmed, levels),
         off_after=keys.optional("off-after", values.or_nothing(quiet_time), None),
         swallow_wake=swallow != "false",
         swallows_always=swallow == "always",
+        names_swallowing="swallow-wake" in keys,
         devices=devices or (),
         needs_device=devices is not None,
     )
     if spec.off_after and spec.off_after <= after < math.inf and keys.sound("after"):
         keys.reject("off-after", "it must be longer than 'after'; both count from the last activity")
-    warn_of_timetable(keys, "brightness", spec.timetable, levels)
     keys.close()
     return spec

@@ -9,7 +9,7 @@ from ledctld import advice, chips
 from ledctld.board import linux_keys, policy_keys
 from ledctld.board.hazards import warn_of_hazards
 from ledctld.board.sense_keys import read_sense
-from ledctld.board.specs import BacklightSpec, Board, Origin, TimingSpec
+from ledctld.board.specs import DEFAULT_PERCENT, BacklightSpec, Board, Origin, TimingSpec
 from ledctld.board.surprises import warn_of_surprises
 from ledctld.chips.driver import Driver
 from ledctld.config import nodes, values
@@ -27,7 +27,6 @@ from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, Supply
 FORMAT_VERSION = 1
 MAX_BACKLIGHTS = 64
 MAX_NAME_LENGTH = 48
-DEFAULT_PERCENT = 50
 NOTHING_DESCRIBED = (
     "no backlight is described yet; for a display with a kernel driver, {detect}; for a chip on GPIO pins, add one "
     f"under 'backlights:', as in {advice.EXAMPLES}; then run 'ledctld --check'"
@@ -45,9 +44,6 @@ def _read_supply(keys: Section, pins: Pins) -> Supply | None:
     line = pins.optional_line("supply")
     rise_time = keys.optional("supply-delay", values.or_zero(values.nanoseconds(0, 2)), 10_000_000)
     off_time = keys.optional("supply-off-time", values.nanoseconds(0.001, 10), 200_000_000)
-    for key in ("supply-delay", "supply-off-time"):
-        if key in keys and not line:
-            keys.warn(key, f"'{key}' has no effect without a 'supply' line; add one or remove this key")
     return Supply(line, rise_time, off_time) if line else None
 
 
@@ -103,6 +99,10 @@ def read_backlight(
     derate, auto, idle = (keys.feature(key) for key in ("derate", "auto", "idle"))
     floor = keys.optional("min-brightness", values.or_zero(policy_keys.level(levels)), driver.lowest_visible)
     level = policy_keys.level(levels, floor)
+    # A default keeps to a floor that is written, and a level that is written goes below a default floor.
+    written_floor = floor if "min-brightness" in keys else 0
+    usual_level = max(found or levels.from_percent(DEFAULT_PERCENT), written_floor)
+    usual_dimming = max(driver.lowest_visible, written_floor)
     on_stop = values.choice(("off", "keep"), dict.fromkeys(WORDS_FOR_NOTHING, "off"))
     stays_on = keys.optional("on-stop", on_stop, "keep" if driver.fails_lit else "off") == "keep"
     if stays_on and not driver.wiring.outlives_process(levels.setting(1)):
@@ -114,8 +114,9 @@ def read_backlight(
         name=name,
         chip=chip,
         driver=driver,
-        default_level=keys.optional("default-brightness", level, found or levels.from_percent(DEFAULT_PERCENT)),
-        starts_as_found=bool(found) and "default-brightness" not in keys,
+        default_level=keys.optional("default-brightness", level, usual_level),
+        starts_as_found=driver.fails_lit and "default-brightness" not in keys,
+        limit=policy_keys.read_limit(keys, levels, floor),
         floor=floor,
         transition=keys.optional("transition", values.or_zero(values.quantity(SECONDS, 0, 60)), 0.0),
         keep_on_stop=stays_on and not driver.fails_lit,
@@ -126,8 +127,8 @@ def read_backlight(
         follow_display=keys.optional("follow-display", values.or_nothing(linux_keys.connector), None),
         sense=sense,
         derate=policy_keys.read_derate(derate, levels, floor) if derate else None,
-        auto=policy_keys.read_auto(auto, levels, floor) if auto else None,
-        idle=policy_keys.read_idle(idle, levels, floor, driver.lowest_visible) if idle else None,
+        auto=policy_keys.read_auto(auto, levels, floor, written_floor) if auto else None,
+        idle=policy_keys.read_idle(idle, levels, floor, usual_dimming) if idle else None,
         schedule=policy_keys.read_schedule(keys, levels, floor),
         origin=origin,
     )

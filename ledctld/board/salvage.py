@@ -28,7 +28,7 @@ COMFORTS = (
     *("after", "off-after", "swallow-wake", "smoothing", "on-manual"),
 )
 # Without one of these keys, a light could pass a limit. A slip of indentation can put one anywhere.
-GUARDS = ("derate", "sense", "max-current")
+GUARDS = ("derate", "sense", "max-current", "limit")
 PROTECTIONS = {*key_map.KEYS["backlight"], "supply", "kind"}.difference(
     COMFORTS, ("min-brightness", "max-brightness", "scale", "device")
 )

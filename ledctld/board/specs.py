@@ -11,6 +11,7 @@ from ledctld.config.section import Section
 from ledctld.levels import Curve
 from ledctld.wiring import Pin, SenseLine, Wiring
 
+DEFAULT_PERCENT = 50
 RECOVERING_KINDS = ("thermal", "uvlo")
 LATCHING_KINDS = ("ovp", "short", "open")
 SENSE_KINDS = (*LATCHING_KINDS, *RECOVERING_KINDS)
@@ -49,7 +50,9 @@ class AutoSpec(NamedTuple):
     hysteresis: float
     interval: float
     # A level set by hand moves the curve, and does not end Auto.
-    shifts: bool = False
+    shifts: bool = True
+    # The lowest lit level that Auto gives.
+    floor: int = 1
 
 
 class IdleSpec(NamedTuple):
@@ -61,13 +64,15 @@ class IdleSpec(NamedTuple):
     # Empty for every device that a person touches.
     devices: tuple[str, ...]
     off_after: float | None = None
-    swallow_wake: bool = False
+    swallow_wake: bool = True
     # False for `devices: none`: no input device is read, and only requests count as activity.
     needs_device: bool = True
     # The level by the time of day, in place of `level`.
     timetable: Timetable = ()
     # `swallow-wake: always`.
     swallows_always: bool = False
+    # The file has `swallow-wake`, so it speaks of a screen and not of a lamp or a keypad.
+    names_swallowing: bool = False
 
     def stages(self, level: int) -> list[tuple[float, int]]:
         """Times without activity, and the level from each on. `level` is that of the first."""
@@ -105,8 +110,10 @@ class BacklightSpec(NamedTuple):
     sysfs_name: str | None = None
     # The light returns to the user's level whenever the daemon ends, even by a crash.
     lit_on_stop: bool = False
-    # `default_level` is the level that the device was found at, and may be below the floor.
+    # The file gives no default, so `default_level` is the level that the device was found at, unless that is 0.
     starts_as_found: bool = False
+    # `limit`: the highest level that is ever shown.
+    limit: int | None = None
     # Only for a backlight whose levels come from its device.
     origin: Origin | None = None
     # The board file's errors that this backlight runs with, and the keys of comfort that they have cost.

@@ -1,9 +1,9 @@
-"""Warnings about levels that are allowed, but have no effect or an unlikely one. Each says what will happen."""
+"""Warnings about levels that are allowed, but have an unlikely effect. Each says what will happen."""
 
 from collections.abc import Iterator
 
 from ledctld.board.specs import BacklightSpec
-from ledctld.config.quantities import CELSIUS, LUX
+from ledctld.config.quantities import CELSIUS
 from ledctld.config.section import Section
 
 ROOM_CELSIUS = 25
@@ -12,14 +12,8 @@ ROOM_CELSIUS = 25
 Surprises = Iterator[tuple[str, str]]
 
 
-def _of_levels(spec: BacklightSpec, keys: Section) -> Surprises:
+def _of_levels(spec: BacklightSpec) -> Surprises:
     top = spec.driver.levels.count
-    if "default-brightness" in keys and spec.default_level < spec.floor:
-        yield (
-            "default-brightness",
-            f"the backlight starts at level {spec.floor}, not {spec.default_level}, since it never starts below "
-            f"'min-brightness'; write 'min-brightness: {spec.default_level}' to allow that",
-        )
     if spec.floor == top > 1:
         yield "min-brightness", f"'min-brightness' is the top level, {top}, so a step down or 'auto' can never dim"
     if spec.transition and top == 1:
@@ -52,16 +46,7 @@ def _of_derate(spec: BacklightSpec) -> Surprises:
 def _of_auto(spec: BacklightSpec) -> Surprises:
     if not spec.auto:
         return
-    reached = {max(int(level), spec.floor) for _, level in spec.auto.curve}
-    too_low = [(lux, level) for lux, level in spec.auto.curve if level < spec.floor]
-    if too_low:
-        lux, level = too_low[0]
-        yield (
-            "auto",
-            f"'auto' gives level {spec.floor}, not {level}, at {LUX.format(lux)}, since it never goes below "
-            f"'min-brightness'; write 'min-brightness: {level}' to allow that",
-        )
-    elif len(reached) == 1:
+    if len(reached := {level and max(int(level), spec.auto.floor) for _, level in spec.auto.curve}) == 1:
         yield "auto", f"'auto' gives level {min(reached)} in any light; its curve needs two different levels"
 
 
@@ -71,17 +56,11 @@ def _of_idle(spec: BacklightSpec) -> Surprises:
     if idle.level == spec.driver.levels.count and not idle.off_after:
         cure = "delete 'after' and 'brightness'" if idle.swallows_always else "lower its 'brightness', or make it 0"
         yield "idle", f"'idle' never dims, since level {idle.level} is the top; {cure}"
-    if idle.off_after and not max([idle.level, *(level for _, level in idle.timetable)]):
-        yield "idle", "'off-after' has no effect, since 'brightness: 0' has made the backlight dark by then"
-    if idle.swallow_wake and not idle.needs_device:
-        yield "idle", "'swallow-wake' has no effect with 'devices: none', since no touch is read"
-    elif idle.swallow_wake and not idle.swallows_always and idle.level and not idle.off_after:
-        yield "idle", "'swallow-wake' has no effect: idle never makes this dark; add 'off-after' or 'brightness: 0'"
-    elif idle.swallow_wake and not idle.swallows_always and any(not level for _, level in spec.schedule):
-        yield "idle", "touches reach applications while 'schedule' keeps the screen dark; write 'swallow-wake: always'"
+    if idle.swallow_wake and idle.names_swallowing and not idle.needs_device:
+        yield "idle", "touches on the dark screen reach applications, since with 'devices: none' no touch is read"
 
 
 def warn_of_surprises(spec: BacklightSpec, keys: Section) -> None:
-    for surprises in (_of_levels(spec, keys), _of_derate(spec), _of_auto(spec), _of_idle(spec)):
+    for surprises in (_of_levels(spec), _of_derate(spec), _of_auto(spec), _of_idle(spec)):
         for key, warning in surprises:
             keys.warn(key, warning)

@@ -144,8 +144,6 @@ def read_smooth_levels(
     levels = SmoothLevels(
         count, scale, full_amps * 1e6, lowest, highest, *signal_values, select, top_gap if highest == 1 else 0
     )
-    if "scale" in keys and count <= 2:
-        keys.warn("scale", "'scale' has no effect, since there is no level between the dimmest and the top")
     if count == 1:
         return replace(levels, lowest=highest)
     if _all_differ(levels):

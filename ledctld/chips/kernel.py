@@ -15,7 +15,7 @@ LOWEST_VISIBLE_PERCENT = 5
 REFUSED = {
     "sense": "a kernel backlight's driver can hide its errors, so ledctld could not promise darkness at a fault",
     "lines supply-delay supply-off-time frequency": "the kernel's driver has these pins",
-    "current max-current": "the kernel does not tell the current; for a cap, use 'schedule' or 'backlightctl limit'",
+    "current max-current": "the kernel does not tell the current; for a cap, use 'limit'",
     "max-brightness scale": "a kernel backlight has the kernel's own levels",
 }
 

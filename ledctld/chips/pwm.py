@@ -93,10 +93,8 @@ def read(keys: Section, pins: Pins) -> Driver:
             "max-duty", f"the dimmest level needs {PERCENT.format(lowest)}; the highest duty may not be below it"
         )
     delays = {key: keys.optional(key, _delay, 0) for key in ("enable-delay", "disable-delay")}
-    for key in delays:
-        if delays[key] and not enable:
-            keys.warn(key, f"'{key}' has no effect without an 'enable' line; add one or remove this key")
-            delays[key] = 0
+    if not enable:
+        delays = dict.fromkeys(delays, 0)
     wiring = Wiring(
         signal,
         enable=enable,

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ledctld.advice import backlightctl, see_log
+from ledctld.names import BOARD_FILE_LIMIT
 
 LIMIT_PREFIX = "limit:"
 
@@ -26,7 +27,7 @@ _REASONS = {
     "fault": Reason("{fault} fault", "it is off with a {fault} fault", "{log}, remove the cause, then run {clear}"),
     "suspended": Reason("suspended", "the system is about to be suspended", "wait until it has resumed"),
     "off": Reason("blanked", "it has been turned off", "run {on}"),
-    "display-off": Reason("display off", "the display that it follows is off", "wake the display"),
+    "display-off": Reason("display off", "its display is off", "wake the display"),
     "level-0": Reason("level 0", "its level is 0", "run {on}"),
     "idle": Reason("idle", "it is dark because nobody has used it", "touch it, or run {wake}"),
     "derated": Reason(
@@ -43,6 +44,8 @@ _REASONS = {
 
 def limit_reason(key: str, level: int, name: str | None = None) -> Reason:
     cure = f"run {backlightctl('limit', 'none', '--as', key, name=name)}"
+    if key == BOARD_FILE_LIMIT:
+        cure = f"raise 'limit' in the board file, then run {backlightctl('reload')}"
     return Reason(f"limited to {level} by '{key}'", f"the limit '{key}' holds it at level {level}", cure)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from ledctld.config.problems import quoted
 from ledctld.errors import InvalidRequestError
 from ledctld.levels import Levels
-from ledctld.names import MAX_LIMIT_KEY_LENGTH, is_limit_key
+from ledctld.names import BOARD_FILE_LIMIT, MAX_LIMIT_KEY_LENGTH, is_limit_key
 from ledctld.store.boot_format import SavedLimit
 
 SCHEDULE_KEY = "schedule"
@@ -31,13 +31,16 @@ def _level_on(levels: Levels, saved: SavedLimit) -> int:
 class Limits:
     """One backlight's limits. `levels` has each limit's level, and `saved` has the form that survives a restart."""
 
-    def __init__(self, levels: Levels, saved: Mapping[str, SavedLimit]) -> None:
+    def __init__(self, levels: Levels, saved: Mapping[str, SavedLimit], lasting: int | None = None) -> None:
         self.saved = dict(saved)
-        self.renumber(levels)
+        self.apply_spec(levels, lasting)
 
-    def renumber(self, levels: Levels) -> None:
-        self._scale = levels
+    def apply_spec(self, levels: Levels, lasting: int | None) -> None:
+        """`lasting` is the board file's `limit`, which no request changes."""
+        self._scale, self._lasting = levels, lasting
         self.levels = {key: _level_on(levels, saved) for key, saved in self.saved.items()}
+        if lasting:
+            self.levels[BOARD_FILE_LIMIT] = lasting
 
     def set(self, key: str, level: int | None) -> None:
         """Set a named limit. None removes the limit."""
@@ -47,4 +50,4 @@ class Limits:
             raise InvalidRequestError(f"{MAX_KEYS} limits are allowed; lift one of {', '.join(sorted(manual))} first")
         own = {} if level is None else {key: SavedLimit(level, self._scale.share(level) if level else 0.0)}
         self.saved = others | own
-        self.renumber(self._scale)
+        self.apply_spec(self._scale, self._lasting)

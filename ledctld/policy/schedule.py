@@ -67,7 +67,8 @@ class Schedule:
         self.applied = applied
         # Keyed by "schedule" or "idle".
         self.upcoming: dict[str, NextEntry] = {}
-        self._clock_state = ClockState()
+        # None until the first answer.
+        self._clock_state: ClockState | None = None
 
     @property
     def _timetables(self) -> dict[str, Timetable]:
@@ -80,11 +81,13 @@ class Schedule:
 
     @property
     def clock_state(self) -> ClockState:
-        return self._clock_state if self.has_timetable else ClockState()
+        return self._clock_state if self._clock_state and self.has_timetable else ClockState()
 
     def set_clock_state(self, state: ClockState) -> None:
         if state != self._clock_state:
             self._clock_state = state
+            self.update()
+            # For a backlight that still waits for its levels.
             self._policy.refresh()
 
     def update(self) -> None:
@@ -104,10 +107,17 @@ class Schedule:
             clock.ring_at(min(due.instant for due in self.upcoming.values()))
         else:
             self.close()
+        # It may be the middle of the day, so a clock that is in doubt must leave the screen readable.
+        is_in_doubt = self._clock_state is None or self._clock_state.is_unset
+        floor = policy.spec.floor if is_in_doubt else 0
+        policy.awaits_clock = self._clock_state is None and in_force.get("schedule", (0, floor))[1] < floor
+        in_force = {key: (start, max(level, floor)) for key, (start, level) in in_force.items()}
         self._on_idle_entry(in_force.get("idle"))
         entry, limit = in_force.get("schedule"), policy.limits.saved.get(SCHEDULE_KEY)
         # An unchanged scheduled limit is set again, because after a reload its level may mean a different LED current.
-        if entry != self.applied or (entry and limit and limit.level == entry[1]):
+        is_due = entry != self.applied or (entry and limit and limit.level == entry[1])
+        # A level that may yet change would set again, at a restart, a limit that the user has lifted.
+        if is_due and not policy.awaits_clock:
             self.applied = entry
             policy.limits.set(SCHEDULE_KEY, entry[1] if entry else None)
         policy.refresh()

@@ -282,7 +282,7 @@ DERATE, AUTO = "derate: {sensor: a, curve: %s}", "auto: {sensor: a, curve: %s}"
 @pytest.mark.parametrize(
     ("keys", "warning", "printed"),
     [
-        (f"{ZLED}, default-brightness: 0", "starts at level 1, not 0", "default 1"),
+        (f"{ZLED}, default-brightness: 0", None, "default 0"),
         (f"{ZLED}, default-brightness: 0, min-brightness: 0", None, "default 0"),
         (f"{ZLED}, min-brightness: 9", None, "default 9"),
         (f"{ZLED}, min-brightness: 100%", "can never dim", "floor 14"),
@@ -291,26 +291,26 @@ DERATE, AUTO = "derate: {sensor: a, curve: %s}", "auto: {sensor: a, curve: %s}"
         (f"{ZLED}, {DERATE % '{60C: 100%, 80C: 0%}'}", None, "level 0 at 80 C"),
         (f"{ZLED}, {DERATE % '{60F: 100%, 70F: 50%}'}", "even at room temperature", ""),
         (f"{ZLED}, {DERATE % '{60: 100%, 80: 50%}, hysteresis: 122F'}", "a fall of 67.778 C", ""),
-        (f"{ZLED}, {AUTO % '{0: 0, 100: 100%}'}", "gives level 1, not 0, at 0 lx", "level 1 at 0 lx"),
+        (f"{ZLED}, {AUTO % '{0: 0, 100: 100%}'}", None, "level 0 at 0 lx"),
         (f"{ZLED}, {AUTO % '{100: 5}'}", "level 5 in any light", ""),
         (f"{ZLED}, {AUTO % '{0: 100%, 100: 1}'}", None, ""),
         (f"{ZLED}, idle: {{after: 1s, brightness: 100%}}", "never dims", ""),
         ("chip: gpio, lines: {en: 17}, idle: {after: 1s}", "never dims", ""),
-        (f"{ZLED}, idle: {{after: 1s, brightness: 0, off-after: 2s}}", "'off-after' has no effect", ""),
-        (f"{ZLED}, idle: {{after: 1s, swallow-wake: true}}", "never makes this dark", ""),
+        (f"{ZLED}, idle: {{after: 1s, brightness: 0, off-after: 2s}}", None, ""),
+        (f"{ZLED}, idle: {{after: 1s, swallow-wake: true}}", None, ""),
         (f"{ZLED}, idle: {{after: 1s, brightness: 0, swallow-wake: true, devices: none}}", "no touch is read", ""),
         (f"{ZLED}, schedule: {{22:00: 3}}", "level 3 all day", ""),
         *((f"{ZLED}, follow-display: {name}", None, name) for name in ("card1-HDMI-A-2", "dsi-1", "DP-1-2")),
-        (f"{ZLED}, supply-delay: 1ms", "without a 'supply'", ""),
-        ("chip: pwm, lines: {pwm: 18}, disable-delay: 1ms", "without an 'enable'", ""),
+        (f"{ZLED}, supply-delay: 1ms", None, ""),
+        ("chip: pwm, lines: {pwm: 18}, disable-delay: 1ms", None, ""),
         ("chip: gpio, lines: {en: 17}, transition: 1s", "cannot fade", ""),
-        (f"{HT}, max-brightness: 2, scale: linear", "'scale' has no effect", ""),
+        (f"{HT}, max-brightness: 2, scale: linear", None, ""),
         (f"{HT}, max-current: 1mA", "only one level", "0 to 1,"),
         ("chip: se3362, rset: 25k, dimming: gpio-pwm, lines: {en: 22}, max-current: 18mA", None, "to 14 mA"),
         ("chip: pwm, lines: {pwm: 18}, levels: [0, 16, 64, 255], current: 20mA, max-current: 19mA", "only 5.0", ""),
     ],
 )
-def test_a_setting_with_no_effect_or_an_unlikely_one_is_warned_of(keys, warning, printed):
+def test_a_setting_with_an_unlikely_effect_is_warned_of_and_a_harmless_one_is_not(keys, warning, printed):
     found = read(board(light=keys))
     assert [warning in text for text in found.warnings] == ([True] if warning else []), found.warnings
     assert printed in summary(found)

@@ -88,7 +88,7 @@ def test_check_with_the_device_gives_its_levels_and_claims_no_current(top):
 def test_check_warns_once_of_each_surprise_that_the_devices_levels_show(top):
     top.add_panel()
     warnings = check(top, "default-brightness: 100, auto: {sensor: a, curve: {0: 1%, 9: 100%}}").stderr.splitlines()
-    assert ["'auto' gives level 13" in warnings[1], "level 100 of 255" in warnings[0], len(warnings)] == [1, 1, 2]
+    assert ["level 100 of 255" in warning for warning in warnings] == [True]
 
 
 def test_check_lists_several_entries_as_an_error(top):

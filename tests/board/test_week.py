@@ -63,18 +63,17 @@ def test_the_drawn_week_is_what_the_running_policy_shows(keys, seed):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_an_entry_is_warned_of_if_the_week_is_the_same_without_it_and_the_advice_can_be_followed(seed):
-    entries = draw_entries(random.Random(seed))
-    found = checked(keys := f"schedule: {{{', '.join(entries)}}}")
-    if len({level for _, _, level in drawn_spans(found)}) == 1:
-        assert ["all day" in warning for warning in found.warnings] == [True]
-        return
-    for entry in entries:
-        is_same = drawing(checked(f"schedule: {{{', '.join(set(entries) - {entry})}}}")) == drawing(found)
-        said = " ".join(text for text in found.warnings if f"warning: '{entry.rpartition(':')[0]}' changes" in text)
-        assert is_same == bool(said) or "changes nothing, since" in said, (entry, keys)
-        if edit := re.search("change '(.*)' to '(.*)'", said):
-            assert drawing(checked(re.sub(f"(, |{{){edit[1]}: ", rf"\g<1>{edit[2]}: ", keys))) != drawing(found)
+def test_a_days_own_entry_always_takes_effect_at_its_time(seed):
+    """On its day it gives its level, and the level changes then, unless an entry of that same day has given it."""
+    draw = random.Random(seed)
+    morning, evening, days = draw.randint(5, 10), draw.randint(18, 22), draw.sample(range(7), draw.randint(1, 3))
+    usual, level = draw.choice([(morning, 9), (evening, 3)])
+    own = usual + draw.choice([-2, -1, 1]) * 0.5
+    typed = f"{days_as_text(days)} {int(own)}:{int(own % 1 * 60):02}"
+    found = checked(f"schedule: {{{morning}:00: 9, {evening}:00: 3, {typed}: {level}}}")
+    changes = [start for start, _, each in drawn_spans(found) if each == level and start % DAY]
+    assert changes == [day * DAY + 3600 * (own if day in days else usual) for day in range(7)]
+    assert found.warnings == ()
 
 
 @BOTH
@@ -103,14 +102,31 @@ def test_an_entry_is_warned_of_if_the_week_is_the_same_without_it_and_the_advice
                 "sun 00:00 [dark] 07:00 [14/14] 24:00",
             ],
         ),
-        ("22:00: 20%, 07:00: off", ["mon-sun 00:00 [3/14] 07:00 [14/14] 22:00 [3/14] 24:00"]),
+        (
+            "22:00: off, mon-fri 07:00: max, weekends 07:00: off",
+            ["mon-fri 00:00 [dark] 07:00 [14/14] 22:00 [dark] 24:00", "sat-sun 00:00 [dark] 24:00"],
+        ),
+        (
+            "22:00: off, mon-fri 07:00: max, weekends 00:00: off",
+            ["mon-fri 00:00 [dark] 07:00 [14/14] 22:00 [dark] 24:00", "sat-sun 00:00 [dark] 24:00"],
+        ),
     ],
 )
-def test_following_the_warning_gives_the_week_that_was_meant(keys, entries, meant):
-    (warning,) = checked(keys.format(entries)).warnings
-    edit = re.search("change '(.*)' to '(.*)'", warning) or re.search(r"'(off)' at .*, write (max)", warning)
-    mended = checked(keys.format(entries.replace(edit[1], edit[2])))
-    assert (drawing(mended), mended.warnings) == (meant, ())
+def test_an_exception_for_some_days_gives_the_week_that_was_meant(keys, entries, meant):
+    found = checked(keys.format(entries.replace("07:00: off", "07:00: 0").replace("00:00: off", "00:00: 0")))
+    assert (drawing(found), found.warnings) == (meant, ())
+
+
+def test_two_percentages_that_give_one_level_are_no_repetition():
+    found = checked("schedule: {22:00: off, 07:00: 20%, weekends 09:00: max}", "chip: gpio, lines: {en: 9}")
+    assert drawing(found) == ["mon-sun 00:00 [dark] 07:00 [1/1] 22:00 [dark] 24:00"]
+
+
+@BOTH
+def test_off_in_the_morning_is_warned_of_and_the_advice_works(keys):
+    (warning,) = checked(keys.format("22:00: 20%, 07:00: off")).warnings
+    mended = checked(keys.format(f"22:00: 20%, 07:00: {re.search('write (max)', warning)[1]}"))
+    assert (drawing(mended), mended.warnings) == (["mon-sun 00:00 [3/14] 07:00 [14/14] 22:00 [3/14] 24:00"], ())
 
 
 @BOTH
@@ -132,7 +148,7 @@ def test_a_sound_timetable_gets_no_warning(keys, entries):
 
 def test_a_warning_points_at_the_line_of_its_entry():
     text = "backlights:\n  a:\n    chip: zled7012\n    lines: {en: 17}\n    schedule:\n"
-    (warning,) = read(text + "      22:00: 3\n      07:00: max\n      sat 09:00: max\n").warnings
+    (warning,) = read(text + "      22:00: 3\n      23:00: 2\n      07:00: off\n").warnings
     assert warning.startswith("b.yaml:8: ")
 
 
@@ -154,9 +170,8 @@ def test_a_list_of_times_is_shown_the_form_of_a_timetable(keys):
     assert checked(keys.format(re.search("like (.*)", error)[1])).warnings == ()
 
 
-def test_a_display_that_is_not_there_yet_has_its_week_and_its_warnings():
+def test_a_display_that_is_not_there_yet_has_its_week():
     found = checked("schedule: {22:00: 20%, 07:00: max, weekends 09:00: max}", "chip: kernel")
-    assert drawing(found) == ["mon-sun 00:00 [20/100] 07:00 [100/100] 22:00 [20/100] 24:00"]
-    assert ["'mon-fri 07:00'" in warning for warning in found.warnings] == [True]
+    assert drawing(found)[1:] == ["sat-sun 00:00 [20/100] 09:00 [100/100] 22:00 [20/100] 24:00"]
     assert fit_levels(found.backlights["light"], checked("", LINEAR).backlights["light"].driver.levels)[1] == []
     assert checked("schedule: {22:00: 20, 07:00: 150, 09:00: 250}", "chip: kernel").warnings == ()

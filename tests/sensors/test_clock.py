@@ -72,6 +72,23 @@ def start(pi, is_unset=True):
     return pi.light("panel")
 
 
+def test_a_timetables_darkness_waits_for_the_clock_and_a_restart_shows_no_light_meanwhile(pi):
+    pi.start(board(lamp="chip: gpio, lines: {en: 9}, schedule: {00:00: 0, 12:00: 0}"))
+    pi.light("lamp").becomes(ClockUnset=True, ActualBrightness=1)
+    put(pi.home / "maxerror", 9_776)
+    pi.light("lamp").becomes(ClockUnset=False, ActualBrightness=0)
+    pi.stop()
+    (pi.home / "run/this-boot.json").unlink()
+    (pi.home / "run/clock-was-set").unlink()
+    # As a hardware clock on a slow bus.
+    slow = "import time; system_time.has_source = lambda: not time.sleep(0.5)\nimport sys,"
+    pi.command = (*pi.command[:-1], pi.command[-1].replace("import sys,", slow))
+    mark = pi.mark()
+    pi.start()
+    pi.light("lamp").becomes(DarkReasons=["limit:schedule"])
+    assert not any(write[-1] for write in pi.writes_since(mark))
+
+
 def clock_findings(pi):
     return [(each["status"], "Europe/London" in each["text"]) for each in doctor(pi) if "clock" in each["topic"]]
 

@@ -80,7 +80,7 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
             yield label, f"as if the top were level {levels.count}"
             yield from _week(timetables[label], levels.count)
         return
-    start = "as found" if spec.starts_as_found else max(spec.default_level, spec.floor)
+    start = "as found" if spec.starts_as_found else spec.default_level
     yield (
         "levels",
         f"0 to {levels.count}, {'scale ' * bool(spec.origin)}{levels.scale}; default {start}, floor {spec.floor}",
@@ -103,10 +103,12 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
 
 def _moved_levels(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     """The rows for whatever moves or caps the level."""
+    if spec.limit:
+        yield "limit", f"level {spec.limit}"
     if spec.derate:
         yield "derate", f"by {spec.derate.sensor}: {_derating(spec.derate.curve, spec.driver.levels)}"
     if spec.auto:
-        points = (f"level {max(level, spec.floor)} at {lux:g} lx" for lux, level in spec.auto.curve)
+        points = (f"level {level and max(level, spec.auto.floor)} at {lux:g} lx" for lux, level in spec.auto.curve)
         yield "auto", f"by {spec.auto.sensor}: {', '.join(points)}"
     if idle := spec.idle:
         stages = [
