@@ -35,6 +35,7 @@
     <property name="Percent" type="d" access="readwrite"/>
     <property name="Powered" type="b" access="readwrite"/>
     <property name="Auto" type="b" access="readwrite"/>
+    <property name="AutoShift" type="d" access="read"/>
     <property name="CurrentMicroamps" type="u" access="read"/>
     <property name="Fault" type="s" access="read"/>
     <property name="Stuck" type="b" access="read"/>

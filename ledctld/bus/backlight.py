@@ -1,9 +1,9 @@
 """io.ledctld1.Backlight."""
 
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from gi.repository import Gio
 
@@ -20,6 +20,7 @@ from ledctld.policy.schedule import Schedule
 ANIMATION_SIGNAL_SECONDS = 0.053
 TIMING_STATISTICS = ("bursts", "retries", "late-edges", "skipped-periods", "worst-lateness-ns")
 LEVELS_PER_CALL = 256
+T = TypeVar("T")
 
 
 class Backlight(Protocol):
@@ -58,6 +59,15 @@ def _sensed_lines(policy: Policy) -> list[tuple[str, list[str], str, bool]]:
 
 def _readings(backlight: Backlight) -> dict[str, Any]:
     return {key: Variant("s" if isinstance(value, str) else "d", value) for key, value in backlight.readings().items()}
+
+
+async def after_unblanking(policies: Iterable[Policy], request: Callable[..., T], ms: int) -> T:
+    """Make a request with a fade, and wait until `DarkReasons` says whether a blanked entry has come on."""
+    result = request(ms / 1000)
+    for policy in policies:
+        if policy.output.is_blanked:
+            await policy.output.settled()
+    return result
 
 
 class _Inhibitors:
@@ -104,8 +114,8 @@ def _methods(backlight: Backlight, inhibitors: _Inhibitors) -> dict[str, Method]
         "Breathe": Method(controls.breathe, {"period_ms": "u", "repeat": "i"}),
         "PlayPattern": Method(controls.play_pattern, {"steps": "a(uu)", "repeat": "i"}),
         "StopPattern": Method(controls.stop_pattern),
-        "TurnOn": Method(lambda ms: controls.turn_on(ms / 1000), {"ms": "u"}),
-        "Toggle": Method(lambda ms: controls.toggle(ms / 1000), {"ms": "u"}, "b"),
+        "TurnOn": Method(partial(after_unblanking, [policy], controls.turn_on), {"ms": "u"}),
+        "Toggle": Method(partial(after_unblanking, [policy], controls.toggle), {"ms": "u"}, "b"),
         "SetLimit": Method(partial(recorded, controls.set_limit), {"key": "s", "level": "u"}),
         "ClearLimit": Method(partial(recorded, controls.clear_limit), {"key": "s"}),
         "Wake": Method(policy.idle.wake),
@@ -133,6 +143,7 @@ def _properties(controls: Controls, schedule: Schedule) -> dict[str, Property]:
         "Percent": Property("d", lambda: 100 * choice.brightness / policy.levels.count, controls.set_percent),
         "Powered": Property("b", lambda: choice.powered, controls.set_powered),
         "Auto": Property("b", lambda: choice.auto, controls.set_auto),
+        "AutoShift": Property("d", lambda: 100 * choice.shift),
         "CurrentMicroamps": Property("u", lambda: policy.microamps),
         "Fault": Property("s", lambda: policy.faults.worst),
         "Stuck": Property("b", lambda: policy.output.stuck),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from gi.repository import GLib
 
 from ledctld import __version__
-from ledctld.bus.backlight import Backlight, BacklightObject
+from ledctld.bus.backlight import Backlight, BacklightObject, after_unblanking
 from ledctld.bus.connection import call_bus, connect, error_text, is_name_owned
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_by_name
@@ -113,10 +113,11 @@ class Service:
     async def _set(self, name: str, value: str, fade_ms: int) -> str:
         return await set_by_name(self._by_name, name, value, fade_ms)
 
-    def _toggle(self, names: list[str], ms: int) -> bool:
+    async def _toggle(self, names: list[str], ms: int) -> bool:
         known = self._by_name
-        first, *others = (known[choose_backlight(known, name)].controls for name in dict.fromkeys(names or known))
-        return first.toggle(ms / 1000, others)
+        policies = [known[choose_backlight(known, name)] for name in dict.fromkeys(names or known)]
+        first, *others = (policy.controls for policy in policies)
+        return await after_unblanking(policies, lambda seconds: first.toggle(seconds, others), ms)
 
     def _managed_objects(self) -> dict[str, dict[str, dict[str, Any]]]:
         return {each.path: each.interfaces() for each in self._objects.values()}

@@ -51,9 +51,15 @@ class AmbientFollower:
         self._last_lux = lux
         assert self._spec
         span = self._spec.curve[-1][0] - self._spec.curve[0][0]
-        if abs(lux - self._steady_lux) > min(NOISE_COUNTS * self._count_lux, MAX_NOISE_LUX, MAX_NOISE_OF_CURVE * span):
+        noise = min(NOISE_COUNTS * self._count_lux, MAX_NOISE_LUX, MAX_NOISE_OF_CURVE * span)
+        if abs(lux - self._steady_lux) > noise or not self._on_curve(math.log1p(lux)):
             self._steady_lux = lux
         return self._steady_lux
+
+    def _on_curve(self, value: float) -> float:
+        """Return the level that the curve gives for this log(1 + lux)."""
+        assert self._spec
+        return interpolate([(math.log1p(lux), level) for lux, level in self._spec.curve], value)
 
     def on_reading(self, reading: Reading) -> None:
         """Smooth the reading, and change the level if the result is outside the hysteresis band."""
@@ -71,7 +77,8 @@ class AmbientFollower:
         smoothed = value if self._smoothed is None else self._smoothed + weight * (value - self._smoothed)
         converged = abs(value - smoothed) < CONVERGED
         self._smoothed = value if converged else smoothed
-        if not choice.auto or choice.curve_level is None:
+        # Neither noise nor hysteresis may keep the light on where the curve says off.
+        if not choice.auto or choice.curve_level is None or not self._on_curve(self._smoothed):
             self._anchor = None
         if choice.auto and (self._anchor is None or abs(self._smoothed - self._anchor) > math.log1p(spec.hysteresis)):
             self._move_to(self._smoothed)
@@ -80,11 +87,8 @@ class AmbientFollower:
             self._anchor = self._smoothed if near else None
 
     def _move_to(self, value: float) -> None:
-        """Move to the level that the curve gives for this log(1 + lux)."""
-        assert self._spec
         policy, choice = self._policy, self._policy.choice
-        is_first = choice.curve_level is None and not policy.actual
-        choice.curve_level = interpolate([(math.log1p(lux), level) for lux, level in self._spec.curve], value)
-        if choice.ambient_level != choice.brightness:
-            choice.brightness = choice.ambient_level
+        is_first, before = choice.curve_level is None and not policy.actual, choice.brightness
+        choice.follow_curve(self._on_curve(value))
+        if choice.brightness != before:
             policy.drift(at_once=is_first)

@@ -1,51 +1,64 @@
 """The user's settings for a backlight, and which of the settings are saved."""
 
-from ledctld.board.specs import BacklightSpec
+from ledctld.board.specs import DEFAULT_PERCENT, BacklightSpec
 from ledctld.levels import nearest
 from ledctld.store.saved_levels import Saved
 
 
 class Choice:
-    """The level, `Powered` and `Auto`. Faults, limits and idle dimming never change these settings."""
+    """The level, `Powered` and `Auto`. Faults, limits and idle dimming never change these settings.
+
+    Level 0 is only a way to turn the light off: it replaces neither the last lit level nor Auto.
+    """
 
     def __init__(self, spec: BacklightSpec, saved: Saved | None) -> None:
-        self.was_found = spec.starts_as_found and not saved
         self._spec, self._saved_at_start = spec, saved
-        # The last level that was set manually. `brightness` differs from it only under Auto.
-        self._manual_level = self._first_level(spec)
         self._auto_wanted = saved.auto if saved else True
         self._shift = saved.auto_shift if saved else 0.0
+        # A level was set before the curve had a reading, so the first reading decides the shift.
+        self._shift_is_due = saved is not None and saved.shift_is_due
         # The level on the unshifted `auto` curve; None until a reading has been applied.
         self.curve_level: float | None = None
+        self._lit_level, self._is_at_0 = self._first_level(spec)
         self.brightness = self._manual_level
         self.powered = True
-        # Level 0 was set manually under `on-manual: shift`. That turns the light off and does not shift the curve.
-        self._is_manually_off = False
-        # The default level is not saved, so that a new default takes effect.
+        # A default level is not saved, so that a new default takes effect.
+        self.is_users = saved is not None and not saved.is_found
         # A level converted from an older release is saved, so that it is converted only once.
         self.is_worth_saving = saved is not None and saved.is_outdated_on(spec.driver.levels)
 
-    def _first_level(self, spec: BacklightSpec) -> int:
-        if saved := self._saved_at_start:
-            return max(saved.level_on(spec.driver.levels), spec.floor)
-        return spec.default_level if spec.starts_as_found else max(spec.default_level, spec.floor)
+    def _first_level(self, spec: BacklightSpec) -> tuple[int, bool]:
+        """Return the last lit level, and whether the light starts at level 0."""
+        levels, saved = spec.driver.levels, self._saved_at_start
+        default = spec.default_level or max(levels.from_percent(DEFAULT_PERCENT), spec.floor)
+        if not saved or (saved.is_found and not spec.starts_as_found):
+            return default, not spec.default_level
+        lit = saved._replace(level=saved.level or saved.last_lit).level_on(levels)
+        # Before `last-lit`, level 0 beside Auto was only left over from before Auto was turned on.
+        is_at_0 = not saved.level and not spec.floor and bool(saved.last_lit or not (saved.auto and spec.auto))
+        return max(lit, spec.floor) if lit else default, is_at_0
+
+    @property
+    def _manual_level(self) -> int:
+        """`brightness` differs from this only under Auto."""
+        return 0 if self._is_at_0 else self._lit_level
 
     def apply_spec(self, spec: BacklightSpec) -> None:
         """Apply a reloaded spec. The level is kept, as far as the new levels and the new floor allow."""
-        old, levels, level = self._spec, spec.driver.levels, self._manual_level
+        old, levels, level = self._spec, spec.driver.levels, self._lit_level
         if old.driver.levels.is_provisional and not self.is_worth_saving:
             # Scaling from the provisional levels would round the saved level twice.
-            level, self.was_found = self._first_level(spec), spec.starts_as_found and not self._saved_at_start
+            level, starts_at_0 = self._first_level(spec)
+            # A refused backlight has taken no request, and its keys may not have been read.
+            self._is_at_0 = starts_at_0 if old.is_refused else self._is_at_0
         else:
             if levels != old.driver.levels:
-                level, self.is_worth_saving = self.saved.level_on(levels), True
-            # Level 0 is kept only if the light is at level 0 now.
-            if (level or self.brightness) and (self._manual_level >= old.floor or spec.floor > old.floor):
+                level, self.is_worth_saving = Saved(level, self._count).level_on(levels), self.is_users
+            if self._lit_level >= old.floor or spec.floor > old.floor:
                 level = max(level, spec.floor)
-        self._spec, self._manual_level = spec, level
-        self._is_manually_off &= self._shifts
+        self._spec, self._lit_level = spec, level
         if not self.auto or spec.auto != old.auto or levels != old.driver.levels or self.curve_level is None:
-            self.brightness = level
+            self.brightness = self._manual_level
 
     @property
     def _count(self) -> int:
@@ -60,41 +73,62 @@ class Choice:
         return self.auto and self._spec.auto is not None and self._spec.auto.shifts
 
     @property
-    def ambient_level(self) -> int:
-        """The level that Auto asks for."""
-        assert self.curve_level is not None
-        if self._is_manually_off and self._shifts:
-            return 0
-        level = nearest(self.curve_level + (self._shift * self._count if self._shifts else 0))
-        return max(min(level, self._count), self._spec.floor)
+    def shift(self) -> float:
+        """How far the `auto` curve has been moved, as a share of the top level."""
+        return self._shift if self._shifts else 0.0
+
+    def follow_curve(self, curve_level: float) -> None:
+        """Go to the level that Auto asks for. A shift downwards never turns the light off."""
+        assert self._spec.auto
+        self.curve_level = curve_level
+        if self._shift_is_due:
+            self._shift, self._shift_is_due = (self._lit_level - curve_level) / self._count, False
+        level = nearest(curve_level + self.shift * self._count)
+        is_off = self._is_at_0 or max(level, nearest(curve_level)) <= 0
+        self.brightness = 0 if is_off else max(min(level, self._count), self._spec.auto.floor)
 
     @property
     def saved(self) -> Saved:
-        return Saved(self._manual_level, self._count, self._auto_wanted, self._shift)
+        if not self.is_users:
+            return Saved(self._lit_level, self._count, is_found=True)
+        last_lit = self._lit_level if self._is_at_0 else 0
+        auto = self._auto_wanted, self._shift
+        return Saved(self._manual_level, self._count, *auto, last_lit=last_lit, shift_is_due=self._shift_is_due)
+
+    def _mark_chosen(self) -> None:
+        self.is_users = self.is_worth_saving = True
 
     def set_manual_level(self, level: int) -> None:
-        """Record a manual level. This ends Auto, or with `on-manual: shift` shifts the curve to pass through it."""
-        self._is_manually_off = self._shifts and level == 0
-        if not self._shifts:
+        """Record a manual level. A lit level shifts the curve to pass through it; `on-manual: stop` ends Auto."""
+        if level and not self._shifts:
             self._auto_wanted = self._spec.auto is None
-        elif level and self.curve_level is not None:
-            self._shift = (level - self.curve_level) / self._count
-        self.brightness = self._manual_level = level
-        self.is_worth_saving = True
+        elif level:
+            self._shift_is_due = self.curve_level is None
+            if self.curve_level is not None:
+                self._shift = (level - self.curve_level) / self._count
+        self.brightness, self._lit_level, self._is_at_0 = level, level or self._lit_level, not level
+        # Level 0 matters to a later start only with no floor.
+        if level or self.is_users or not self._spec.floor:
+            self._mark_chosen()
 
     def leave_level_0(self) -> None:
-        """Leave a manual level 0: return to the curve if Auto is still on, and otherwise go to the floor."""
-        if self._is_manually_off and self._shifts:
-            self._is_manually_off = False
-            on_curve = 0 if self.curve_level is None else self.ambient_level
-            self.brightness = self._manual_level = max(on_curve, self._spec.floor, 1)
-        elif not self.brightness and (not self.auto or self._shifts):
-            self.set_manual_level(max(self._spec.floor, 1))
+        """Return to the last lit level, or to the curve. Where the curve says off, go to its lowest lit level."""
+        if self.brightness:
+            return
+        self._is_at_0, self.brightness, self.is_worth_saving = False, self._lit_level, self.is_users
+        if self._spec.auto and self.auto and self.curve_level is not None:
+            self.follow_curve(self.curve_level)
+            if not self.brightness:
+                self.set_manual_level(self._spec.auto.floor)
 
     def set_auto(self, auto: bool) -> None:
-        if auto and self._is_manually_off:
-            self.leave_level_0()
-        if auto != self.auto:
-            self._auto_wanted, self._manual_level, self._shift = auto, self.brightness, 0.0
-            self.curve_level = None
-            self.is_worth_saving = True
+        """Turning Auto on also ends a shift, and level 0."""
+        if auto == self.auto and not (auto and (self.shift or self._shift_is_due or self._is_at_0)):
+            return
+        # The curve is not followed while Auto is off, so its level would be out of date.
+        self.curve_level = self.curve_level if auto and self.auto else None
+        self._auto_wanted, self._shift, self._shift_is_due = auto, 0.0, False
+        self._lit_level, self._is_at_0 = self.brightness or self._lit_level, not (auto or self.brightness)
+        if self.curve_level is not None:
+            self.follow_curve(self.curve_level)
+        self._mark_chosen()

@@ -64,7 +64,7 @@ class Controls:
         if was_auto and not self._choice.auto:
             cure = backlightctl("auto", "on", name=self.policy.spec.name)
             ended = f"a level was set by hand, so automatic brightness is off until {cure}"
-            self.policy.log.write(INFO, f"{ended}; 'on-manual: shift' would keep it on", event="auto-off")
+            self.policy.log.write(INFO, f"{ended}; without 'on-manual: stop' it would stay on", event="auto-off")
         self._apply(self.policy.spec.transition if seconds is None else seconds)
 
     def adopt_level(self, level: int) -> None:
@@ -85,6 +85,8 @@ class Controls:
     def set_powered(self, powered: bool, seconds: float = 0) -> None:
         """Set `Powered`. Turning on a light that is already on still counts as activity, and retries failed pins."""
         self.require_no_refusal()
+        if powered:
+            self.policy.output.unblank()
         is_fading_out = not powered and self.policy.effect
         if powered != self._choice.powered or is_fading_out or (powered and self.policy.idle_level is not None):
             self._choice.powered = powered
@@ -94,13 +96,14 @@ class Controls:
             self._retry()
 
     def turn_on(self, seconds: float) -> None:
-        """Turn the light on, whether it is off by `Powered`, by idle dimming or at level 0."""
+        """Turn the light on, whether it is off by `Powered`, by idle dimming, by `bl_power` or at level 0."""
         self.require_no_refusal()
         was_at_0 = not self._choice.brightness
         self._choice.leave_level_0()
         if was_at_0 or self.idle.was_just_woken:
             self._choice.powered = True
             self._apply(seconds)
+            self.policy.output.unblank()
         else:
             self.set_powered(True, seconds)
 
@@ -111,7 +114,7 @@ class Controls:
         A screen that was just woken counts as off, because the toggle's own key wakes it before the request arrives.
         """
         is_dark = not (self._choice.powered and self._choice.brightness) or self.policy.idle_level == 0
-        return is_dark or self.idle.was_just_woken
+        return is_dark or self.policy.output.is_blanked or self.idle.was_just_woken
 
     def toggle(self, seconds: float, others: Sequence["Controls"] = ()) -> bool:
         """Turn this backlight and `others` off if any is on, and otherwise on. Return whether they are now on."""
@@ -136,8 +139,12 @@ class Controls:
         self.require_no_refusal()
         if auto and self.policy.spec.auto is None:
             raise NotSupportedError("this backlight has no light sensor; add 'auto' to the board file")
+        before = self._choice.brightness
         self._choice.set_auto(auto)
-        self.policy.refresh()
+        if self._choice.brightness == before:
+            self.policy.refresh()
+        else:
+            self.policy.drift()
 
     def play_pattern(self, steps: Sequence[tuple[int, int]], repeat: int) -> None:
         for level, _ in steps:

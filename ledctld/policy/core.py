@@ -45,7 +45,7 @@ class PolicyCore:
         self.log = BacklightLog(spec.name, clock)
         self.choice = Choice(spec, saved)
         self.faults = Faults(self.log, clock, faults or SavedFaults(), self.refresh)
-        self.limits = Limits(spec.driver.levels, limits or {})
+        self.limits = Limits(spec.driver.levels, limits or {}, spec.limit)
         # The highest level that the temperature allows (None until known), and the reason for any derating.
         self.heat_cap: int | None = None
         self.derating = ""
@@ -53,6 +53,8 @@ class PolicyCore:
         self.display_is_off = self.is_suspended = self.is_parked = False
         # A `uvlo` line is active, only because we have dropped the supply or have just raised it.
         self.supply_is_low = False
+        # A timetable's level depends on whether the clock has been set, and that is not known yet.
+        self.awaits_clock = False
         self._awaited_sensor = self.awaited_device = ""
         self.listeners: list[Callable[[], None]] = []
         self._player = animation.Player(clock, self._on_frame)
@@ -72,7 +74,7 @@ class PolicyCore:
             self._ceiling.reset()
             self._position = 0.0
             output.renumber(spec.driver.levels)
-            self.limits.renumber(spec.driver.levels)
+        self.limits.apply_spec(spec.driver.levels, spec.limit)
         brightness = self.choice.brightness
         self.choice.apply_spec(spec)
         if self.choice.brightness != brightness and self.choice.powered and self._playing == "fade":
@@ -144,10 +146,18 @@ class PolicyCore:
 
     @property
     def level_after_stop(self) -> int | None:
-        """What `lit_on_stop` leaves: the user's level, under the thermal cap alone. None until that cap is known."""
-        if not self.spec.lit_on_stop:
+        """The user's level, or the floor in place of darkness, under every cap. None to leave the level as found."""
+        spec, choice, limits = self.spec, self.choice, self.limits.levels.values()
+        if not spec.lit_on_stop:
             return 0
-        return None if self.heat_cap is None else min(self.choice.brightness or max(self.spec.floor, 1), self.heat_cap)
+        if self.levels.is_provisional and spec.starts_as_found and not choice.is_users:
+            return None
+        is_dark = not (choice.powered and choice.brightness and all(limits))
+        level = min([max(spec.floor, 1) if is_dark else choice.brightness, *filter(None, limits)])
+        if spec.derate and self.heat_cap is None:
+            # While the temperature is unknown, a stop may keep the light but not raise it.
+            return min(level, max(self.actual, self.levels.highest_within(spec.derate.curve[-1][1])))
+        return level if self.heat_cap is None else min(level, self.heat_cap)
 
     @property
     def waiting_for(self) -> str:
@@ -156,7 +166,8 @@ class PolicyCore:
 
     @property
     def _awaited_input(self) -> str:
-        return self._awaited_sensor or ("its supply" if self.supply_is_low and not self.withholds_supply else "")
+        supply = "its supply" if self.supply_is_low and not self.withholds_supply else ""
+        return self._awaited_sensor or supply or ("the clock" if self.awaits_clock else "")
 
     @property
     def _forbids_supply(self) -> bool:
@@ -252,8 +263,8 @@ class PolicyCore:
         light = self.output.shown if self._stays_as_found else levels.light(self._position)
         if self._stays_as_found and light and light.share > cap + TOLERANCE:
             light = levels.light(highest)
-        elif self._stays_as_found and not light:
-            # The entry keeps its number, which the display may unblank at any moment.
+        elif self._stays_as_found and self.spec.driver.fails_lit:
+            # The entry keeps its number. Writing that number could flash a panel that never got it.
             return
         supplied = not self._forbids_supply and (light is not None or not conditions.awaits_device)
         self.output.show(light, supplied, cap)

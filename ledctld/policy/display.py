@@ -13,6 +13,14 @@ class DisplayFollower:
     def __init__(self, policy: PolicyCore, wake: Callable[[], None]) -> None:
         self._policy, self._wake = policy, wake
         self._error: str | None = None
+        self._was_blanked = False
+        policy.listeners.append(self._wake_if_unblanked)
+
+    def _wake_if_unblanked(self) -> None:
+        output = self._policy.output
+        was_blanked, self._was_blanked = self._was_blanked, output.is_blanked
+        if was_blanked and not output.is_blanked and output.has_pins:
+            self._wake()
 
     def on_reading(self, reading: Reading | None) -> None:
         """Apply a reading. If the connector is missing, the light stays on."""

@@ -42,6 +42,7 @@ class Policy(PolicyCore):
     ) -> None:
         name, boot, self._stores = spec.name, stores.boot, stores
         super().__init__(spec, clock, stores.state.get(name), boot.faults(name), boot.limits(name))
+        self.choice.powered = not boot.is_off(name)
         self.guards, self.idle = Guards(self), IdleDimmer(self)
         self.controls = Controls(self, self.guards, self.idle, retry)
         self._retries = Retries(self, retry)
@@ -60,13 +61,26 @@ class Policy(PolicyCore):
             self.faults.inherit(faults)
 
     def _save(self) -> None:
-        name, level, (state, boot) = self.spec.name, self.choice.brightness, self._stores
-        boot.set_faults(name, self.faults.saved)
-        boot.set_limits(name, self.limits.saved, self.schedule.applied)
-        # A level that was found lives only in the device, so it must be saved if a stop would overwrite it.
-        is_at_risk = self.choice.was_found and self.level_after_stop not in (None, level)
-        if (self.choice.is_worth_saving or is_at_risk) and not self.spec.is_refused:
-            state.put(name, self.choice.saved)
+        spec, choice, (state, boot) = self.spec, self.choice, self._stores
+        boot.set_faults(spec.name, self.faults.saved)
+        self._save_in_boot_record(spec.name)
+        if spec.is_refused:
+            return
+        if spec.lit_on_stop and (after_stop := self.level_after_stop) is not None:
+            boot.set_level_after_stop(spec.name, after_stop, self.levels.count)
+        # A level that was found lives only in the device. The next start must not find our number in its place.
+        is_found = spec.starts_as_found and not (choice.is_users or self.levels.is_provisional)
+        if choice.is_worth_saving or (is_found and self.level_after_stop != choice.saved.level):
+            state.put(spec.name, choice.saved)
+
+    def _save_in_boot_record(self, name: str) -> None:
+        self._stores.boot.set_limits(name, self.limits.saved, self.schedule.applied)
+        self._stores.boot.set_off(name, not self.choice.powered)
+
+    def save_as(self, name: str) -> None:
+        """Leave the user's settings for the backlight that takes over this device under another name."""
+        self._save_in_boot_record(name)
+        self._stores.state.put(name, self.choice.saved)
 
     def use_sensors(self, sensors: Sensors) -> None:
         """After a start or a reload: take readings from these sensors, and apply the spec's timetables."""

@@ -80,6 +80,11 @@ def _trips(entry: Any) -> Trips:
     return _require(is_sound, Trips(kind, line, _whole(total), None if over_at is None else float(over_at)))
 
 
+def _level_of_top(_name: str, entry: Any) -> tuple[int, int]:
+    level, top = map(_whole, _list(entry))
+    return _require(level <= top and top > 0, (level, top))
+
+
 def _kept(_name: str, entry: Any) -> Kept:
     setting = Setting(_whole(entry["setting"]["value"]), tuple(map(bool, _list(entry["setting"]["select"]))))
     return Kept(list(map(str, _list(entry["wiring"]))), _whole(entry["level"]), _whole(entry["microamps"]), setting)
@@ -97,6 +102,10 @@ class Notes:
         self.limits: dict[str, dict[str, SavedLimit]] = {}
         # The schedule's entry that was applied last: its local time and its level.
         self.schedule_entries: dict[str, tuple[int, int] | None] = {}
+        # The backlights whose `Powered` is false.
+        self.off: set[str] = set()
+        # The level that a crash is to leave on a kernel backlight, and its top level.
+        self.after_stop: dict[str, tuple[int, int]] = {}
         self.kept: dict[str, Kept] = {}
         # The board file under which they were kept.
         self.kept_board = b""
@@ -147,7 +156,10 @@ class Notes:
             self.limits = self._each(record.get("limits", {}), lambda _name, limits: self._each(limits, _limit))
             self.schedule_entries = {**self._each(record.get("schedule", {}), _schedule_entry)}
             self.kept = self._each(record.get("kept"), _kept)
+            self.after_stop = self._each(record.get("after-stop", {}), _level_of_top)
             self.was_waiting = record.get("waiting") is True
+            with self._if_readable():
+                self.off = set(map(str, _list(record.get("off", []))))
             with self._if_readable():
                 self.have_run = list(map(_whole, _list(record.get("have-run", []))))
             with self._if_readable():
@@ -165,6 +177,8 @@ class Notes:
             "pins": {name: sorted(pins) for name, pins in self.pins.items() if self.has_faults(name)},
             "limits": {name: limits for name, limits in self.limits.items() if limits},
             "schedule": {name: entry for name, entry in self.schedule_entries.items() if entry},
+            "off": sorted(self.off),
+            "after-stop": self.after_stop,
             "have-run": self.have_run,
             "suspended-at": self.suspended_at,
             "kept-board": kept and binascii.b2a_base64(self.kept_board, newline=False).decode(),

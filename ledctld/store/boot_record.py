@@ -32,7 +32,7 @@ def describe(wiring: Wiring) -> list[str]:
 
 
 class BootRecord:
-    """Latched faults, limits, kept lights, a suspend, the board files that have run, and what to park after a crash."""
+    """Faults, limits, `off`, kept lights, a suspend, the board files that have run, and what to park after a crash."""
 
     def __init__(self, directory: Path | None, is_simulated: bool = False, park_directory: Path | None = None) -> None:
         self._directory, self._is_simulated = directory, is_simulated
@@ -140,6 +140,23 @@ class BootRecord:
     def set_limits(self, name: str, limits: dict[str, SavedLimit], schedule_entry: tuple[int, int] | None) -> None:
         if (limits, schedule_entry) != (self.limits(name), self.schedule_entry(name)):
             self._notes.limits[name], self._notes.schedule_entries[name] = limits, schedule_entry
+            self._save()
+
+    def is_off(self, name: str) -> bool:
+        return name in self._notes.off
+
+    def set_off(self, name: str, is_off: bool) -> None:
+        if is_off != self.is_off(name):
+            self._notes.off ^= {name}
+            self._save()
+
+    def level_after_stop(self, name: str) -> tuple[int, int] | None:
+        """The level that a crash is to leave on a kernel backlight, and the top level that goes with it."""
+        return self._notes.after_stop.get(name)
+
+    def set_level_after_stop(self, name: str, level: int, top: int) -> None:
+        if (level, top) != self.level_after_stop(name):
+            self._notes.after_stop[name] = level, top
             self._save()
 
     def keep(self, name: str, wiring: Wiring, light: Light) -> None:

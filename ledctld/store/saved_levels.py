@@ -38,6 +38,12 @@ class Saved(NamedTuple):
     # How far the `auto` curve has been moved, as a share of max_level.
     auto_shift: float = 0.0
     numbering: int = NUMBERING
+    # The level before level 0; 0 if the light is lit, or if that level is not known.
+    last_lit: int = 0
+    # Nobody chose the level. A kernel backlight had it, before a stop of ours left another number there.
+    is_found: bool = False
+    # The level was set while the light sensor had no reading, so the next reading decides `auto_shift`.
+    shift_is_due: bool = False
 
     def is_outdated_on(self, levels: Levels) -> bool:
         """Whether an older release saved this, and gave these levels other currents."""
@@ -52,14 +58,14 @@ class Saved(NamedTuple):
         return nearest(levels.level_at(levels.former_shares[level - 1])) if self.is_outdated_on(levels) else level
 
 
-def _decode_entry(entry: Any) -> Saved:
-    shift, numbering = entry.get("auto-shift", 0.0), entry.get("numbering", 1)
-    saved = Saved(entry["brightness"], entry["max-brightness"], entry["auto"], shift, numbering)
-    if (type(saved.level), type(saved.max_level), type(saved.auto), type(numbering)) != (int, int, bool, int):
+def _decode_entry(entry: Any, is_found: bool) -> Saved:
+    shift, numbering, last_lit = entry.get("auto-shift", 0.0), entry.get("numbering", 1), entry.get("last-lit", 0)
+    level, top, auto = entry["brightness"], entry["max-brightness"], entry["auto"]
+    if type(auto) is not bool or any(type(number) is not int for number in (level, top, numbering, last_lit)):
         raise ValueError("a value has the wrong type")
-    if not (0 <= saved.level <= saved.max_level < 2**32 and -1 <= saved.auto_shift <= 1):
+    if not (0 <= level <= top < 2**32 and 0 <= last_lit <= top and -1 <= shift <= 1):
         raise ValueError("a level is out of range")
-    return saved
+    return Saved(level, top, auto, shift, numbering, last_lit, is_found, entry.get("shift-is-due") is True)
 
 
 def decode(data: bytes) -> dict[str, Saved]:
@@ -68,19 +74,22 @@ def decode(data: bytes) -> dict[str, Saved]:
         document = json.loads(data)
         if document["version"] != FORMAT_VERSION:
             raise ValueError(f"its format is {document['version']!r}, and this ledctld reads {FORMAT_VERSION}")
-        return {name: _decode_entry(entry) for name, entry in document["backlights"].items()}
+        tables = {True: document.get("found", {}), False: document["backlights"]}
+        return {name: _decode_entry(entry, is_found) for is_found in tables for name, entry in tables[is_found].items()}
     except (KeyError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError("it is not laid out as saved state") from error
 
 
 def encode(entries: dict[str, Saved]) -> bytes:
-    backlights = {
-        name: {"brightness": saved.level, "max-brightness": saved.max_level, "auto": saved.auto}
-        | ({"auto-shift": saved.auto_shift} if saved.auto_shift else {})
-        | {"numbering": saved.numbering}
-        for name, saved in entries.items()
-    }
-    return json.dumps({"version": FORMAT_VERSION, "backlights": backlights}, indent=2).encode() + b"\n"
+    document: dict[str, Any] = {"version": FORMAT_VERSION, "backlights": {}}
+    for name, saved in entries.items():
+        optional = {"auto-shift": saved.auto_shift, "shift-is-due": saved.shift_is_due, "last-lit": saved.last_lit}
+        document.setdefault("found" if saved.is_found else "backlights", {})[name] = (
+            {"brightness": saved.level, "max-brightness": saved.max_level, "auto": saved.auto}
+            | {key: value for key, value in optional.items() if value}
+            | {"numbering": saved.numbering}
+        )
+    return json.dumps(document, indent=2).encode() + b"\n"
 
 
 class SavedState:

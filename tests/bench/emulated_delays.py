@@ -36,7 +36,7 @@ for _ in range({TRIPS}):
 
 def start(guest, text):
     guest.put_file("/etc/ledctld/board.yaml", text)
-    guest.run("systemctl reset-failed; systemctl restart ledctld")
+    guest.run("systemctl stop ledctld; systemctl reset-failed; rm -f /run/ledctld/*.json; systemctl start ledctld")
 
 
 def cut(guest, options):

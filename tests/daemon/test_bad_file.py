@@ -136,3 +136,10 @@ def test_a_level_that_the_panel_turns_out_to_lack_costs_only_its_key(top, start)
     start(top, board(screen="chip: kernel, default-brightness: 20, idle: {after: 1h, brightness: 40}"))
     eventually(lambda: panel.light, 20)
     assert top.light("screen")["BoardErrors"][-1] == "so screen runs without 'idle'"
+
+
+@pytest.mark.parametrize(("default", "level"), [("", 7), (", default-brightness: off", 0)])
+def test_a_backlight_that_could_not_be_read_at_all_starts_at_its_default_once_mended(top, default, level):
+    start_at_an_upgrade(top, board(panel="chip: zed7, lines: {en: GPIO17}", lamp=GOOD["lamp"]))
+    top.reload(board(**GOOD | {"panel": GOOD["panel"] + default}))
+    top.light("panel").becomes(Brightness=level, ActualBrightness=level)

@@ -66,7 +66,7 @@ class Run:
 
     def note_start(self):
         self.asked = {name: self.top.light(name)["Brightness"] for name in self.wired}
-        self.powered = dict.fromkeys(self.wired, True)
+        self.powered = {name: self.top.light(name)["Powered"] for name in self.wired}
 
     @property
     def cap(self):
@@ -147,9 +147,9 @@ class Run:
         if self.broken and self.top.process.poll() == 69:
             self.top.launch()
         self.top.await_start()
-        asked = self.asked
+        asked, powered = self.asked, self.powered
         self.note_start()
-        assert self.was_killed or self.asked == asked
+        assert self.was_killed or (self.asked, self.powered) == (asked, powered)
 
     def suspend(self, meanwhile=None):
         """The spare line watches a rail, which falls with the supplies."""

@@ -78,10 +78,10 @@ def test_sleep_outlasts_the_press_that_asked_for_it_and_ends_with_the_next_activ
     assert rig.after(1) == 80
 
 
-def test_sleep_goes_to_the_darkest_stage_there_is_and_needs_idle():
+def test_sleep_goes_dark_even_where_idle_only_dims_and_needs_idle():
     rig = PolicyRig("idle: {after: 10s, brightness: 5}")
     rig.idle.sleep()
-    assert rig.level == 5
+    assert rig.level == 0
     with pytest.raises(NotSupportedError, match="no 'idle'"):
         PolicyRig().idle.sleep()
 

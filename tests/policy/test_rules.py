@@ -15,6 +15,7 @@ from ledctld.board.reader import fit_levels
 from ledctld.bus.backlight import _properties
 from ledctld.errors import LedctldError
 from ledctld.levels import KernelLevels
+from ledctld.policy.clock_state import ClockState
 from ledctld.policy.core import AWAITING
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
@@ -40,7 +41,11 @@ KEYS = {
         *(None, None),
         *(
             f"{{sensor: l, curve: {curve}, smoothing: 0, hysteresis: 0, on-manual: {way}}}"
-            for curve, way in [("{0: 2, 1000: 9}", "stop"), ("{0: 10%, 1000: 90%}", "shift")]
+            for curve, way in [
+                ("{0: 2, 1000: 9}", "stop"),
+                ("{0: 10%, 1000: 90%}", "shift"),
+                ("{0: off, 1000: 9}", "shift"),
+            ]
         ),
     ],
     "idle": [
@@ -50,6 +55,7 @@ KEYS = {
     ],
     "schedule": [None, "{22:00: 3, 07:00: max}", "{22:00: off, 07:00: 60%}", "{mon-fri 07:00: 50%, sat 22:00: 1}"],
     "follow-display": [None, "DPI-1"],
+    "limit": [None, None, "60%"],
 }
 # Each kernel backlight's keys, and the levels that its device turns out to have.
 KERNEL_CHIPS = {
@@ -109,6 +115,8 @@ class World:
         """With `has_rail`, a supply line switches the chip's power, and a uvlo line watches that power."""
         self.clock, self.file, self.time = LateClock(), file, time
         self.has_rail, self.is_suspended, self.lines = has_rail, False, []
+        # The machine has started offline.
+        self.clock_is_unset = time.endswith("23:00")
         self._rail_is_low, self._rail = True, self.clock.timer(self._move_rail)
         self.wall = FakeWallClock(self.clock, time, "Europe/Berlin")
         self.stores = Stores(SavedState(None), BootRecord(None))
@@ -129,9 +137,11 @@ class World:
     def start(self, found=None, late=()):
         """`late` are the sensors that have not answered yet."""
         self.late, self.promises, self.told, self.longest_fade = set(late), {}, None, 0
+        self.may_be_below_floor |= self.spec.default_level < self.spec.floor
         spec = read(self.file, self.has_rail, has_device=False)
         self.light = Policy(spec, self.stores, self.clock, self.wall, lambda: None)
         self.light.is_suspended = self.is_suspended
+        self.light.schedule.set_clock_state(ClockState("Europe/Berlin", self.clock_is_unset))
         self.controls = self.light.controls
         self.properties = _properties(self.controls, self.light.schedule)
         self.light.listeners.append(self._note_limits)
@@ -265,6 +275,8 @@ class World:
 
     def set_clock(self, time):
         self.wall.set(time)
+        self.clock_is_unset = False
+        self.light.schedule.set_clock_state(ClockState("Europe/Berlin"))
 
     def reload(self, file):
         self.read_all()
@@ -282,7 +294,9 @@ class World:
         self.clock.due.clear()
         self.file, self.may_be_below_floor = file, False
         levels = self.spec.driver.levels
+        was_powered = self["Powered"]
         self.start(levels.light(levels.count) if is_found_on else None, late)
+        assert self["Powered"] == was_powered, "a restart has undone `off`"
 
     def _note_wakeable(self):
         if self.inputs.any_open or not (self.spec.idle and self.spec.idle.needs_device):
@@ -315,9 +329,21 @@ class World:
         if self.spec.idle and self.spec.idle.swallows_always:
             is_unseen = not shown and bool(reasons) and "display-off" not in reasons
             assert bool(self.inputs.swallows) == is_unseen or self["Effect"], "a dark screen passes touches"
-        if self.spec.lit_on_stop and "temperature" not in self.late:
-            users = self["Brightness"] or max(self.spec.floor, 1)
-            assert self.light.level_after_stop == min(users, self.light.heat_cap), "a stop would lose the level"
+        elif self.spec.idle and self.spec.idle.needs_device and not self["Effect"]:
+            is_asked_for = bool({"off", "level-0", "limit:a", "limit:b"} & {*reasons})
+            assert not (self.inputs.swallows and (shown or is_asked_for)), "a touch is kept from its program"
+            is_ours = reasons and {*reasons} <= {"idle", "limit:schedule"}
+            assert self.inputs.swallows or not is_ours, "a screen that we have darkened passes touches"
+        if self.clock_is_unset and not self.schedule_is_by_hand:
+            assert self["Limits"].get("schedule", 10**6) >= self.spec.floor, "below the floor by an unset clock"
+        if self.spec.lit_on_stop:
+            limits, left = self["Limits"].values(), self.light.level_after_stop
+            is_dark = not (self["Powered"] and self["Brightness"] and all(limits))
+            allowed = min([max(self.spec.floor, 1) if is_dark else self["Brightness"], *filter(None, limits)])
+            if "temperature" in self.late:
+                assert min(allowed, self["ActualBrightness"]) <= left <= allowed, "a stop with a late sensor"
+            else:
+                assert left == min(allowed, self.light.heat_cap), "a stop would lose the level"
         if not self["Effect"]:
             assert bool(shown) != bool(reasons), "DarkReasons and the pins disagree"
             assert self["ActualBrightness"] <= self["BrightnessLimit"], "above BrightnessLimit"
@@ -328,8 +354,8 @@ class World:
     def judge_against_a_fresh_start(self):
         """The fresh one is given only what is the user's: the level that was set or started on, and limits by hand."""
         fresh = World(self.file, self.wall.local().replace(tzinfo=None).isoformat(), self.has_rail)
-        fresh.readings = dict(self.readings)
-        fresh.stores.state.put("panel", self.light.choice.saved)
+        fresh.readings, fresh.clock_is_unset = dict(self.readings), self.clock_is_unset
+        fresh.stores.state.put("panel", self.light.choice.saved._replace(is_found=False))
         by_hand = {key: limit for key, limit in self.stores.boot.limits("panel").items() if key != "schedule"}
         fresh.stores.boot.set_limits("panel", by_hand, None)
         fresh.start()

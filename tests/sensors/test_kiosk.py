@@ -140,10 +140,19 @@ def test_a_saturated_sensor_holds_the_level(top):
     assert (display["Brightness"], "it is saturated" in top.log) == (70, True)
 
 
-def test_the_end_of_auto_is_announced(top):
-    start_auto(top, 99)
-    assert "no longer follows its light sensor" in attempt(top, "set", "+5").stderr
-    eventually(lambda: "automatic brightness is off" in top.log)
+def test_a_step_keeps_auto_status_shows_the_shift_and_auto_on_ends_it(top):
+    display, sensor = start_auto(top, 99)
+    on_curve = display["Brightness"]
+    ctl(top, "set", "+25%")
+    assert (display["MaxBrightness"], display["Auto"]) == (96, True)
+    assert "shift       +25% from" in ctl(top, "status")
+    top.stop()
+    top.start()
+    sensor.gives(99, 99)
+    display.becomes(Brightness=on_curve + 24, AutoShift=pytest.approx(25))
+    ctl(top, "auto", "on")
+    display.becomes(Brightness=on_curve, AutoShift=0)
+    assert "shift" not in ctl(top, "status")
 
 
 def test_a_manual_level_shifts_the_curve_and_that_is_remembered(top):

@@ -57,10 +57,10 @@ def test_sensors_are_found_by_name(tmp_path, monkeypatch):
     assert [light.read_lux(sensor) for sensor in ("bh1750", "iio:device2", "tsl2563")] == [60, 60, 7.5]
 
 
-def start_auto(top, smoothing="0s"):
+def start_auto(top, smoothing="0s", keys=""):
     sensor = Sensor(top.home / "iio/in_illuminance_input", 99)
     auto = f"sensor: {sensor.path.parent}, curve: {{9: 10, 999: 90}}, interval: 10ms, smoothing: {smoothing}"
-    top.start(board(display=f"{HT}, transition: 30ms, auto: {{{auto}}}"))
+    top.start(board(display=f"{HT}, transition: 30ms, auto: {{{auto}{keys}}}"))
     return top.light("display"), sensor
 
 
@@ -81,8 +81,8 @@ def test_smoothing_rides_out_a_flash(top):
     assert display["Brightness"] == 50
 
 
-def test_a_manual_change_turns_auto_off_until_it_is_asked_for(top):
-    display, sensor = start_auto(top)
+def test_under_stop_a_manual_change_turns_auto_off_until_it_is_asked_for(top):
+    display, sensor = start_auto(top, keys=", on-manual: stop")
     display["Brightness"] = 33
     sensor.gives(999, 999, 999)
     assert (display["Auto"], display["Brightness"]) == (False, 33)

@@ -52,10 +52,15 @@ def test_the_users_level_returns_and_not_a_blanked_or_derated_one(top, stop):
     top.stop(stop)
     sensor.write_text("20000")
     top.start()
+    panel.becomes(Brightness=12, ActualBrightness=0, Powered=False)
+    top.stop()
+    # As after a reboot.
+    (top.state_dir / "this-boot.json").unlink()
+    top.start()
     panel.becomes(Brightness=12, ActualBrightness=12, Powered=True)
 
 
-@pytest.mark.parametrize(("floor", "level"), [("", 1), (", min-brightness: 30%", 4), (", min-brightness: 0", 0)])
+@pytest.mark.parametrize(("floor", "level"), [("", 7), (", min-brightness: 60%", 8), (", min-brightness: 0", 0)])
 def test_the_floor_keeps_a_screen_from_starting_black(top, floor, level):
     write_state(top, FORMAT_1.replace("11", "0").encode())
     top.start(board(panel=ZLED + floor))

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 from ledctld.board.reader import parse_board
+from ledctld.policy.clock_state import ClockState
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
 from ledctld.store.boot_record import BootRecord
@@ -121,7 +122,7 @@ class FakeLine:
 
 
 class FakeInputs:
-    complaint, any_open, holds_a_key, swallows = None, True, False, False
+    complaint, unread_keyboard, any_open, holds_a_key, swallows = None, "", True, False, False
 
     def listen(self, on_gesture, on_change):
         self.send, self._on_change = on_gesture, on_change
@@ -155,11 +156,16 @@ class PolicyRig:
         self.clock.due.clear()
         self._start(self.policy.spec._replace(name=name), levels)
 
+    def start_afresh(self, keys):
+        self.clock.due.clear()
+        self._start(spec_of(keys))
+
     def _start(self, spec, active_lines=()):
         policy = self.policy = Policy(spec, self.stores, self.clock, self.wall, self._note_attempt)
         self.controls, self.idle = policy.controls, policy.idle
         self.derater, self.ambient, self.display = policy.derater, policy.ambient, policy.display
         self.policy.pause(spec, FakeOutput())
+        policy.schedule.set_clock_state(ClockState("Europe/Berlin"))
         self.lines = [FakeLine(sense) for sense in spec.sense]
         for line, active in zip(self.lines, active_lines, strict=False):
             line.active = active
