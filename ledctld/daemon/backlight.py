@@ -58,6 +58,8 @@ class Services(NamedTuple):
     make_output: Callable[[BacklightSpec, Claimed], Output]
     # Turns off a light whose pins are not claimed. Returns whether it is off, or None if no pin was being driven.
     park_unclaimed: Callable[[Wiring], Awaitable[bool | None]]
+    # Writes a level, of so many levels, to a kernel backlight that is not claimed.
+    leave_entry_at: Callable[[Wiring, int, int], Future[None]]
     # Rewrites park.list. The future is done once the file is written.
     update_park_list: Callable[[], Future[None]]
     # Called when a backlight has taken other levels from its device, or has been refused.
@@ -85,6 +87,8 @@ class Backlight:
         self._lines: Mapping[SenseLine, SensedLine] = {}
         # The firmware or an earlier process may have left the light on.
         self._may_be_on = self._is_first_claim = True
+        # The backlight has had its devices, or may wait for them. After a failed start, they are not ours to touch.
+        self._is_entitled = False
         self._wake_up: Future[None] = Future()
         self._park_list_written = self._boot.written()
         self._logged_errors: list[str] = []
@@ -99,6 +103,12 @@ class Backlight:
     @property
     def output(self) -> Output:
         return self.policy.output
+
+    @property
+    def awaits_entry(self) -> bool:
+        """Whether this is a kernel backlight that is not claimed. Its driver may have bound since the last search."""
+        is_claimed = self.output.has_pins and not self.output.is_lost
+        return self._is_entitled and self.spec.driver.fails_lit and not (is_claimed or self.spec.is_refused)
 
     def readings(self) -> dict[str, float | str]:
         return self.sensors.readings()
@@ -206,6 +216,9 @@ class Backlight:
             self._forget_unheld_addresses()
             # A light on another backlight's pin is not ours to turn off.
             self._may_be_on &= not isinstance(error, TwoJobsError)
+            awaited_entry, self._is_entitled = self.awaits_entry, not isinstance(error, TwoJobsError)
+            if self.awaits_entry != awaited_entry:
+                self._services.update_park_list()
             with suppress(HardwareError):
                 await self._services.claims.unless_hung(self.spec.driver.wiring.pins, self._park_unclaimed())
 
@@ -243,7 +256,7 @@ class Backlight:
     def _connect(self, spec: BacklightSpec, claim: Claim | None, new_output: Output | None) -> None:
         """Pause the policy, give it the spec and the output, and guard the output at once."""
         if claim:
-            self.stage, self._is_first_claim = Stage.RUNNING, False
+            self.stage, self._is_first_claim, self._is_entitled = Stage.RUNNING, False, True
             self.addresses, self._lines = claim.addresses, claim.lines
         self.policy.pause(spec, new_output or self.output)
         self._log_errors()
@@ -296,6 +309,16 @@ class Backlight:
             is_off = await self._services.park_unclaimed(self.spec.driver.wiring)
             if is_off is not None:
                 self._drop_output(may_be_on=not is_off)
+
+    async def _leave_unclaimed_entry_at(self, level: int | None) -> None:
+        async def write(level: int) -> None:
+            try:
+                await self._services.leave_entry_at(self.spec.driver.wiring, level, self.policy.levels.count)
+            except HardwareError as error:
+                self.policy.log.write_now(ERROR, str(error), event="fault")
+
+        if self.awaits_entry and level is not None:
+            await first_of(spawn(write(level)), timeout=STOP_PATIENCE_SECONDS)
 
     def _drop_output(self, may_be_on: bool) -> None:
         """Continue without pins. The guards stay, so a sensed fault still counts."""
@@ -363,6 +386,15 @@ class Backlight:
             if self.addresses.get(sensed.line) in addresses:
                 self.policy.guards.remove(line)
 
+    def hand_over(self, spec: BacklightSpec) -> Output:
+        """Give the output up as it is, to the backlight that has this kernel backlight in the new file."""
+        output = self.output
+        if spec.name != self.spec.name:
+            self.policy.save_as(spec.name)
+        self.policy.pause(self.spec, NoOutput())
+        output.pins = spec.pins
+        return output
+
     def begin_reload(
         self, spec: BacklightSpec, sensors: BacklightSensors, claim: Claim | None, new_output: Output | None
     ) -> None:
@@ -381,6 +413,8 @@ class Backlight:
     async def suspend(self) -> None:
         """Turn the light and its supply off, and wait for that."""
         self.policy.set_suspended(True)
+        self.check_devices()
+        await self._leave_unclaimed_entry_at(0)
         await self.output.settled()
 
     async def reread_inputs(self) -> None:
@@ -402,6 +436,7 @@ class Backlight:
         self.stage = Stage.CLOSED
         if not (may_keep_lit and self.spec.keep_on_stop and await self._leave_on()):
             await self.turn_off()
+        await self._leave_unclaimed_entry_at(self.policy.level_after_stop)
         closing = self.output.close() if self.output.has_pins else self._park_unclaimed()
         await first_of(spawn(closing), timeout=STOP_PATIENCE_SECONDS)
         self.close()

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 
 from ledctld.board.specs import BacklightSpec, Board
@@ -14,6 +15,7 @@ from ledctld.hw.off_sequence import Step, off_sequence, port_pins
 from ledctld.hw.ports import off_sequence_on, open_port
 from ledctld.loop.tasks import in_background
 from ledctld.store.boot_record import BootRecord, describe
+from ledctld.store.saved_levels import Saved
 from ledctld.wiring import Pin, Wiring
 
 log = logging.getLogger("ledctld")
@@ -115,6 +117,32 @@ def park(board: Board, sparing: Callable[[Wiring], object] = lambda _wiring: Fal
     with ThreadPoolExecutor(len(wirings) or 1) as threads:
         outcomes = threads.map(partial(_park, backend), wirings, wirings.values())
     _raise_all([error for failures in outcomes for error in failures])
+
+
+def leave_entry_at(backend: Backend, wiring: Wiring, level: int, top: int) -> None:
+    """Write a kernel backlight that no output has open, if it is there and free. `level` is one of `top` levels."""
+    (pin,) = wiring.pins
+    try:
+        files = backend.kind_of(pin).open_ungated(pin)
+    except HardwareError:
+        return
+    assert files
+    with closing(files):
+        try:
+            files.write(Saved(level, top).level_on(files.levels))
+        except OSError as error:
+            raise HardwareError(f"writing to {files.attribute} failed: {error.strerror}") from error
+
+
+def park_after_crash(board: Board, record: BootRecord) -> None:
+    """Do what the last run failed to do. A kept light is not among that, nor is a panel that has gone."""
+    entries = [spec for spec in board.backlights.values() if spec.driver.fails_lit and spec.pins]
+    try:
+        park(board, lambda wiring: record.kept_setting(wiring) or any(wiring is e.driver.wiring for e in entries))
+    finally:
+        for spec in entries:
+            if level := record.level_after_stop(spec.name) if spec.lit_on_stop else (0, 1):
+                leave_entry_at(LinuxBackend(), spec.driver.wiring, *level)
 
 
 def _is_true(question: Callable[[], object]) -> bool:

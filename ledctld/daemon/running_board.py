@@ -8,7 +8,7 @@ from typing import TypeVar
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.daemon.backlight import STOP_PATIENCE_SECONDS, Backlight, Services
 from ledctld.daemon.claims import Claimed, Claims, require_distinct_pins
-from ledctld.daemon.park import is_other_daemon_running, park_if_driven
+from ledctld.daemon.park import is_other_daemon_running, leave_entry_at, park_if_driven
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError, UnfitError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.gate import Gate, Hardware
@@ -21,6 +21,8 @@ from ledctld.wiring import Wiring
 
 log = logging.getLogger("ledctld")
 T = TypeVar("T")
+# In park.list: no step, so park-pins hands over to `ledctld --park`, which can search for a kernel backlight.
+ASK_LEDCTLD = "?"
 
 
 class RunningBoard:
@@ -56,7 +58,8 @@ class RunningBoard:
         return {pin: at for each in self.backlights.values() if each not in but for pin, at in each.addresses.items()}
 
     def make_backlight(self, spec: BacklightSpec) -> Backlight:
-        callbacks = self._find_pins, self.make_output, self._park_unclaimed, self.update_park_list, self._on_new_levels
+        parking = self._park_unclaimed, self._leave_entry_at, self.update_park_list
+        callbacks = self._find_pins, self.make_output, *parking, self._on_new_levels
         services = Services(self.stores, self.claims, self.stopping, self.reload_lock, *callbacks)
         return Backlight(spec, services, self.is_suspended)
 
@@ -111,12 +114,17 @@ class RunningBoard:
     def _park_unclaimed(self, wiring: Wiring) -> Future[bool | None]:
         return in_background(park_if_driven, self.hardware.backend, wiring, self.board.pins)
 
+    def _leave_entry_at(self, wiring: Wiring, level: int, top: int) -> Future[None]:
+        return in_background(leave_entry_at, self.hardware.backend, wiring, level, top)
+
     def update_park_list(self) -> Future[None]:
         """Record how to turn the lights off after a crash. No new pin may be lit before the future is done."""
         boot = self.stores.boot
         if not self.stopping.done:
             boot.forget_kept(but=(b.spec.driver.wiring for b in self.backlights.values() if not b.output.has_pins))
-            boot.set_running_board(self.board.source, (output.parking_steps() for output in self.outputs))
+            steps = [output.parking_steps() for output in self.outputs]
+            steps += [ASK_LEDCTLD] * any(backlight.awaits_entry for backlight in self.backlights.values())
+            boot.set_running_board(self.board.source, steps)
         return boot.written()
 
     def apply_priority(self) -> None:

@@ -39,6 +39,8 @@ class Transaction:
         self._sensors: dict[str, BacklightSensors] = {}
         self._claims: dict[str, Claim] = {}
         self._outputs: dict[str, Output] = {}
+        # By its new name, each kernel backlight that the old file has claimed too. Its output goes on unchanged.
+        self._predecessors: dict[str, Backlight] = {}
         # The new specs. A kernel backlight's spec gets the real levels of its device.
         self._specs = dict(board.backlights)
 
@@ -87,6 +89,15 @@ class Transaction:
         running.reserved = found
         running.hardware.timing.configure(board.timing)
 
+        entries = [old for old in self._rewired if old.spec.driver.fails_lit and old.output.has_pins]
+        holders = {at: old for old in entries for at in old.addresses.values()}
+        for spec in specs:
+            for pin in filter(lambda pin: found[pin] in holders, spec.pins):
+                old = self._predecessors[spec.name] = holders[found[pin]]
+                self._specs[spec.name] = with_levels(spec, old.policy.levels)
+                self._claims[spec.name] = Claim({pin: found[pin]}, {}, None)
+        specs = [spec for spec in specs if spec.name not in self._claims]
+
         lines = running.claims.lines
         driven = {found[pin] for spec in specs for pin in spec.driver.wiring.pins}
         sensed = {found[sensed.line]: sensed for spec in specs for sensed in spec.sensed_lines}
@@ -97,11 +108,13 @@ class Transaction:
         for spec in specs:
             if in_use.isdisjoint(found[pin] for pin in spec.pins):
                 await self._claim_for(spec)
-        await self._release_old_devices(changing)
+        await self._release_old_devices([old for old in self._affected if old not in entries], changing)
         await running.claims.release_lines(lambda address, _line: address in driven)
         for spec in specs:
             if spec.name not in self._claims:
                 await self._claim_for(spec)
+        # Last, since nothing needs their devices, and a reload that fails must not have lit them.
+        await self._release_old_devices([old for old in entries if old not in self._predecessors.values()], set())
         # Again, since a panel may have appeared meanwhile. Nothing waits from here to the commit.
         self._fit_unclaimed(names)
         for name, claim in self._claims.items():
@@ -123,11 +136,10 @@ class Transaction:
         claim = await running.claims.claim(spec, running.reserved, needs_pins)
         self._specs[spec.name], self._claims[spec.name] = claim.fitted(spec, is_tolerant=False), claim
 
-    async def _release_old_devices(self, changing_lines: set[Hashable]) -> None:
-        """Turn off every light whose pins or sensed lines change. Release devices only when all are off."""
-        backlights = self._turned_off = [
-            old for old in self._affected if old in self._rewired or changing_lines & {*old.addresses.values()}
-        ]
+    async def _release_old_devices(self, candidates: list[Backlight], changing_lines: set[Hashable]) -> None:
+        """Turn off each of these whose pins or sensed lines change. Release devices only when all are off."""
+        backlights = [old for old in candidates if old in self._rewired or changing_lines & {*old.addresses.values()}]
+        self._turned_off += backlights
         for backlight in backlights:
             backlight.begin_waiting()
         await all_of(*(backlight.turn_off() for backlight in backlights))
@@ -141,6 +153,7 @@ class Transaction:
         """Put the new file in force. Nothing here waits, so no event sees half a commit."""
         running, specs, previous = self._running, self._specs, self._running.backlights
         running.board, running.reserved = self._board, {}
+        self._outputs |= {name: old.hand_over(specs[name]) for name, old in self._predecessors.items()}
         # First, so that a renamed backlight finds all the faults of its old name.
         for name in previous.keys() - specs.keys():
             previous[name].close()

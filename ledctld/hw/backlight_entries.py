@@ -1,5 +1,6 @@
 """Finding the kernel's own backlights: the entries in /sys/class/backlight that a driver other than ours has made."""
 
+import glob
 import re
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -37,6 +38,13 @@ def _connector(path: Path) -> str:
     """Raspberry Pi's kernel has `display_name`. Other kernels put a laptop panel's entry under its connector."""
     parent = re.fullmatch(r"card[0-9]+-(.+)", (path / "device").resolve().name)
     return sysfs.read_or_none(path / "display_name") or (parent[1] if parent else "")
+
+
+def has_sleeping_display(path: Path) -> bool:
+    """Whether a display that may be this entry's is plugged in and off. Its driver will end the blanking."""
+    displays = (sysfs.SYSFS / "class/drm").glob(f"card*-{glob.escape(_connector(path)) or '*'}")
+    states = ([sysfs.read_or_none(each / name) for name in ("status", "enabled", "dpms")] for each in displays)
+    return any(status == "connected" and power != ["enabled", "On"] for status, *power in states)
 
 
 def list_entries() -> list[Entry]:

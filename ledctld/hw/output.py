@@ -88,6 +88,9 @@ class Output:
         """
         self._on_trip, self._before_dark = on_trip, before_dark
 
+    def unblank(self) -> None:
+        """Ask a kernel backlight to clear its `bl_power`, unless a display will."""
+
     def listen_for_requests(self, on_request: Callable[[int], None]) -> None:
         """Call `on_request` with each level that another program sets. No other program can set these pins."""
 

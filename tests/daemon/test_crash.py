@@ -120,7 +120,7 @@ def test_ctrl_z_turns_the_pins_off_until_the_daemon_goes_on_and_leaves_a_kernel_
     before = {name: top.light(name)["ActualBrightness"] for name in ("panel", "keypad", "display")}
     top.process.send_signal(signal.SIGTSTP)
     eventually(lambda: state_of(top.process.pid), "T")
-    assert (top.gpio.levels(*OFF), panel.writes) == (list(OFF.values()), [])
+    assert (top.gpio.levels(*OFF), panel.numbers()) == (list(OFF.values()), [200])
     # Nothing watched this line meanwhile.
     top.gpio.set_input(27, 0)
     mark = top.mark()

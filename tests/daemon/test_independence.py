@@ -187,7 +187,11 @@ class Run:
 
     def restart(self):
         self.stop()
+        panels = {device.panel: device.panel.light for device in self.devices.values() if device.fails_lit}
         self.top.start()
+        for panel, light in panels.items():
+            # A start writes the level once more, to be sure of it.
+            panel.writes[:] = [write for write in panel.writes if write.number != light]
         return self.devices.keys() - {name for name in self.kept if self.devices[name].is_there}
 
     def crash(self):
@@ -206,12 +210,18 @@ class Run:
 
     def bug(self):
         """In the middle of a recovery, or of a trip. It must end the daemon."""
-        _, device = self.pick(lambda device: device.is_there and device.sense and not self.is_hot(device))
+        name, device = self.pick(lambda device: device.is_there and device.sense and not self.is_hot(device))
         if not device:
             return set()
         in_claim = device.sense < 64 and self.random.random() < 0.7
         (armed := self.top.home / ("bug-in-claim" if in_claim else "bug-in-trip")).touch()
-        device.come_back_blank() if in_claim else self.top.gpio.pulse(device.sense)
+        if in_claim:
+            # A DAC that is back at once needs no claim, since the next level sets it up again.
+            device.go()
+            eventually(lambda: self.systemd() and self.seen(name), "waiting")
+            device.come_back()
+        else:
+            self.top.gpio.pulse(device.sense)
 
         def exit_code():
             with suppress(RemoteError):

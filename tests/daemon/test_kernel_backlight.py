@@ -1,21 +1,25 @@
 """`chip: kernel` in the real daemon, on entries that behave as the kernel's backlight class does."""
 
 import errno
+import fcntl
 import json
 import os
 import random
 import shutil
 import signal
+import struct
 import threading
 import time
-from itertools import pairwise
+from contextlib import ExitStack, closing
+from itertools import pairwise, product
 from unittest.mock import patch
 
 import pytest
 
 from ledctld.cli.doctor import examine
 from ledctld.hw import sysfs
-from tests.support.bench_top import NO_TRACEBACKS, board, children, park_pins, put
+from tests.store.test_saved_state import saved_levels
+from tests.support.bench_top import NO_TRACEBACKS, blocked, board, children, park_pins, put
 from tests.support.bus import PrivateBus, RemoteError, eventually
 from tests.support.client import attempt, doctor
 from tests.support.sensors import Sensor
@@ -26,7 +30,11 @@ LAMP = "chip: gpio, lines: {en: 9}"
 
 
 def start(top, keys=SCREEN, **others):
+    """A start always writes once, which the panels then forget."""
     top.start(board(screen=keys, **others))
+    for panel in top.panels:
+        panel.writes.clear()
+        panel.history.clear()
     return top.light("screen")
 
 
@@ -39,13 +47,23 @@ def fall_asleep(screen, panel):
     shows(panel, 0)
 
 
-def boot(top, keys=SCREEN):
+def manager(top, method):
+    top.bus.call("/io/ledctld1", "io.ledctld1.Manager", method)
+
+
+def run_on_another_bus(top, *options):
+    (home := top.home / "second").mkdir(exist_ok=True)
+    with closing(PrivateBus(home)) as bus:
+        return top.run("--bus", bus.address, "--state-dir", home, *options)
+
+
+def boot(top, keys=SCREEN, code=""):
     """As the unit starts it, so that a missing device is waited for."""
     top.bus.close()
     top.write_board(board(screen=keys))
     quick = "import ledctld.daemon.backlight as backlight; backlight.BOOT_PATIENCE_SECONDS = 0.1"
     readies = top.log.count("ready:")
-    top.launch(None, "--wait-for-bus", command=top.command_after(quick))
+    top.launch(None, "--wait-for-bus", command=top.command_after(f"{quick}; {code}"))
     eventually(lambda: top.log.count("ready:"), readies + 1)
     top.bus = PrivateBus(top.home)
     top.await_start()
@@ -58,7 +76,7 @@ def derating(top, celsius):
 
 
 @pytest.mark.parametrize("level", [3, 200, 255])
-def test_a_start_and_a_stop_keep_the_level_that_is_found_and_write_nothing(top, level):
+def test_a_start_and_a_stop_keep_the_level_that_is_found(top, level):
     panel = top.add_panel(level=level)
     shutil.rmtree(top.gpio.home / "dev")
     (top.gpio.home / "dev").mkdir()
@@ -75,7 +93,8 @@ def test_a_start_and_a_stop_keep_the_level_that_is_found_and_write_nothing(top, 
 @pytest.mark.parametrize(("keys", "found", "level"), [("default-brightness: 40%", 200, 102), ("on-stop: off", 0, 128)])
 def test_a_default_or_a_dark_screen_takes_one_write(top, keys, found, level):
     panel = top.add_panel(level=found)
-    start(top, f"{SCREEN}, {keys}").becomes(ActualBrightness=level)
+    top.start(board(screen=f"{SCREEN}, {keys}"))
+    top.light("screen").becomes(ActualBrightness=level)
     assert panel.numbers() == [level]
 
 
@@ -201,8 +220,8 @@ def test_an_entry_with_no_levels_is_on_and_off(top, top_level, attribute, number
 
 
 @pytest.mark.parametrize("ending", ["stop", "kill", "bug", "reload"])
-@pytest.mark.parametrize(("on_stop", "celsius", "left"), [("keep", 20, 180), ("keep", 80, 51), ("off", 20, 0)])
-def test_every_ending_leaves_the_users_level_under_heats_cap_even_from_idle_darkness(
+@pytest.mark.parametrize(("on_stop", "celsius", "left"), [("keep", 20, 150), ("keep", 80, 51), ("off", 20, 0)])
+def test_every_ending_leaves_the_users_level_under_every_cap_even_from_idle_darkness(
     top, ending, on_stop, celsius, left
 ):
     panel = top.add_panel()
@@ -211,7 +230,7 @@ def test_every_ending_leaves_the_users_level_under_heats_cap_even_from_idle_dark
     top.command = top.command_after(NO_TRACEBACKS + bug * (ending == "bug"))
     screen = start(top, f"{IDLE}, {derate}" + ", on-stop: off" * (on_stop == "off"))
     screen.show(180)
-    screen.call("SetLimit", "su", "night", 20)
+    screen.call("SetLimit", "su", "night", 150)
     if left:
         fall_asleep(screen, panel)
     sensor.gives(celsius * 1000, celsius * 1000)
@@ -229,12 +248,34 @@ def test_every_ending_leaves_the_users_level_under_heats_cap_even_from_idle_dark
     assert panel.light == left
 
 
-@pytest.mark.parametrize("request_made", [("Powered", False), ("Brightness", 0)])
-def test_a_stop_lights_a_screen_that_was_turned_off(top, request_made):
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(("words", "restarted"), [("off", 0), ("set 0", 200), ("limit 0", 0)])
+def test_a_stop_leaves_the_floor_on_a_dark_screen_and_the_level_that_was_found_is_not_lost(
+    top, words, restarted, ending
+):
     panel = top.add_panel(level=200)
-    start(top).__setitem__(*request_made)
-    shows(panel, 0)
-    assert (top.stop(), panel.light) == (0, 200 if request_made[0] == "Powered" else 13)
+    screen = start(top)
+    attempt(top, *words.split())
+    eventually(lambda: (panel.light, (top.state_dir / "state.json").exists()), (0, True))
+    top.stop(ending)
+    assert (park_pins(top).returncode, panel.light) == (0, 13)
+    top.start()
+    screen.becomes(ActualBrightness=restarted, Brightness=200)
+    assert saved_levels(top) == {}
+
+
+def test_a_level_that_nobody_chose_gives_way_to_a_default(top):
+    panel = top.add_panel(level=200)
+    start(top, f"{SCREEN}, limit: 20").becomes(Brightness=200, ActualBrightness=20)
+    assert (top.stop(), panel.light) == (0, 20)
+    start(top, f"{SCREEN}, default-brightness: 90").becomes(ActualBrightness=90)
+
+
+@pytest.mark.parametrize(("keys", "level"), [("min-brightness: 40", 40), ("default-brightness: off", 0), ("", 3)])
+def test_a_level_that_is_found_gives_way_to_what_the_file_states(top, keys, level):
+    panel = top.add_panel(level=3)
+    start(top, f"{SCREEN}, {keys}").becomes(ActualBrightness=level)
+    assert panel.light == level
 
 
 @pytest.mark.parametrize(("keys", "left"), [(SCREEN, 200), (f"{SCREEN}, on-stop: off", 0)])
@@ -270,7 +311,7 @@ def test_another_programs_write_is_a_request_and_limits_still_hold(top):
     panel.store(250)
     shows(panel, 100)
     screen.becomes(Brightness=250, ActualBrightness=100)
-    assert panel.numbers() == [0, 100]
+    assert [number for number in panel.numbers() if number not in (90, 60)] == [0, 100]
     top.stop()
     assert json.loads((top.state_dir / "state.json").read_text())["backlights"]["screen"]["brightness"] == 250
 
@@ -319,7 +360,7 @@ def test_a_start_on_a_blanked_display_writes_no_darkness_while_a_sensor_is_late(
             put(late, 20_000)
             reader.write("20000\n")
         top.await_start()
-    assert (top.stop(), panel.writes) == (0, [])
+    assert (top.stop(), panel.numbers()) == (0, [200])
 
 
 def test_a_level_that_was_found_outlasts_a_restart_under_heats_cap(top):
@@ -341,6 +382,174 @@ def test_a_suspend_takes_one_write_each_way(top):
     top.bus.call("/io/ledctld1", "io.ledctld1.Manager", "Resume")
     shows(panel, 200)
     assert panel.numbers() == [0, 200]
+
+
+@pytest.mark.parametrize("moment", ["resume", "unblank"])
+def test_a_number_that_the_driver_chose_is_no_request(top, moment):
+    panel = top.add_panel()
+    screen = start(top)
+    screen.show(90)
+    manager(top, "Suspend") if moment == "resume" else screen.__setitem__("Powered", False)
+    shows(panel, 0)
+    # Longer than our own write's event takes.
+    time.sleep(0.1)
+    panel.change_by_itself(255)
+    if moment == "resume":
+        manager(top, "Resume")
+    shows(panel, 90 if moment == "resume" else 0)
+    assert (screen["Brightness"], top.stop(), saved_levels(top)) == (90, 0, {"screen": 90})
+
+
+def test_a_programs_write_that_is_read_before_its_event_is_a_request(top):
+    top.command = top.command_after("import ledctld.hw.kernel_output as k; k.EVENT_PATIENCE_SECONDS = 60")
+    panel = top.add_panel()
+    screen = start(top)
+    panel.answers.clear()
+    (writing := threading.Thread(target=panel.store, args=(70,))).start()
+    screen.becomes(ActualBrightness=70, Brightness=200)
+    panel.answers.set()
+    writing.join()
+    screen.becomes(Brightness=70)
+
+
+def test_what_systemd_restores_is_no_request_even_if_anybody_may_write(top):
+    panel = top.add_panel()
+    start(top).show(90)
+    top.stop()
+    put(marker := top.home / f"restores/{panel.path.stat().st_ino}", "pending")
+    screen = boot(top, code=f"import ledctld.hw.entry_files as e; e.RESTORES = pathlib.Path('{marker.parent}')")
+    screen.becomes(DarkReasons=["awaiting-device"])
+    panel.store(240)
+    marker.write_text("")
+    shows(panel, 90)
+    assert screen["Brightness"] == 90
+
+
+@pytest.mark.parametrize(("before", "celsius", "number"), [(0, 20, 200), (200, 90, 51)], ids=["dark", "hot"])
+@pytest.mark.parametrize("is_mended", [True, False])
+def test_a_start_does_not_trust_the_number_of_a_failed_write(top, before, celsius, number, is_mended):
+    panel = top.add_panel(level=before)
+    panel.is_dead = True
+    panel.store(number)
+    panel.is_dead = not is_mended
+    screen = start(top, f"{SCREEN}, {derating(top, celsius)[1]}")
+    screen.becomes(ActualBrightness=number * is_mended, Fault="" if is_mended else "io")
+    assert panel.light == (number if is_mended else before)
+
+
+def test_another_programs_failed_write_is_not_reported_as_light(top):
+    panel = top.add_panel(level=200)
+    screen = start(top)
+    panel.is_dead = True
+    panel.store(70)
+    screen.becomes(Brightness=70, ActualBrightness=0, Fault="io")
+
+
+@pytest.mark.parametrize("words", ["off", "limit 20", "sleep", "limit 0"])
+@pytest.mark.parametrize("change", ["respelt", "renamed", "refused"])
+def test_a_reload_shows_nothing_that_was_not_asked_for(top, change, words):
+    if (change, words) == ("renamed", "sleep"):
+        words = "set 0 --fade 0"
+    panel = top.add_panel(level=255)
+    screen = start(top, f"{IDLE}, min-brightness: 0", lamp=LAMP)
+    attempt(top, "-d", "screen", *words.split())
+    screen.becomes(Effect="", ActualBrightness=(level := 20 * (words == "limit 20")))
+    panel.history.clear()
+    respelt = f"{IDLE}, min-brightness: 0, device: '*-0045'"
+    if change == "refused":
+        # This shows only at the claim, after the lamp has been released.
+        top.gpio.set_broken(10, 1)
+        with pytest.raises(RemoteError, match="Hardware"):
+            top.reload(board(lamp="chip: pwm, lines: {pwm: 9, en: 10}"))
+    else:
+        top.reload(board(**{"screen" if change == "respelt" else "other": respelt}))
+    light = top.light("other" if change == "renamed" else "screen")
+    light.becomes(Effect="", ActualBrightness=level, WaitingFor="", MaxBrightness=255)
+    assert set(panel.history) <= {level}
+    attempt(top, "limit", "none")
+    light.call("TurnOn", "u", 0)
+    shows(panel, 255)
+
+
+def test_an_unblanked_display_wakes_an_idle_screen_with_no_call(top):
+    panel = top.add_panel(level=200)
+    fall_asleep(screen := start(top, IDLE), panel)
+    changes = screen.changes()
+    panel.store(4, "bl_power")
+    eventually(lambda: any("display-off" in change[1].get("DarkReasons", ()) for change in changes))
+    panel.store(0, "bl_power")
+    shows(panel, 200)
+
+
+@pytest.mark.parametrize("command", ["on", "toggle"])
+@pytest.mark.parametrize(("dpms", "light"), [(None, 200), ("On", 200), ("Off", 0)])
+def test_on_ends_a_blanking_unless_a_display_will(top, command, dpms, light):
+    panel = top.add_panel(level=200)
+    panel.store(4, "bl_power")
+    for name, value in {"status": "connected", "enabled": "enabled", "dpms": dpms}.items() if dpms else ():
+        put(top.sysfs / "class/drm/card0-DSI-1" / name, value)
+    start(top)
+    said = attempt(top, command).stderr
+    assert (panel.light, "display off" in said) == (light, not light)
+
+
+@pytest.mark.parametrize("keys", ["default-brightness: 9", "on-stop: off"])
+def test_a_second_daemon_touches_nothing(top, keys):
+    panel = top.add_panel(level=200)
+    screen = start(top)
+    (other := top.home / "other.yaml").write_text(board(screen=f"{SCREEN}, {keys}"))
+    result = run_on_another_bus(top, "--config", other)
+    assert (result.returncode, "another ledctld drives it" in result.stderr) == (69, True), result.stderr
+    assert (panel.writes, screen["Brightness"]) == ([], 200)
+
+
+def test_a_readers_lock_keeps_no_daemon_out(top):
+    panel = top.add_panel()
+    with (panel.path / "brightness").open() as file:
+        fcntl.fcntl(file, fcntl.F_OFD_SETLK, struct.pack("h30x", fcntl.F_RDLCK))
+        start(top).show(77)
+
+
+STAGES = ["steady", "slow panel", "just bound", "late sensor"]
+
+
+@pytest.mark.parametrize(
+    ("stage", "ending", "on_stop"), list(product(STAGES, ["stop", "crash", "suspend"], ["keep", "off"]))
+)
+def test_a_stop_a_crash_and_a_suspend_keep_their_promise_in_every_stage(top, stage, ending, on_stop):
+    """The user's level is 180 under a limit of 40, and the panel has been given 255 or is being given 30."""
+    never_polls = "import ledctld.daemon.backlight as b; b.SHORTEST_POLL_SECONDS = b.LONGEST_POLL_SECONDS = 600"
+    panel = top.add_panel(level=255)
+    sensor, derate = derating(top, 20)
+    top.command = top.command_after(never_polls)
+    screen = start(top, f"{SCREEN}, {derate}, on-stop: {on_stop}")
+    screen.show(180)
+    screen.call("SetLimit", "su", "night", 40)
+    shows(panel, 40)
+    with ExitStack() as stack:
+        if stage == "slow panel":
+            panel.delay = 1.2
+            screen.call("PlayPattern", "a(uu)i", [(30, 60_000)], 1)
+            eventually(lambda: panel.level, 30)
+        elif stage == "just bound":
+            panel.remove()
+            eventually(lambda: screen["WaitingFor"] and (top.state_dir / "park.list").read_text(), "?")
+            # The search that follows the loss at once.
+            time.sleep(0.2)
+            panel.probe("4-0045", 255)
+        elif stage == "late sensor":
+            top.stop()
+            panel.store(255)
+            stack.enter_context(blocked(sensor.path, 20_000))
+            top.launch()
+            eventually(lambda: (panel.light, top.bus.has_name() or ending != "suspend"), (40, True))
+            eventually(lambda: len(children(top.process.pid)), 1)
+        if ending == "suspend":
+            manager(top, "Suspend")
+        else:
+            top.stop(signal.SIGKILL if ending == "crash" else signal.SIGTERM)
+            assert park_pins(top).returncode == 0
+        assert panel.light == (40 if on_stop == "keep" and ending != "suspend" else 0)
 
 
 def test_a_warning_about_the_levels_is_logged_once_however_long_the_wait(top):
@@ -443,7 +652,8 @@ def test_it_can_be_simulated(top):
 class Run:
     """Keeps its own idea of the user's level and of what the panel must show, from the actions alone."""
 
-    ACTIONS = "ask ask write write limit heat sleep wake break_or_mend rebind reload restart crash suspend"
+    ACTIONS = "ask ask write write limit heat sleep wake switch"
+    ACTIONS += " break_or_mend slow_down rebind reload restart crash suspend intrude"
 
     def __init__(self, top, seed):
         self.top, self.random = top, random.Random(seed)
@@ -452,16 +662,18 @@ class Run:
         self.panel = top.add_panel(top=self.count, level=self.level, scale=self.random.choice(["non-linear", None]))
         self.sensor, derate = derating(top, 20)
         self.keys, self.limit_level, self.is_hot, self.is_asleep = f"{IDLE}, {derate}", self.count, False, False
+        self.is_on = True
         self.screen = start(top, f"{self.keys}, transition: 100ms")
         self.ask()
 
     @property
     def level_after_stop(self):
-        return min(self.level, self.count // 5 if self.is_hot else self.count)
+        level = self.level if self.is_on else round(self.count / 20)
+        return min(level, self.count // 5 if self.is_hot else self.count, self.limit_level)
 
     @property
     def expected(self):
-        return 0 if self.is_asleep else min(self.level_after_stop, self.limit_level)
+        return self.level_after_stop if self.is_on and not self.is_asleep else 0
 
     def draw_level(self):
         return self.random.choice(
@@ -474,8 +686,21 @@ class Run:
 
     def write(self):
         if not self.panel.is_dead:
-            self.level, self.is_asleep = self.draw_level(), False
+            self.level, self.is_asleep, self.is_on = self.draw_level(), False, True
+            self.panel.writes.clear()
             self.panel.store(self.level)
+            # The daemon confirms the level, and a write in the middle of that one could be lost.
+            eventually(lambda: bool(self.panel.writes))
+
+    def switch(self):
+        self.screen["Powered"] = self.is_on = not self.is_on
+        self.is_asleep = False
+
+    def slow_down(self):
+        self.panel.delay = 0 if self.panel.delay else 0.08
+
+    def intrude(self):
+        assert run_on_another_bus(self.top).returncode == 69
 
     def limit(self):
         self.limit_level = self.draw_level()
@@ -502,7 +727,9 @@ class Run:
         self.panel.probe(f"{self.random.randint(1, 11)}-0045")
 
     def reload(self):
-        self.top.reload(board(screen=f"{self.keys}, transition: {self.random.choice([50, 150])}ms"))
+        device = self.random.choice(["", ", device: '*-0045'", ", device: '*5'"])
+        self.top.reload(board(screen=f"{self.keys}, transition: {self.random.choice([50, 150])}ms{device}"))
+        assert self.expected or not any(self.panel.history), "a reload has lit it"
 
     def restart(self, number=signal.SIGTERM):
         if not self.panel.is_dead:
@@ -528,7 +755,9 @@ class Run:
     def suspend(self):
         self.top.bus.call("/io/ledctld1", "io.ledctld1.Manager", "Suspend")
         if not self.panel.is_dead:
-            shows(self.panel, 0)
+            assert self.panel.light == 0
+            time.sleep(0.1)
+            self.panel.change_by_itself(self.count)
         self.top.bus.call("/io/ledctld1", "io.ledctld1.Manager", "Resume")
         self.is_asleep = False
 
@@ -548,13 +777,16 @@ class Run:
         self.panel.history.clear()
         getattr(self, action)()
         self.check()
-        assert not was_lit or action in ("sleep", "suspend", "crash") or 0 not in self.panel.history, "it blinked"
+        assert not was_lit or action in ("sleep", "suspend", "crash", "switch") or 0 not in self.panel.history, (
+            "it blinked"
+        )
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("LEDCTLD_SEEDS", "4"))))
 def test_no_sequence_loses_the_users_level_or_blinks_the_screen(top, seed):
     top.command = top.command_after(
-        "import ledctld.policy.retries as r; r.FIRST_WAIT_SECONDS = r.LONGEST_WAIT_SECONDS = 0.1"
+        "import ledctld.policy.retries as r; r.FIRST_WAIT_SECONDS = r.LONGEST_WAIT_SECONDS = 0.1; "
+        "import ledctld.hw.kernel_output as k; k.CONFIRM_SECONDS = 0.05"
     )
     run = Run(top, seed)
     run.check()

@@ -66,6 +66,11 @@ class Step(NamedTuple):
         return {driver: [level for level, _ in groupby(levels)] for driver, levels in self.writes.items()}
 
 
+def only_repeats(step, levels):
+    """A driver may skip a write that changes nothing, so the hardware gets each level once or not at all."""
+    return step.shows == levels and all(writes in ([], [levels[driver]]) for driver, writes in step.writes.items())
+
+
 def steps_of(guest):
     history, marks = panels.hardware_history(guest)
     steps = {}
@@ -111,7 +116,7 @@ def displays(shared_displays):
 
 def test_brightnessctl_is_the_users_request_and_a_limit_holds(displays):
     script = """
-    by_hand attiny 90; by_hand pwm 60; by_hand gpio 0; shows 90 60 0; step followed
+    by_hand attiny 90; by_hand pwm 60; by_hand gpio 0; shows 90 60 0; step followed 1.5
     echo $(each 'get $light Brightness')
     call attiny SetLimit su night 50; call pwm SetLimit su night 40; call gpio SetLimit su night 0
     shows 50 40 0; step limited
@@ -119,8 +124,8 @@ def test_brightnessctl_is_the_users_request_and_a_limit_holds(displays):
     each 'call $light ClearLimit s night'; shows 250 190 1; step lifted
     """
     steps, said = play(displays, START + script)
-    assert (steps["started"].writes, steps["started"].shows) == (UNTOUCHED, CHOSEN)
-    assert steps["followed"].writes == {"attiny": [90], "pwm": [60], "gpio": [0]}
+    assert only_repeats(steps["started"], CHOSEN)
+    assert steps["followed"].changes == {"attiny": [90], "pwm": [60], "gpio": [0]}
     assert steps["over"].writes == {"attiny": [250, 50], "pwm": [190, 40], "gpio": [1, 0]}
     assert steps["lifted"].shows == {"attiny": 250, "pwm": 190, "gpio": 1}
     assert said == ["90 60 0", "250 190 1"]
@@ -136,7 +141,7 @@ def test_a_crash_and_a_stop_in_idle_darkness_leave_the_users_level(displays):
     """
     steps, said = play(displays, START + script)
     assert steps["dark"].shows == steps["dark-again"].shows == DARK
-    assert (steps["parked"].changes, steps["restarted"].writes) == (once(CHOSEN), UNTOUCHED)
+    assert (steps["parked"].changes, only_repeats(steps["restarted"], CHOSEN)) == (once(CHOSEN), True)
     assert steps["stopped"].changes == once(CHOSEN)
     assert said == ["180 120 1", "success"]
 
@@ -168,6 +173,66 @@ def test_a_dead_bus_is_a_fault_and_the_level_is_shown_once_the_bus_is_back(displ
     assert steps["dead"].writes == UNTOUCHED | {"pwm": [70]}
     assert steps["back"].writes == UNTOUCHED | {"attiny": [70]}
     assert said == ['"io" 70', '"" 70 0']
+
+
+def test_a_start_gives_the_panel_the_level_whose_write_had_failed(displays):
+    script = f"""
+    bus dead; ! by_hand attiny 70 2>/dev/null; bus works; cat /sys/class/backlight/{ENTRIES["attiny"]}/brightness
+    mark failed; systemctl start ledctld; shows 70 120 1; step started
+    """
+    steps, said = play(displays, script)
+    assert (said[-1], steps["failed"].shows["attiny"], steps["started"].shows["attiny"]) == ("70", 180, 70)
+
+
+def test_a_restart_and_a_reload_keep_to_off_and_to_a_limit(displays):
+    script = """
+    backlightctl limit attiny 20; backlightctl limit pwm 20; backlightctl off pwm; shows 20 0 1; step night 1.5
+    sed -i "s/'10-0045'/'*-0045'/; s/'panel_backlight@1'/'panel*'/" /etc/ledctld/board.yaml
+    systemctl reload ledctld; step reloaded; systemctl restart ledctld; shows 20 0 1; step restarted
+    """
+    steps, _ = play(displays, START + script)
+    assert steps["reloaded"].writes == UNTOUCHED
+    assert (steps["restarted"].changes["attiny"], steps["restarted"].changes["pwm"]) == ([20], [10, 0])
+
+
+def test_an_unblank_wakes_and_on_ends_a_blanking_that_no_display_will(displays):
+    script = """
+    power() { each "echo $1 > /sys/class/backlight/\\${entry[\\$light]}/bl_power"; sleep 1; }
+    go_dark; power 4; power 0; step unblanked
+    power 4; step blanked; backlightctl on --all; step on
+    """
+    steps, said = play(displays, START + script)
+    assert ([steps[name].shows for name in ("unblanked", "blanked", "on")], said) == ([CHOSEN, DARK, CHOSEN], [])
+
+
+def test_a_second_daemon_outside_the_unit_touches_nothing(displays):
+    script = """
+    sed 's/chip: kernel/&, default-brightness: 1, on-stop: off/' /etc/ledctld/board.yaml > /run/second.yaml
+    second="ledctld --bus session --config /run/second.yaml --state-dir /run/second"
+    timeout 30 dbus-run-session -- $second 2>&1 || echo $?
+    step refused
+    """
+    steps, said = play(displays, START + script)
+    assert ("another ledctld drives it" in " ".join(said), said[-1], steps["refused"].writes) == (True, "69", UNTOUCHED)
+
+
+def test_systemd_warns_at_each_write_only_if_its_unit_is_masked_and_the_manuals_way_stops_the_restoring(displays):
+    option = re.search(r"`(systemd\.restore_state=0)`", (REPOSITORY / "docs/service.md").read_text())[1]
+    script = f"""
+    warnings() {{
+        journalctl -q --rotate --vacuum-time=1us
+        for level in 50 60 70; do backlightctl set attiny $level; sleep 1; done
+        journalctl -q -p warning -o cat _PID=1 | grep -c systemd-backlight || true
+    }}
+    warnings; systemctl -q mask --runtime systemd-backlight@.service
+    trap "systemctl -q unmask --runtime systemd-backlight@.service" EXIT
+    systemctl stop 'systemd-backlight@*'; warnings; systemctl stop ledctld
+    restore() {{ /usr/lib/systemd/systemd-backlight $1 backlight:{ENTRIES["attiny"]}; }}
+    level() {{ cat /sys/class/backlight/{ENTRIES["attiny"]}/brightness; }}
+    restore save; by_hand attiny 99; SYSTEMD_PROC_CMDLINE={option} restore load; level; restore load; level
+    """
+    unmasked, masked, *levels = play(displays, START + script)[1]
+    assert (unmasked, int(masked) >= 3, levels) == ("0", True, ["99", "70"])
 
 
 def test_a_write_that_takes_10_s_holds_up_no_other_light_nor_a_call_nor_the_watchdog(displays):
@@ -253,15 +318,15 @@ def install_and_detect(guest):
     script = f"""
     sudo() {{ "$@"; }}
     {PERSON}udevadm settle; {detect} > /dev/null
-    # As the file's comment asks.
-    usermod -aG input ledctld; {check_and_start}; step started
+    {check_and_start}; step started
     step dim 125; step dark 180; act tap 1 1; step woken; act tap 2 2
     systemctl stop ledctld; mark stopped
     """
     steps, said = play(guest, script)
     assert "warning" not in "".join(said)
     assert guest.run(WARNINGS) == ""
-    assert [steps[name].writes for name in ("saw nothing no", "started", "stopped")] == [UNTOUCHED] * 3
+    assert [steps[name].writes for name in ("saw nothing no", "stopped")] == [UNTOUCHED] * 2
+    assert only_repeats(steps["started"], CHOSEN)
     assert [steps[name].shows for name in ("dim", "dark", "woken")] == [
         {"attiny": 13, "pwm": 10, "gpio": 1},
         DARK,
@@ -291,9 +356,12 @@ def cut_the_power(guest, levels):
     guest.cut_power(TRACED)
     script = f"""
     # A slow restore would come after the daemon's first write, if anything let that write through.
-    mkdir /run/systemd/system/systemd-backlight@.service.d
+    mkdir -p /run/systemd/system/systemd-backlight@.service.d /run/udev/rules.d
     printf '[Service]\\nExecStartPre=sleep 5\\n' > /run/systemd/system/systemd-backlight@.service.d/slow.conf
-    systemctl daemon-reload; unit ActiveState; modprobe test_panel; step booted 15; {levels}; echo $({SAVED_BY_SYSTEMD})
+    echo 'KERNEL=="*-0045", RUN+="/bin/chmod 666 /sys/class/backlight/%k/brightness"' > /run/udev/rules.d/10-all.rules
+    udevadm control --reload; systemctl daemon-reload; unit ActiveState; modprobe test_panel; step booted 15
+    rm /run/udev/rules.d/10-all.rules; udevadm control --reload; chmod o-w /sys/class/backlight/*/brightness
+    {levels}; echo $({SAVED_BY_SYSTEMD})
     """
     steps, said = play(guest, script)
     assert said == ["active", "60 40 1", "180 120 1"]

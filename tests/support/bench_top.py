@@ -122,7 +122,7 @@ class BenchTop:
         inherited = {key: value for key, value in os.environ.items() if key not in INHERITED_FROM_SYSTEMD}
         self.environment = inherited | self.gpio.environment
         self.process = self.judge = self._backlights = None
-        self.command = LEDCTLD
+        self.command, self.panels = LEDCTLD, []
         self.sysfs = self.gpio.home / "sys"
 
     def command_after(self, code, module="ledctld"):
@@ -138,7 +138,8 @@ class BenchTop:
     def add_panel(self, *arguments, **options):
         """A backlight that a kernel driver owns."""
         self._backlights = self._backlights or FakeBacklights(self)
-        return self._backlights.add(*arguments, **options)
+        self.panels.append(self._backlights.add(*arguments, **options))
+        return self.panels[-1]
 
     def write_board(self, text):
         self.config.write_text(textwrap.dedent(text))

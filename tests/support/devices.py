@@ -170,7 +170,7 @@ class KernelPanel(OwnDevice):
         return self.is_there and self.panel.light
 
     def shows(self, properties):
-        return self.panel.light == properties["ActualBrightness"]
+        return self.panel.was_written and self.panel.light == properties["ActualBrightness"]
 
     def _remove(self):
         self.panel.remove()

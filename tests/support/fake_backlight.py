@@ -27,6 +27,7 @@ class Panel:
     def __init__(self, sysfs, name="10-0045", top=255, level=200, scale="unknown", connector=None, parent=None):
         self._sysfs, self.top, self._scale, self._connector, self._parent = sysfs, top, scale, connector, parent
         self.writes, self.history, self.is_dead, self.answers = [], [], False, threading.Event()
+        self.delay = 0
         # The kernel's ops_lock.
         self._lock = threading.Lock()
         self._events = None
@@ -34,7 +35,7 @@ class Panel:
         self.probe(name, level)
 
     def probe(self, name=None, level=None):
-        self.name, self.power = name or self.name, 0
+        self.name, self.power, self.was_written = name or self.name, 0, False
         self.level = self.light = self.top if level is None else level
         self.light = self._asked()
         device = self._sysfs / "devices" / (self._parent or f"platform/i2c-10/{self.name}")
@@ -74,6 +75,7 @@ class Panel:
     def _update_status(self):
         self._publish()
         self.answers.wait()
+        time.sleep(self.delay)
         if self.is_dead:
             return errno.EREMOTEIO
         self.light = self._asked()
@@ -99,6 +101,12 @@ class Panel:
                 os.read(self._events, 4096)
             os.write(self._events, b"!")
             return error
+
+    def change_by_itself(self, level):
+        """As i915 does at a resume or an unblank: with no event."""
+        with self._lock:
+            self.level = level
+            self._update_status()
 
     def numbers(self):
         return [write.number for write in self.writes]
@@ -126,6 +134,7 @@ class FakeBacklights(socketserver.ThreadingUnixStreamServer):
             panel = next((panel for panel in self._panels if panel.path == path.parent), None)
             if panel:
                 panel.writes.append(Write(time.monotonic(), path.name, int(number)))
+                panel.was_written = True
             with suppress(BrokenPipeError):
                 request.send(bytes([panel.store(int(number), path.name) if panel else errno.ENODEV]))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from ledctld.advice import quoted_command
+from ledctld.advice import backlightctl, quoted_command
 from ledctld.board.specs import Board
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
@@ -62,13 +62,17 @@ class KernelBacklightKind(ChannelKind[KernelBacklight]):
         entry = find_entry(pin.device)
         with _opened(pin) as files, closing(files):
             access = check_usable(topic, files.attribute, f"{entry} has levels 0 to {files.levels.count}")
-            # Through a group, the daemon could write before systemd-backlight has, and take that write for a request.
+            # That unit takes only a place that root has.
+            file = files.attribute.stat()
+            can_grant = not (file.st_uid and file.st_gid) and access.cure not in ("", sysfs.MOUNT_IT_WRITABLE)
             grant = quoted_command("sudo", "systemctl", "start", f"ledctld-access@{entry.name}.service")
             cure = f"run {grant}; without the package, run ledctld as root or as a member of the file's group"
-            yield access._replace(cure=cure) if access.cure not in ("", sysfs.MOUNT_IT_WRITABLE) else access
+            yield access._replace(cure=cure) if can_grant else access
             if files.is_blanked():
-                text = f"the display has blanked {entry} through bl_power, so no level gives light"
-                yield Finding("warning", topic, text, f"wake the display, or as root write 0 to {entry.path}/bl_power")
+                text = f"{entry} is blanked through bl_power, so no level gives light"
+                yield Finding(
+                    "warning", topic, text, f"wake the display, or if there is none, run {backlightctl('on', '--all')}"
+                )
 
 
 KIND = KernelBacklightKind
