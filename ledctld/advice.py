@@ -8,9 +8,15 @@ EXAMPLES = "the examples in /usr/share/doc/ledctld/examples (config/ in the sour
 bus = "system"
 
 
+def _shell_escape(character: str) -> str:
+    if character.isprintable():
+        return f"\\{character}"
+    return "$'{}'".format("".join(f"\\x{byte:02x}" for byte in os.fsencode(character)))
+
+
 def _shell_word(word: str) -> str:
     """Escaped with backslashes, since a message puts the whole command in quotes."""
-    return re.sub(r"[^\w@%+=:,./-]", r"\\\g<0>", word)
+    return re.sub(r"[^\w@%+=:,./-]", lambda match: _shell_escape(match[0]), word)
 
 
 def quoted_command(*words: str) -> str:

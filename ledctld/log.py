@@ -10,6 +10,7 @@ from functools import cache, partial
 
 from ledctld.loop.clock import Clock
 from ledctld.loop.outbox import Outbox, send_datagram
+from ledctld.names import printable_lines
 
 log = logging.getLogger("ledctld")
 BURST = 10
@@ -23,7 +24,7 @@ outbox = Outbox(WAITING_ENTRIES)
 
 def write_stderr(line: str) -> None:
     # Not through sys.stderr, whose lock a stalled write would still hold at exit.
-    data = f"{line}\n".encode(errors="backslashreplace")
+    data = f"{printable_lines(line)}\n".encode()
     with contextlib.suppress(OSError):
         while data:
             data = data[os.write(2, data) :]
@@ -44,7 +45,7 @@ def _send_to_journal(message: str, /, **fields: object) -> None:
         # The handler also passes the record's own attributes, whose names journald would refuse.
         if name.isupper():
             # With its length in front, a value may hold line breaks.
-            data = str(value).encode(errors="backslashreplace")
+            data = printable_lines(str(value)).encode()
             entry += b"%s\n%s%s\n" % (name.encode(), len(data).to_bytes(8, "little"), data)
     try:
         send_datagram(JOURNAL_SOCKET, entry)

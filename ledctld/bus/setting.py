@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 
-from ledctld.advice import backlightctl
-from ledctld.config.amount import WORDS, Amount
+from ledctld.config.amount import Amount
 from ledctld.config.problems import InvalidValueError, choose_backlight
 from ledctld.errors import InvalidRequestError
 from ledctld.policy.dimness import held_down
@@ -13,7 +12,7 @@ MAX_VALUE_LENGTH = 64
 
 
 async def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, fade_ms: int) -> str:
-    """Set a level as it was typed. Returns what the user should hear of the outcome, if anything."""
+    """Set a level as it was typed. Returns a remark if the light does not show what was asked."""
     policy = backlights[choose_backlight(backlights, name or None)]
     policy.controls.require_no_refusal()
     controls, seconds = policy.controls, None if fade_ms < 0 else min(fade_ms, 2**32) / 1000
@@ -22,7 +21,7 @@ async def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, f
         level = amount.level_on(policy.levels, policy.spec.floor)
     except InvalidValueError as error:
         raise InvalidRequestError(str(error)) from error
-    name, top, was_auto, before = policy.spec.name, policy.levels.count, policy.choice.auto, policy.choice.brightness
+    name, top = policy.spec.name, policy.levels.count
     if amount.sign:
         controls.step(amount.sign * level, seconds)
     elif level > top:
@@ -32,15 +31,7 @@ async def set_by_name(backlights: Mapping[str, Policy], name: str, value: str, f
         if not level:
             await controls.confirm_off()
 
-    notes = [amount.surprise(level, top), _held_down(policy)]
-    # `set on` and `set off` look like the commands `on` and `off`, which keep the level.
-    if amount is WORDS["on"] and before not in (0, top):
-        notes.append(f"gets its top level in place of level {before}; {backlightctl('on', name=name)} keeps the level")
-    elif amount is WORDS["off"] and before > (floor := max(policy.spec.floor, 1)) and not policy.choice.auto:
-        lost = f"forgets level {before}, so 'on' will give level {floor} of {top}"
-        notes.append(f"{lost}; {backlightctl('off', name=name)} keeps the level")
-    if was_auto and not policy.choice.auto:
-        notes.append(f"no longer follows its light sensor; {backlightctl('auto', 'on', name=name)} brings that back")
+    notes = [amount.surprise(level, top), _held_down(policy) if policy.choice.brightness else ""]
     return ". ".join(f"{name} {note}" for note in notes if note)
 
 
@@ -53,6 +44,6 @@ def _held_down(policy: Policy) -> str:
             "Limits": policy.limits.levels,
             "Derating": policy.derating,
             "Fault": policy.faults.worst,
-            "DarkReasons": [reason for reason in policy.dark_reasons if reason != "level-0"],
+            "DarkReasons": policy.dark_reasons,
         }
     )

@@ -60,14 +60,11 @@ class Amount(NamedTuple):
         return f"; for a percentage, write {self.size:g}%" if is_bare and self.size <= 100 else ""
 
     def surprise(self, level: int, top: int) -> str:
-        """Why `level`, which this amount gave, may not be what was meant; or nothing. It follows a backlight's name."""
+        """Why `level`, which this amount gave, is far from what was asked; or nothing. It follows a name."""
         percent = 100 * level / top
-        # People type round percentages. Any other number is taken for a level from a script or a slider.
-        is_round = self.as_percentage and top > 100 and level >= 10 and level % 5 == 0
-        is_coarse = self.is_percent and not self.sign and abs(percent - self.size) > COARSE_PERCENT
-        if is_round or is_coarse:
-            cause = self.as_percentage or f"; no lit level is nearer to {self.size:g}%"
-            return f"gets level {level} of {top}, which is {max(round(percent), 1)}%{cause}"
+        if self.is_percent and not self.sign and abs(percent - self.size) > COARSE_PERCENT:
+            nearest = f"level {level} of {top}, which is {max(round(percent), 1)}%"
+            return f"gets {nearest}; no lit level is nearer to {self.size:g}%"
         return ""
 
     def level_on(self, levels: Levels, floor: int = 1) -> int:

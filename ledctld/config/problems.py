@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ledctld.config.nodes import Node, Text
 from ledctld.errors import BoardError, InvalidRequestError, UnknownNameError
+from ledctld.names import printable
 
 MAX_QUOTED = 60
 
@@ -74,7 +75,7 @@ class Problems:
 
     def _located(self, entries: list[tuple[int, str]]) -> list[str]:
         unique = sorted(dict.fromkeys(entries), key=lambda entry: entry[0])
-        return [f"{self.file}:{line}: {text}" for line, text in unique]
+        return [f"{printable(self.file)}:{line}: {text}" for line, text in unique]
 
     def located_warnings(self) -> list[str]:
         return self._located([(line, f"warning: {text}") for line, text in self.warnings])
@@ -115,16 +116,21 @@ def choose_backlight(names: Collection[str], name: str | None) -> str:
     return name
 
 
-def is_pattern(name: str | None, names: Collection[str]) -> bool:
+def is_pattern(name: str, names: Collection[str]) -> bool:
     """Whether `name` has a shell's wildcards, and is not simply a backlight's name."""
-    return name is not None and name not in names and any(mark in name for mark in "*?[")
+    return name not in names and any(mark in name for mark in "*?[")
 
 
-def choose_backlights(names: Collection[str], name: str | None, all_by_default: bool = False) -> list[str]:
-    """The backlights that a name or a pattern means, in their order."""
-    if name is None and all_by_default:
-        return list(names)
-    if name is None or not is_pattern(name, names):
+def choose_backlights(names: Collection[str], wanted: Collection[str], all_by_default: bool = False) -> list[str]:
+    """The backlights that these names and patterns mean, each once and in the board file's order."""
+    if not wanted:
+        return list(names) if all_by_default else [choose_backlight(names, None)]
+    meant = {match for name in wanted for match in _matches(names, name)}
+    return [name for name in names if name in meant]
+
+
+def _matches(names: Collection[str], name: str) -> list[str]:
+    if not is_pattern(name, names):
         return [choose_backlight(names, name)]
     if not (matches := [each for each in names if fnmatchcase(each, name)]):
         raise InvalidRequestError(f"no backlight matches {quoted(name)}; there are: {', '.join(names)}")

@@ -36,8 +36,8 @@ CLEAR_LINE = "\r\x1b[K"
 class Plan:
     """What the user has asked for. Times are seconds."""
 
-    # A name or a pattern; None for every backlight.
-    name: str | None
+    # Names or patterns; empty for every backlight.
+    wanted: list[str]
     dwell: float
     with_load: bool
     trips: bool
@@ -56,7 +56,9 @@ class Terminal:
         if self._is_quiet:
             return
         if sys.stderr.isatty():
-            print(CLEAR_LINE + text, end="", file=sys.stderr, flush=True)
+            # Past the text layer, which lets no control character through.
+            sys.stderr.buffer.write(CLEAR_LINE.encode())
+            print(text, end="", file=sys.stderr, flush=True)
         elif text:
             print(text, file=sys.stderr, flush=True)
 
@@ -83,7 +85,7 @@ def _describe_machine(client: Client) -> Machine:
 
 
 def _chosen(board: Board, plan: Plan) -> list[BacklightSpec]:
-    names = choose_backlights(board.backlights, plan.name, all_by_default=True)
+    names = choose_backlights(board.backlights, plan.wanted, all_by_default=True)
     specs = [board.backlights[name] for name in names if board.backlights[name].sense or not plan.trips]
     if not specs:
         raise CannotMeasureError("there is no sensed line to trip; they are listed under 'sense' in the board file")

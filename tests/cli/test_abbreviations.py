@@ -1,6 +1,7 @@
 """Every abbreviation of an option that a release accepted still means that option, so no new option can take it."""
 
 import json
+from contextlib import suppress
 from functools import cache
 
 import pytest
@@ -9,7 +10,7 @@ from ledctld.cli.backlightctl import arguments
 from ledctld.cli.ledctld import _parse_arguments
 from tests.support.bench_top import REPOSITORY
 
-RELEASES = sorted(REPOSITORY.glob("tests/fixtures/release-*"))
+RELEASES = sorted(path.parent for path in REPOSITORY.glob("tests/fixtures/release-*/options.json"))
 # These gave the words to argparse in the order typed. Later ones take a command's own options first, and anywhere.
 PLAIN_ARGPARSE = ("release-0.1.0", "release-0.2.0")
 OPERANDS = {"set": "5", "s": "5", "limit": "30%", "auto": "on", "inject": "ovp", "inhibit": "true"}
@@ -69,7 +70,12 @@ def parse(monkeypatch):
 
 def taken_away(lines, parse, capsys):
     in_full = cache(lambda words: outcome(parse, words, capsys))
-    assert [full for _, full in lines if in_full(full) == (2, "")] == []
+    for full in {full for _, full in lines}:
+        with suppress(SystemExit):
+            parse(list(full))
+        refusal = capsys.readouterr().err
+        assert not refusal or "cannot be used here" in refusal, full
+    lines = [(short, full) for short, full in lines if in_full(full) != (2, "")]
     return sorted(" ".join(short) for short, full in lines if outcome(parse, short, capsys) != in_full(full))
 
 

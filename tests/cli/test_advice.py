@@ -49,7 +49,7 @@ def complaints(top):
 def test_any_name_comes_through_a_shell_and_the_parser_as_it_is(name):
     (command,) = commands_in(f"run {backlightctl('limit', 'none', '--as', 'night', name=name)}, it's easy")
     words = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {command}"], text=True).splitlines()
-    assert parse_arguments(words[1:]).name == name
+    assert parse_arguments(words[1:]).wanted == [name]
 
 
 @pytest.mark.parametrize(
@@ -86,21 +86,20 @@ def test_the_logs_cure_for_a_latch_leads_to_the_next_one_and_then_to_light(top):
     assert [state(top, name)["fault"] for name in (NAME, "other")] == ["", "ovp"]
 
 
-@pytest.mark.parametrize("source", ["remark", "log"])
-def test_the_way_back_to_automatic_brightness(top, source):
-    start(top, "chip: zled7012, auto: {sensor: LUX, curve: {0: 1, 100: 9}}")
-    remark = attempt(top, "set", NAME, "3").stderr
+def test_the_way_back_to_automatic_brightness(top):
+    start(top, "chip: zled7012, auto: {sensor: LUX, curve: {0: 1, 100: 9}, on-manual: stop}")
+    ctl(top, "set", NAME, "3")
     eventually(lambda: "auto on" in top.log)
-    said = remark if source == "remark" else top.log
+    said = top.log
     ctl(top, "-q", "set", "other", "3")
     assert obey(top, said, "auto").returncode == 0
     assert [state(top, name)["auto"] for name in (NAME, "other")] == [True, False]
 
 
-def test_what_to_use_in_place_of_sleep_and_how_to_lift_a_limit_of_off(top):
+def test_what_to_use_in_place_of_sleep_and_how_to_lift_a_limit_that_gives_no_light(top):
     start(top, "chip: zled7012")
     assert obey(top, attempt(top, "sleep", NAME).stderr, "off").returncode == 0
-    assert obey(top, attempt(top, "limit", "off", "--all").stderr.splitlines()[0], "limit").returncode == 0
+    assert obey(top, attempt(top, "limit", "1mA", "--all").stderr.splitlines()[0], "limit").returncode == 0
     assert [state(top, name)["dark-reasons"] for name in (NAME, "other")] == [["off"], ["limit:manual"]]
 
 

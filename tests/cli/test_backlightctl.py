@@ -29,9 +29,10 @@ def test_off_and_on_keep_the_level_and_on_always_gives_light(top):
     display = top.light("display")
     ctl(top, "off")
     display.becomes(Powered=False, Brightness=100)
-    assert "stays dark for now: blanked" in attempt(top, "set", "0").stderr
+    assert "stays dark for now: blanked" in attempt(top, "set", "7").stderr
+    ctl(top, "set", "0")
     ctl(top, "on")
-    display.becomes(ActualBrightness=1)
+    display.becomes(ActualBrightness=7)
 
 
 def test_list_and_status(top):

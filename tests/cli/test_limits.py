@@ -27,7 +27,7 @@ def test_a_limit_by_level_percent_or_current_on_one_backlight_or_all(top):
     eventually(lambda: [changed["Limits"] for _, changed, _ in changes if "Limits" in changed][-1:], [panel["Limits"]])
     assert json.loads(ctl(top, "--as", "night", "limit", "none", "--json"))[0]["limits"] == {"manual": 6}
     panel.becomes(ActualBrightness=6)
-    assert "the limits are: manual" in attempt(top, "limit", "none", "--as", "nihgt").stderr
+    assert "limited to 6 by 'manual'" in attempt(top, "limit", "none", "--as", "nihgt").stderr
     assert not (top.state_dir / "state.json").exists()
 
 
@@ -120,7 +120,7 @@ def test_a_device_that_is_slow_to_open_holds_up_nothing(top):
 def test_set_min_and_a_current_above_a_capped_top(top):
     top.start(board(panel=f"{ZLED}, min-brightness: 3, max-current: 14mA"))
     for value, level in (("min", 3), ("20mA", 12)):
-        ctl(top, "set", value)
+        ctl(top, "-q", "set", value)
         assert top.light("panel")["Brightness"] == level
 
 
@@ -144,12 +144,12 @@ def test_only_a_new_zone_wakes_the_schedules_and_then_once(top):
         name: f"chip: gpio, lines: {{en: {n}}}, schedule: {{0:00: 1, 0:00:01: max}}" for n, name in enumerate("abc", 9)
     }
     top.start(board(**keys), command=top.command_after(counting))
-    # At the start, and once more when the watch stands.
-    eventually(lambda: top.log.count("asked"), 6)
+    # At the start, when the watch stands, and when it is known whether the clock is set.
+    eventually(lambda: top.log.count("asked"), 9)
     for number in range(30):
         put(etc / f"file{number}", number)
     time.sleep(0.8)
-    assert top.log.count("asked") == 6
+    assert top.log.count("asked") == 9
     (etc / "new").symlink_to("/usr/share/zoneinfo/UTC")
     (etc / "new").replace(etc / "localtime")
-    eventually(lambda: top.log.count("asked"), 9)
+    eventually(lambda: top.log.count("asked"), 12)

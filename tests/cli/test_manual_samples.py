@@ -37,9 +37,11 @@ def test_doctors_finding(top):
     assert blocks("docs/backlightctl.md")[1] in attempt(top, "doctor", "--config", top.config).stdout
 
 
-def test_the_remark_on_a_level_that_looks_like_a_percentage(top):
-    top.start(board(panel="chip: pwm, lines: {pwm: GPIO17}"))
-    assert attempt(top, "set", "100").stderr == blocks("docs/backlightctl.md")[0]
+def test_the_remark_on_a_limit(top):
+    top.start(board(panel="chip: zled7012, lines: {en: GPIO17}"))
+    attempt(top, "limit", "3", "--as", "night")
+    said = attempt(top, "set", "max").stderr
+    assert said.replace(f" --bus {top.bus.address}", "") == blocks("docs/backlightctl.md")[0]
 
 
 @pytest.mark.slow

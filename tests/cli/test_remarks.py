@@ -1,7 +1,5 @@
-"""A command that does something other than it seems to says so, and each hint works when it is followed."""
+"""A doubtful command is refused, a correct one is silent unless the light shows something else, and hints work."""
 
-import os
-import pty
 import shlex
 import subprocess
 
@@ -25,83 +23,65 @@ def remark(top, line):
     return result.stderr
 
 
-def remark_on_a_terminal(top, line):
-    screen, terminal = pty.openpty()
-    try:
-        command = [BACKLIGHTCTL, "--bus", top.bus.address, *line.split()]
-        subprocess.run(command, env=top.environment, stderr=terminal, check=True)
-        os.write(terminal, b"END")
-        said = b""
-        while not said.endswith(b"END"):
-            said += os.read(screen, 4096)
-        return said.decode().removesuffix("END")
-    finally:
-        os.close(screen)
-        os.close(terminal)
-
-
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("-d left -d right off", "only the last --device counts, and not 'left'; to take several backlights"),
-        ("-dleft off --dev=right", "only the last --device counts, and not 'left'"),
-        ("--bus session get --bus system", "only the last --bus counts, and not 'session'"),
-        ("limit 5 --as a --as b --as c", "only the last --as counts, and not 'a' or 'b'"),
-        ("--fade 1s on --fade 2s", "only the last --fade counts, and not '1s'"),
-        ("-d '' limit 0", "--device is ignored: the name is empty"),
-        ("set 5 --fade 500m", "--fade '500m' is 500 minutes; for milliseconds, write 500ms"),
-        ("sweep --dwell 20M", "is 20 minutes"),
-        ("verify --trip --wait 5m", "is 5 minutes"),
-        ("-l set 5", "-l only lists the backlights; leave it out to run 'set'"),
-        ("reload -d left", "--device is ignored"),
-        ("doctor --all", "--all is ignored"),
-        ("--json inhibit true", "--json is ignored"),
-        ("-m levels", "--machine-readable is ignored: 'levels' has no such output; use --json"),
-        ("-m --json", "--machine-readable is ignored"),
-        ("list --names -m", "--names is ignored"),
-        ("verify --wait 5m", "--wait is ignored"),
-        ("verify --trip --dwell 1s", "--dwell is ignored"),
+        ("limit off", "write 0 for dark, or none to lift it"),
+        ("limit panel ON", "write 0 for dark, or none to lift it"),
+        ("-d '' limit 0", "the name is empty"),
+        ("limit '' 0", "the name is empty"),
+        ("set 5 --fade 500m", "write 500ms or 500min"),
+        ("sweep --dwell 20M", "write 20ms or 20min"),
+        ("verify --trip --wait 5m", "write 5ms or 5min"),
+        ("-l set 5", "it only lists the backlights; leave it out to run 'set'"),
+        ("reload -d left", "--device cannot be used here"),
+        ("doctor --all", "--all cannot be used here"),
+        ("--json inhibit true", "--json cannot be used here"),
+        ("-m levels", "'levels' has no such output; use --json"),
+        ("-m --json", "--machine-readable cannot be used here"),
+        ("list --names -m", "--names cannot be used here"),
+        ("verify --wait 5s", "--wait cannot be used here"),
+        ("verify --trip --dwell 1s", "--dwell cannot be used here"),
     ],
 )
-def test_a_part_of_the_line_that_does_nothing_or_is_a_likely_slip(line, said):
-    (remarked,) = parse_arguments(shlex.split(line)).remarks
-    assert said in remarked
+def test_a_part_of_the_line_that_does_nothing_or_has_two_meanings_is_refused(line, said, capsys):
+    assert parse_quickly(shlex.split(line)) is None
+    with pytest.raises(SystemExit, match="2"):
+        parse_arguments(shlex.split(line))
+    assert said in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
-    "line", ["-d a -d a off", "-qq on --fade 5min", "on --fade 500ms", "-m get", "-l list", "-l -d a", "-c backlight"]
+    "line",
+    ["-d a -d a off", "-qq on --fade 5min", "--fade 1s on --fade 2s", "-m get", "-l list", "-l -d a", "-c backlight"],
 )
-def test_a_sound_line_gets_no_remark(line):
-    assert parse_arguments(line.split()).remarks == []
+def test_a_sound_line_is_taken_in_silence(line, capsys):
+    parse_arguments(line.split())
+    assert capsys.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("line", ["-d a -d b set 5", "-d '' set 5", "--bus session set 5 --bus system"])
+@pytest.mark.parametrize("line", ["-d a -d b set 5", "-d '' set 5", "set '' 5", "--bus session set 5 --bus system"])
 def test_the_quick_path_leaves_such_a_line_to_the_parser(line):
-    assert (parse_quickly(shlex.split(line)), len(parse_arguments(shlex.split(line)).remarks)) == (None, 1)
+    assert parse_quickly(shlex.split(line)) is None
 
 
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("--config a --config b", "only the last --config counts, and not 'a'"),
-        ("--check a --check b", "only the last --check counts, and not 'a'"),
-        ("--check a --config b", "--config is ignored: --check names another file"),
-        ("--detect --config a", "--config is ignored: --detect only prints"),
-        ("--park --trace a", "--trace is ignored: --park starts no daemon"),
-        ("--check --config a --bus session", ""),
-        ("--simulate --trace a", ""),
+        ("--check a --config b", "--config cannot be used here: --check names another file"),
+        ("--detect --config a", "--config cannot be used here: --detect only prints"),
+        ("--park --trace a", "--trace cannot be used here: --park starts no daemon"),
     ],
 )
-def test_ledctlds_own_options(line, said, capsys):
-    _parse_arguments(line.split())
-    heard = capsys.readouterr().err
-    assert (said in heard, heard.count("\n")) == (True, bool(said))
+def test_ledctld_refuses_an_option_that_it_would_not_use(line, said, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        _parse_arguments(line.split())
+    assert said in capsys.readouterr().err
 
 
-def test_ledctld_tells_a_person_of_the_options_that_only_a_daemon_uses(monkeypatch, capsys):
-    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    _parse_arguments(["--park", "--state-dir", "a"])
-    assert "--state-dir is ignored" in capsys.readouterr().err
+def test_ledctld_takes_a_mode_on_the_daemons_whole_command_line(capsys):
+    _parse_arguments(["--park", "--state-dir", "a", "--bus", "session", "--wait-for-bus"])
+    assert capsys.readouterr().err == ""
     with pytest.raises(SystemExit):
         _parse_arguments(["board.yaml"])
     assert "with --config FILE" in capsys.readouterr().err
@@ -129,13 +109,13 @@ def test_a_refusal_gives_the_line_that_was_meant(line, meant, capsys):
     with pytest.raises(SystemExit, match="2"):
         parse_arguments(line.split())
     assert commands_in(capsys.readouterr().err) == [f"backlightctl {meant}"]
-    assert parse_arguments(meant.split()).remarks == []
+    parse_arguments(meant.split())
 
 
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("off left right", "right; to take several backlights, use --all"),
+        ("off left right", "right; to take several backlights, repeat -d, or use --all"),
         ("set left right 5", "use --all"),
         ("sleep --fade 1s", "--fade is an option of set, on, off, toggle"),
         ("reload panel", "arguments: panel; 'reload' takes no NAME\n"),
@@ -167,44 +147,71 @@ def test_a_value_that_was_taken_for_a_name(top):
     assert commands_in(attempt(top, "limit", "pannel", "50%").stderr) == []
 
 
-def test_a_repeated_name_keeps_its_meaning_and_only_quiet_drops_the_remark(top):
-    top.start(board(left=ZLED, right=HT))
-    assert "not 'left'" in remark(top, "-d left -d right off --json")
-    assert [top.light(name)["Powered"] for name in ("left", "right")] == [True, False]
-    assert "not 'right'" in remark(top, "-d right -d left set 5")
-    ctl(top, "-q", "-d", "left", "-d", "right", "off")
+def test_each_name_counts_and_one_unknown_name_changes_nothing(top):
+    top.start(board(left=ZLED, right=HT, lamp="chip: gpio, lines: {en: 9}"))
+
+    def powered():
+        return [top.light(name)["Powered"] for name in ("left", "right", "lamp")]
+
+    assert (attempt(top, "-d", "left", "-d", "nobody", "off").returncode, powered()) == (1, [True] * 3)
+    ctl(top, "-d", "left", "-d", "right", "off")
+    assert powered() == [False, False, True]
+    ctl(top, "-d", "le*", "-d", "left", "-d", "right", "toggle")
+    ctl(top, "-d", "right", "-d", "left", "set", "5")
+    ctl(top, "-d", "right", "-d", "left", "-d", "left", "set", "+1")
+    assert (powered(), ctl(top, "get", "-d", "left", "-d", "right")) == ([True] * 3, "6\n6")
     assert "take them all with --all" in attempt(top, "off").stderr
-    ctl(top, "off", "--all")
-    assert not top.light("left")["Powered"]
 
 
-def test_a_number_that_may_be_meant_as_a_percentage(top):
-    top.start(board(display=HT, panel=ZLED, logo="chip: gpio, lines: {en: 9}"))
-    for line in ("set display 100", "set display 100 --fade 0", "limit display 100"):
-        assert "display gets level 100 of 255, which is 39%; for a percentage, write 100%" in remark(top, line)
-    assert top.light("display")["Brightness"] == 100
-    for line in ("limit display 100%", "set display 100%", "set display 97", "set display -10", "set panel 10"):
-        ctl(top, *line.split())
+def test_a_correct_command_prints_no_remark(top):
+    put(lux := top.home / "lux", 50)
+    auto = f"auto: {{sensor: {lux}, curve: {{0: 10, 100: 90}}}}"
+    top.start(board(display=f"{HT}, {auto}, idle: {{after: 1h, devices: none}}", panel=ZLED))
+    lines = "set 100, set +10%, set off, set on, set 0, on, toggle, clear, refresh, limit 100, limit none, toggle, "
+    lines += "limit none, limit max, limit 0, limit none, auto on, sleep, wake, blink, auto off"
+    for line in lines.split(", "):
+        assert remark(top, f"-d display {line}") == "", line
+    assert remark(top, "sleep") == ""
+
+
+def test_a_level_that_the_light_cannot_show_gets_a_remark(top):
+    top.start(board(panel=f"{ZLED}, max-current: 14mA", logo="chip: gpio, lines: {en: 9}"))
     for command in ("set", "limit"):
         assert "for a percentage, write 50%" in attempt(top, command, "panel", "50").stderr
     assert "level 1 of 1, which is 100%; no lit level is nearer to 10%" in remark(top, "set logo 10%")
+    assert ("gets 14 mA, the most" in remark(top, "set panel 20mA"), remark(top, "set panel 14mA")) == (True, "")
 
 
-def test_set_off_and_set_on_are_not_off_and_on(top):
-    top.start(board(display=HT))
-    display = top.light("display")
-    said = remark(top, "set off")
-    assert "forgets level 128, so 'on' will give level 1 of 255" in said
-    said_by_on = remark(top, "on")
-    assert ("gets only level 1 of 255" in said_by_on, display["Brightness"]) == (True, 1)
-    obey(top, said_by_on, "set")
-    obey(top, said, "off")
-    display.becomes(ActualBrightness=0)
-    ctl(top, "on")
-    display.becomes(ActualBrightness=255)
-    ctl(top, "set", "0")
-    assert "gets only level 1" in remark(top, "toggle")
-    assert "top level in place of level 1" in remark(top, "set on")
+@pytest.mark.parametrize(("darkener", "verb"), [("off", "on"), ("limit 0", "limit")])
+def test_blink_fails_on_a_light_that_it_cannot_show_and_its_advice_works(top, darkener, verb):
+    top.start(board(panel=ZLED))
+    ctl(top, *darkener.split())
+    refusal = attempt(top, "blink")
+    assert (refusal.returncode, top.light("panel")["Effect"] == "pattern") == (1, False)
+    obey(top, refusal.stderr, verb)
+    ctl(top, "blink", "--count", "999")
+    assert top.light("panel")["Effect"] == "pattern"
+
+
+@pytest.mark.parametrize("name", ["a,b", 'a"b', "a\\x2cb", ",,,"])
+def test_a_name_is_one_column(top, name):
+    top.start(f"backlights:\n  '{name}': {{{ZLED}}}\n")
+    typed, *columns = ctl(top, "-m").split(",")
+    assert (typed.encode().decode("unicode_escape"), columns) == (name, ["backlight", "12", "86%", "14"])
+
+
+@pytest.mark.parametrize("text", ["", "oops: 1", board(panel=f"{ZLED}, schedule: {{22:00: 3}}"), None])
+def test_no_control_character_in_a_files_name_reaches_the_terminal(top, text):
+    top.config = top.home / "a\x1b[2J\x07\x9b\r.yaml"
+    if text is not None:
+        top.write_board(text)
+    arguments = [top.arguments("--check"), [top.config], top.arguments("--bus", "unix:path=/nowhere")]
+    commands = [[*top.command, *each] for each in arguments]
+    commands += [[BACKLIGHTCTL, "--bus", top.bus.address, *each, top.config] for each in (["doctor", "--config"], [])]
+    for command in commands:
+        result = subprocess.run(command, env=top.environment, capture_output=True)
+        said = (result.stdout + result.stderr).decode()
+        assert (bool(said), said.replace("\n", "").isprintable()) == (True, True), said
 
 
 @pytest.fixture
@@ -219,7 +226,7 @@ def heat(top):
 
 def test_every_command_that_asks_for_light_says_what_holds_the_light_down(top, heat):
     ctl(top, "limit", "13")
-    for line in ("set max", "set 14", "on", "wake", "clear", "refresh", "blink", "limit none"):
+    for line in ("set max", "set 14", "on", "wake", "clear", "refresh"):
         assert "panel is derated to 7 (hot) for now; let it cool" in remark(top, line), line
     ctl(top, "set", "7")
     ctl(top, "limit", "3", "--as", "night")
@@ -228,8 +235,6 @@ def test_every_command_that_asks_for_light_says_what_holds_the_light_down(top, h
     ctl(top, "off")
     obey(top, remark(top, "wake"), "on")
     top.light("panel").becomes(ActualBrightness=7)
-    ctl(top, "limit", "0")
-    assert "stays dark for now: limited to 0 by 'manual'" in remark(top, "blink")
 
 
 def test_doctor_says_why_a_light_is_dim(top, heat):
@@ -243,37 +248,22 @@ def test_doctor_says_why_a_light_is_dim(top, heat):
     assert "mend the sensor" in said()[0]
     put(heat, 20_000)
     top.light("panel").becomes(Derating="", Effect="")
-    assert "panel only dims; to make it dark, add 'off-after'" in remark(top, "sleep")
-    top.light("panel").becomes(ActualBrightness=2)
+    dims = "idle: {after: 1s, brightness: 2, devices: none}"
+    top.reload(board(panel=f"{ZLED}, {dims}"))
+    top.light("panel").becomes(ActualBrightness=2, Effect="")
     (idle,) = said()
     assert idle.startswith("warning: it shows level 2 of 14, dimmed because nobody has used it")
-    obey(top, idle, "wake")
+    top.reload(board(panel=f"{ZLED}, {dims.replace('1s', '1h')}"))
+    assert obey(top, idle, "wake").returncode == 0
     eventually(said, ["ok: it shows level 12 of 14, as it was set; "])
     ctl(top, "set", "1", "--fade", "8h")
     assert "part-way through a fade" in said()[0]
 
 
-def test_a_limit_that_does_not_do_what_it_seems_to(top):
-    top.start(board(panel=f"{ZLED}, schedule: {{0:00: 13, 12:00: max}}"))
-    said = remark(top, "limit 1mA")
-    assert "keeps panel dark" in said
-    obey(top, said, "limit")
+def test_a_limit_that_allows_no_level_says_so(top):
+    top.start(board(panel=ZLED))
+    obey(top, remark(top, "limit 1mA"), "limit")
     top.light("panel").becomes(ActualBrightness=12)
-    for value in ("on", "6A"):
-        assert "caps nothing" in remark(top, f"limit {value}")
-    assert "next entry of the schedule replaces" in remark(top, "limit 5 --as schedule")
-
-
-def test_what_a_script_may_mean_is_said_only_on_a_terminal(top):
-    top.start(
-        board(panel=f"{ZLED}, max-current: 14mA", display=f"{HT}, idle: {{after: 1h, off-after: 2h, devices: none}}")
-    )
-    for line, said in [("set panel 20mA", "gets 14 mA, the most"), ("sleep", "panel has no 'idle'")]:
-        assert (said in remark_on_a_terminal(top, line), remark(top, line)) == (True, "")
-    assert remark_on_a_terminal(top, "set panel 14mA") == ""
-    ctl(top, "set", "display", "0")
-    ctl(top, "off", "display")
-    assert "gets only level 1" in remark_on_a_terminal(top, "on display")
 
 
 def test_a_dwell_out_of_range_a_dead_light_sensor_and_a_reload_with_a_warning(top):
@@ -312,8 +302,7 @@ def test_off_returns_once_the_light_is_dark_but_does_not_wait_for_a_fade(top):
     assert top.light("dim")["Effect"] == "fade"
 
 
-def test_a_name_before_inhibits_program_and_a_dwell_with_no_software_pwm(top):
+def test_a_name_before_inhibits_program(top):
     top.start(board(lamp="chip: gpio, lines: {en: 9}"), "--simulate")
     assert "if that is a backlight, write -d 'lamp'" in attempt(top, "inhibit", "lamp", "true").stderr
     ctl(top, "inhibit", "-d", "lamp", "true")
-    assert "--dwell is ignored" in attempt(top, "verify", "--dwell", "2s").stderr

@@ -52,7 +52,7 @@ def test_a_path_in_an_entry_stays_text(top, journald):
     top.write_board("oops: 1")
     top.process.send_signal(signal.SIGHUP)
     entry = next(entry for entry in entries(journald) if "oops" in entry["MESSAGE"])
-    assert ("a\nPRIORITY=0\n\\udcff.yaml" in entry["MESSAGE"], entry["PRIORITY"]) == (True, "3")
+    assert ("a\\nPRIORITY=0\\n\\udcff.yaml" in entry["MESSAGE"], entry["PRIORITY"]) == (True, "3")
 
 
 def test_a_journald_that_does_not_read_holds_up_nothing_and_loses_no_entry(top, journald):

@@ -12,12 +12,12 @@ def _run(argv: list[str]) -> int:
     from ledctld import advice
     from ledctld.cli.backlightctl.arguments import correction, parse_arguments
     from ledctld.cli.modules import require_modules
+    from ledctld.cli.streams import escape_control_characters
     from ledctld.errors import LedctldError, UnknownNameError
 
+    escape_control_characters()
     arguments = parse_arguments(argv)
     advice.bus = arguments.bus
-    for remark in () if arguments.quiet else arguments.remarks:
-        print(f"backlightctl: {remark}", file=sys.stderr)
     if arguments.command == "completion":
         from ledctld.cli.backlightctl import completion
 
@@ -29,7 +29,7 @@ def _run(argv: list[str]) -> int:
         return commands.run(arguments)
     except LedctldError as error:
         # A name that is like no backlight's may be a value that lacks its option, as in `blink 5`.
-        hint = correction(argv, arguments.name) if isinstance(error, UnknownNameError) else ""
+        hint = correction(argv, arguments.wanted) if isinstance(error, UnknownNameError) else ""
         print(f"backlightctl: {error}{hint}", file=sys.stderr)
         return 1
 
@@ -38,8 +38,6 @@ def main(argv: list[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     try:
         if (code := quick_set(argv)) is None:
-            if hasattr(sys.stdout, "reconfigure"):
-                sys.stdout.reconfigure(errors="backslashreplace")
             code = _run(argv)
         if sys.stdout:
             sys.stdout.flush()

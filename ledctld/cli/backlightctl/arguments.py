@@ -2,22 +2,23 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import NoReturn
 
 from ledctld import __version__, advice
 from ledctld.cli.backlightctl.corrections import guesses, looks_like_value
-from ledctld.cli.backlightctl.remarks import command_line_remarks
+from ledctld.cli.backlightctl.unused_options import unused_options
 from ledctld.cli.backlightctl.words import Words, commands_of, operands_of, options_of, sort_words
-from ledctld.cli.options import SEVERAL, RecordingParser
+from ledctld.cli.options import RecordingParser
 from ledctld.config.amount import Amount
 from ledctld.config.problems import InvalidValueError, quoted
 from ledctld.config.quantities import SECONDS
 from ledctld.names import DEFAULT_BOARD_FILE
 
 MAX_FADE_MS = 2**32 - 1
+SEVERAL = "to take several backlights, repeat -d, or use --all or a name with wildcards such as 'screen-?'"
 # As in brightnessctl.
 ALIASES = {"s": "set", "g": "get", "m": "max", "i": "status", "info": "status"}
 VERIFY_DWELL_MS = 500
@@ -48,6 +49,8 @@ def _argument_type(parse: Callable[[str], object]) -> Callable[[str], object]:
 
 @_argument_type
 def _milliseconds(text: str) -> int:
+    if number := re.fullmatch(r"\s*([0-9.,]+) *[mM]\s*", text):
+        raise InvalidValueError(f"{quoted(text)} could be either unit; write {number[1]}ms or {number[1]}min")
     milliseconds = SECONDS.parse(text) * 1000
     if not 0 <= milliseconds <= MAX_FADE_MS:
         raise InvalidValueError(f"{quoted(text)} is out of range; 0 s to 49 days is allowed")
@@ -62,6 +65,14 @@ def _count(text: str) -> int:
 
 
 @_argument_type
+def _name(text: str) -> str:
+    """A script's empty variable must not come to mean every backlight."""
+    if not text:
+        raise InvalidValueError("the name is empty")
+    return text
+
+
+@_argument_type
 def _amount(text: str) -> str:
     """Check the form of a level. The daemon knows the backlight's range, and gets the text as it was typed."""
     Amount.parse(text)
@@ -73,6 +84,10 @@ def _limit(text: str) -> Amount | None:
     """Read a limit's level. None lifts the limit."""
     if text.lower() == "none":
         return None
+    if text.strip().lower() in ("off", "on"):
+        raise InvalidValueError(
+            f"{quoted(text)} could mean the limit or the light; write 0 for dark, or none to lift it"
+        )
     if (amount := Amount.parse(text)).sign:
         raise InvalidValueError(f"{quoted(text)} is a step; a limit is like 9, 20%, 6mA or none")
     return amount
@@ -83,7 +98,9 @@ def make_parser() -> _Parser:
     common = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
     common.add_argument("--bus", metavar="system|session|ADDRESS", help="the bus (system)")
     common.add_argument("--json", action="store_true", help="print JSON")
-    common.add_argument("-d", "--device", metavar="NAME", help="the backlight, in place of NAME; * matches any")
+    common.add_argument(
+        "-d", "--device", action="append", type=_name, metavar="NAME", help="in place of NAME; may be repeated"
+    )
     common.add_argument("--all", action="store_true", help="every backlight, in place of NAME")
     common.add_argument("-q", "--quiet", action="store_true", help="print no remarks")
     common.add_argument("-m", "--machine-readable", action="store_true", help="print brightnessctl's comma format")
@@ -98,7 +115,9 @@ def make_parser() -> _Parser:
         added = commands.add_parser(name, aliases=aliases, help=text, description=text, parents=[common])
         added.typed = parser.typed
         if takes_name:
-            added.add_argument("name", nargs="?", metavar="NAME", help="the backlight; optional when there is one")
+            added.add_argument(
+                "name", nargs="?", type=_name, metavar="NAME", help="the backlight; optional when there is one"
+            )
         if name in ("set", "on", "off", "toggle"):
             added.add_argument("--fade", type=_milliseconds, metavar="TIME", help="take this long, such as 500ms")
         return added.add_argument
@@ -113,7 +132,7 @@ def make_parser() -> _Parser:
     command("off", "turn the backlight off, keeping its level")
     command("toggle", "off if it is lit, and otherwise on")
     command("wake", "end idle dimming, as a touch would")
-    command("sleep", "go to idle's darkest stage now, until the next touch")
+    command("sleep", "go dark now, until the next touch")
     limit = command("limit", "cap the level, or lift the cap")
     limit("cap", type=_limit, metavar="VALUE", help="9, 20%%, 6mA, or none to lift it")
     limit("--as", dest="key", default=DEFAULT_LIMIT_KEY, metavar="KEY", help="the limit's name (%(default)s)")
@@ -172,7 +191,11 @@ def _parse(parser: _Parser, words: Words) -> argparse.Namespace:
     ways = {"as NAME": arguments.name, "by --device": arguments.device, "by --all": arguments.all}
     if len(given := [way for way, value in ways.items() if value]) > 1:
         parser.error(f"the backlight is named twice, {' and '.join(given)}; keep one of them")
-    arguments.name = arguments.device or arguments.name
+    arguments.wanted = arguments.device or ([arguments.name] if arguments.name else [])
+    usual = "status" if arguments.device and not arguments.list else "list"
+    arguments.command = ALIASES.get(arguments.command, arguments.command) or usual
+    if arguments.command != "help":
+        parser.refuse_unused(unused_options(arguments))
     return arguments
 
 
@@ -192,14 +215,14 @@ def _read(parser: _Parser, argv: list[str]) -> argparse.Namespace:
         raise
 
 
-def correction(argv: list[str], unknown_name: str | None = None) -> str:
+def correction(argv: list[str], unknown_names: Collection[str] = ()) -> str:
     """The valid command lines that a refused one may have meant, as the end of a message; or nothing."""
     parser, offers = make_parser(), []
     for guess in guesses(parser, sort_words(parser, argv)):
         # A guess that has --help prints the help and exits.
         with suppress(_RefusedError, SystemExit), redirect_stdout(None):
-            name = _parse(parser, sort_words(parser, guess)).name
-            if name is None or (name != unknown_name and not looks_like_value(name)):
+            wanted = _parse(parser, sort_words(parser, guess)).wanted
+            if not any(name in unknown_names or looks_like_value(name) for name in wanted):
                 offers.append(advice.quoted_command("backlightctl", *guess))
     return f"; did you mean {' or '.join(offers)}?" if offers else ""
 
@@ -222,7 +245,7 @@ def _misplaced(parser: _Parser, argv: list[str]) -> str:
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
     """Read the command line. Exits after help or a mistake.
 
-    `command` is the full name, `name` is NAME or -d, and `remarks` is what the user should hear of the line itself.
+    `command` is the full name, and `wanted` has NAME or each -d.
     """
     parser = make_parser()
     try:
@@ -233,9 +256,4 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
     if arguments.command == "help":
         commands_of(parser).get(arguments.topic, parser).print_help()
         parser.exit()
-    typed = ALIASES.get(arguments.command, arguments.command)
-    arguments.command = "list" if arguments.list else typed or ("status" if arguments.device else "list")
-    arguments.remarks = list(command_line_remarks(parser, arguments))
-    if typed not in (None, arguments.command):
-        arguments.remarks.append(f"-l only lists the backlights; leave it out to run '{typed}'")
     return arguments

@@ -7,19 +7,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from ledctld.advice import backlightctl
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import bring_up, output
 from ledctld.cli.backlightctl.selection import Selection
-from ledctld.cli.options import is_watched
-from ledctld.config.amount import WORDS, Amount
+from ledctld.config.amount import Amount
 from ledctld.errors import InvalidRequestError, LedctldError, NotSupportedError, OutdatedDaemonError
 from ledctld.levels import GIVE_A_PERCENTAGE, SAME_CURRENT, level_at_percent
 from ledctld.policy.dimness import held_down
 
 BLINK_MS = 300
-# Below this share of the top level, a light that is on may be taken for off.
-FAINT_SHARE = 0.05
+# The dark reasons that only a request for light ends.
+CHOSEN_DARKNESS = ("off", "level-0", "idle")
 
 
 Command = Callable[[Client, Namespace], int]
@@ -40,7 +38,7 @@ def _changing(change: Callable[[Client, Properties, Namespace], None], all_by_de
 def _set(client: Client, backlight: Properties, arguments: Namespace) -> None:
     name, fade = backlight["Name"], -1 if arguments.fade is None else arguments.fade
     output.remark(arguments, client.call_manager("Set", "ssx", name, arguments.amount, fade))
-    if (amount := Amount.parse(arguments.amount)).is_current and is_watched():
+    if (amount := Amount.parse(arguments.amount)).is_current:
         for _, microamps, _, _ in client.call(name, "GetLevels", "u", backlight["MaxBrightness"]):
             if amount.size * 1e6 > microamps * (1 + SAME_CURRENT):
                 output.remark(arguments, f"{name} gets {microamps / 1000:g} mA, the most that its board file allows")
@@ -56,21 +54,9 @@ def _remark_if_held_down(client: Client, name: str, arguments: Namespace, apart_
             output.remark(arguments, f"{name} {why}")
 
 
-def _remark_after_on(client: Client, before: Properties, arguments: Namespace) -> None:
-    """`before` is the backlight as it was before it was turned on."""
-    _remark_if_held_down(client, name := before["Name"], arguments)
-    if before["Brightness"] or before["Auto"]:
-        return
-    level, top = client.backlight(name)["Brightness"], before["MaxBrightness"]
-    # A script may mean the lowest level, above all if it has prepared that start with both `off` and level 0.
-    if level < top and (is_watched() or (before["Powered"] and level < FAINT_SHARE * top)):
-        cure = f"{backlightctl('set', 'max', name=name)} gives the top level"
-        output.remark(arguments, f"{name} was at level 0, so it gets only level {level} of {top}; {cure}")
-
-
 def _on(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "TurnOn", "u", arguments.fade or 0)
-    _remark_after_on(client, backlight, arguments)
+    _remark_if_held_down(client, backlight["Name"], arguments)
 
 
 def _off(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -85,9 +71,14 @@ def _toggle(client: Client, arguments: Namespace) -> int:
     is_on = (
         client.call_manager("Toggle", "asu", names, fade) if names[1:] else client.call(names[0], "Toggle", "u", fade)
     )
-    status = chosen.for_each(
-        lambda each: _remark_after_on(client, each, arguments) if is_on else client.call(each["Name"], "ConfirmOff")
-    )
+
+    def check(each: Properties) -> None:
+        if is_on:
+            _remark_if_held_down(client, each["Name"], arguments)
+        else:
+            client.call(each["Name"], "ConfirmOff")
+
+    status = chosen.for_each(check)
     chosen.print_for_scripts(afresh=True)
     return status
 
@@ -104,17 +95,20 @@ def _auto(client: Client, backlight: Properties, arguments: Namespace) -> None:
 
 def _clear(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "ConfirmPowerCycle" if arguments.power_cycled else "ClearFault")
-    _remark_if_held_down(client, backlight["Name"], arguments)
+    _remark_if_held_down(client, backlight["Name"], arguments, apart_from=CHOSEN_DARKNESS)
 
 
 def _refresh(client: Client, backlight: Properties, arguments: Namespace) -> None:
     client.call(backlight["Name"], "Refresh")
-    _remark_if_held_down(client, backlight["Name"], arguments)
+    _remark_if_held_down(client, backlight["Name"], arguments, apart_from=CHOSEN_DARKNESS)
 
 
 def _blink(client: Client, backlight: Properties, arguments: Namespace) -> None:
+    # A pattern plays over level 0 and idle, and the daemon itself refuses one in a fault.
+    reasons = [reason for reason in backlight["DarkReasons"] if reason not in ("level-0", "idle")]
+    if reasons and not {"fault", "refused", "awaiting-device"} & {*reasons}:
+        raise LedctldError(f"{backlight['Name']} cannot blink; it {held_down(backlight | {'DarkReasons': reasons})}")
     client.call(backlight["Name"], "Blink", "uui", BLINK_MS, BLINK_MS, arguments.count)
-    _remark_if_held_down(client, backlight["Name"], arguments, apart_from=("level-0", "idle"))
 
 
 def _inject(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -169,11 +163,11 @@ def _monitor(client: Client, arguments: Namespace) -> int:
     from ledctld.cli.backlightctl.monitor import Monitor
 
     # With no name it waits for the daemon. A pattern also covers the backlights that come later.
-    chosen = Selection(client, arguments) if arguments.name or arguments.all else None
-    pattern = glob.escape(arguments.name) if chosen and not chosen.is_by_pattern else arguments.name or "*"
+    present = [each["Name"] for each in Selection(client, arguments).backlights] if arguments.wanted else []
+    patterns = [glob.escape(name) if name in present else name for name in arguments.wanted] or ["*"]
     if not client.is_running():
         output.remark(arguments, "ledctld is not running; waiting for it")
-    Monitor(client, pattern, arguments.json).run()
+    Monitor(client, patterns, arguments.json).run()
     return 0
 
 
@@ -186,18 +180,14 @@ def _sleep(client: Client, arguments: Namespace) -> int:
             client.call(name := backlight["Name"], "Sleep")
         except NotSupportedError as error:
             refusals.append(error)
-            if arguments.name or arguments.all:
+            if arguments.wanted or arguments.all:
                 raise
         else:
             client.call(name, "ConfirmOff")
-            if not client.backlight(name)["DarkReasons"]:
-                output.remark(arguments, f"{name} only dims; to make it dark, add 'off-after' under its 'idle'")
 
     status = chosen.for_each(sleep)
     if refusals and not status and len(refusals) == len(chosen.backlights):
         raise refusals[0]
-    for refusal in refusals if not status and is_watched() else ():
-        output.remark(arguments, str(refusal))
     chosen.print_for_scripts(afresh=True)
     return status
 
@@ -219,31 +209,15 @@ def _limit_level(client: Client, backlight: Properties, amount: Amount) -> int:
     return level
 
 
-def _limit_surprise(backlight: Properties, amount: Amount, level: int, key: str) -> str:
-    """Why a limit of `level` may not be what was meant; or nothing."""
-    name, top = backlight["Name"], backlight["MaxBrightness"]
-    lift = f"{backlightctl('limit', 'none', '--as', key, name=name)} lifts it"
-    # Somebody may mean "turn the limit off", or "on".
-    if not level and (amount is WORDS["off"] or amount.size):
-        return f"the limit '{key}' keeps {name} dark; {lift}"
-    if level == top and (amount is WORDS["on"] or amount.is_current):
-        return f"the limit '{key}' is at the top level of {name}, so it caps nothing; write a lower one, like 20%"
-    if key == "schedule" and "schedule" in backlight.get("NextEntries", {}):
-        return f"the next entry of the schedule replaces this limit on {name}; a limit with another --as stays"
-    return f"the limit on {name} {why}" if (why := amount.surprise(level, top)) else ""
-
-
 def _limit(client: Client, arguments: Namespace) -> int:
     chosen, cap, key = Selection(client, arguments, all_by_default=True), arguments.cap, arguments.key
     backlights = chosen.backlights
     if cap is None:
         status = chosen.for_each(lambda each: client.call(each["Name"], "ClearLimit", "s", key))
-        if not any(key in each["Limits"] for each in backlights):
-            present = ", ".join(sorted({key for each in backlights for key in each["Limits"]})) or "none"
-            output.remark(arguments, f"there was no limit '{key}'; the limits are: {present}")
         for each in backlights:
-            if key in each["Limits"]:
-                _remark_if_held_down(client, each["Name"], arguments)
+            # Another limit may still hold the light down.
+            if each["Limits"].keys() - {key}:
+                _remark_if_held_down(client, each["Name"], arguments, apart_from=CHOSEN_DARKNESS)
     else:
         # Only under a pattern may one backlight refuse and the rest go ahead.
         levels = {each["Name"]: _limit_level(client, each, cap) for each in backlights if not chosen.is_by_pattern}
@@ -253,7 +227,8 @@ def _limit(client: Client, arguments: Namespace) -> int:
             client.call(each["Name"], "SetLimit", "su", key, level)
             if not level:
                 client.call(each["Name"], "ConfirmOff")
-            output.remark(arguments, _limit_surprise(each, cap, level, key))
+            if cap.size and not level:
+                _remark_if_held_down(client, each["Name"], arguments, apart_from=CHOSEN_DARKNESS)
 
         status = chosen.for_each(set_limit)
     chosen.print_for_scripts(afresh=True)

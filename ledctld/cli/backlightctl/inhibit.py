@@ -14,9 +14,9 @@ from ledctld.loop import MainLoop, join_glib
 from ledctld.loop.tasks import in_background
 
 
-def _inhibit(client: Client, name: str | None) -> None:
+def _inhibit(client: Client, wanted: list[str]) -> None:
     """The daemon ends this by itself when the client leaves the bus."""
-    for each in choose_backlights(client.backlights(), name, all_by_default=True):
+    for each in choose_backlights(client.backlights(), wanted, all_by_default=True):
         client.call(each, "InhibitIdle")
 
 
@@ -26,12 +26,12 @@ def _keep_inhibited(arguments: Namespace) -> None:
 
     def inhibit_again() -> None:
         with contextlib.suppress(LedctldError):
-            _inhibit(client, arguments.name)
+            _inhibit(client, arguments.wanted)
 
     # The subscription also keeps the client, and so its connection, alive.
     client.subscribe(lambda _path, _changed: None, inhibit_again, lambda: None)
     try:
-        _inhibit(client, arguments.name)
+        _inhibit(client, arguments.wanted)
     except LedctldError as error:
         if client.is_running():
             raise
@@ -50,7 +50,7 @@ def run_inhibited(arguments: Namespace) -> int:
     try:
         program = subprocess.Popen(command)
     except OSError as error:
-        hint = "" if arguments.name or not command[1:] else f"; if that is a backlight, write -d {quoted(command[0])}"
+        hint = "" if arguments.wanted or not command[1:] else f"; if that is a backlight, write -d {quoted(command[0])}"
         raise LedctldError(f"cannot run {quoted(command[0])}: {error.strerror}{hint}") from error
     loop = MainLoop()
     # The terminal sends its interrupt to the program too.

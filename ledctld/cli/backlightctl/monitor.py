@@ -20,10 +20,10 @@ def _wait_until_nobody_reads() -> None:
 
 
 class Monitor:
-    """Prints until it is interrupted or nobody reads. Only backlights whose names match `pattern` count."""
+    """Prints until it is interrupted or nobody reads. Only backlights whose names match a pattern count."""
 
-    def __init__(self, client: Client, pattern: str, as_json: bool) -> None:
-        self._client, self._pattern, self._as_json = client, pattern, as_json
+    def __init__(self, client: Client, patterns: list[str], as_json: bool) -> None:
+        self._client, self._patterns, self._as_json = client, patterns, as_json
         self._names: dict[str, str] = {}
         self._loop = MainLoop()
         self._failure: Exception | None = None
@@ -40,7 +40,7 @@ class Monitor:
             raise self._failure
 
     def _print(self, name: str, changed: Properties) -> None:
-        if not fnmatchcase(name, self._pattern):
+        if not any(fnmatchcase(name, pattern) for pattern in self._patterns):
             return
         members = {key: value for key, value in kebab_keys(changed).items() if key != "name"}
         try:

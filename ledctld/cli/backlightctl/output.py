@@ -59,10 +59,9 @@ def _level(backlight: Properties) -> str:
 
 
 def comma_separated(backlight: Properties) -> str:
-    """A backlight on one line, as `brightnessctl -m` prints a device."""
-    return (
-        f"{backlight['Name']},backlight,{backlight['Brightness']},{_percent(backlight)}%,{backlight['MaxBrightness']}"
-    )
+    """A backlight on one line, as `brightnessctl -m` prints a device. Scripts cut it at each comma, quoted or not."""
+    name = re.sub(r'[,"\\]', lambda match: f"\\x{ord(match[0]):02x}", backlight["Name"])
+    return f"{name},backlight,{backlight['Brightness']},{_percent(backlight)}%,{backlight['MaxBrightness']}"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -106,6 +105,7 @@ def details(backlight: Properties) -> str:
         ("state", state(backlight)),
         *(("error", text) for text in backlight["BoardErrors"]),
         ("asked for", _level(backlight)),
+        *([("shift", f"{shift:+.3g}% from the 'auto' curve")] if (shift := backlight["AutoShift"]) else []),
         ("showing", f"{backlight['ActualBrightness']}{current}"),
         *([("waiting for", backlight["WaitingFor"])] if backlight.get("WaitingFor") else []),
         *(("limit", f"{key}: level {level}") for key, level in backlight.get("Limits", {}).items()),

@@ -30,7 +30,7 @@ def _parse(argv: list[str]) -> tuple[str, str, str, bool] | None:
     for word in words:
         if word in options:
             options[word] = next(words, "-")
-            # The usual way remarks on an option that is repeated or empty.
+            # The usual way deals with an option that is repeated or empty.
             if argv.count(word) > 1 or not options[word]:
                 return None
         elif word != "-q":

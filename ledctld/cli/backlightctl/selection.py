@@ -16,18 +16,19 @@ class Selection:
     def __init__(self, client: Client, arguments: Namespace, all_by_default: bool = False) -> None:
         self._arguments, self._client = arguments, client
         present = client.backlights()
-        if arguments.name is None and len(present) > 1 and not (all_by_default or arguments.all):
+        wanted = arguments.wanted
+        if not wanted and len(present) > 1 and not (all_by_default or arguments.all):
             raise LedctldError(f"name one of the backlights: {', '.join(present)}; or take them all with --all")
-        names = choose_backlights(present, arguments.name, all_by_default or arguments.all)
+        names = choose_backlights(present, wanted, all_by_default or arguments.all)
         self.backlights = [present[name] for name in names]
-        self.is_by_pattern = arguments.all or is_pattern(arguments.name, present)
+        self.is_by_pattern = arguments.all or len({*wanted}) > 1 or any(is_pattern(name, present) for name in wanted)
         # A script that named one backlight is given one, and any other a list.
         self._is_list = self.is_by_pattern or all_by_default
 
     def for_each(self, act: Callable[[Properties], object]) -> int:
         """Act on each backlight, and return the exit status.
 
-        Under a pattern, a backlight that fails is named, and does not stop the others.
+        Under a pattern or several names, a backlight that fails is named, and does not stop the others.
         """
         status = 0
         for backlight in self.backlights:

@@ -4,9 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from ledctld.bus.client import Client
-from ledctld.cli.backlightctl.arguments import MAX_FADE_MS, VERIFY_DWELL_MS
+from ledctld.cli.backlightctl.arguments import MAX_FADE_MS
 from ledctld.cli.backlightctl.bring_up import dwell_within
-from ledctld.cli.backlightctl.output import print_json, remark
+from ledctld.cli.backlightctl.output import print_json
 from ledctld.errors import LedctldError
 from ledctld.verify import report, svg
 from ledctld.verify.interruption import end_on_signals, interruptible
@@ -23,9 +23,6 @@ def _save(path: Path, text: str) -> None:
 
 
 def _publish(found: Report, arguments: Namespace) -> None:
-    is_timed = any(result.spec.driver.wiring.software_pwm for result in found.backlights)
-    if arguments.dwell != VERIFY_DWELL_MS and not (is_timed or arguments.trip):
-        remark(arguments, "--dwell is ignored: it is only for software PWM", beside_json=True)
     if arguments.json:
         print_json(report.as_data(found))
     else:
@@ -39,7 +36,7 @@ def _publish(found: Report, arguments: Namespace) -> None:
 def run_verify(arguments: Namespace) -> int:
     """0 for a pass. 1 for a failure, or where it cannot measure."""
     dwell = arguments.dwell if arguments.trip else dwell_within(arguments, round(MIN_DWELL_SECONDS * 1000), MAX_FADE_MS)
-    plan = Plan(arguments.name, dwell / 1000, arguments.load, arguments.trip, arguments.wait / 1000)
+    plan = Plan(arguments.wanted, dwell / 1000, arguments.load, arguments.trip, arguments.wait / 1000)
     terminal = Terminal(arguments.quiet)
     end_on_signals()
     try:

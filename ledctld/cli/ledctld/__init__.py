@@ -2,7 +2,6 @@
 
 import argparse
 import gc
-import io
 import os
 import signal
 import sys
@@ -10,11 +9,10 @@ from pathlib import Path
 
 from ledctld import __version__, advice
 from ledctld.cli.modules import require_modules
-from ledctld.cli.options import RecordingParser, is_watched
+from ledctld.cli.options import RecordingParser
+from ledctld.cli.streams import escape_control_characters
 from ledctld.errors import BoardError, LedctldError
 from ledctld.names import DEFAULT_BOARD_FILE
-
-ONLY_FOR_THE_DAEMON = ("--bus", "--state-dir", "--wait-for-bus")
 
 DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
 
@@ -38,19 +36,18 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     if spare:
         cure = "name a board file with --config FILE; backlightctl shows and changes the backlights"
         parser.error(f"unrecognized arguments: {' '.join(spare)}{'' if spare[0].startswith('-') else f'; {cure}'}")
-    if not is_watched():
-        # A script may add to the daemon's whole command line, and then expects nothing of these options.
-        parser.typed = {option: values for option, values in parser.typed.items() if option not in ONLY_FOR_THE_DAEMON}
-    for remark in parser.ignored(_unused_options(parser, arguments)):
-        print(f"ledctld: {remark}", file=sys.stderr)
+    parser.refuse_unused(_unused_options(parser, arguments))
     return arguments
 
 
 def _unused_options(parser: RecordingParser, arguments: argparse.Namespace) -> dict[str, str]:
-    """The options that would have no effect on this command line, each with the reason."""
+    """The options that promise something that this command line does not do, each with the reason.
+
+    A script may add --check or --park to the daemon's whole command line, so --bus and the like are no mistake.
+    """
     unused = {}
-    for mode in parser.typed.keys() & {"--check", "--detect", "--park"}:
-        unused = dict.fromkeys(("--trace", *ONLY_FOR_THE_DAEMON), f"{mode} starts no daemon")
+    for mode in parser.typed & {"--check", "--detect", "--park"}:
+        unused["--trace"] = f"{mode} starts no daemon"
     if arguments.detect:
         unused["--config"] = "--detect only prints; send its output to the file with >>"
     elif arguments.check and Path(arguments.check) != arguments.config:
@@ -62,14 +59,13 @@ def _park(path: Path) -> None:
     """Turn off every backlight in this board file, with no daemon."""
     from ledctld.board.reader import load_board, read_bytes
     from ledctld.board.salvage import parse_running_board
-    from ledctld.daemon.park import park
+    from ledctld.daemon.park import park, park_after_crash
     from ledctld.hw.gpio_chips import LineNames
     from ledctld.hw.linux import LinuxBackend
     from ledctld.store.boot_record import RUNNING_BOARD, BootRecord
 
     if path.name == RUNNING_BOARD:
-        # The daemon's own copy names what its last run failed to put away, and a kept light is not among that.
-        park(parse_running_board(read_bytes(path), str(path), LineNames()), BootRecord(path.parent).kept_setting)
+        park_after_crash(parse_running_board(read_bytes(path), str(path), LineNames()), BootRecord(path.parent))
     else:
         board = load_board(path, LineNames())
         LinuxBackend().require_fit(board, board.backlights.values())
@@ -119,9 +115,8 @@ def _serve(arguments: argparse.Namespace) -> int:
 
 
 def main(argv: list[str] | None = None) -> int:
+    escape_control_characters()
     arguments = _parse_arguments(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if arguments.detect or arguments.check is not None:
             # As in any other tool, a reader that goes away ends it quietly.
