@@ -1,54 +1,27 @@
-"""What each release offered still works: its import paths, board files and saved state."""
+"""What each release offered still works: its board files and saved state."""
 
-import importlib
 import json
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 from ledctld.board.reader import load_board
-from ledctld.policy.ambient import AmbientFollower
 from ledctld.policy.clock_state import ClockState
-from ledctld.policy.derating import Derater
-from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.policy import Policy, Stores
-from ledctld.policy.schedule import Schedule
-from ledctld.store.boot_format import Notes
 from ledctld.store.boot_record import BOOT_ID, BootRecord
 from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import REPOSITORY
 from tests.support.fake_gpio import OUTPUT
 from tests.support.judge import edges
-from tests.support.policy_rig import LINEAR, FakeClock, FakeOutput, FakeWallClock, spec_of
+from tests.support.policy_rig import FakeClock, FakeWallClock
 
 FIXTURES = Path(__file__).with_name("fixtures")
 RELEASES = sorted(FIXTURES.glob("release-*"))
-MODULES = sorted({module for path in FIXTURES.glob("*/modules") for module in path.read_text().split()})
 # What the daemon of 0.2.0 reported for "capped" when it wrote its state.json, at level 204.
 CAPPED_MICROAMPS = 3514
-NAMES = {
-    "config.board": "parse_board load_board",
-    "state": "Saved SavedState",
-    "backlight": "Backlight",
-    "daemon.starter": "BOOT_PATIENCE_SECONDS COMPLAIN_SECONDS",
-    "daemon.running_backlight": "RunningBacklight",
-    "animation": "fade pattern",
-    "probe": "Carrier",
-    "hw.iio": "Dac read_lux",
-    "hw.thermal": "read_celsius",
-    "hw.kernel_pwm": "KernelPwm UDEV_WAIT_SECONDS",
-    "cli.doctor": "examine GpioChips SOUND_CARDS",
-}
-
-
-@pytest.mark.parametrize("module", MODULES)
-def test_every_module_path_imports(module):
-    imported = importlib.import_module(module)
-    assert all(hasattr(imported, name) for name in NAMES.get(module.removeprefix("ledctld."), "").split())
 
 
 @pytest.mark.parametrize(
@@ -120,32 +93,3 @@ def test_a_limit_and_a_lifted_schedule_of_0_3_0_carry_over(tmp_path):
     assert policy.limits.levels == {"battery": 100}
     clock.wait(61)
     assert policy.limits.levels == {"battery": 100, "schedule": 102}
-
-
-def test_the_policy_can_be_built_with_the_names_of_0_3_0():
-    from ledctld.policy.backlight import Backlight
-
-    spec, clock = spec_of(f"{LINEAR}, schedule: {{07:00: 30}}"), FakeClock()
-    backlight = Backlight(spec, clock, limits=None)
-    Schedule(backlight, FakeWallClock(clock, "2027-01-15 12:00", "UTC"), None).follow_spec()
-    backlight.pause(spec, FakeOutput())
-    Derater(backlight).on_reading(20.0)
-    AmbientFollower(backlight).follow_spec(None)
-    IdleDimmer(backlight).follow_spec(None)
-    backlight.resume()
-    assert backlight.actual == 30
-
-
-def test_the_policy_can_be_built_with_the_names_of_0_4_0():
-    from ledctld.policy.assembly import Assembly, Stores
-
-    spec, clock = spec_of(LINEAR), FakeClock()
-    assembly = Assembly(spec, Stores(SavedState(None), BootRecord(None)), clock, None, lambda: None)
-    assembly.backlight.pause(spec, FakeOutput())
-    assembly.controls.guards.replace([])
-    assembly.follow_sensors(SimpleNamespace(temperature=None, light=None, display=None, input=None))
-    assembly.schedule.follow_spec()
-    assembly.backlight.resume()
-    assembly.controls.idle.wake()
-    assert assembly.backlight.actual == 80
-    assert Notes("this").turns == {}

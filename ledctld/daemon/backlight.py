@@ -460,7 +460,3 @@ class Backlight:
         self._wake_up.resolve(None)
         self.policy.close()
         self.sensors.close()
-
-
-# Its name in releases 0.3.0 and 0.4.0.
-RunningBacklight = Backlight

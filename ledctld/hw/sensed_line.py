@@ -84,7 +84,7 @@ class SensedLine:
         return self._is_settled and _settings(sensed) == _settings(self.sensed)
 
     def follow_priority(self) -> None:
-        """Give the watch thread the configured priority. The tests of release 0.4.0 replace this method by name."""
+        """Give the watch thread the configured priority."""
         with self._timing.warning_if_refused():
             self.native.set_priority(self._timing.cut_priority)
 

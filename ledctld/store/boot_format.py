@@ -118,9 +118,6 @@ class Notes:
         # Some of what `take_in` was given could not be read.
         self.is_damaged = False
 
-    # Its name in release 0.4.0.
-    turns = property(lambda self: self.schedule_entries)
-
     @contextmanager
     def _if_readable(self) -> Iterator[None]:
         try:
