@@ -89,9 +89,5 @@ class PowerCycleNeededError(LedctldError):
     """The chip has latched off, and there is no supply line to restart it with."""
 
 
-class OutdatedDaemonError(LedctldError):
-    """The running daemon lacks something that the client needs, as after an upgrade with no restart."""
-
-
 class CannotMeasureError(LedctldError):
     """`backlightctl verify` has no sound recording to judge. That says nothing about the board."""

@@ -8,7 +8,7 @@ from gi.repository import Gio, GLib
 from ledctld import __version__
 from ledctld.advice import backlightctl
 from ledctld.bus.connection import connect, error_name, error_text, is_name_owned
-from ledctld.errors import BusError, LedctldError, NotSupportedError, OutdatedDaemonError
+from ledctld.errors import BusError, LedctldError, NotSupportedError
 from ledctld.names import BACKLIGHT, BUS_NAME, MANAGER, OBJECT_MANAGER, PROPERTIES, ROOT_PATH, SIMULATOR, backlight_path
 
 Properties = dict[str, Any]
@@ -27,8 +27,8 @@ NOT_SUPPORTED = "org.freedesktop.DBus.Error.NotSupported"
 SIGNATURES = {bool: "b", int: "u", float: "d"}
 
 
-def _outdated(member: str) -> OutdatedDaemonError:
-    return OutdatedDaemonError(
+def _outdated(member: str) -> LedctldError:
+    return LedctldError(
         f"the running ledctld has no {member}, so it is older than this backlightctl ({__version__}); {RESTART}"
     )
 

@@ -9,7 +9,7 @@ from ledctld.policy.darkness import Reason, describe, dimming_limit, explain
 
 def dimming_cap(backlight: Mapping[str, Any]) -> Reason | None:
     """The named limit or the derating that holds a light above 0 and below its level."""
-    name, limits, highest = backlight["Name"], backlight.get("Limits", {}), backlight["BrightnessLimit"]
+    name, limits, highest = backlight["Name"], backlight["Limits"], backlight["BrightnessLimit"]
     # BrightnessLimit is the lowest of all, and tells of the temperature only if no named limit is as low.
     if not (backlight["Derating"] and 0 < highest < backlight["Brightness"]) or highest in limits.values():
         return dimming_limit(limits, backlight["Brightness"], name)

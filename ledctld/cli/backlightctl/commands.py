@@ -11,7 +11,7 @@ from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import bring_up, output
 from ledctld.cli.backlightctl.selection import Selection
 from ledctld.config.amount import Amount
-from ledctld.errors import InvalidRequestError, LedctldError, NotSupportedError, OutdatedDaemonError
+from ledctld.errors import InvalidRequestError, LedctldError, NotSupportedError
 from ledctld.levels import GIVE_A_PERCENTAGE, SAME_CURRENT, level_at_percent
 from ledctld.policy.dimness import held_down
 
@@ -46,12 +46,10 @@ def _set(client: Client, backlight: Properties, arguments: Namespace) -> None:
 
 def _remark_if_held_down(client: Client, name: str, arguments: Namespace, apart_from: tuple[str, ...] = ()) -> None:
     """For a command that asks for light. The dark reasons in `apart_from` do not stand in that command's way."""
-    # The command has been carried out, so a daemon that is too old to give the reasons is no failure.
-    with suppress(OutdatedDaemonError):
-        backlight = client.backlight(name)
-        backlight["DarkReasons"] = [reason for reason in backlight["DarkReasons"] if reason not in apart_from]
-        if why := held_down(backlight):
-            output.remark(arguments, f"{name} {why}")
+    backlight = client.backlight(name)
+    backlight["DarkReasons"] = [reason for reason in backlight["DarkReasons"] if reason not in apart_from]
+    if why := held_down(backlight):
+        output.remark(arguments, f"{name} {why}")
 
 
 def _on(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -88,9 +86,8 @@ def _auto(client: Client, backlight: Properties, arguments: Namespace) -> None:
     if arguments.switch == "on":
         # The next reading replaces level 0.
         _remark_if_held_down(client, name, arguments, apart_from=("level-0",))
-        with suppress(OutdatedDaemonError):
-            if isinstance(cause := client.call(name, "GetReadings").get("light"), str):
-                output.remark(arguments, f"{name} keeps its level until its light sensor can be read: {cause}")
+        if isinstance(cause := client.call(name, "GetReadings").get("light"), str):
+            output.remark(arguments, f"{name} keeps its level until its light sensor can be read: {cause}")
 
 
 def _clear(client: Client, backlight: Properties, arguments: Namespace) -> None:
@@ -240,7 +237,7 @@ def _reload(client: Client, arguments: Namespace) -> int:
     from ledctld.hw.gpio_chips import LineNames
 
     client.call_manager("Reload")
-    # The daemon only logs the warnings. A daemon of another release may not give its file, or may accept more.
+    # The daemon only logs the warnings. The reload has succeeded, even if the file reads otherwise from here.
     with suppress(LedctldError):
         for warning in parse_board(bytes(client.call_manager("GetBoardFile")), "board file", LineNames()).warnings:
             output.remark(arguments, warning)

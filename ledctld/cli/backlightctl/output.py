@@ -30,7 +30,7 @@ def remark(arguments: Namespace, text: str, beside_json: bool = False) -> None:
 
 def state(backlight: Properties) -> str:
     """A few words on why the backlight shows something other than its level; otherwise "on" or "off"."""
-    limits = backlight.get("Limits", {})
+    limits = backlight["Limits"]
     limit = dimming_limit(limits, backlight["Brightness"])
     # BrightnessLimit is the lowest of all, and tells of the temperature only if no named limit is as low.
     is_derated_lowest = backlight["BrightnessLimit"] not in limits.values()
@@ -107,10 +107,10 @@ def details(backlight: Properties) -> str:
         ("asked for", _level(backlight)),
         *([("shift", f"{shift:+.3g}% from the 'auto' curve")] if (shift := backlight["AutoShift"]) else []),
         ("showing", f"{backlight['ActualBrightness']}{current}"),
-        *([("waiting for", backlight["WaitingFor"])] if backlight.get("WaitingFor") else []),
-        *(("limit", f"{key}: level {level}") for key, level in backlight.get("Limits", {}).items()),
-        *(("next", _next_entry(key, *due)) for key, due in backlight.get("NextEntries", {}).items()),
-        *([("clock", _clock(backlight))] if backlight.get("TimeZone") else []),
+        *([("waiting for", backlight["WaitingFor"])] if backlight["WaitingFor"] else []),
+        *(("limit", f"{key}: level {level}") for key, level in backlight["Limits"].items()),
+        *(("next", _next_entry(key, *due)) for key, due in backlight["NextEntries"].items()),
+        *([("clock", _clock(backlight))] if backlight["TimeZone"] else []),
         *(("sense", _sensed(line)) for line in backlight["SensedLines"]),
         *((kind, _reading(kind, value)) for kind, value in backlight["Readings"].items()),
         ("statistics", counts or "none yet"),

@@ -13,7 +13,7 @@ SET_THE_CLOCK = (
 
 
 def check_clock(name: str, backlight: Properties) -> Findings:
-    if zone := backlight.get("TimeZone"):
+    if zone := backlight["TimeZone"]:
         now = f"the zone is {zone}, and the time is {time.strftime('%a %H:%M %Z')}"
         if backlight["ClockUnset"]:
             yield Finding("warning", f"{name} clock", f"{UNSET}; {now}", SET_THE_CLOCK)

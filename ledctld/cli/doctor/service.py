@@ -20,15 +20,14 @@ INTENDED = ("idle", "display-off", "awaiting-sensor", "suspended")
 
 
 def _check_backlight(name: str, backlight: Properties) -> Findings:
-    if backlight.get("Stuck"):
+    if backlight["Stuck"]:
         cure = "check the pin's chip and wiring, and cut the board's power if it is hot"
         yield Finding("problem", f"{name} pins", "the light cannot be turned off, and may be on", cure)
-    if errors := backlight.get("BoardErrors"):
+    if errors := backlight["BoardErrors"]:
         yield Finding("problem", name, "\n".join(errors), f"correct the board file, then run {backlightctl('reload')}")
         if "refused" in backlight["DarkReasons"]:
             return
-    # A daemon from before an upgrade has only Fault.
-    for reason in backlight.get("DarkReasons", ["fault"] if backlight["Fault"] else []):
+    for reason in backlight["DarkReasons"]:
         _, text, cure = describe(reason, backlight["Fault"], name)
         if reason == "awaiting-device":
             text = f"it is waiting for {backlight['WaitingFor']}"
@@ -52,12 +51,11 @@ def _check_backlight(name: str, backlight: Properties) -> Findings:
 def check_daemon(client: Client, board: Board | None, uses_pins: bool) -> Findings:
     """The daemon's version, board file and scheduling, and each reason why a backlight is dark or dim."""
     manager = client.manager()
-    if manager["Version"] == __version__:
-        yield Finding("ok", "service", f"ledctld {__version__} is running")
-    else:
-        text = f"ledctld {manager['Version']} is running, not {__version__}"
-        yield Finding("warning", "service", text, RESTART)
-    if board and manager.get("BoardChecksum") not in (None, checksum(board.source)):
+    if manager["Version"] != __version__:
+        yield Finding("warning", "service", f"ledctld {manager['Version']} is running, not {__version__}", RESTART)
+        return
+    yield Finding("ok", "service", f"ledctld {__version__} is running")
+    if board and manager["BoardChecksum"] != checksum(board.source):
         cure = f"if you have edited it, run {backlightctl('reload')}; if ledctld has another, name that with --config"
         yield Finding("warning", "board file", "it is not the file that is in force", cure)
     if uses_pins and manager["Realtime"]:
