@@ -160,3 +160,16 @@ def test_always_holds_touch_screens_in_any_darkness_unless_the_display_is_off(wa
     assert (rig.after(2), rig.inputs.swallows) == (0, Hold.TOUCH_SCREENS if way == "always" else Hold.NOTHING)
     rig.display.on_reading(0)
     assert rig.inputs.swallows is Hold.NOTHING
+
+
+def test_a_light_that_is_kept_at_a_stop_leaves_idle_for_good():
+    rig = PolicyRig("idle: {after: 10s, brightness: 5}")
+    assert rig.after(20) == 5
+    rig.policy.make_steady()
+    assert (rig.level, rig.after(20)) == (80, 80)
+
+
+def test_a_closed_policy_leaves_no_timer_behind():
+    rig = PolicyRig("idle: {after: 10s, brightness: 5}, schedule: {22:00: 3, 07:00: max}")
+    rig.policy.close()
+    assert rig.clock.due == {}

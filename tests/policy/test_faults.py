@@ -226,3 +226,30 @@ def test_a_light_whose_sense_line_fails_stays_off_until_that_is_mended(top):
     top.reload()
     panel.becomes(Fault="", ActualBrightness=9)
     assert panel.call("GetStatistics")["faults-io"] == 1
+
+
+def test_a_reload_tries_a_failed_pin_again_at_once(top):
+    never = "import ledctld.policy.retries as retries; retries.FIRST_WAIT_SECONDS = retries.LONGEST_WAIT_SECONDS = 3600"
+    top.start(board(panel=ZLED), command=top.command_after(never))
+    top.gpio.set_broken(17, 1)
+    top.light("panel")["Brightness"] = 3
+    top.light("panel").becomes(Fault="io")
+    top.gpio.set_broken(17, 0)
+    top.light("panel").becomes(Fault="io", Stuck=False)
+    top.reload()
+    top.light("panel").becomes(Fault="", ActualBrightness=3)
+
+
+def test_a_reload_gives_no_new_backlight_a_sensed_line_that_cannot_be_read(top):
+    top.start(board(panel=guarded(ZLED, "thermal")))
+    top.gpio.set_broken(SENSE, 1)
+    top.gpio.pulse(SENSE)
+    top.light("panel").becomes(Fault="io")
+    with pytest.raises(RemoteError, match="cannot read GPIO6"):
+        top.reload(board(panel=guarded(ZLED, "thermal"), lamp=guarded("chip: gpio, lines: {en: 9}", "thermal")))
+
+
+def test_the_log_says_that_a_fault_is_over(top):
+    top.start(board(panel=guarded(ZLED, "thermal", "hold-off: 10ms")))
+    top.gpio.pulse(SENSE)
+    eventually(lambda: "panel: thermal fault on GPIO6 is over" in top.log)
