@@ -32,7 +32,7 @@ def explained(data: bytes, root: Node | None, problems: Problems, read: Reader) 
 
     A wrongly indented line is reported alone, since the other errors mostly follow from it.
     """
-    lines = decode(data, problems).split("\n") if len(data) <= MAX_BYTES else []
+    lines = decode(data).split("\n") if len(data) <= MAX_BYTES else []
     mistake = indentation.first_mistake(lines)
     if mistake and (root is None or _is_to_blame(mistake, lines, problems, read)):
         return Problems(problems.file).fatal(mistake.line, mistake.message)

@@ -91,6 +91,6 @@ def parse_around_errors(data: bytes, file: str) -> tuple[Node | None, dict[int, 
 
     Raises BoardError if the backlights cannot be told apart.
     """
-    mender = _Mender(decode(data, Problems(file)).split("\n") if len(data) <= MAX_BYTES else [], file)
+    mender = _Mender(decode(data).split("\n") if len(data) <= MAX_BYTES else [], file)
     mender.mend(range(len(mender.lines)), TOP)
     return yaml_parser.parse("\n".join(mender.lines).encode(errors="replace"), Problems(file)), mender.errors

@@ -116,7 +116,7 @@ def parse(data: bytes, problems: Problems) -> Node | None:
     """The file's one document, or None when it has none."""
     if len(data) > MAX_BYTES:
         raise problems.fatal(1, f"the file is too large; {MAX_BYTES // 1024} KiB is allowed")
-    text = decode(data, problems)
+    text = decode(data)
     # YAML takes a tab anywhere but in the indentation, and PyYAML does not.
     lines = [_without_tabs(line) for line in text.replace("\t#", " #").split("\n")]
     text = "\n".join(lines)
