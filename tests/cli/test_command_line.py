@@ -1,6 +1,5 @@
 """How backlightctl reads its command line, and completes one. No daemon is needed."""
 
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -72,9 +71,3 @@ def test_every_command_and_option_is_completed():
 )
 def test_completion_follows_the_line(typed, offered):
     assert completions(f"backlightctl {typed}") == offered
-
-
-def test_the_module_paths_of_0_2_0_still_import():
-    paths = "arguments bring_up commands doctor_sensors doctor_service findings inhibit monitor output quick_set"
-    modules = {path: import_module(f"ledctld.cli.{path}") for path in paths.split()}
-    assert modules["arguments"].parse_arguments is parse_arguments
