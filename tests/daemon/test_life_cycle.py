@@ -2,7 +2,6 @@
 
 import signal
 import socket
-import sys
 from contextlib import suppress
 
 import pytest
@@ -189,9 +188,3 @@ def test_the_watchdog_is_not_fed_while_the_timing_thread_is_stuck(top, systemd):
 
     assert after_more_complaints() == after_more_complaints()
     assert top.light("panel")["Brightness"] == 1
-
-
-def test_a_missing_module_is_named(top):
-    top.write_board(THREE_CHIPS)
-    result = top.run(command=(sys.executable, "-c", "import sys; sys.modules['gi'] = None; import ledctld.__main__"))
-    assert (result.returncode, "install python3-gi" in result.stderr) == (69, True), result.stderr

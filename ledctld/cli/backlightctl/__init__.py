@@ -11,7 +11,6 @@ INTERRUPTED, BROKEN_PIPE = 130, 141
 def _run(argv: list[str]) -> int:
     from ledctld import advice
     from ledctld.cli.backlightctl.arguments import correction, parse_arguments
-    from ledctld.cli.modules import require_modules
     from ledctld.cli.streams import escape_control_characters
     from ledctld.errors import LedctldError, UnknownNameError
 
@@ -23,7 +22,6 @@ def _run(argv: list[str]) -> int:
 
         return completion.run(arguments.typed)
     try:
-        require_modules("gi", "pydbus")
         from ledctld.cli.backlightctl import commands
 
         return commands.run(arguments)

@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 from ledctld import __version__, advice
-from ledctld.cli.modules import require_modules
 from ledctld.cli.options import RecordingParser
 from ledctld.cli.streams import escape_control_characters
 from ledctld.errors import BoardError, LedctldError
@@ -132,7 +131,6 @@ def main(argv: list[str] | None = None) -> int:
         elif arguments.park:
             _park(arguments.config)
         else:
-            require_modules("gi", "pydbus", "systemd")
             return _serve(arguments)
     except LedctldError as error:
         print(_complaint(error), file=sys.stderr)
