@@ -66,11 +66,12 @@ class Policy(PolicyCore):
         self._save_in_boot_record(spec.name)
         if spec.is_refused:
             return
-        if spec.lit_on_stop and (after_stop := self.level_after_stop) is not None:
+        after_stop = self.level_after_stop
+        if spec.lit_on_stop and after_stop is not None:
             boot.set_level_after_stop(spec.name, after_stop, self.levels.count)
         # A level that was found lives only in the device. The next start must not find our number in its place.
         is_found = spec.starts_as_found and not (choice.is_users or self.levels.is_provisional)
-        if choice.is_worth_saving or (is_found and self.level_after_stop != choice.saved.level):
+        if choice.is_worth_saving or (is_found and after_stop != choice.saved.level):
             state.put(spec.name, choice.saved)
 
     def _save_in_boot_record(self, name: str) -> None:
