@@ -27,6 +27,7 @@ class AmbientFollower:
         self._reset()
 
     def _reset(self) -> None:
+        self._log_curve = [(math.log1p(lux), level) for lux, level in self._spec.curve] if self._spec else []
         self._smoothed: float | None = None
         # The centre of the hysteresis band; None while the level is tracking a change.
         self._anchor: float | None = None
@@ -58,8 +59,7 @@ class AmbientFollower:
 
     def _on_curve(self, value: float) -> float:
         """Return the level that the curve gives for this log(1 + lux)."""
-        assert self._spec
-        return interpolate([(math.log1p(lux), level) for lux, level in self._spec.curve], value)
+        return interpolate(self._log_curve, value)
 
     def on_reading(self, reading: Reading) -> None:
         """Smooth the reading, and change the level if the result is outside the hysteresis band."""
