@@ -77,12 +77,17 @@ class Choice:
         """How far the `auto` curve has been moved, as a share of the top level."""
         return self._shift if self._shifts else 0.0
 
+    def _shift_curve_to(self, level: int) -> None:
+        self._shift_is_due = self.curve_level is None
+        if self.curve_level is not None:
+            self._shift = (level - self.curve_level) / self._count
+
     def follow_curve(self, curve_level: float) -> None:
         """Go to the level that Auto asks for. A shift downwards never turns the light off."""
         assert self._spec.auto
         self.curve_level = curve_level
         if self._shift_is_due:
-            self._shift, self._shift_is_due = (self._lit_level - curve_level) / self._count, False
+            self._shift_curve_to(self._lit_level)
         level = nearest(curve_level + self.shift * self._count)
         is_off = self._is_at_0 or max(level, nearest(curve_level)) <= 0
         self.brightness = 0 if is_off else max(min(level, self._count), self._spec.auto.floor)
@@ -103,9 +108,7 @@ class Choice:
         if level and not self._shifts:
             self._auto_wanted = self._spec.auto is None
         elif level:
-            self._shift_is_due = self.curve_level is None
-            if self.curve_level is not None:
-                self._shift = (level - self.curve_level) / self._count
+            self._shift_curve_to(level)
         self.brightness, self._lit_level, self._is_at_0 = level, level or self._lit_level, not level
         # Level 0 matters to a later start only with no floor.
         if level or self.is_users or not self._spec.floor:
