@@ -137,8 +137,9 @@ def leave_entry_at(backend: Backend, wiring: Wiring, level: int, top: int) -> No
 def park_after_crash(board: Board, record: BootRecord) -> None:
     """Do what the last run failed to do. A kept light is not among that, nor is a panel that has gone."""
     entries = [spec for spec in board.backlights.values() if spec.driver.fails_lit and spec.pins]
+    entry_wirings = [spec.driver.wiring for spec in entries]
     try:
-        park(board, lambda wiring: record.kept_setting(wiring) or any(wiring is e.driver.wiring for e in entries))
+        park(board, lambda wiring: record.kept_setting(wiring) or wiring in entry_wirings)
     finally:
         for spec in entries:
             if level := record.level_after_stop(spec.name) if spec.lit_on_stop else (0, 1):
