@@ -1,4 +1,4 @@
-"""The fixed names, and a backlight's name made safe for paths."""
+"""The fixed names, and users' text made safe for paths and messages."""
 
 import os
 import re
@@ -16,6 +16,9 @@ OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
 MAX_LIMIT_KEY_LENGTH = 24
 # The name of the key `limit` among the limits. The space keeps any request from naming it.
 BOARD_FILE_LIMIT = "board file"
+# In DarkReasons, before the name of a limit of 0.
+LIMIT_PREFIX = "limit:"
+MAX_QUOTED = 60
 
 
 def escaped(name: str) -> str:
@@ -26,6 +29,11 @@ def escaped(name: str) -> str:
 def printable(text: str) -> str:
     """The text with each control character written as an escape, so that no terminal acts on it."""
     return text if text.isprintable() else "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def quoted(text: str) -> str:
+    """A user's text, safe to put in a one-line message."""
+    return repr(text if len(text) <= MAX_QUOTED else text[:MAX_QUOTED] + "...")
 
 
 def printable_lines(text: str) -> str:

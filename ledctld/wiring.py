@@ -1,6 +1,6 @@
 """What a chip asks of the pins: the language between chips/ and hw/. Times are nanoseconds.
 
-A pin's `kind` names the module in hw/kinds that drives it. Its `role` is the chip's name for the pin, and `where` is
+A pin's `kind` names the module in hw/ that drives it. Its `role` is the chip's name for the pin, and `where` is
 its FILE:LINE.
 """
 
@@ -56,7 +56,7 @@ class Line:
     part: str = field(default="", compare=False)
     part_offset: int | None = field(default=None, compare=False)
 
-    kind = "gpio"
+    kind = "gpio.lines"
 
     @property
     def gpio(self) -> int | None:
@@ -95,7 +95,7 @@ class PwmChannel:
     # The device is known to be behind I2C, SPI or USB. Only for warnings.
     is_remote: bool = field(default=False, compare=False)
 
-    kind = "kernel_pwm"
+    kind = "pwm.kernel_pwm"
     active_low = False
 
     @property
@@ -137,7 +137,7 @@ class KernelBacklight:
     device: str | None
     where: str = field(default="", compare=False)
 
-    kind = "kernel_backlight"
+    kind = "panel.kernel_backlight"
     role = "device"
     gpio = None
     active_low = is_forced = False

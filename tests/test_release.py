@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from ledctld.board.reader import load_board
-from ledctld.policy.clock_state import ClockState
 from ledctld.policy.policy import Policy, Stores
+from ledctld.policy.schedule import ClockState
 from ledctld.store.boot_record import BOOT_ID, BootRecord
 from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import REPOSITORY

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from ledctld.board import key_map
 from ledctld.board.other_names import is_time
-from ledctld.config.problems import quoted
-from ledctld.config.spelling import folded_key
-from ledctld.config.time_of_day import NAMED_TIMES
+from ledctld.board.spelling import folded_key
+from ledctld.board.time_of_day import NAMED_TIMES
+from ledctld.names import quoted
 
 LIST_KINDS = ("backlight.sense", "backlight.ladder")
 # No backlight has more lines than this before its 'chip'.

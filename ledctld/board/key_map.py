@@ -1,6 +1,6 @@
 """Which keys exist, and in which section of the file. Used only to explain a file that has been refused."""
 
-from ledctld.config.spelling import folded_key
+from ledctld.board.spelling import folded_key
 
 # Sections are named as `Section.kind` names them. No backlight takes all of its section's keys: the chip decides.
 _KEYS = {

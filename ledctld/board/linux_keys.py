@@ -3,12 +3,12 @@
 import re
 import zlib
 
-from ledctld.config import values
-from ledctld.config.nodes import Node
-from ledctld.config.problems import InvalidValueError, quoted
-from ledctld.config.section import Section
-from ledctld.config.spelling import folded, likely_meant
-from ledctld.names import escaped
+from ledctld.board import values
+from ledctld.board.problems import InvalidValueError
+from ledctld.board.schema import Section
+from ledctld.board.spelling import folded, likely_meant
+from ledctld.board.syntax.nodes import Node
+from ledctld.names import escaped, quoted
 
 MAX_ENTRY_LENGTH = 63
 # Leaves room for the "::backlight" of an entry in /sys/class/leds.

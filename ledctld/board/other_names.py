@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from ledctld.config import time_of_day
-from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.problems import InvalidValueError, UnknownKey
-from ledctld.config.quantities import HERTZ, SECONDS
-from ledctld.config.spelling import WORDS_FOR_YES, folded_key
+from ledctld.board import time_of_day
+from ledctld.board.problems import InvalidValueError, UnknownKey
+from ledctld.board.quantities import HERTZ, SECONDS
+from ledctld.board.spelling import WORDS_FOR_YES, folded_key
+from ledctld.board.syntax.nodes import Mapping, Node, Sequence, Text
 
 # Stands for a pin that only the user knows. No hint may guess at a pin.
 SOME_PIN = "YOUR_PIN"

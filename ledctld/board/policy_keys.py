@@ -3,17 +3,18 @@
 import math
 from itertools import pairwise
 
+from ledctld.board import time_of_day, values
+from ledctld.board.amount import WORDS, Amount
+from ledctld.board.problems import InvalidValueError
+from ledctld.board.quantities import AMPS, CELSIUS, DEGREES, LUX, PERCENT, SECONDS
+from ledctld.board.schema import Section
 from ledctld.board.specs import AutoSpec, DerateSpec, IdleSpec, Timetable
+from ledctld.board.spelling import WORDS_FOR_NOTHING, WORDS_FOR_YES
+from ledctld.board.syntax.nodes import Mapping, Node, Text
 from ledctld.board.typed_timetable import as_meant
-from ledctld.config import time_of_day, values
-from ledctld.config.amount import WORDS, Amount
-from ledctld.config.nodes import Mapping, Node, Text
-from ledctld.config.problems import InvalidValueError, quoted
-from ledctld.config.quantities import AMPS, CELSIUS, DEGREES, LUX, PERCENT, SECONDS
-from ledctld.config.section import Section
-from ledctld.config.spelling import WORDS_FOR_NOTHING, WORDS_FOR_YES
-from ledctld.config.values import Parser
+from ledctld.board.values import Parser
 from ledctld.levels import GIVE_A_PERCENTAGE, HIGHEST_CAP, Curve, Levels
+from ledctld.names import quoted
 
 # No LED, and no usual sensor, works above this.
 HOTTEST_LIKELY_CELSIUS = 125

@@ -1,7 +1,7 @@
 """Which resistors hold a light dark while nothing drives its pins: at boot, and on some kernels after a stop."""
 
+from ledctld.board import header
 from ledctld.board.expanders import family_of
-from ledctld.config import header
 from ledctld.wiring import LOW_VOLTS, Line, Pin, SenseLine, Wiring
 
 USUAL_KOHMS = (100, 10, 4.7, 3.3, 1)

@@ -5,23 +5,23 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from ledctld import advice, chips
-from ledctld.board import linux_keys, policy_keys
-from ledctld.board.hazards import warn_of_hazards
+from ledctld import advice
+from ledctld.board import chips, linux_keys, policy_keys, values
+from ledctld.board.chips.driver import Driver
+from ledctld.board.pins import KnownLines, PinClaims, Pins
+from ledctld.board.problems import Problems
+from ledctld.board.quantities import HERTZ, SECONDS
+from ledctld.board.schema import Section, UndecidedError
 from ledctld.board.sense_keys import read_sense
 from ledctld.board.specs import DEFAULT_PERCENT, BacklightSpec, Board, Origin, TimingSpec
-from ledctld.board.surprises import warn_of_surprises
-from ledctld.chips.driver import Driver
-from ledctld.config import nodes, values
-from ledctld.config.nodes import Text
-from ledctld.config.pins import KnownLines, PinClaims, Pins
-from ledctld.config.problems import Problems, quoted
-from ledctld.config.quantities import HERTZ, SECONDS
-from ledctld.config.section import Section, UndecidedError
-from ledctld.config.spelling import WORDS_FOR_NOTHING, folded
+from ledctld.board.spelling import WORDS_FOR_NOTHING, folded
+from ledctld.board.syntax import nodes
+from ledctld.board.syntax.nodes import Text
+from ledctld.diagnose.hazards import warn_of_hazards
+from ledctld.diagnose.surprises import warn_of_surprises
 from ledctld.errors import BoardError, NoBoardError, UnfitError
 from ledctld.levels import Levels
-from ledctld.names import escaped
+from ledctld.names import escaped, quoted
 from ledctld.wiring import MAX_TOTAL_SOFTWARE_HZ, Supply
 
 FORMAT_VERSION = 1
@@ -214,7 +214,7 @@ def _list_of_backlights(top: Section) -> Section:
 
 def _parse_yaml(data: bytes, problems: Problems) -> nodes.Node | None:
     # Late, because a start from the cache does without PyYAML.
-    from ledctld.config import yaml_parser
+    from ledctld.board.syntax import yaml_parser
 
     return yaml_parser.parse(data, problems)
 

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ledctld.board import indentation, unknown_keys
+from ledctld.board.problems import Problems
+from ledctld.board.syntax import yaml_parser
+from ledctld.board.syntax.nodes import MAX_BYTES, Node
+from ledctld.board.syntax.yaml_parser import decode
 from ledctld.board.trials import Trials
-from ledctld.config import yaml_parser
-from ledctld.config.encoding import decode
-from ledctld.config.nodes import MAX_BYTES, Node
-from ledctld.config.problems import Problems, quoted
 from ledctld.errors import BoardError
+from ledctld.names import quoted
 
 # An explanation looks at all of a section's keys, so thousands would take minutes.
 MAX_EXPLAINED = 30

@@ -8,17 +8,18 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ledctld.board import key_map, reader
+from ledctld.board import key_map, reader, values
+from ledctld.board.chips.driver import Driver
+from ledctld.board.pins import KnownLines, PinClaims
+from ledctld.board.problems import Problems
+from ledctld.board.schema import Section
 from ledctld.board.specs import BacklightSpec, Board
-from ledctld.chips.driver import Driver
-from ledctld.config import broken_blocks, values, yaml_parser
-from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.pins import KnownLines, PinClaims
-from ledctld.config.problems import Problems, quoted
-from ledctld.config.section import Section
-from ledctld.config.spelling import folded_key, likely_meant
+from ledctld.board.spelling import folded_key, likely_meant
+from ledctld.board.syntax import broken_blocks, yaml_parser
+from ledctld.board.syntax.nodes import Mapping, Node, Sequence, Text
 from ledctld.errors import BoardError, UnfitError
 from ledctld.levels import KernelLevels, Levels
+from ledctld.names import quoted
 from ledctld.wiring import Wiring
 
 COMFORTS = (

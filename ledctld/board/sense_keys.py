@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from ledctld.board import values
+from ledctld.board.pins import LINE_HINT, NO_LINE, PinClaims, Pins
+from ledctld.board.quantities import SECONDS
+from ledctld.board.schema import Section
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
-from ledctld.config import values
-from ledctld.config.pins import LINE_HINT, NO_LINE, PinClaims, Pins
-from ledctld.config.quantities import SECONDS
-from ledctld.config.section import Section
 from ledctld.wiring import SenseLine
 
 BIASES = ("pull-up", "pull-down", "disabled", "as-is")

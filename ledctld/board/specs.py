@@ -4,18 +4,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ledctld.board.chips.driver import Driver
 from ledctld.board.linux_keys import default_entry_name
-from ledctld.chips.driver import Driver
-from ledctld.config.problems import quoted
-from ledctld.config.section import Section
+from ledctld.board.schema import Section
 from ledctld.levels import Curve
+from ledctld.names import quoted
 from ledctld.wiring import Pin, SenseLine, Wiring
 
 DEFAULT_PERCENT = 50
 RECOVERING_KINDS = ("thermal", "uvlo")
 LATCHING_KINDS = ("ovp", "short", "open")
 SENSE_KINDS = (*LATCHING_KINDS, *RECOVERING_KINDS)
-# Entries of a start, as config/time_of_day.py counts it, and the level from then on; sorted.
+# Entries of a start, as board/time_of_day.py counts it, and the level from then on; sorted.
 Timetable = tuple[tuple[int, int], ...]
 
 

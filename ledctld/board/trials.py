@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ledctld.config import edits
-from ledctld.config.nodes import Node, Text
-from ledctld.config.problems import Problems, UnitError, quoted
+from ledctld.board import edits
+from ledctld.board.problems import Problems, UnitError
+from ledctld.board.syntax.nodes import Node, Text
+from ledctld.names import quoted
 
 # Each trial reads the whole file again, so a large file gets fewer.
 MAX_TRIALS = 100

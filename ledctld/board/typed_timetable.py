@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from ledctld.board.schema import Section
 from ledctld.board.specs import Timetable
+from ledctld.board.syntax.nodes import Mapping, Text
+from ledctld.board.time_of_day import DAY, parse_starts
 from ledctld.board.week import WEEK, week_of
-from ledctld.config.nodes import Mapping, Text
-from ledctld.config.problems import quoted
-from ledctld.config.section import Section
-from ledctld.config.time_of_day import DAY, parse_starts
 from ledctld.levels import Levels
+from ledctld.names import quoted
 
 NOON = DAY // 2
 # An entry that repeats the level of one this much earlier was not meant to replace that one.

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from ledctld.board import key_map, other_names
+from ledctld.board import edits, key_map, other_names
 from ledctld.board.other_names import Settings
+from ledctld.board.problems import UnknownKey
+from ledctld.board.spelling import folded_key, likely_meant
+from ledctld.board.syntax.nodes import Mapping, Node, Text
 from ledctld.board.trials import Outcome, Trials
-from ledctld.config import edits
-from ledctld.config.nodes import Mapping, Node, Text
-from ledctld.config.problems import UnknownKey, quoted
-from ledctld.config.spelling import folded_key, likely_meant
+from ledctld.names import quoted
 
 MAX_SHOWN = 200
 _SMOOTH = "for backlights that dim smoothly"

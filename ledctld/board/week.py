@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import groupby
 
 from ledctld.board.specs import Timetable
-from ledctld.config.time_of_day import DAY, WEEKDAYS
+from ledctld.board.time_of_day import DAY, WEEKDAYS
 
 WEEK = 7 * DAY
 

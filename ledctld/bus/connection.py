@@ -5,9 +5,8 @@ from typing import Any
 import pydbus
 from gi.repository import Gio, GLib
 
-from ledctld.config.problems import quoted
 from ledctld.errors import BusError
-from ledctld.names import BUS_NAME
+from ledctld.names import BUS_NAME, quoted
 
 
 def error_text(error: GLib.Error) -> str:

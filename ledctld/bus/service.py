@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from gi.repository import GLib
 
 from ledctld import __version__
-from ledctld.bus.backlight import Backlight, BacklightObject, after_unblanking
+from ledctld.bus.backlight_object import BacklightObject, ExportedBacklight, after_unblanking
+from ledctld.bus.choosing import choose_backlight
 from ledctld.bus.connection import call_bus, connect, error_text, is_name_owned
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_by_name
-from ledctld.config.problems import choose_backlight
 from ledctld.errors import BusError
 from ledctld.loop.tasks import Future, Job, in_background
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
@@ -33,7 +33,7 @@ def _open(bus: str) -> Any:
     return connection
 
 
-def _simulator(simulation: "SimulatedBoard", backlight: Backlight) -> Interface:
+def _simulator(simulation: "SimulatedBoard", backlight: ExportedBacklight) -> Interface:
     # Imported late, so that a real board does not pay for it.
     from ledctld.bus.simulator import simulator_interface
 
@@ -46,7 +46,7 @@ class Service:
     def __init__(self, endpoint: Endpoint) -> None:
         self.lost: Future[None] = Future()
         self._endpoint = endpoint
-        self._objects: dict[Backlight, BacklightObject] = {}
+        self._objects: dict[ExportedBacklight, BacklightObject] = {}
         self._root: list[Export] = []
         endpoint.connection.connect("closed", lambda *_: self.lost.resolve(None))
         if endpoint.connection.is_closed():
@@ -122,7 +122,7 @@ class Service:
     def _managed_objects(self) -> dict[str, dict[str, dict[str, Any]]]:
         return {each.path: each.interfaces() for each in self._objects.values()}
 
-    def export_backlights(self, backlights: Collection[Backlight], simulation: "SimulatedBoard | None") -> None:
+    def export_backlights(self, backlights: Collection[ExportedBacklight], simulation: "SimulatedBoard | None") -> None:
         """Make the objects on the bus match `backlights`. Does nothing before `export_manager`."""
         if not self._root:
             return

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from ledctld.config.amount import Amount
-from ledctld.config.problems import InvalidValueError, choose_backlight
+from ledctld.board.amount import Amount
+from ledctld.board.problems import InvalidValueError
+from ledctld.bus.choosing import choose_backlight
+from ledctld.bus.reasons import held_down
 from ledctld.errors import InvalidRequestError
-from ledctld.policy.dimness import held_down
 from ledctld.policy.policy import Policy
 
 MAX_VALUE_LENGTH = 64

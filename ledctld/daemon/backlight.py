@@ -12,7 +12,7 @@ from ledctld.daemon.backlight_sensors import BacklightSensors, warn_if_ambiguous
 from ledctld.daemon.claims import Claim, Claimed, Claims
 from ledctld.errors import HardwareError, StuckError, TwoJobsError, UnfitError
 from ledctld.hw.backend import Addresses
-from ledctld.hw.sensed_line import SensedLine
+from ledctld.hw.interlock.sensed_line import SensedLine
 from ledctld.loop.clock import SystemClock, WallClock
 from ledctld.loop.tasks import Future, Lock, detach, first_of, sleep, spawn, until
 from ledctld.policy.hardware import NoOutput, Output

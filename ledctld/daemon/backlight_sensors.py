@@ -9,9 +9,9 @@ from logging import WARNING
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ledctld.board.specs import BacklightSpec
-from ledctld.config.problems import quoted
 from ledctld.log import BacklightLog
 from ledctld.loop.tasks import Future, in_background
+from ledctld.names import quoted
 from ledctld.sensors.sampler import Reading, Sampler
 
 if TYPE_CHECKING:

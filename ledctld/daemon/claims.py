@@ -10,15 +10,15 @@ from ledctld.board.reader import fit_levels
 from ledctld.board.specs import BacklightSpec
 from ledctld.errors import HardwareError, TwoJobsError, UnfitError
 from ledctld.hw.backend import Addresses, errors_about
-from ledctld.hw.gate import Hardware
-from ledctld.hw.ports import Ports
-from ledctld.hw.sensed_line import SensedLine
+from ledctld.hw.interlock.gate import Hardware
+from ledctld.hw.interlock.ports import Ports
+from ledctld.hw.interlock.sensed_line import SensedLine
 from ledctld.levels import Levels
 from ledctld.loop.tasks import Future, Lock, all_of, detach, first_of, in_background, spawn
 from ledctld.wiring import Pin, SenseLine
 
 if TYPE_CHECKING:
-    from ledctld.hw.entry_files import EntryFiles
+    from ledctld.hw.panel.entry_files import EntryFiles
 
 log = logging.getLogger("ledctld")
 T = TypeVar("T")

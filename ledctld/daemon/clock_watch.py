@@ -6,13 +6,14 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from ledctld.bus.reasons import CLOCK_UNSET
 from ledctld.log import log
 from ledctld.loop import Timer
 from ledctld.loop.backoff import doubled
 from ledctld.loop.clock import WallClock
 from ledctld.loop.tasks import OneAtATime, in_background
-from ledctld.policy.clock_state import UNSET, ClockState
 from ledctld.policy.policy import Policy
+from ledctld.policy.schedule import ClockState
 from ledctld.sensors import system_time
 
 # During the boot, fake-hwclock or systemd-timesyncd steps the clock to the last shutdown, which proves nothing.
@@ -73,7 +74,7 @@ class ClockWatch:
         if is_used and state != self._state:
             self._state, now = state, f"the time is {time.strftime('%a %H:%M')} in {state.zone}"
             if state.is_unset:
-                log.warning("%s; %s", UNSET, now)
+                log.warning("%s; %s", CLOCK_UNSET, now)
             else:
                 log.info("timetables go by a clock that has been set; %s", now)
         if is_used and state.is_unset:

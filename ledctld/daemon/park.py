@@ -9,10 +9,10 @@ from ledctld.board.specs import BacklightSpec, Board
 from ledctld.errors import HardwareError, LedctldError
 from ledctld.hw._native import ENABLE, SUPPLY
 from ledctld.hw.backend import Backend
-from ledctld.hw.gpio_chips import LineNames
+from ledctld.hw.gpio.gpio_chips import LineNames
+from ledctld.hw.interlock.ports import off_sequence_on, open_port
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.off_sequence import Step, off_sequence, port_pins
-from ledctld.hw.ports import off_sequence_on, open_port
 from ledctld.loop.tasks import in_background
 from ledctld.store.boot_record import BootRecord, describe
 from ledctld.store.saved_levels import Saved

@@ -24,10 +24,10 @@ from ledctld.daemon.sysfs_entries import SysfsEntries
 from ledctld.daemon.unit_status import UnitStatus
 from ledctld.errors import BoardError, BusError, HardwareError, LedctldError, NoBoardError, StoppingError, StuckError
 from ledctld.hw import _native
-from ledctld.hw.gate import Hardware
-from ledctld.hw.gpio_chips import LineNames
+from ledctld.hw.gpio.gpio_chips import LineNames
+from ledctld.hw.interlock.gate import Hardware
+from ledctld.hw.interlock.timing import TimingThreads
 from ledctld.hw.linux import LinuxBackend
-from ledctld.hw.timing import TimingThreads
 from ledctld.log import outbox as log_outbox
 from ledctld.loop import MainLoop, Timer, guarded, on_bug
 from ledctld.loop.tasks import Future, OneAtATime, detach, first_of, in_background, spawn

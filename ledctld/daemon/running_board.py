@@ -11,9 +11,9 @@ from ledctld.daemon.claims import Claimed, Claims, require_distinct_pins
 from ledctld.daemon.park import is_other_daemon_running, leave_entry_at, park_if_driven
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError, UnfitError
 from ledctld.hw.backend import Addresses
-from ledctld.hw.gate import Gate, Hardware
-from ledctld.hw.output import Output as PinOutput
-from ledctld.hw.ports import Ports
+from ledctld.hw.interlock.gate import Gate, Hardware
+from ledctld.hw.interlock.pin_output import PinOutput
+from ledctld.hw.interlock.ports import Ports
 from ledctld.loop.tasks import Future, Lock, all_of, first_of, in_background, spawn
 from ledctld.policy.hardware import Output
 from ledctld.policy.policy import Stores
@@ -101,9 +101,9 @@ class RunningBoard:
         """Return an output that drives the ports. On failure, the ports are released."""
         try:
             if not isinstance(ports, Ports):
-                from ledctld.hw.kernel_output import KernelOutput
+                from ledctld.hw.panel.panel_output import PanelOutput
 
-                return KernelOutput(ports, spec.pins)
+                return PanelOutput(ports, spec.pins)
             found = ports.initial_light(spec.driver.levels, self.stores.boot.kept_setting(spec.driver.wiring))
             self._on_new_pins(spec)
             return PinOutput(Gate(spec.name, ports, self.hardware, found.setting if found else None), found)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, TypeAlias
 from ledctld.policy.policy import Policy
 
 if TYPE_CHECKING:
-    from ledctld.sysfs.backlight_class import BacklightClassEntry
-    from ledctld.sysfs.led_class import LedClassEntry
+    from ledctld.class_entries.backlight_class import BacklightClassEntry
+    from ledctld.class_entries.led_class import LedClassEntry
 
 Entry: TypeAlias = "BacklightClassEntry | LedClassEntry"
 # The entry's class, its backlight, and the name, top level and scale that are fixed when the entry is made.
@@ -19,11 +19,11 @@ def _wanted(policies: Iterable[Policy]) -> Iterator[Key]:
     for policy in policies:
         spec, levels = policy.spec, policy.levels
         if spec.sysfs_entry:
-            from ledctld.sysfs.backlight_class import BacklightClassEntry
+            from ledctld.class_entries.backlight_class import BacklightClassEntry
 
             yield BacklightClassEntry, policy, spec.sysfs_entry, levels.count, levels.scale
         if spec.sysfs_led:
-            from ledctld.sysfs.led_class import LedClassEntry
+            from ledctld.class_entries.led_class import LedClassEntry
 
             yield LedClassEntry, policy, spec.name, levels.count, levels.scale
 

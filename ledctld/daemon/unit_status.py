@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from functools import partial
 
+from ledctld.bus.reasons import CLOCK_UNSET
 from ledctld.daemon import systemd
-from ledctld.policy.clock_state import UNSET
 from ledctld.policy.policy import Policy
 
 
 def _problem(policy: Policy) -> str:
     fault, awaited = policy.faults.worst, policy.waiting_for
     zone, is_unset = policy.schedule.clock_state
-    clock = f"{UNSET} (zone {zone})" if is_unset else ""
+    clock = f"{CLOCK_UNSET} (zone {zone})" if is_unset else ""
     error = "refused for an error in the board file" if policy.spec.is_refused else "an error in the board file"
     parts = error * bool(policy.spec.errors), fault and f"{fault} fault", awaited and f"waiting for {awaited}", clock
     return ", ".join(filter(None, parts))

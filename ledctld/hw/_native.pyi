@@ -6,7 +6,7 @@ SIGNAL: int
 SELECT: int
 SUPPLY: int
 
-# A PortDescription of hw/kinds/kind.py.
+# A PortDescription of hw/kind.py.
 _Port = tuple[int, bytes, int, bool, int, int, int, int, int, bool, int]
 # Each step is a role and the value to write.
 _Steps = list[tuple[int, int]]

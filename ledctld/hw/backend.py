@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.errors import HardwareError
-from ledctld.hw.kinds.kind import Kind
+from ledctld.hw.kind import Kind
 from ledctld.wiring import Pin, SenseLine
 
 # Where each pin of a board file really is: equal for any two names of one pin.

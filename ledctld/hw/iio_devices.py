@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
+from ledctld.names import quoted
 
 
 def list_devices() -> dict[Path, str | None]:

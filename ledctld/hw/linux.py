@@ -5,16 +5,17 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
+from ledctld.board import header
 from ledctld.board.specs import BacklightSpec, Board
-from ledctld.config import header
+from ledctld.diagnose.access import Clash
 from ledctld.errors import HardwareError, UnfitError
-from ledctld.hw import pwm_blocks, sysfs
+from ledctld.hw import sysfs
 from ledctld.hw.backend import Addresses, InputLine, errors_about
-from ledctld.hw.findings import Clash
-from ledctld.hw.kinds.gpio import GpioKind
-from ledctld.hw.kinds.kind import Kind
-from ledctld.hw.pin_owners import PinOwners, has_driver
-from ledctld.hw.tree_claims import TreeClaims
+from ledctld.hw.gpio.lines import GpioKind
+from ledctld.hw.kind import Kind
+from ledctld.hw.owners import pwm_blocks
+from ledctld.hw.owners.pin_owners import PinOwners, has_driver
+from ledctld.hw.owners.tree_claims import TreeClaims
 from ledctld.wiring import Line, Pin, SenseLine
 
 # It exists while udev has events to handle, such as those that load drivers at boot.
@@ -54,7 +55,7 @@ class LinuxBackend:
 
     def kind_of(self, pin: Pin) -> Kind[Any]:
         if pin.kind not in self._kinds:
-            self._kinds.setdefault(pin.kind, import_module(f"ledctld.hw.kinds.{pin.kind}").KIND())
+            self._kinds.setdefault(pin.kind, import_module(f"ledctld.hw.{pin.kind}").KIND())
         return self._kinds[pin.kind]
 
     def _owners(self, board: Board) -> PinOwners:

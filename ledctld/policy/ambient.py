@@ -4,8 +4,8 @@ import math
 from logging import WARNING
 
 from ledctld.board.specs import AutoSpec
-from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
+from ledctld.names import quoted
 from ledctld.policy.core import PolicyCore
 from ledctld.sensors.sampler import Reading
 

@@ -3,8 +3,8 @@
 import math
 from logging import INFO, WARNING
 
-from ledctld.config.problems import quoted
 from ledctld.levels import interpolate
+from ledctld.names import quoted
 from ledctld.policy.core import PolicyCore
 from ledctld.sensors.sampler import Reading
 

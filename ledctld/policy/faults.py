@@ -6,8 +6,8 @@ from logging import ERROR, INFO, WARNING
 from typing import TYPE_CHECKING
 
 from ledctld.advice import backlightctl
+from ledctld.board.quantities import SECONDS
 from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
-from ledctld.config.quantities import SECONDS
 from ledctld.errors import FaultActiveError
 from ledctld.log import BacklightLog
 from ledctld.loop.backoff import doubled
@@ -15,7 +15,7 @@ from ledctld.loop.clock import Clock, OneShot
 from ledctld.store.boot_format import SavedFaults, Trips
 
 if TYPE_CHECKING:
-    from ledctld.hw.writes import WriteError
+    from ledctld.hw.interlock.writes import WriteError
 
 # Most serious first.
 FAULT_KINDS = (*SENSE_KINDS, "io", "timing")

@@ -10,7 +10,7 @@ from ledctld.policy.core import PolicyCore
 from ledctld.policy.faults import Cause
 
 if TYPE_CHECKING:
-    from ledctld.hw.sensed_line import LineGuard, SensedLine
+    from ledctld.hw.interlock.sensed_line import LineGuard, SensedLine
 
 # How long a `uvlo` line may stay active after the supply should have risen. A supervisor chip adds a delay of its own.
 SUPPLY_PATIENCE_SECONDS = 1.0

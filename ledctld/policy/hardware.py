@@ -9,13 +9,13 @@ from ledctld.sensors.sampler import Sampler
 from ledctld.wiring import Pin, SenseLine
 
 if TYPE_CHECKING:
-    from ledctld.hw.sensed_line import LineGuard, SensedLine
-    from ledctld.hw.writes import WriteError
+    from ledctld.hw.interlock.sensed_line import LineGuard, SensedLine
+    from ledctld.hw.interlock.writes import WriteError
     from ledctld.sensors.input_devices import InputDevices
 
 
 class Output(Protocol):
-    """What drives one backlight. The policy and the daemon use only these members; see hw/output.py for details."""
+    """What drives one backlight. The policy and the daemon use only these members."""
 
     has_pins: bool
     # The display's driver holds the light off.

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from ledctld.advice import backlightctl
 from ledctld.errors import NotSupportedError
+from ledctld.names import LIMIT_PREFIX
 from ledctld.policy.core import PolicyCore
-from ledctld.policy.darkness import LIMIT_PREFIX
 from ledctld.policy.limits import SCHEDULE_KEY
 from ledctld.policy.schedule import ScheduleEntry
 from ledctld.sensors.activity import Gesture, Hold

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from ledctld.config.problems import quoted
 from ledctld.errors import InvalidRequestError
 from ledctld.levels import Levels
-from ledctld.names import BOARD_FILE_LIMIT, MAX_LIMIT_KEY_LENGTH, is_limit_key
+from ledctld.names import BOARD_FILE_LIMIT, MAX_LIMIT_KEY_LENGTH, is_limit_key, quoted
 from ledctld.store.boot_format import SavedLimit
 
 SCHEDULE_KEY = "schedule"

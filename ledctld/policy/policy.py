@@ -9,7 +9,7 @@ from ledctld.policy.ambient import AmbientFollower
 from ledctld.policy.controls import Controls
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.derating import Derater
-from ledctld.policy.display import DisplayFollower
+from ledctld.policy.display_follower import DisplayFollower
 from ledctld.policy.guards import Guards
 from ledctld.policy.hardware import Output, Sensors
 from ledctld.policy.idle import IdleDimmer

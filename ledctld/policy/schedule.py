@@ -5,10 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ledctld.board.specs import Timetable
+from ledctld.board.time_of_day import DAY
 from ledctld.board.week import WEEK, week_of
-from ledctld.config.time_of_day import DAY
 from ledctld.loop.clock import WallClock
-from ledctld.policy.clock_state import ClockState
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.limits import SCHEDULE_KEY
 
@@ -16,6 +15,13 @@ from ledctld.policy.limits import SCHEDULE_KEY
 FIRST_MONDAY = 4 * DAY
 # A timetable entry on a particular day: its local time (in seconds, as if local time were UTC) and its level.
 ScheduleEntry = tuple[int, int]
+
+
+class ClockState(NamedTuple):
+    """What is known about the clock that timetables go by. The defaults are for a backlight with no timetable."""
+
+    zone: str = ""
+    is_unset: bool = False
 
 
 class NextEntry(NamedTuple):

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from ledctld.config.problems import quoted
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
+from ledctld.names import quoted
 
 POLL_SECONDS = 0.2
 

@@ -22,7 +22,7 @@ from ledctld.sensors.evdev import (
 STICK_SHARE = 1 / 8
 
 
-class Report(NamedTuple):
+class InputReport(NamedTuple):
     """One report that is more than drift. Any counts from a device that the board file names."""
 
     gesture: Gesture
@@ -65,7 +65,7 @@ class GestureReader:
         elif (kind, code) == (EV_ABS, ABS_MT_TRACKING_ID):
             (self._fingers.add if value >= 0 else self._fingers.discard)(self._slot)
 
-    def _read_report(self, events: list[tuple[int, int, int]]) -> Report | None:
+    def _read_report(self, events: list[tuple[int, int, int]]) -> InputReport | None:
         was_down, is_a_person, drifts = bool(self._keys or self._fingers), False, 0
         goes_down = False
         for kind, code, value in events:
@@ -79,9 +79,9 @@ class GestureReader:
                 drifts += 1
         if drifts and drifts == len(events):
             return None
-        return Report(Gesture.GOES_ON if was_down else Gesture.PRESS if goes_down else Gesture.MOTION, is_a_person)
+        return InputReport(Gesture.GOES_ON if was_down else Gesture.PRESS if goes_down else Gesture.MOTION, is_a_person)
 
-    def read(self, events: Iterable[tuple[int, int, int]]) -> list[Report]:
+    def read(self, events: Iterable[tuple[int, int, int]]) -> list[InputReport]:
         """Process a device's events. Each is its kind, code and value."""
         return [report for each in _split_into_reports(events) if (report := self._read_report(each))]
 

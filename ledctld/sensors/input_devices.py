@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from ledctld.config.problems import quoted
 from ledctld.loop import Timer
 from ledctld.loop.glib import DirectoryWatch
 from ledctld.loop.tasks import OneAtATime, in_background
+from ledctld.names import quoted
 from ledctld.sensors import evdev
 from ledctld.sensors.activity import Gesture, Hold, ScreenClaim
 from ledctld.sensors.input_thread import InputThread, Update

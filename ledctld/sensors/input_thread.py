@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ledctld.loop import Mailbox, reset_eventfd
 from ledctld.sensors import evdev, touch_position
 from ledctld.sensors.activity import Hold
-from ledctld.sensors.gestures import GestureReader, Report
+from ledctld.sensors.gestures import GestureReader, InputReport
 from ledctld.sensors.touch_position import Position
 
 log = logging.getLogger("ledctld")
@@ -27,7 +27,7 @@ class Update(NamedTuple):
 
     is_open: bool
     holds_a_key: bool = False
-    reports: tuple[Report, ...] = ()
+    reports: tuple[InputReport, ...] = ()
 
 
 class _OpenDevice:
@@ -62,7 +62,7 @@ class _OpenDevice:
             slot = evdev.read_axis(self._fd, evdev.ABS_MT_SLOT).value if has_slots else 0
             self.gestures.start_from(evdev.keys_down(self._state_fd), evdev.fingers_down(self._fd), slot)
 
-    def read(self) -> list[Report]:
+    def read(self) -> list[InputReport]:
         """Take the device's waiting events. Raises OSError once the device has gone."""
         try:
             data = os.read(self._fd, READ_SIZE)
@@ -172,7 +172,7 @@ class InputThread:
         for each in (fd, self._wake_fd):
             waits.register(each, select.EPOLLIN)
         device, told = _OpenDevice(self._node, fd, state_fd), None
-        reports: list[Report] = []
+        reports: list[InputReport] = []
         while not self._is_closing:
             # What is down can change with no report, when the kernel has been asked after events were lost.
             if reports or told != device.gestures.holds_a_key:

@@ -7,13 +7,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 from ledctld.board.specs import SENSE_KINDS, BacklightSpec, Board
-from ledctld.config.problems import quoted
 from ledctld.errors import InvalidRequestError
 from ledctld.hw.backend import Addresses
-from ledctld.hw.kinds.channel import ChannelPort
-from ledctld.hw.kinds.gpio import LinePort, states_for
-from ledctld.hw.kinds.kind import Kind, Port, Traits
+from ledctld.hw.channel import ChannelPort
+from ledctld.hw.gpio.lines import LinePort, states_for
+from ledctld.hw.kind import Kind
 from ledctld.hw.off_sequence import Step
+from ledctld.hw.port import Port, Traits
+from ledctld.names import quoted
 from ledctld.sim.catalog import make_model
 from ledctld.sim.model import Model
 from ledctld.tracing.pin_changes import Probe

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ledctld import __version__
-from ledctld.config.nodes import Mapping, Node, Sequence, Text
-from ledctld.config.problems import Problems
+from ledctld.board.problems import Problems
+from ledctld.board.syntax.nodes import Mapping, Node, Sequence, Text
 from ledctld.store.atomic_file import write_atomically
 
 FILE_NAME = "board-tree.json"
@@ -37,7 +37,7 @@ def parse_through(directory: Path, data: bytes, problems: Problems) -> Node | No
         if cached_key == key:
             return _decode(fields)
     # Late, because not loading PyYAML is the point.
-    from ledctld.config import yaml_parser
+    from ledctld.board.syntax import yaml_parser
 
     # The cache holds no warnings, so a file that has any is parsed at each start.
     if (tree := yaml_parser.parse(data, problems)) and not problems.warnings:

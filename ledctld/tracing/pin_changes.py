@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from itertools import count
 from typing import Protocol
 
-from ledctld.wiring import Carrier as Carrier  # A released name.
 from ledctld.wiring import PinState
 
 log = logging.getLogger("ledctld")

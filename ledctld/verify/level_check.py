@@ -4,9 +4,9 @@ import contextlib
 import time
 from collections.abc import Callable
 
+from ledctld.verify.chip_limits import limits_seen
 from ledctld.verify.interruption import interruptible, pause
 from ledctld.verify.judge import judge_levels, judgeable
-from ledctld.verify.limits import limits_seen
 from ledctld.verify.load import every_core_busy
 from ledctld.verify.recorders import Recorder
 from ledctld.verify.results import LevelRun, Window

@@ -8,7 +8,7 @@ from ledctld.board.specs import BacklightSpec
 from ledctld.bus.client import Client
 from ledctld.errors import CannotMeasureError, LedctldError
 from ledctld.hw import sysfs
-from ledctld.hw.gpio_chips import CONSUMER, ChipInfo, GpioChips
+from ledctld.hw.gpio.gpio_chips import CONSUMER, ChipInfo, GpioChips
 from ledctld.hw.linux import LinuxBackend
 from ledctld.tracing import kernel_trace
 from ledctld.tracing.recording import Change, Recording

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from ledctld.board.quantities import SECONDS
 from ledctld.board.specs import BacklightSpec
-from ledctld.config.quantities import SECONDS
 from ledctld.hw.linux import LinuxBackend
 from ledctld.tracing.recording import Change
 from ledctld.tracing.vcd import VcdText
@@ -19,7 +19,7 @@ from ledctld.verify.results import (
     BacklightResult,
     LevelResult,
     LevelRun,
-    Machine,
+    MachineInfo,
     Report,
     Trip,
 )
@@ -33,7 +33,7 @@ VERDICTS = {
 }
 
 
-def machine_lines(machine: Machine) -> list[str]:
+def machine_lines(machine: MachineInfo) -> list[str]:
     return [
         f"ledctld {machine.version} on {machine.board}",
         f"{machine.kernel}, {machine.cores} {'core' if machine.cores == 1 else 'cores'}; "

@@ -103,7 +103,7 @@ class BacklightResult:
 
 
 @dataclass(frozen=True)
-class Machine:
+class MachineInfo:
     """Where the measurement was made, for whoever reads the report later."""
 
     version: str
@@ -118,7 +118,7 @@ class Machine:
 class Report:
     """The outcome of one `backlightctl verify`."""
 
-    machine: Machine
+    machine: MachineInfo
     backlights: list[BacklightResult]
 
     @property

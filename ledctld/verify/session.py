@@ -10,19 +10,19 @@ from dataclasses import dataclass
 from ledctld.advice import backlightctl, see_log
 from ledctld.board.salvage import parse_running_board
 from ledctld.board.specs import BacklightSpec, Board
+from ledctld.bus.choosing import choose_backlights
 from ledctld.bus.client import Client
-from ledctld.config.problems import choose_backlights
 from ledctld.errors import CannotMeasureError, LedctldError
 from ledctld.hw import sysfs
-from ledctld.hw.gpio_chips import LineNames
+from ledctld.hw.gpio.gpio_chips import LineNames
 from ledctld.hw.linux import LinuxBackend
 from ledctld.names import checksum
 from ledctld.tracing.kernel_trace import require_tracing
-from ledctld.verify import advice
+from ledctld.verify import cures
 from ledctld.verify.level_check import check_levels
 from ledctld.verify.load import every_core_busy
 from ledctld.verify.recorders import tracefs
-from ledctld.verify.results import BacklightResult, Machine, Report
+from ledctld.verify.results import BacklightResult, MachineInfo, Report
 from ledctld.verify.showing import HeldUpError, NotDrivenError, borrowed, comes_true, highest_allowed
 from ledctld.verify.subject import Subject
 from ledctld.verify.trip_check import TripCheck
@@ -68,13 +68,13 @@ class Terminal:
         print(f"{text}.", file=sys.stderr, flush=True)
 
 
-def _describe_machine(client: Client) -> Machine:
+def _describe_machine(client: Client) -> MachineInfo:
     manager = client.manager()
     names = (
         sysfs.read_or_none(sysfs.SYSFS / path)
         for path in ("firmware/devicetree/base/model", "class/dmi/id/product_name")
     )
-    return Machine(
+    return MachineInfo(
         version=manager["Version"],
         board=next(filter(None, names), "an unnamed machine").rstrip("\0"),
         kernel=f"Linux {platform.release()} {platform.machine()}",
@@ -103,13 +103,13 @@ def _check_levels(subject: Subject, result: BacklightResult, plan: Plan, termina
         result.notes.append(f"Levels above {highest} were not shown, since a limit forbids them now.")
     for is_loaded in (False, True) if plan.with_load else (False,):
         result.runs.append(run := check_levels(subject, highest, plan.dwell, is_loaded, terminal.progress))
-        result.failures += advice.failures(run)
+        result.failures += cures.failures(run)
 
 
-def _examine(subject: Subject, plan: Plan, terminal: Terminal, cures: Iterable[str]) -> BacklightResult:
+def _examine(subject: Subject, plan: Plan, terminal: Terminal, cures_for_levels: Iterable[str]) -> BacklightResult:
     """Whatever goes wrong with this backlight ends up in its result, so that the others are still measured.
 
-    `cures` is what to advise if its levels come out wrong.
+    `cures_for_levels` is what to advise if its levels come out wrong.
     """
     result, name, was_held_up = BacklightResult(subject.spec), subject.spec.name, False
     try:
@@ -132,9 +132,9 @@ def _examine(subject: Subject, plan: Plan, terminal: Terminal, cures: Iterable[s
         result.cures.append(f"For the cause, {see_log()}. {backlightctl('clear', name=name)} tries the pins again.")
     except LedctldError as error:
         result.obstacle = str(error)
-    if was_held_up or any(any(advice.failures(run)) for run in result.runs):
-        result.cures += cures
-    result.notes += advice.notes(subject.spec, result.runs)
+    if was_held_up or any(any(cures.failures(run)) for run in result.runs):
+        result.cures += cures_for_levels
+    result.notes += cures.notes(subject.spec, result.runs)
     return result
 
 
@@ -152,5 +152,5 @@ def verify(client: Client, plan: Plan, terminal: Terminal) -> Report:
     results = []
     for spec in _chosen(board, plan):
         subject = Subject(client, spec, checksum(source), machine.is_simulated)
-        results.append(_examine(subject, plan, terminal, advice.cures(spec, board.timing, machine, board.pins)))
+        results.append(_examine(subject, plan, terminal, cures.cures(spec, board.timing, machine, board.pins)))
     return Report(machine, results)

@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Iterator
 
 from ledctld.bus.client import Client, Properties
+from ledctld.bus.reasons import explain
 from ledctld.errors import CannotMeasureError, LedctldError
-from ledctld.policy.darkness import explain
 from ledctld.verify.interruption import pause
 
 # A level outlasts its time by this much, so that the next one comes first.

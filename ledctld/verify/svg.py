@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from html import escape
 
+from ledctld.board.quantities import SECONDS
 from ledctld.board.specs import BacklightSpec
-from ledctld.config.quantities import SECONDS
 from ledctld.tracing.recording import Change
 from ledctld.verify.judge import between
 from ledctld.verify.report import backlight_heading, machine_lines

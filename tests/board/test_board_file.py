@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledctld.config.problems import InvalidValueError
-from ledctld.config.quantities import AMPS, CELSIUS, HERTZ, OHMS, SECONDS, VOLTS
+from ledctld.board.problems import InvalidValueError
+from ledctld.board.quantities import AMPS, CELSIUS, HERTZ, OHMS, SECONDS, VOLTS
 from ledctld.errors import BoardError
 from tests.support.bench_top import REPOSITORY, THREE_CHIPS, board
 from tests.support.boards import EXAMPLES, HT, ZLED, check, errors, read

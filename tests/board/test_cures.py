@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ledctld.board.amount import Amount
 from ledctld.board.reader import parse_board
-from ledctld.cli.ledctld.summary import summary
-from ledctld.config.amount import Amount
+from ledctld.diagnose.summary import summary
 from ledctld.errors import BoardError
 from tests.support.bench_top import board
 from tests.support.boards import HT, ZLED, errors, read

@@ -7,13 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledctld.board import key_map
+from ledctld.board import key_map, quantities
 from ledctld.board.linux_keys import default_entry_name
 from ledctld.board.reader import parse_board
-from ledctld.cli.ledctld.summary import summary
-from ledctld.config import quantities
-from ledctld.config.section import Section
-from ledctld.config.spelling import folded_key
+from ledctld.board.schema import Section
+from ledctld.board.spelling import folded_key
+from ledctld.diagnose.summary import summary
 from ledctld.errors import BoardError
 from tests.support.bench_top import REPOSITORY, board
 from tests.support.boards import HT, ZLED, check, errors, read

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ledctld.board.reader import parse_board
-from ledctld.cli.ledctld.summary import summary
+from ledctld.diagnose.summary import summary
 from ledctld.errors import BoardError
 from ledctld.policy.animation import fade
 from ledctld.wiring import PwmSignal

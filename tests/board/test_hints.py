@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from ledctld.board import key_map, other_names, trials
-from ledctld.config.pin_doubts import same_line
+from ledctld.board.pin_doubts import same_line
 from ledctld.errors import BoardError
 from tests.board.test_every_key import FEATURES, METHODS, flow, keys_taken, path_to
 from tests.support.bench_top import board

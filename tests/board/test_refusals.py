@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from ledctld.cli.ledctld.summary import summary
+from ledctld.diagnose.summary import summary
 from tests.support.bench_top import board
 from tests.support.boards import HT, ZLED, errors, read
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledctld.cli.ledctld.summary import summary
+from ledctld.diagnose.summary import summary
 from tests.support.bench_top import board
 from tests.support.boards import ZLED, errors, read
 

@@ -8,9 +8,9 @@ from datetime import datetime, timedelta
 import pytest
 
 from ledctld.board.reader import fit_levels
+from ledctld.board.time_of_day import DAY, parse, parse_starts
 from ledctld.board.week import days_as_text
-from ledctld.cli.ledctld.summary import summary
-from ledctld.config.time_of_day import DAY, parse, parse_starts
+from ledctld.diagnose.summary import summary
 from tests.support.bench_top import REPOSITORY, board
 from tests.support.boards import ZLED, errors, read
 from tests.support.policy_rig import LINEAR, PolicyRig

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ledctld.board.amount import Amount
+from ledctld.board.problems import InvalidValueError
 from ledctld.board.reader import parse_board
-from ledctld.config.amount import Amount
-from ledctld.config.problems import InvalidValueError
 from ledctld.store.saved_levels import Saved
 from tests.support.bench_top import board
 from tests.support.datasheets import SE3362_TABLE_2, SE3362_TABLE_4

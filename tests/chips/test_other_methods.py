@@ -9,7 +9,7 @@ import pytest
 from ledctld.board.reader import parse_board
 from ledctld.errors import BoardError
 from ledctld.hw import sysfs
-from ledctld.hw.kinds.dac import Dac
+from ledctld.hw.dac import Dac
 from ledctld.wiring import DacChannel
 from tests.support.bench_top import REPOSITORY, about, board
 from tests.support.bus import eventually

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ledctld.cli import doctor
+from ledctld.diagnose import doctor
 from ledctld.hw import sysfs
 from tests.support.bench_top import THREE_CHIPS, board
 from tests.support.bus import eventually

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-from ledctld.cli.doctor.sensors import HIDDEN_BY_THE_UNIT
+from ledctld.diagnose.sensors import HIDDEN_BY_THE_UNIT
 from tests.support.bench_top import REPOSITORY, board, put
 from tests.support.bus import eventually
 from tests.support.client import BACKLIGHTCTL, HT, attempt, ctl

@@ -11,8 +11,8 @@ import pytest
 from ledctld.board.reader import load_board
 from ledctld.cli.ledctld import main
 from ledctld.hw import sysfs
-from ledctld.hw.backlight_entries import find_entry
 from ledctld.hw.iio_devices import find_device
+from ledctld.hw.panel.entries import find_entry
 from tests.support.bench_top import REPOSITORY, board, put
 from tests.support.client import doctor, findings
 from tests.support.made_up_pi import add_entry

@@ -260,7 +260,7 @@ def test_a_light_whose_device_came_during_a_refused_reload_has_the_old_priority(
 
 def test_a_refused_priority_for_the_cut_is_said_once_and_stops_nothing(top):
     refuse = """
-    from ledctld.hw.sensed_line import SensedLine
+    from ledctld.hw.interlock.sensed_line import SensedLine
     def follow_priority(self):
         with self._timing.warning_if_refused():
             raise PermissionError(1, "Operation not permitted")
@@ -422,7 +422,7 @@ def test_no_pin_is_lit_before_park_knows_of_it_however_slow_the_disk(top, by_rel
 
 def test_the_new_guards_stand_before_the_old_ones_go(top):
     count = """
-    import ledctld.hw.sensed_line as lines
+    import ledctld.hw.interlock.sensed_line as lines
     make, close, standing = lines.LineGuard.__init__, lines.LineGuard.close, set()
     def note(guard, stands):
         standing.add(guard) if stands else standing.discard(guard)

@@ -166,7 +166,7 @@ def test_a_supply_that_is_no_quicker_than_the_enable_line_stays_up_in_a_thermal_
 def test_a_light_that_is_cut_after_its_pins_could_not_be_read_is_not_stuck(top):
     unreadable_once = """
     import errno, os
-    from ledctld.hw import inspection
+    from ledctld.hw.interlock import inspection
     def read(ports, may_block, real=inspection._read):
         if may_block and os.path.exists("fail"):
             os.unlink("fail")
@@ -240,7 +240,7 @@ def test_a_pin_that_was_first_claimed_on_a_dead_bus_becomes_an_output_with_no_fl
 
 
 def test_a_short_whose_event_is_lost_as_the_light_comes_on_is_seen_at_once(top):
-    never = "import ledctld.hw.sensed_line as line; line.POLL_SECONDS = 3600"
+    never = "import ledctld.hw.interlock.sensed_line as line; line.POLL_SECONDS = 3600"
     start(top, code=never, lamp="chip: gpio, lines: {en: X0}, sense: {kind: open, line: X2}")
     top.light("lamp").show(0)
     top.gpio.set_input(X2, 1, event=False)

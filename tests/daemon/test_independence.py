@@ -18,7 +18,7 @@ from tests.support.devices import KINDS, Dac, Expander, KernelPanel
 STEPS, MANAGER = 30, "io.ledctld1.Manager"
 # The files that arm a bug are in the daemon's working directory.
 SET_UP = """
-import os, ledctld.daemon.backlight as backlight, ledctld.hw.ports as ports, ledctld.policy.faults as faults
+import os, ledctld.daemon.backlight as backlight, ledctld.hw.interlock.ports as ports, ledctld.policy.faults as faults
 backlight.BOOT_PATIENCE_SECONDS = 0.1
 def plant(owner, name, armed):
     real = getattr(owner, name)

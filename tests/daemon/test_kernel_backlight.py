@@ -16,7 +16,7 @@ from unittest.mock import patch
 
 import pytest
 
-from ledctld.cli.doctor import examine
+from ledctld.diagnose.doctor import examine
 from ledctld.hw import sysfs
 from tests.store.test_saved_state import saved_levels
 from tests.support.bench_top import NO_TRACEBACKS, blocked, board, children, park_pins, put
@@ -401,7 +401,7 @@ def test_a_number_that_the_driver_chose_is_no_request(top, moment):
 
 
 def test_a_programs_write_that_is_read_before_its_event_is_a_request(top):
-    top.command = top.command_after("import ledctld.hw.kernel_output as k; k.EVENT_PATIENCE_SECONDS = 60")
+    top.command = top.command_after("import ledctld.hw.panel.panel_output as k; k.EVENT_PATIENCE_SECONDS = 60")
     panel = top.add_panel()
     screen = start(top)
     panel.answers.clear()
@@ -417,7 +417,7 @@ def test_what_systemd_restores_is_no_request_even_if_anybody_may_write(top):
     start(top).show(90)
     top.stop()
     put(marker := top.home / f"restores/{panel.path.stat().st_ino}", "pending")
-    screen = boot(top, code=f"import ledctld.hw.entry_files as e; e.RESTORES = pathlib.Path('{marker.parent}')")
+    screen = boot(top, code=f"import ledctld.hw.panel.entry_files as e; e.RESTORES = pathlib.Path('{marker.parent}')")
     screen.becomes(DarkReasons=["awaiting-device"])
     panel.store(240)
     marker.write_text("")
@@ -635,7 +635,7 @@ def test_verify_says_what_it_cannot_judge_and_changes_nothing(top):
 def test_doctor_names_the_unit_that_gives_the_permission(top):
     top.add_panel()
     top.write_board(board(screen=SCREEN))
-    with patch.object(sysfs, "SYSFS", top.sysfs), patch("ledctld.hw.findings.SERVICE_USER", "nobody"):
+    with patch.object(sysfs, "SYSFS", top.sysfs), patch("ledctld.diagnose.access.SERVICE_USER", "nobody"):
         (finding,) = (each for each in examine(top.config, top.bus.address) if each.topic == "screen device")
     assert (finding.status, "'sudo systemctl start ledctld-access@10-0045.service'" in finding.cure) == (
         "problem",
@@ -786,7 +786,7 @@ class Run:
 def test_no_sequence_loses_the_users_level_or_blinks_the_screen(top, seed):
     top.command = top.command_after(
         "import ledctld.policy.retries as r; r.FIRST_WAIT_SECONDS = r.LONGEST_WAIT_SECONDS = 0.1; "
-        "import ledctld.hw.kernel_output as k; k.CONFIRM_SECONDS = 0.05"
+        "import ledctld.hw.panel.panel_output as k; k.CONFIRM_SECONDS = 0.05"
     )
     run = Run(top, seed)
     run.check()

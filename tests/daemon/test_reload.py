@@ -54,7 +54,7 @@ def test_a_line_whose_polarity_changes_does_not_trip_its_old_guard(top):
 
 
 def test_a_backlight_that_is_removed_in_an_animation_signals_nothing_afterwards(top):
-    seldom = "import ledctld.bus.backlight; ledctld.bus.backlight.ANIMATION_SIGNAL_SECONDS = 1"
+    seldom = "import ledctld.bus.backlight_object; ledctld.bus.backlight_object.ANIMATION_SIGNAL_SECONDS = 1"
     top.start(board(lamp=LAMP, panel=ZLED), command=top.command_after(seldom))
     panel = top.light("panel")
     changes, removed = panel.changes(), top.bus.signals("InterfacesRemoved")

@@ -23,7 +23,7 @@ ON_THE_EXPANDER = {
 def patience(seconds):
     """Code that sets every limit on the wait for a device."""
     return f"""
-    import ledctld.hw.writes as writes; writes.WRITE_TIMEOUT_SECONDS = {seconds}
+    import ledctld.hw.interlock.writes as writes; writes.WRITE_TIMEOUT_SECONDS = {seconds}
     import ledctld.daemon.backlight as backlight; backlight.STOP_PATIENCE_SECONDS = {seconds}
     import ledctld.daemon.claims as claims; claims.DEVICE_PATIENCE_SECONDS = {seconds}
     """

@@ -20,7 +20,7 @@ def test_an_entry_is_made_anew_only_when_its_range_changes(top):
     def text(levels, more=""):
         return board(lamp=f"chip: pwm, lines: {{pwm: 9}}, sysfs-led: true, max-brightness: {levels}{more}")
 
-    use_it = f"import ledctld.sysfs.led_class as leds; leds.DEVICE = pathlib.Path({os.ttyname(device)!r})"
+    use_it = f"import ledctld.class_entries.led_class as leds; leds.DEVICE = pathlib.Path({os.ttyname(device)!r})"
     top.start(text(50), command=top.command_after(use_it))
     top.reload(text(50, ", transition: 1s"))
     top.reload(text(60))

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ledctld.sysfs import bridge_module
+from ledctld.class_entries import bridge_module
 
 RELEASE = "6.12.47+rpt-rpi-v8"
 SOURCE, HEADERS = "src/ledctld-0.3.0", f"src/linux-headers-{RELEASE}"

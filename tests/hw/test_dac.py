@@ -4,7 +4,7 @@ import pytest
 
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
-from ledctld.hw.kinds.dac import Dac, DacKind
+from ledctld.hw.dac import Dac, DacKind
 from tests.support.bench_top import put
 from tests.support.boards import read
 from tests.support.history import FB

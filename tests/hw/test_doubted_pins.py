@@ -15,7 +15,7 @@ from itertools import product
 import pytest
 
 from ledctld.hw import _native
-from ledctld.hw.kinds.gpio import GpioKind
+from ledctld.hw.gpio.lines import GpioKind
 from ledctld.hw.off_sequence import off_sequence
 from ledctld.loop import reset_eventfd
 from ledctld.wiring import Line, Wiring

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from ledctld.hw._native import ENABLE
-from ledctld.hw.inspection import Inspection
+from ledctld.hw.interlock.inspection import Inspection
 
 MOVING = None
 

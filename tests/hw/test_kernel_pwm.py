@@ -13,8 +13,8 @@ import pytest
 
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
-from ledctld.hw.kinds import kernel_pwm
-from ledctld.hw.kinds.kernel_pwm import KernelPwm
+from ledctld.hw.pwm import kernel_pwm
+from ledctld.hw.pwm.kernel_pwm import KernelPwm
 from ledctld.wiring import PwmChannel, PwmSignal
 
 CHANNEL = PwmChannel("en", "1f00098000.pwm", 2)

@@ -6,10 +6,10 @@ import sys
 import pytest
 
 from ledctld.board.reader import parse_board
-from ledctld.cli.ledctld.summary import summary
+from ledctld.diagnose.summary import summary
 from ledctld.errors import BoardError
 from ledctld.hw import sysfs
-from ledctld.hw.gpio_chips import LineNames
+from ledctld.hw.gpio.gpio_chips import LineNames
 from tests.support.bench_top import board, put
 from tests.support.boards import unfit
 from tests.support.bus import eventually

@@ -12,8 +12,8 @@ import pytest
 from ledctld.board.reader import parse_board
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
-from ledctld.hw.kinds import kernel_pwm
-from ledctld.hw.kinds.kernel_pwm import KernelPwm, KernelPwmKind
+from ledctld.hw.pwm import kernel_pwm
+from ledctld.hw.pwm.kernel_pwm import KernelPwm, KernelPwmKind
 from tests.support.bench_top import board
 from tests.support.boards import unfit
 

@@ -8,14 +8,16 @@ import pytest
 
 from ledctld.board.reader import parse_board
 from ledctld.board.specs import TimingSpec
-from ledctld.cli.doctor.pins import check_pin
+from ledctld.diagnose.access import Machine
+from ledctld.diagnose.devices import check_pin
 from ledctld.errors import HardwareError
-from ledctld.hw import device_tree, pin_owners, pwm_devices, sysfs
-from ledctld.hw.findings import Machine
-from ledctld.hw.gpio_chips import ChipInfo, FoundLine
+from ledctld.hw import sysfs
+from ledctld.hw.gpio.gpio_chips import ChipInfo, FoundLine
 from ledctld.hw.linux import LinuxBackend
-from ledctld.hw.pwm_devices import find_channel
-from ledctld.verify import advice, results
+from ledctld.hw.owners import device_tree, pin_owners
+from ledctld.hw.pwm import pwm_devices
+from ledctld.hw.pwm.pwm_devices import find_channel
+from ledctld.verify import cures, results
 from ledctld.wiring import PwmChannel
 from tests.support.bench_top import board
 from tests.support.bus import PrivateBus, RemoteError, eventually
@@ -103,8 +105,8 @@ def test_verifys_cure_uses_a_pin_that_nothing_has(root, seed):
     pi, owners = crowded_pi(root, draw)
     line, other = draw.choice(["EXP3", "GPIO19", "GPIO22"]), draw.choice([18, 12, 27])
     found = read(f"chip: pwm, lines: {{pwm: {line}}}", line_on(other))
-    machine = results.Machine("1", "a board", "Linux", 1, True, False)
-    cure = list(advice.cures(found.backlights["light0"], TimingSpec(), machine, found.pins))[-1]
+    machine = results.MachineInfo("1", "a board", "Linux", 1, True, False)
+    cure = list(cures.cures(found.backlights["light0"], TimingSpec(), machine, found.pins))[-1]
     gpio = int(re.search(r"\{pwm: GPIO(\d+)", cure)[1])
     assert (gpio in {*owners, other}, "move the wire" in cure) == (False, line != f"GPIO{gpio}")
     pi.load(re.search(OVERLAY, cure)[0])

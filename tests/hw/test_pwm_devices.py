@@ -7,7 +7,7 @@ import pytest
 
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
-from ledctld.hw.pwm_devices import find_channel
+from ledctld.hw.pwm.pwm_devices import find_channel
 from ledctld.wiring import PwmChannel
 from tests.support.pwm_devices import FAN, PI_4, PI_5, add_devices
 

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from ledctld.hw._native import ENABLE, SIGNAL
+from ledctld.hw.interlock.sequencer import Goal, Sequencer
 from ledctld.hw.off_sequence import off_sequence, port_pins
-from ledctld.hw.sequencer import Goal, Sequencer
 from tests.support.bench_top import board
 from tests.support.boards import read
 from tests.support.history import METHODS

@@ -22,7 +22,7 @@ LEFT_BEHIND = "find /etc /usr /var/lib /var/cache -name '*ledctl*'; grep ledctld
 IN_CHROOT = """
 apt-get update -qq
 DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends /ledctld.deb
-python3 -c 'from ledctld.hw.gpio_chips import import_gpiod; print("gpiod", import_gpiod().__version__)'
+python3 -c 'from ledctld.hw.gpio.gpio_chips import import_gpiod; print("gpiod", import_gpiod().__version__)'
 dbus-run-session -- sh -ec '
     ledctld --simulate --bus session --config /usr/share/doc/ledctld/examples/zled7012.yaml & trap "kill $!" EXIT
     for _ in $(seq 100); do backlightctl --bus session set 3 2>/dev/null && break; sleep 0.2; done

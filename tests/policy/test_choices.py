@@ -5,7 +5,7 @@ import random
 import pytest
 
 from ledctld.errors import InvalidRequestError
-from ledctld.policy.clock_state import ClockState
+from ledctld.policy.schedule import ClockState
 from ledctld.sensors.activity import Hold
 from tests.support.bench_top import board
 from tests.support.boards import ZLED, errors, read

@@ -12,13 +12,13 @@ from types import SimpleNamespace
 import pytest
 
 from ledctld.board.reader import fit_levels
-from ledctld.bus.backlight import _properties
+from ledctld.bus.backlight_object import _properties
 from ledctld.errors import LedctldError
 from ledctld.levels import KernelLevels
-from ledctld.policy.clock_state import ClockState
 from ledctld.policy.core import AWAITING
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
+from ledctld.policy.schedule import ClockState
 from ledctld.sensors.activity import Gesture
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState

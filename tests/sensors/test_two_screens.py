@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from ledctld.cli.ledctld.summary import summary
+from ledctld.diagnose.summary import summary
 from ledctld.sensors.activity import Hold
 from tests.sensors.test_kiosk import bitmap
 from tests.support.bench_top import board, put

@@ -5,7 +5,7 @@ import ast
 import pytest
 
 from ledctld.sim.catalog import make_model
-from ledctld.tracing.pin_changes import Carrier
+from ledctld.wiring import Carrier
 from tests.support.bench_top import REPOSITORY
 from tests.support.datasheets import ZLED7012_MICROAMPS
 
@@ -124,4 +124,4 @@ def test_the_models_import_nothing_from_the_drivers():
         if isinstance(node, ast.ImportFrom)
     }
     assert "ledctld.sim.model" in imported
-    assert not [module for module in imported if module.startswith(("ledctld.chips", "ledctld.levels"))]
+    assert not [module for module in imported if module.startswith(("ledctld.board.chips", "ledctld.levels"))]

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 from ledctld.board.reader import parse_board
-from ledctld.policy.clock_state import ClockState
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
+from ledctld.policy.schedule import ClockState
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import board

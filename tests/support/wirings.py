@@ -13,15 +13,13 @@ from unittest.mock import patch
 
 import yaml
 
-from ledctld import chips
+from ledctld.board import chips, values
 from ledctld.board.reader import parse_board
-from ledctld.config import values
-from ledctld.config.nodes import Mapping, Sequence, Text
-from ledctld.config.section import Section
+from ledctld.board.schema import Section
+from ledctld.board.syntax.nodes import Mapping, Sequence, Text
 from ledctld.errors import BoardError
 from ledctld.sim.catalog import make_model
-from ledctld.tracing.pin_changes import Carrier
-from ledctld.wiring import DacChannel, Line, PwmChannel
+from ledctld.wiring import Carrier, DacChannel, Line, PwmChannel
 from tests.support.bench_top import REPOSITORY
 from tests.support.fake_gpio import DAC, DUTY, ENABLE, LINES, PER_CHANNEL, PERIOD
 from tests.support.stalls import lateness

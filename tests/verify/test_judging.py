@@ -5,15 +5,15 @@ import pytest
 from ledctld.board.reader import parse_board
 from ledctld.board.specs import TimingSpec
 from ledctld.errors import CannotMeasureError
-from ledctld.tracing.pin_changes import Carrier
 from ledctld.tracing.recording import Change, Recording
-from ledctld.verify import advice
+from ledctld.verify import cures
+from ledctld.verify.chip_limits import limits_seen
 from ledctld.verify.judge import judge_levels, judgeable
-from ledctld.verify.limits import limits_seen
-from ledctld.verify.results import BacklightResult, LevelRun, Machine, Report, Window
+from ledctld.verify.results import BacklightResult, LevelRun, MachineInfo, Report, Window
 from ledctld.verify.svg import as_svg
 from ledctld.verify.trip_check import cut_time_us
 from ledctld.verify.wires import Wires
+from ledctld.wiring import Carrier
 from tests.support.bench_top import board
 
 US, MS = 1000, 1_000_000
@@ -41,7 +41,7 @@ def judged(keys, level, changes, resent=0):
     changes = judgeable(spec, Recording(changes), dark_at=1)
     levels = judge_levels(spec, changes, windows)
     run = LevelRun(False, levels, limits_seen(spec, changes, levels), windows, changes)
-    return levels[0], " ".join(advice.failures(run)), run.limits
+    return levels[0], " ".join(cures.failures(run)), run.limits
 
 
 def test_a_perfect_train_has_no_error():
@@ -149,9 +149,9 @@ def test_a_cut_that_was_only_read_back_has_no_time():
     ],
 )
 def test_the_cures_fit_the_board(keys, is_realtime, cores, said, unsaid):
-    machine = Machine("1", "a board", "Linux", cores, is_realtime, is_simulated=False)
-    cures = " ".join(advice.cures(spec_of(keys), TimingSpec(), machine))
-    assert [text for text in (*said, *unsaid) if text in cures] == said
+    machine = MachineInfo("1", "a board", "Linux", cores, is_realtime, is_simulated=False)
+    advised = " ".join(cures.cures(spec_of(keys), TimingSpec(), machine))
+    assert [text for text in (*said, *unsaid) if text in advised] == said
 
 
 def run_of(keys, changes):
@@ -163,11 +163,11 @@ def run_of(keys, changes):
 @pytest.mark.parametrize(("width", "charts"), [(100 * US, 0), (103 * US, 3)])
 def test_the_picture_marks_high_and_low_and_has_no_chart_of_nothing(width, charts):
     spec, run = run_of(HT, train([width] * 600))
-    svg = as_svg(Report(Machine("1", "a board", "Linux", 1, True, False), [BacklightResult(spec, [run])]))
+    svg = as_svg(Report(MachineInfo("1", "a board", "Linux", 1, True, False), [BacklightResult(spec, [run])]))
     assert (">high<" in svg, ">low<" in svg, svg.count("by level")) == (True, True, charts)
 
 
 @pytest.mark.parametrize(("period", "is_said"), [(5 * MS, True), (MS, False)])
 def test_slow_pwm_that_is_too_bright_is_told_to_go_faster(period, is_said):
     spec, run = run_of(f"{HT}, frequency: {10**9 // period}", train([period // 9] * 600, period))
-    assert any("250Hz" in note for note in advice.notes(spec, [run])) == is_said
+    assert any("250Hz" in note for note in cures.notes(spec, [run])) == is_said

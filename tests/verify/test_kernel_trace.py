@@ -6,7 +6,7 @@ import pytest
 
 from ledctld.errors import CannotMeasureError
 from ledctld.hw import sysfs
-from ledctld.hw.gpio_chips import ChipInfo
+from ledctld.hw.gpio.gpio_chips import ChipInfo
 from ledctld.tracing.kernel_trace import GPIO_EVENT, PWM_EVENT, require_tracing, sort_events
 from ledctld.tracing.ring_buffer import Layout, events_in
 from ledctld.verify.recorders import first_number

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NoReturn
 
 from ledctld import __version__, advice
+from ledctld.board.amount import Amount
+from ledctld.board.problems import InvalidValueError
+from ledctld.board.quantities import SECONDS
 from ledctld.cli.backlightctl.corrections import guesses, looks_like_value
 from ledctld.cli.backlightctl.unused_options import unused_options
 from ledctld.cli.backlightctl.words import Words, commands_of, operands_of, options_of, sort_words
 from ledctld.cli.options import RecordingParser
-from ledctld.config.amount import Amount
-from ledctld.config.problems import InvalidValueError, quoted
-from ledctld.config.quantities import SECONDS
-from ledctld.names import DEFAULT_BOARD_FILE
+from ledctld.names import DEFAULT_BOARD_FILE, quoted
 
 MAX_FADE_MS = 2**32 - 1
 SEVERAL = "to take several backlights, repeat -d, or use --all or a name with wildcards such as 'screen-?'"

@@ -4,10 +4,10 @@ import math
 from argparse import Namespace
 from typing import Any
 
+from ledctld.board.quantities import SECONDS
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import output
 from ledctld.cli.backlightctl.selection import Selection
-from ledctld.config.quantities import SECONDS
 from ledctld.errors import LedctldError
 from ledctld.verify.interruption import end_on_signals, interruptible, pause
 from ledctld.verify.showing import borrowed, hold_level

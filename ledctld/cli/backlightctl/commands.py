@@ -7,13 +7,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from ledctld.board.amount import Amount
 from ledctld.bus.client import Client, Properties
+from ledctld.bus.reasons import held_down
 from ledctld.cli.backlightctl import bring_up, output
 from ledctld.cli.backlightctl.selection import Selection
-from ledctld.config.amount import Amount
 from ledctld.errors import InvalidRequestError, LedctldError, NotSupportedError
 from ledctld.levels import GIVE_A_PERCENTAGE, SAME_CURRENT, level_at_percent
-from ledctld.policy.dimness import held_down
 
 BLINK_MS = 300
 # The dark reasons that only a request for light ends.
@@ -234,7 +234,7 @@ def _limit(client: Client, arguments: Namespace) -> int:
 
 def _reload(client: Client, arguments: Namespace) -> int:
     from ledctld.board.reader import parse_board
-    from ledctld.hw.gpio_chips import LineNames
+    from ledctld.hw.gpio.gpio_chips import LineNames
 
     client.call_manager("Reload")
     # The daemon only logs the warnings. The reload has succeeded, even if the file reads otherwise from here.
@@ -247,7 +247,7 @@ def _reload(client: Client, arguments: Namespace) -> int:
 
 
 def _doctor(arguments: Namespace) -> int:
-    from ledctld.cli.doctor import examine
+    from ledctld.diagnose.doctor import examine
 
     findings = examine(arguments.config, arguments.bus)
     if arguments.json:

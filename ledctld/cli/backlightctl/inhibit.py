@@ -6,12 +6,13 @@ import subprocess
 from argparse import Namespace
 from functools import partial
 
+from ledctld.bus.choosing import choose_backlights
 from ledctld.bus.client import Client
 from ledctld.cli.backlightctl.output import remark
-from ledctld.config.problems import choose_backlights, quoted
 from ledctld.errors import BusError, LedctldError
 from ledctld.loop import MainLoop, join_glib
 from ledctld.loop.tasks import in_background
+from ledctld.names import quoted
 
 
 def _inhibit(client: Client, wanted: list[str]) -> None:

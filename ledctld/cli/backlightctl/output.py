@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ledctld.policy.darkness import dimming_limit, explain
+from ledctld.bus.reasons import dimming_limit, explain
 
 Properties = Mapping[str, Any]
 

@@ -4,9 +4,9 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 
+from ledctld.bus.choosing import choose_backlights, is_pattern
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl import output
-from ledctld.config.problems import choose_backlights, is_pattern
 from ledctld.errors import LedctldError
 
 

@@ -1,0 +1,1 @@
+"""GPIO lines, on the Pi itself or on an expander."""

@@ -1,0 +1,1 @@
+"""Which kernel driver has a pin, by the device tree."""

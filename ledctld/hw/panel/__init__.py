@@ -1,0 +1,1 @@
+"""Backlights that a kernel driver owns."""
