@@ -89,7 +89,7 @@ bench-pi: .venv/bench-tools guest
 	$(BIN)/python -m tests.bench.emulated
 
 packages:
-	@$(APT_INSTALL) gcc libc6-dev python3-dev python3-venv python3-gi python3-pydbus python3-systemd \
+	@$(APT_INSTALL) gcc libc6-dev python3-dev python3-venv python3-argcomplete python3-gi python3-pydbus python3-systemd \
 		python3-yaml dbus-daemon systemd
 
 $(EXTENSION): pyproject.toml setup.py $(NATIVE) $(wildcard ledctld/hw/native/*.h) $(BIN)/pip | packages

@@ -6,7 +6,6 @@ import shlex
 import pytest
 
 from ledctld.cli.backlightctl.arguments import make_parser, parse_arguments
-from ledctld.cli.backlightctl.words import commands_of, options_of
 from ledctld.cli.ledctld import _parse_arguments
 from tests.support.bench_top import REPOSITORY
 
@@ -35,7 +34,7 @@ def commands_in(text):
 
 def parses(program, words):
     # Prose may name a command without its operands.
-    if program == "backlightctl" and len(words) == 1 and words[0] in commands_of(make_parser()):
+    if program == "backlightctl" and len(words) == 1 and words[0] in make_parser()[1]:
         return True
     try:
         PARSERS[program](words)
@@ -58,6 +57,6 @@ def test_a_wrong_command_would_be_found():
 @pytest.mark.parametrize("page", ["docs/man/backlightctl.1", "docs/backlightctl.md"])
 def test_the_reference_has_every_command_and_option(page):
     words = set(re.findall(r"[\w-]+", re.sub(r"\\f[BIRP]|\\", "", (REPOSITORY / page).read_text())))
-    commands = commands_of(make_parser())
-    options = {option for parser in (make_parser(), *commands.values()) for option in options_of(parser)}
+    program, commands = make_parser()
+    options = {option for parser in (program, *commands.values()) for option in parser._option_string_actions}
     assert {*commands, *options} - words == set()

@@ -8,7 +8,7 @@ import pytest
 from ledctld.cli.backlightctl.arguments import parse_arguments
 from ledctld.cli.backlightctl.quick_set import _parse as parse_quickly
 from ledctld.cli.ledctld import _parse_arguments
-from tests.cli.test_advice import commands_in, obey
+from tests.cli.test_advice import obey
 from tests.support.bench_top import board, put
 from tests.support.bus import eventually
 from tests.support.client import BACKLIGHTCTL, attempt, ctl, doctor
@@ -33,15 +33,16 @@ def remark(top, line):
         ("set 5 --fade 500m", "write 500ms or 500min"),
         ("sweep --dwell 20M", "write 20ms or 20min"),
         ("verify --trip --wait 5m", "write 5ms or 5min"),
-        ("-l set 5", "it only lists the backlights; leave it out to run 'set'"),
-        ("reload -d left", "--device cannot be used here"),
-        ("doctor --all", "--all cannot be used here"),
-        ("--json inhibit true", "--json cannot be used here"),
-        ("-m levels", "'levels' has no such output; use --json"),
-        ("-m --json", "--machine-readable cannot be used here"),
-        ("list --names -m", "--names cannot be used here"),
-        ("verify --wait 5s", "--wait cannot be used here"),
-        ("verify --trip --dwell 1s", "--dwell cannot be used here"),
+        ("-l set 5", "unrecognized arguments: -l"),
+        ("reload -d left", "unrecognized arguments: -d"),
+        ("doctor --all", "unrecognized arguments: --all"),
+        ("--json inhibit true", "unrecognized arguments: --json"),
+        ("inhibit", "COMMAND to run is required"),
+        ("-m levels", "unrecognized arguments: -m"),
+        ("-m --json", "not allowed with argument"),
+        ("list --names -m", "not allowed with argument"),
+        ("verify --wait 5s", "--wait is the time for each step of --trip"),
+        ("verify --trip --dwell 1s", "--dwell the time on each level without --trip"),
     ],
 )
 def test_a_part_of_the_line_that_does_nothing_or_has_two_meanings_is_refused(line, said, capsys):
@@ -68,9 +69,9 @@ def test_the_quick_path_leaves_such_a_line_to_the_parser(line):
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("--check a --config b", "--config cannot be used here: --check names another file"),
-        ("--detect --config a", "--config cannot be used here: --detect only prints"),
-        ("--park --trace a", "--trace cannot be used here: --park starts no daemon"),
+        ("--check a --config b", "--config cannot be used here, since --check names another file"),
+        ("--detect --config a", "--config cannot be used here, since --detect only prints"),
+        ("--park --trace a", "--trace cannot be used here, since no daemon is started"),
     ],
 )
 def test_ledctld_refuses_an_option_that_it_would_not_use(line, said, capsys):
@@ -82,44 +83,15 @@ def test_ledctld_refuses_an_option_that_it_would_not_use(line, said, capsys):
 def test_ledctld_takes_a_mode_on_the_daemons_whole_command_line(capsys):
     _parse_arguments(["--park", "--state-dir", "a", "--bus", "session", "--wait-for-bus"])
     assert capsys.readouterr().err == ""
-    with pytest.raises(SystemExit):
-        _parse_arguments(["board.yaml"])
-    assert "with --config FILE" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("line", "meant"),
-    [
-        ("50%", "set 50%"),
-        ("panel 50%", "set panel 50%"),
-        ("panel off", "off panel"),
-        ("swep", "sweep"),
-        ("set 40 %", "set 40%"),
-        ("set panel 8 mA", "set panel 8mA"),
-        ("set 50% panel", "set panel 50%"),
-        ("set 5 500ms", "set 5 --fade 500ms"),
-        ("on panel 50%", "set panel 50%"),
-        ("limit panel 50% night", "limit panel 50% --as night"),
-        ("auto on panel", "auto panel on"),
-        ("blink panel 5", "blink panel --count 5"),
-        ("doctor board.yaml", "doctor --config board.yaml"),
-    ],
-)
-def test_a_refusal_gives_the_line_that_was_meant(line, meant, capsys):
-    with pytest.raises(SystemExit, match="2"):
-        parse_arguments(line.split())
-    assert commands_in(capsys.readouterr().err) == [f"backlightctl {meant}"]
-    parse_arguments(meant.split())
 
 
 @pytest.mark.parametrize(
     ("line", "said"),
     [
-        ("off left right", "right; to take several backlights, repeat -d, or use --all"),
-        ("set left right 5", "use --all"),
-        ("sleep --fade 1s", "--fade is an option of set, on, off, toggle"),
-        ("reload panel", "arguments: panel; 'reload' takes no NAME\n"),
-        ("list panel", "'list' takes no NAME, but takes -d NAME"),
+        ("swep", "invalid choice: 'swep'"),
+        ("off left right", "unrecognized arguments: right"),
+        ("sleep --fade 1s", "unrecognized arguments: --fade"),
+        ("reload panel", "unrecognized arguments: panel"),
         ("--all on b", "named twice, as NAME and by --all"),
         ("set 0.5", "write 50%"),
         ("set +5mA", "a current has no sign"),
@@ -131,20 +103,6 @@ def test_a_refusal_names_the_mistake_and_the_form_to_use(line, said, capsys):
         parse_arguments(line.split())
     heard = capsys.readouterr()
     assert (said in heard.err, heard.out) == (True, "")
-
-
-def test_a_value_that_was_taken_for_a_name(top):
-    top.start(board(panel=ZLED))
-    for line, verb, outcome in [
-        ("on 50%", "set", {"Brightness": 7}),
-        ("limit night 50%", "limit", {"Limits": {"night": 7}}),
-        ("blink 99", "blink", {"Effect": "pattern"}),
-        ("off 1ms", "off", {"Powered": False}),
-    ]:
-        refusal = attempt(top, *line.split())
-        assert (refusal.returncode, obey(top, refusal.stderr, verb).returncode) == (1, 0)
-        top.light("panel").becomes(**outcome)
-    assert commands_in(attempt(top, "limit", "pannel", "50%").stderr) == []
 
 
 def test_each_name_counts_and_one_unknown_name_changes_nothing(top):

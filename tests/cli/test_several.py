@@ -6,7 +6,6 @@ import subprocess
 import pytest
 
 from ledctld.cli.backlightctl.arguments import make_parser
-from ledctld.cli.backlightctl.words import commands_of, operands_of
 from tests.support.bench_top import board
 from tests.support.bus import eventually
 from tests.support.client import BACKLIGHTCTL, attempt, ctl
@@ -28,8 +27,8 @@ def powered(top):
 
 def test_every_command_that_takes_a_name_takes_a_pattern(top):
     top.start(BOARD, "--simulate")
-    for command, parser in commands_of(make_parser()).items():
-        if "name" in [operand.dest for operand in operands_of(parser)] and command not in APART:
+    for command, parser in make_parser()[1].items():
+        if "name" in [operand.dest for operand in parser._actions] and command not in APART:
             words = OPERANDS.get({"s": "set"}.get(command, command), "").split()
             result = attempt(top, "--json", "-d", "[lr]*t", command, *words)
             named = [name for name in ("left", "right", "logo") if f'"{name}"' in result.stdout]

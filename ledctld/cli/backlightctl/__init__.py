@@ -10,9 +10,9 @@ INTERRUPTED, BROKEN_PIPE = 130, 141
 
 def _run(argv: list[str]) -> int:
     from ledctld import advice
-    from ledctld.cli.backlightctl.arguments import correction, parse_arguments
+    from ledctld.cli.backlightctl.arguments import parse_arguments
     from ledctld.cli.streams import escape_control_characters
-    from ledctld.errors import LedctldError, UnknownNameError
+    from ledctld.errors import LedctldError
 
     escape_control_characters()
     arguments = parse_arguments(argv)
@@ -26,9 +26,7 @@ def _run(argv: list[str]) -> int:
 
         return commands.run(arguments)
     except LedctldError as error:
-        # A name that is like no backlight's may be a value that lacks its option, as in `blink 5`.
-        hint = correction(argv, arguments.wanted) if isinstance(error, UnknownNameError) else ""
-        print(f"backlightctl: {error}{hint}", file=sys.stderr)
+        print(f"backlightctl: {error}", file=sys.stderr)
         return 1
 
 

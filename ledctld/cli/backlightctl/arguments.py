@@ -3,36 +3,24 @@
 import argparse
 import re
 from collections.abc import Callable, Collection
-from contextlib import redirect_stdout, suppress
 from pathlib import Path
-from typing import NoReturn
 
-from ledctld import __version__, advice
+from ledctld import __version__
 from ledctld.board.amount import Amount
 from ledctld.board.problems import InvalidValueError
 from ledctld.board.quantities import SECONDS
-from ledctld.cli.backlightctl.corrections import guesses, looks_like_value
-from ledctld.cli.backlightctl.unused_options import unused_options
-from ledctld.cli.backlightctl.words import Words, commands_of, operands_of, options_of, sort_words
-from ledctld.cli.options import RecordingParser
 from ledctld.names import DEFAULT_BOARD_FILE, quoted
 
 MAX_FADE_MS = 2**32 - 1
-SEVERAL = "to take several backlights, repeat -d, or use --all or a name with wildcards such as 'screen-?'"
 # As in brightnessctl.
 ALIASES = {"s": "set", "g": "get", "m": "max", "i": "status", "info": "status"}
-VERIFY_DWELL_MS = 500
 DEFAULT_LIMIT_KEY = "manual"
+# Commands that have no use for an option that most others take.
+ABOUT_EVERY_BACKLIGHT = ("reload", "doctor", "completion")
+PRINT_NO_JSON = ("inhibit", "completion")
+# `get` and `max` are not here: as in brightnessctl, their bare number is the machine-readable form.
+PRINT_NO_COMMAS = (*PRINT_NO_JSON, "monitor", "levels", "sweep", "verify", "doctor")
 FAULT_KINDS = ("thermal", "uvlo", "ovp", "short", "open")
-
-
-class _RefusedError(Exception):
-    """A wrong command line. The arguments are the parser that refused it, and the message."""
-
-
-class _Parser(RecordingParser):
-    def error(self, message: str) -> NoReturn:
-        raise _RefusedError(self, message)
 
 
 def _argument_type(parse: Callable[[str], object]) -> Callable[[str], object]:
@@ -67,16 +55,16 @@ def _count(text: str) -> int:
 @_argument_type
 def _name(text: str) -> str:
     """A script's empty variable must not come to mean every backlight."""
-    if not text:
+    if not text.strip():
         raise InvalidValueError("the name is empty")
-    return text
+    return text.removeprefix(" ")
 
 
 @_argument_type
 def _amount(text: str) -> str:
     """Check the form of a level. The daemon knows the backlight's range, and gets the text as it was typed."""
     Amount.parse(text)
-    return text
+    return text.strip()
 
 
 @_argument_type
@@ -93,27 +81,39 @@ def _limit(text: str) -> Amount | None:
     return amount
 
 
-def make_parser() -> _Parser:
-    # Suppressed defaults let these stand before or after the command.
-    common = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
-    common.add_argument("--bus", metavar="system|session|ADDRESS", help="the bus (system)")
-    common.add_argument("--json", action="store_true", help="print JSON")
-    common.add_argument(
-        "-d", "--device", action="append", type=_name, metavar="NAME", help="in place of NAME; may be repeated"
-    )
-    common.add_argument("--all", action="store_true", help="every backlight, in place of NAME")
-    common.add_argument("-q", "--quiet", action="store_true", help="print no remarks")
-    common.add_argument("-m", "--machine-readable", action="store_true", help="print brightnessctl's comma format")
-    common.add_argument("-c", "--class", choices=("backlight",), help="accepted as in brightnessctl, and ignored")
-    parser = _Parser(prog="backlightctl", description="Control ledctld's backlights.", parents=[common])
-    parser.add_argument("-l", "--list", action="store_true", help="the same as the command list")
+def _add_common_options(parser: argparse.ArgumentParser, command: str = "") -> None:
+    """Add those that the command uses. With no command, add them all."""
+    # With no default here, a command's parser keeps a bus that was named before the command.
+    parser.add_argument("--bus", default=argparse.SUPPRESS, metavar="system|session|ADDRESS", help="the bus (system)")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no remarks")
+    parser.add_argument("-c", "--class", choices=("backlight",), help="accepted as in brightnessctl, and ignored")
+    if command not in ABOUT_EVERY_BACKLIGHT:
+        parser.add_argument(
+            "-d", "--device", action="append", type=_name, metavar="NAME", help="in place of NAME; may be repeated"
+        )
+        parser.add_argument("--all", action="store_true", help="every backlight, in place of NAME")
+    if command not in PRINT_NO_JSON:
+        formats = parser.add_mutually_exclusive_group()
+        formats.add_argument("--json", action="store_true", help="print JSON")
+        if command not in PRINT_NO_COMMAS:
+            formats.add_argument("-m", "--machine-readable", action="store_true", help="print as brightnessctl -m does")
+        if command == "list":
+            formats.add_argument("--names", action="store_true", help="print only the names")
+    if command in ("", "list"):
+        parser.add_argument("-l", "--list", action="store_true", help="the same as the command list")
+
+
+def make_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    """The program's parser, and each command's by its name and by each alias."""
+    parser = argparse.ArgumentParser(prog="backlightctl", description="Control ledctld's backlights.")
+    _add_common_options(parser)
     parser.add_argument("--version", action="version", version=f"backlightctl {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, text: str, takes_name: bool = True) -> Callable[..., object]:
         aliases = [alias for alias, full in ALIASES.items() if full == name]
-        added = commands.add_parser(name, aliases=aliases, help=text, description=text, parents=[common])
-        added.typed = parser.typed
+        added = commands.add_parser(name, aliases=aliases, help=text, description=text)
+        _add_common_options(added, name)
         if takes_name:
             added.add_argument(
                 "name", nargs="?", type=_name, metavar="NAME", help="the backlight; optional when there is one"
@@ -122,7 +122,7 @@ def make_parser() -> _Parser:
             added.add_argument("--fade", type=_milliseconds, metavar="TIME", help="take this long, such as 500ms")
         return added.add_argument
 
-    command("list", "list the backlights", takes_name=False)("--names", action="store_true", help="names only")
+    command("list", "list the backlights", takes_name=False)
     command("get", "print the requested level")
     command("max", "print the top level")
     command("set", "set the level")(
@@ -137,7 +137,7 @@ def make_parser() -> _Parser:
     limit("cap", type=_limit, metavar="VALUE", help="9, 20%%, 6mA, or none to lift it")
     limit("--as", dest="key", default=DEFAULT_LIMIT_KEY, metavar="KEY", help="the limit's name (%(default)s)")
     command("inhibit", "hold idle dimming off while a program runs", takes_name=False)(
-        "program", nargs="+", metavar="COMMAND"
+        "program", nargs=argparse.REMAINDER, metavar="COMMAND"
     )
     command("auto", "follow the light sensor, or stop")("switch", choices=("on", "off"))
     command("status", "show the details")
@@ -151,12 +151,11 @@ def make_parser() -> _Parser:
     verify(
         "--dwell",
         type=_milliseconds,
-        default=VERIFY_DWELL_MS,
         metavar="TIME",
         help="on each level of software PWM (500ms)",
     )
     verify("--trip", action="store_true", help="test the sensed lines, which you trigger, in place of the levels")
-    verify("--wait", type=_milliseconds, default=60_000, metavar="TIME", help="for you, at each step of --trip (60s)")
+    verify("--wait", type=_milliseconds, metavar="TIME", help="for you, at each step of --trip (60s)")
     verify("--svg", type=Path, metavar="FILE", help="draw the waveforms and the errors")
     verify("--vcd", type=Path, metavar="FILE", help="save every edge, for PulseView or GTKWave")
     command("blink", "blink, to find the backlight")(
@@ -177,69 +176,42 @@ def make_parser() -> _Parser:
     command("help", "describe the commands, or one of them", takes_name=False)(
         "topic", nargs="?", choices=commands.choices, metavar="COMMAND"
     )
-    return parser
+    return parser, commands.choices
 
 
-def _parse(parser: _Parser, words: Words) -> argparse.Namespace:
-    """Raises _RefusedError."""
-    parser.typed.clear()
-    defaults = argparse.Namespace(bus="system", name=None, device=None)
-    defaults.json = defaults.names = defaults.quiet = defaults.machine_readable = defaults.all = False
-    arguments, spare = parser.parse_known_args(words.in_order(), defaults)
-    if spare:
-        parser.error(f"unrecognized arguments: {' '.join(word for word in spare if word != '--')}")
+def _split_off_command(argv: list[str], commands: Collection[str]) -> tuple[str | None, list[str]]:
+    """The command, and all other words. Its options may stand before it, which argparse's subcommands do not allow."""
+    leading = argparse.ArgumentParser(prog="backlightctl", usage=argparse.SUPPRESS, add_help=False)
+    _add_common_options(leading)
+    leading.add_argument("words", nargs=argparse.REMAINDER)
+    known, own_options = leading.parse_known_args(argv)
+    start = len(argv) - len(known.words)
+    if any(option == "-h" or "--help".startswith(option) or "--version".startswith(option) for option in own_options):
+        return None, argv
+    if not known.words:
+        return "status" if known.device and not known.list else "list", argv
+    # The words begin with the command, or with the value of one of the command's own options.
+    for index in range(start, len(argv) if own_options or argv[start] == "--" else start + 1):
+        if argv[index] in commands:
+            return argv[index], argv[:index] + argv[index + 1 :]
+    return None, argv
+
+
+def _with_operands_marked(words: list[str]) -> list[str]:
+    """A space in front keeps argparse from taking a step such as -10%, or a word after --, for an option."""
+    end = words.index("--") if "--" in words else len(words)
+    before = [re.sub(r"^(?=-[0-9.])", " ", word) for word in words[:end]]
+    return before + [re.sub(r"^(?=-)", " ", word) for word in words[end + 1 :]]
+
+
+def _objection(arguments: argparse.Namespace) -> str | None:
+    """What is wrong with several of the words together."""
     ways = {"as NAME": arguments.name, "by --device": arguments.device, "by --all": arguments.all}
     if len(given := [way for way, value in ways.items() if value]) > 1:
-        parser.error(f"the backlight is named twice, {' and '.join(given)}; keep one of them")
-    arguments.wanted = arguments.device or ([arguments.name] if arguments.name else [])
-    usual = "status" if arguments.device and not arguments.list else "list"
-    arguments.command = ALIASES.get(arguments.command, arguments.command) or usual
-    if arguments.command != "help":
-        parser.refuse_unused(unused_options(arguments))
-    return arguments
-
-
-def _read(parser: _Parser, argv: list[str]) -> argparse.Namespace:
-    """Parse the first reading of `argv` that is valid. If none is valid, raise the first reading's _RefusedError.
-
-    Before the command, an abbreviation means an option for all commands, or failing that the command's own option:
-    `--a off` is --all, and `--a night limit 9` is --as.
-    """
-    try:
-        return _parse(parser, sort_words(parser, argv))
-    except _RefusedError:
-        for command in filter(commands_of(parser).get, argv):
-            if (words := sort_words(parser, argv, command)).command == command:
-                with suppress(_RefusedError):
-                    return _parse(parser, words)
-        raise
-
-
-def correction(argv: list[str], unknown_names: Collection[str] = ()) -> str:
-    """The valid command lines that a refused one may have meant, as the end of a message; or nothing."""
-    parser, offers = make_parser(), []
-    for guess in guesses(parser, sort_words(parser, argv)):
-        # A guess that has --help prints the help and exits.
-        with suppress(_RefusedError, SystemExit), redirect_stdout(None):
-            wanted = _parse(parser, sort_words(parser, guess)).wanted
-            if not any(name in unknown_names or looks_like_value(name) for name in wanted):
-                offers.append(advice.quoted_command("backlightctl", *guess))
-    return f"; did you mean {' or '.join(offers)}?" if offers else ""
-
-
-def _misplaced(parser: _Parser, argv: list[str]) -> str:
-    """Where another command's option belongs, or what to use for a list of names, as the end of a message."""
-    words, commands = sort_words(parser, argv), commands_of(parser)
-    command = commands.get(words.command or "", parser)
-    for option in (word.partition("=")[0] for word in words.options):
-        owners = [name for name, each in commands.items() if option in options_of(each) and name not in ALIASES]
-        if owners and option not in options_of(command):
-            return f"; {option} is an option of {', '.join(owners)}"
-    operands = [operand.dest for operand in operands_of(command)]
-    if words.operands and not operands:
-        return f"; '{words.command}' takes no NAME{', but takes -d NAME' if words.command == 'list' else ''}"
-    has_spare = "name" in operands and len(words.operands) > len(operands)
-    return f"; {SEVERAL}" if has_spare and not looks_like_value(words.operands[1]) else ""
+        return f"the backlight is named twice, {' and '.join(given)}; keep one of them"
+    if arguments.command == "verify" and (arguments.dwell if arguments.trip else arguments.wait) is not None:
+        return "--wait is the time for each step of --trip, and --dwell the time on each level without --trip"
+    return "a COMMAND to run is required" if arguments.command == "inhibit" and not arguments.program else None
 
 
 def parse_arguments(argv: list[str]) -> argparse.Namespace:
@@ -247,13 +219,23 @@ def parse_arguments(argv: list[str]) -> argparse.Namespace:
 
     `command` is the full name, and `wanted` has NAME or each -d.
     """
-    parser = make_parser()
-    try:
-        arguments = _read(parser, argv)
-    except _RefusedError as refusal:
-        refuser, message = refusal.args
-        argparse.ArgumentParser.error(refuser, message + (correction(argv) or _misplaced(parser, argv)))
-    if arguments.command == "help":
-        commands_of(parser).get(arguments.topic, parser).print_help()
+    program, commands = make_parser()
+    name, words = _split_off_command(argv, commands)
+    if name is None:
+        program.parse_args(argv)
+        program.error("a command is required")
+    parser, arguments = commands[name], argparse.Namespace(command=ALIASES.get(name, name), name=None, device=None)
+    arguments.bus = "system"
+    arguments.json = arguments.machine_readable = arguments.names = arguments.all = False
+    if name == "inhibit":
+        parser.parse_args(words, arguments)
+        arguments.program = arguments.program[arguments.program[:1] == ["--"] :]
+    else:
+        parser.parse_intermixed_args(_with_operands_marked(words), arguments)
+    if objection := _objection(arguments):
+        parser.error(objection)
+    if name == "help":
+        commands.get(arguments.topic, program).print_help()
         parser.exit()
+    arguments.wanted = arguments.device or ([arguments.name] if arguments.name else [])
     return arguments

@@ -14,6 +14,8 @@ from ledctld.verify.level_check import MIN_DWELL_SECONDS
 from ledctld.verify.results import PASS, Report
 from ledctld.verify.session import Plan, Terminal, verify
 
+DWELL_MS, WAIT_MS = 500, 60_000
+
 
 def _save(path: Path, text: str) -> None:
     try:
@@ -35,8 +37,10 @@ def _publish(found: Report, arguments: Namespace) -> None:
 
 def run_verify(arguments: Namespace) -> int:
     """0 for a pass. 1 for a failure, or where it cannot measure."""
-    dwell = arguments.dwell if arguments.trip else dwell_within(arguments, round(MIN_DWELL_SECONDS * 1000), MAX_FADE_MS)
-    plan = Plan(arguments.wanted, dwell / 1000, arguments.load, arguments.trip, arguments.wait / 1000)
+    arguments.dwell = DWELL_MS if arguments.dwell is None else arguments.dwell
+    dwell = dwell_within(arguments, round(MIN_DWELL_SECONDS * 1000), MAX_FADE_MS)
+    wait = WAIT_MS if arguments.wait is None else arguments.wait
+    plan = Plan(arguments.wanted, dwell / 1000, arguments.load, arguments.trip, wait / 1000)
     terminal = Terminal(arguments.quiet)
     end_on_signals()
     try:
