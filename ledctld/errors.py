@@ -73,10 +73,6 @@ class InvalidRequestError(LedctldError):
     """A value out of range. Nothing was changed."""
 
 
-class UnknownNameError(InvalidRequestError):
-    """No backlight has the name, or one like it."""
-
-
 class NotSupportedError(LedctldError):
     """The board file does not provide for the request."""
 
@@ -91,3 +87,15 @@ class PowerCycleNeededError(LedctldError):
 
 class CannotMeasureError(LedctldError):
     """`backlightctl verify` has no sound recording to judge. That says nothing about the board."""
+
+
+class WriteError(Exception):
+    """A write to a device failed. It reaches the user as a fault, whose `kind` is io or timing."""
+
+    def __init__(self, kind: str, cause: str, device_is_gone: bool = False, device_is_in_doubt: bool = False) -> None:
+        super().__init__(cause)
+        self.kind, self.cause = kind, cause
+        # The device was removed or has lost its set-up, so its pins must be claimed again.
+        self.device_is_gone = device_is_gone
+        # The device did not answer a read. The device may have lost its set-up by the time it answers again.
+        self.device_is_in_doubt = device_is_in_doubt

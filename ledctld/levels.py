@@ -64,8 +64,6 @@ class Levels(ABC):
     full_microamps: float
     # Each level's share in release 0.2.0, where that was different. Saved levels are carried over by it.
     former_shares: tuple[float, ...] = ()
-    # The real levels come from a device that has not been found yet.
-    is_provisional = False
     # At a screen's own 60 frames a second, the eye sees movement and not steps, however large the steps are.
     shortest_frame = 1 / 60
 
@@ -127,6 +125,13 @@ class Levels(ABC):
 
     def from_percent(self, percent: float) -> int:
         return level_at_percent(percent, self.count)
+
+
+class DeviceLevels(NamedTuple):
+    """The levels of a device that has its own, and the level that it was found at."""
+
+    levels: Levels
+    found: int = 0
 
 
 def nearest(level: float) -> int:
@@ -257,10 +262,9 @@ class TableLevels(Levels):
 class KernelLevels(Levels):
     """A kernel backlight's own numbers. No current is known, so a share is a fraction of the top number."""
 
-    count: int = 100
+    count: int
     # The kernel's word: linear, non-linear or unknown.
     scale: str = "unknown"
-    is_provisional: bool = False
 
     full_microamps = 0.0
     # A little longer than the pause that the output keeps between writes.

@@ -21,6 +21,9 @@
       <arg name="ms" type="u" direction="in"/>
       <arg name="result" type="b" direction="out"/>
     </method>
+    <method name="GetWarnings">
+      <arg name="result" type="as" direction="out"/>
+    </method>
     <method name="GetBoardFile">
       <arg name="result" type="ay" direction="out"/>
     </method>

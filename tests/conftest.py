@@ -14,7 +14,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Under TSan a write takes 5 us or more, and the timing thread cannot know when in that time the pin changed.
 # That is 6 % of a one-pin SE3362's shortest dark phase. Every other run keeps the models' own tolerance.
 if "TSAN_OPTIONS" in os.environ:
-    meter.TOLERANCE = 0.06
+    pytest.MonkeyPatch().setattr(meter, "TOLERANCE", 0.06)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

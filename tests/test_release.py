@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from ledctld.board.reader import load_board
+from ledctld.board.resolve import resolve
 from ledctld.policy.policy import Policy, Stores
 from ledctld.policy.schedule import ClockState
 from ledctld.store.boot_record import BOOT_ID, BootRecord
@@ -30,7 +31,7 @@ CAPPED_MICROAMPS = 3514
 def test_its_board_files_give_the_same_levels(path):
     expected = json.loads((path.parents[1] / "levels.json").read_text())[path.stem]
     for name, spec in load_board(path).backlights.items():
-        levels = spec.driver.levels
+        levels = resolve(spec).levels
         assert [levels.count, sum(map(levels.microamps, range(levels.count + 1)))] == expected.pop(name)
     assert expected == {}
 
@@ -88,7 +89,7 @@ def test_a_limit_and_a_lifted_schedule_of_0_3_0_carry_over(tmp_path):
     spec, clock = load_board(FIXTURES / "release-0.3.0/running.yaml").backlights["night"], FakeClock()
     # The record was written in this night.
     wall = FakeWallClock(clock, "2026-12-20 06:59", "UTC")
-    policy = Policy(spec, Stores(SavedState(None), BootRecord(tmp_path)), clock, wall, lambda: None)
+    policy = Policy(resolve(spec), Stores(SavedState(None), BootRecord(tmp_path)), clock, wall, lambda: None)
     policy.schedule.set_clock_state(ClockState("UTC"))
     assert policy.limits.levels == {"battery": 100}
     clock.wait(61)

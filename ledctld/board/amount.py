@@ -42,12 +42,12 @@ class Amount(NamedTuple):
                 return cls(AMPS.parse(number), False, 0, is_current=True)
             if number.isdecimal():
                 return cls(float(number), False, sign)._within(MAX_STEP, text, "0 to the backlight's top level")
-        cure = f"write it like {EXAMPLES}"
+        cure = ""
         if re.fullmatch(r"0?[.,][0-9]+", word):
             cure = f"for a share of the top level, write {float(word.replace(',', '.')) * 100:g}%"
         elif re.fullmatch(r"[+-].*a|.*a[+-]", word):
             cure = "a step is a number of levels or a percentage, like +1 or +10%, and a current has no sign"
-        raise InvalidValueError(f"{quoted(text)} is not a level; {cure}")
+        raise InvalidValueError(f"{quoted(text)} is not a level{cure and f'; {cure}'}", "" if cure else EXAMPLES)
 
     def _within(self, largest: int, text: str, allowed: str) -> "Amount":
         if self.size > largest:

@@ -1,89 +1,25 @@
-"""Reading lines, ties, PWM channels and DAC channels, and noticing a pin that is used twice."""
+"""Reading lines, ties, PWM channels and DAC channels."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ledctld.board import header, pin_doubts, values
 from ledctld.board.problems import AlreadyReportedError, InvalidValueError
 from ledctld.board.quantities import VOLTS
-from ledctld.board.schema import Section
+from ledctld.board.schema import Key, Section, SectionKey, Spec
 from ledctld.board.spelling import folded
 from ledctld.board.syntax.nodes import Mapping, Node, Text
 from ledctld.names import quoted
-from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, SenseLine, is_header_chip
+from ledctld.wiring import DacChannel, Line, Pin, PwmChannel, is_header_chip
 
 MAX_OFFSET = 65535
-LINE_HINT = "the line that it is wired to, such as GPIO17"
+# Stands for a pin that only the user knows. No example may guess at a pin.
+SOME_PIN = "YOUR_PIN"
 NO_LINE = Line("", name="")
 TIES = {"tiedhigh": True, "tiedlow": False}
 
 P = TypeVar("P", bound=Pin)
-
-
-class KnownLines:
-    """What is known of a machine's lines while a file is read. This base knows nothing."""
-
-    def __call__(self, name: str) -> bool:
-        """Whether a GPIO chip has a line of this name, or will have one when its driver has loaded."""
-        return False
-
-    @property
-    def has_pi_header(self) -> bool:
-        """Whether GPIO17 and the like mean the header's pins, whatever lines have those names."""
-        return True
-
-    def placed(self, line: Line) -> Line:
-        """The line with its `part` and `part_offset`, as far as they are known."""
-        return line
-
-    def is_remote(self, channel: PwmChannel) -> bool:
-        return False
-
-
-class PinClaims:
-    """Which pins the file has used so far, so that a second use can be refused.
-
-    `is_real_name` says whether a GPIO chip of this machine has a line of some name. A KnownLines tells more.
-    """
-
-    def __init__(self, is_real_name: Callable[[str], bool]) -> None:
-        self.is_real_name = is_real_name
-        self.known = is_real_name if isinstance(is_real_name, KnownLines) else KnownLines()
-        self._claims: dict[str, tuple[int, object]] = {}
-        self._sensed: dict[str, SenseLine] = {}
-
-    def copy(self) -> "PinClaims":
-        other = PinClaims(self.is_real_name)
-        other._claims, other._sensed = dict(self._claims), dict(self._sensed)
-        return other
-
-    def first_spelling(self, sensed: SenseLine) -> SenseLine:
-        """One object for a shared line, whether it is written as GPIO5 or as 5."""
-        return self._sensed.setdefault(sensed.line.identity, sensed)
-
-    def claim(self, section: Section, key: str, pin: P, shared_as: object = None) -> P:
-        """Note that the file uses this pin.
-
-        A pin may be claimed again only with an equal `shared_as`. Returns it with its FILE:LINE.
-        """
-        if not section.sound(key):
-            return pin
-        identity = pin.identity if pin.gpio is None else f"GPIO{pin.gpio}"
-        if identity not in self._claims:
-            self._claims[identity] = (section.line_of(key), shared_as)
-        else:
-            self._check_sharing(section, key, identity, shared_as)
-        return replace(pin, where=f"{section.problems.file}:{section.line_of(key)}")
-
-    def _check_sharing(self, section: Section, key: str, identity: str, shared_as: object) -> None:
-        line, first_shared_as = self._claims[identity]
-        if shared_as is None or first_shared_as is None:
-            section.reject(key, f"{identity} is already used on line {line}; a pin may have only one job")
-        elif shared_as != first_shared_as:
-            section.reject(
-                key, f"{identity} is also sensed on line {line}; 'active', 'bias' and 'debounce' must be the same"
-            )
+S = TypeVar("S", bound=Spec)
 
 
 def _has_key(node: Node, key: str) -> bool:
@@ -107,55 +43,131 @@ def _device_name(node: Node) -> str:
     return name
 
 
-def _finished(details: Section, pin: P) -> P:
-    """Returns `pin` if the mapping that describes it had no error."""
-    details.close()
-    if not details.sound():
-        raise AlreadyReportedError
-    return pin
+def _pwm_device(node: Node) -> tuple[str, int | None]:
+    """The word as it was typed, and the GPIO that it means, if it means one."""
+    name = _device_name(node)
+    return name, values.integer(0, 255)(node) if values.is_whole_number(name) else header.bcm_number(name)
+
+
+class _Forcible(Spec):
+    force = Key(values.boolean, False, "true", "takes a pin that a driver has")
+
+
+class _Channel(Spec):
+    channel = Key(values.integer(0, 255), 0, "0", "the device's channel")
+
+
+class LineKeys(_Forcible):
+    PLACE = "in the braces of a GPIO line"
+
+    chip = Key[str | None](values.text, None, "gpiochip0", "the GPIO chip's label or path")
+    offset = Key[int | None](values.integer(0, MAX_OFFSET), None, "17", "the line's place on its chip", also="number")
+    name = Key[str | None](values.text, None, SOME_PIN, "the line's name", also="pin gpio line")
+    active_low = Key(values.boolean, False, "true", "there is an inverter after the line", also="inverted invert")
+
+    def check(self, section: Section) -> None:
+        if ("offset" in section) == ("name" in section):
+            section.reject("offset", "a line needs either 'offset' or 'name'")
+
+
+class PwmKeys(_Forcible, _Channel):
+    PLACE = "in the braces of a kernel PWM channel"
+
+    pwm = Key[tuple[str, int | None]](
+        _pwm_device, ("", None), SOME_PIN, "a pin, or the PWM device's name", is_required=True
+    )
+
+    def check(self, section: Section) -> None:
+        name, gpio = self.pwm
+        if gpio is not None and "channel" in section:
+            cause = f"{quoted(name)} is read as GPIO{gpio}, and the channel follows from the pin"
+            section.reject("channel", cause, cure="remove it, or name a device such as pwmchip0")
+
+
+class DacKeys(_Channel):
+    PLACE = "in the braces of a DAC channel"
+
+    dac = Key(_device_name, "", "mcp4725", "the IIO device's name", is_required=True)
+    step = Key[float | None](values.quantity(VOLTS, 1e-6, 0.1), None, "0.8mV", "the voltage of one code")
+
+
+def pin_key(help: str, *kinds: type[Spec], is_required: bool = True, **options: Any) -> Key[Any]:
+    """A key under `lines`, which may be a line or one of `kinds`. The chip's code reads it, through Pins."""
+    example = "{dac: mcp4725}" if kinds == (DacKeys,) else SOME_PIN
+    return SectionKey((LineKeys, *kinds), None, None, example, help, is_required=is_required, **options)
+
+
+def line_key(help: str) -> Key[Line]:
+    """The key `line` of a list's entry. The entry's spec has to claim the line."""
+
+    def read(key: Key[Line], node: Node, section: Section) -> Line:
+        return Pins(section).parse_line(key.name, node)
+
+    return SectionKey((LineKeys,), read, NO_LINE, SOME_PIN, help, is_required=True, also="pin gpio gpios")
+
+
+def claim(section: Section, name: str, pin: P, shared_as: object = None) -> P:
+    """Note that the key uses this pin, and return the pin with its FILE:LINE.
+
+    A pin may be claimed again only with an equal `shared_as`.
+    """
+    if not section.sound(name):
+        return pin
+    if objection := section.reading.claims.add(pin, section.line_of(name), shared_as):
+        section.reject(name, objection)
+    return replace(pin, where=section.reading.source(section.line_of(name)))
 
 
 class Pins:
-    """The pins in one mapping, such as a backlight's `lines`."""
+    """The pins in one mapping, such as a backlight's `lines`. Each method takes the name of a declared key."""
 
-    def __init__(self, section: Section, claims: PinClaims) -> None:
-        self.section = section
-        self.claims = claims
+    def __init__(self, section: Section) -> None:
+        self.section, self._known = section, section.reading.claims.known
 
-    def _refuse(self, node: Node, doubt: str | None) -> None:
+    def _refuse(self, name: str, node: Node, doubt: str | None) -> None:
         """The pin stays as it was read, so that a light that an earlier release left on it can still be turned off."""
         if doubt:
-            self.section.problems.errors.append((node.line, doubt))
+            self.section.error(name, node.line, doubt)
+
+    def _braces(self, name: str, node: Node, kind: type[S]) -> S:
+        braces = self.section.child(self.section.allowed[name], node)
+        spec = braces.read_all(kind)
+        if not braces.sound():
+            raise AlreadyReportedError
+        return spec
+
+    def _claimed(self, name: str, parse: values.Parser[P], stand_in: P) -> P:
+        return claim(self.section, name, self.section.value(self.section.allowed[name], parse) or stand_in)
 
     def _on_header(self, line: Line, node: Node, tie: bool | None) -> Line:
         """Adds the BCM number that a name stands for, and refuses a line that may be meant as something else."""
-        name, known = line.name, self.claims.known
+        name, known = line.name, self._known
         if line.chip is not None and not is_header_chip(line.chip):
-            self._refuse(node, pin_doubts.about_chip(line.chip))
+            self._refuse(line.role, node, pin_doubts.about_chip(line.chip))
             return known.placed(line)
         if name is None:
             # Under `offset:`, a small number can be nothing else.
             if line.offset is not None and (isinstance(node, Text) or line.offset > pin_doubts.LAST_OFFSET):
-                self._refuse(node, pin_doubts.about_number(line.offset, tie))
+                self._refuse(line.role, node, pin_doubts.about_number(line.offset, tie))
             return line
         is_header_pin = _is_plain(name) and header.pin_number(header.bcm_number(name)) and known.has_pi_header
-        if not is_header_pin and self.claims.is_real_name(name):
+        if not is_header_pin and self._known.has_line(name):
             return known.placed(line)
         if doubt := pin_doubts.about_level(name, tie) or self._about_namesake(name, header.bcm_number(name)):
-            self._refuse(node, doubt)
+            self._refuse(line.role, node, doubt)
         elif warning := pin_doubts.unknown_name_warning(name, tie):
-            self.section.problems.warnings.append((node.line, warning))
+            self.section.reading.warn(node.line, warning)
         return replace(line, bcm=header.bcm_number(name))
 
     def _about_namesake(self, name: str, gpio: int | None) -> str | None:
         """For a word such as io5 that could be a header pin, on a machine that has a line IO5."""
         for real in (name.upper(), name.lower()):
-            if gpio is not None and not _is_plain(name.upper()) and self.claims.is_real_name(real):
+            if gpio is not None and not _is_plain(name.upper()) and self._known.has_line(real):
                 doubt = f"{quoted(name)} could be the line {quoted(real)} or a header pin"
                 return f"{doubt}; write the line's name exactly, or for the header's pin write GPIO{gpio}"
         return None
 
-    def parse_line(self, role: str, node: Node, tie: bool | None = None) -> Line:
+    def parse_line(self, name: str, node: Node, tie: bool | None = None) -> Line:
         """Read one GPIO line.
 
         `tie` is the level at which this pin could have been strapped instead, for the advice in an error.
@@ -163,104 +175,67 @@ class Pins:
         if _has_key(node, "pwm") or _has_key(node, "dac"):
             raise InvalidValueError("only a line is allowed here; a channel cannot do this pin's job")
         if _tie(node) is not None:
-            raise InvalidValueError(
-                "this pin cannot be tied, since it has to change; give the line that it is wired to"
-            )
-        if not isinstance(node, Mapping):
-            word = values.text(node)
-            if values.is_whole_number(word):
-                return self._on_header(Line(role, offset=values.integer(0, MAX_OFFSET)(node)), node, tie)
-            return self._on_header(Line(role, name=word), node, tie)
+            raise InvalidValueError("this pin cannot be tied, since it has to change")
+        if isinstance(node, Mapping):
+            keys = self._braces(name, node, LineKeys)
+            line = Line(name, keys.name, keys.chip, keys.offset, keys.active_low, is_forced=keys.force)
+        elif values.is_whole_number(word := values.text(node)):
+            line = Line(name, offset=values.integer(0, MAX_OFFSET)(node))
+        else:
+            line = Line(name, name=word)
+        return self._on_header(line, node, tie)
 
-        details = Section(node, "pin", f"'{role}'", self.section.problems)
-        line = Line(
-            role,
-            chip=details.optional("chip", values.text, None),
-            offset=details.optional("offset", values.integer(0, MAX_OFFSET), None),
-            name=details.optional("name", values.text, None),
-            active_low=details.optional("active-low", values.boolean, False),
-            is_forced=details.optional("force", values.boolean, False),
-        )
-        if ("offset" in details) == ("name" in details):
-            details.reject("offset", "a line needs either 'offset' or 'name'")
-        return self._on_header(_finished(details, line), node, tie)
-
-    def line(self, key: str, role: str | None = None, tie: bool | None = None) -> Line:
+    def line(self, name: str, tie: bool | None = None) -> Line:
         """A line that must be given."""
-        line = self.section.required(key, lambda node: self.parse_line(role or key, node, tie), NO_LINE, LINE_HINT)
-        return self.claims.claim(self.section, key, line)
+        return self._claimed(name, lambda node: self.parse_line(name, node, tie), NO_LINE)
 
-    def is_tied(self, key: str) -> bool:
-        return self.section.optional(key, _tie, None) is not None
+    def tie(self, name: str) -> bool | None:
+        """The level at which the board straps the pin; None if it does not."""
+        node = self.section.node_of(name)
+        return _tie(node) if node else None
 
-    def is_left_out(self, key: str) -> bool:
+    def is_left_out(self, name: str) -> bool:
         """Whether the key is missing, or says `none` or the like and no line is really so named."""
+        node = self.section.node_of(name)
+        return node is None or (values.says_nothing(node) and not self._known.has_line(values.text(node)))
 
-        def says_none(node: Node) -> bool:
-            return values.says_nothing(node) and not self.claims.is_real_name(values.text(node))
-
-        return self.section.optional(key, says_none, True)
-
-    def line_or_tie(self, key: str, works_high: bool = True, reason: str = "") -> Line | None:
+    def line_or_tie(self, name: str, works_high: bool = True, reason: str = "") -> Line | None:
         """Read a pin's line. None for a pin that the board ties to the one level at which it works."""
-        if (tie := self.section.optional(key, _tie, None)) is None:
-            return self.line(key, tie=works_high)
+        if (tie := self.tie(name)) is None:
+            return self.line(name, tie=works_high)
         if tie != works_high:
-            level = pin_doubts.tie_word(works_high)
-            self.section.reject(key, f"this tie cannot work{reason}; give '{level}' or {LINE_HINT}")
+            cure = f"give '{pin_doubts.tie_word(works_high)}' or the line that it is wired to"
+            self.section.reject(name, f"this tie cannot work{reason}", cure=cure)
         return None
 
-    def optional_line(self, key: str, works_high: bool = True, reason: str = "") -> Line | None:
+    def optional_line(self, name: str, works_high: bool = True, reason: str = "") -> Line | None:
         """Like `line_or_tie`, and also None for a pin that is left out."""
-        return None if self.is_left_out(key) else self.line_or_tie(key, works_high, reason)
+        return None if self.is_left_out(name) else self.line_or_tie(name, works_high, reason)
 
-    def _parse_pwm(self, key: str, node: Node) -> PwmChannel:
-        details = Section(node, "pin", f"'{key}'", self.section.problems)
+    def _parse_pwm(self, name: str, node: Node) -> PwmChannel:
+        keys = self._braces(name, node, PwmKeys)
+        word, gpio = keys.pwm
+        pin = PwmChannel(name, word if gpio is None else f"GPIO{gpio}", keys.channel, gpio, is_forced=keys.force)
+        self._refuse(name, node, pin_doubts.about_pwm(word, gpio))
+        if not word.isdecimal():
+            self._refuse(name, node, self._about_namesake(word, gpio))
+        return replace(pin, is_remote=gpio is None and self._known.is_remote(pin))
 
-        def device(name_node: Node) -> tuple[str, int | None]:
-            name = _device_name(name_node)
-            return name, values.integer(0, 255)(name_node) if values.is_whole_number(name) else header.bcm_number(name)
-
-        stand_in: tuple[str, int | None] = ("", None)
-        name, gpio = details.required("pwm", device, stand_in, "a pin such as GPIO18, or the device's name")
-        channel = details.optional("channel", values.integer(0, 255), 0)
-        if gpio is not None and "channel" in details:
-            cure = "remove it, or name a device such as pwmchip0"
-            details.reject(
-                "channel", f"{quoted(name)} is read as GPIO{gpio}, and the channel follows from the pin; {cure}"
-            )
-        is_forced = details.optional("force", values.boolean, False)
-        pin = PwmChannel(key, name if gpio is None else f"GPIO{gpio}", channel, gpio, is_forced=is_forced)
-        _finished(details, pin)
-        self._refuse(node, pin_doubts.about_pwm(name, gpio))
-        if not name.isdecimal():
-            self._refuse(node, self._about_namesake(name, gpio))
-        return replace(pin, is_remote=gpio is None and self.claims.known.is_remote(pin))
-
-    def pwm_source(self, key: str) -> tuple[Line, ...] | PwmChannel:
+    def pwm_source(self, name: str) -> tuple[Line, ...] | PwmChannel:
         """A line for the timing thread, or a kernel PWM channel."""
+        node = self.section.node_of(name)
+        if node and not _has_key(node, "pwm"):
+            # With no sound line, no frequency is too high.
+            return (line,) if (line := self.line(name)) is not NO_LINE else PwmChannel(name, "", 0)
+        return self._claimed(name, lambda node: self._parse_pwm(name, node), PwmChannel(name, "", 0))
 
-        def parse(node: Node) -> Line | PwmChannel:
-            return self._parse_pwm(key, node) if _has_key(node, "pwm") else self.parse_line(key, node)
-
-        stand_in: Line | PwmChannel = PwmChannel(key, "", 0)
-        pin = self.section.required(key, parse, stand_in, f"{LINE_HINT}, or {{pwm: GPIO18}}")
-        if isinstance(pin, Line):
-            return (self.claims.claim(self.section, key, pin),)
-        return self.claims.claim(self.section, key, pin)
-
-    def dac(self, key: str) -> DacChannel:
-        hint = "an IIO DAC, like {dac: mcp4725, channel: 0}"
-
+    def dac(self, name: str) -> DacChannel:
         def parse(node: Node) -> DacChannel:
             if not _has_key(node, "dac"):
-                raise InvalidValueError(f"only {hint} is allowed here")
-            details = Section(node, "pin", f"'{key}'", self.section.problems)
-            device = details.required("dac", _device_name, "", "the device's name")
-            if device.isdecimal():
-                self._refuse(node, f"no DAC is named {quoted(device)}; by number, write iio:device{device}")
-            channel = details.optional("channel", values.integer(0, 255), 0)
-            step = details.optional("step", values.quantity(VOLTS, 1e-6, 0.1), None)
-            return _finished(details, DacChannel(key, device, channel, step))
+                raise InvalidValueError("only an IIO DAC is allowed here")
+            keys = self._braces(name, node, DacKeys)
+            if keys.dac.isdecimal():
+                self._refuse(name, node, f"no DAC is named {quoted(keys.dac)}; by number, write iio:device{keys.dac}")
+            return DacChannel(name, keys.dac, keys.channel, keys.step)
 
-        return self.claims.claim(self.section, key, self.section.required(key, parse, DacChannel(key, "", 0), hint))
+        return self._claimed(name, parse, DacChannel(name, "", 0))

@@ -1,24 +1,17 @@
 """What is wrong with a board file, and where."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
 
-from ledctld.board.syntax.nodes import Node, Text
 from ledctld.errors import BoardError
-from ledctld.names import printable
+from ledctld.finding import PROBLEM, WARNING, Finding, by_line, in_file
 
 
 class InvalidValueError(Exception):
-    """Raised by a value's parser; the reader adds the key and the line."""
+    """Raised by a value's parser. `forms` are ways to write such a value; a key gives its own example instead."""
 
-
-class UnitError(InvalidValueError):
-    """A quantity's unit is missing or wrong. The reader tries each of `guesses` in place of `node`."""
-
-    node: Text | None = None
-
-    def __init__(self, cause: str, examples: str, guesses: list[str]) -> None:
-        super().__init__(f"{cause}; write it like {examples}")
-        self.cause, self.guesses = cause, guesses
+    def __init__(self, cause: str, forms: str = "") -> None:
+        super().__init__(f"{cause}; write it like {forms}" if forms else cause)
+        self.cause = cause
 
 
 class InvalidEntriesError(InvalidValueError):
@@ -30,57 +23,31 @@ class InvalidEntriesError(InvalidValueError):
 
 
 class AlreadyReportedError(Exception):
-    """Raised by the parser of a nested mapping, which has added its own errors."""
+    """A value cannot be used, and its errors are already among the problems."""
 
 
-class UnknownKey(NamedTuple):
-    """A key that its section does not take. Saying why needs to know all other keys, so that is left to board/."""
-
-    key: Text
-    value: Node
-    # The `kind`, `title`, allowed keys and entries of its Section.
-    kind: str
-    title: str
-    allowed: tuple[str, ...]
-    siblings: list[tuple[Text, Node]]
-
-    @property
-    def line(self) -> int:
-        return self.key.line
-
-    @property
-    def text(self) -> str:
-        return self.key.text
-
-    @property
-    def identity(self) -> tuple[Text, str]:
-        return self.key, self.kind
+def as_text(errors: Iterable[Finding]) -> str:
+    return "\n".join(map(str, by_line(errors)))
 
 
 class Problems:
-    """The errors and warnings found so far in one file, each as (line, text)."""
+    """The errors and warnings found so far in one file."""
 
     def __init__(self, file: str) -> None:
         self.file = file
-        self.errors: list[tuple[int, str]] = []
-        self.warnings: list[tuple[int, str]] = []
-        self.unknown_keys: list[UnknownKey] = []
-        # Both go by the entries of `errors`. The first has the kind of section that lacks a key.
-        self.missing: dict[tuple[int, str], str] = {}
-        self.unit_errors: dict[tuple[int, str], UnitError] = {}
+        self.errors: list[Finding] = []
+        self.warnings: list[Finding] = []
 
-    def _located(self, entries: list[tuple[int, str]]) -> list[str]:
-        unique = sorted(dict.fromkeys(entries), key=lambda entry: entry[0])
-        return [f"{printable(self.file)}:{line}: {text}" for line, text in unique]
+    def source(self, line: int) -> str:
+        return f"{self.file}:{line}"
 
-    def located_warnings(self) -> list[str]:
-        return self._located([(line, f"warning: {text}") for line, text in self.warnings])
+    def error(self, line: int, text: str, cure: str = "") -> None:
+        self.errors.append(in_file(PROBLEM, self.source(line), text, cure))
+
+    def warn(self, line: int, text: str) -> None:
+        self.warnings.append(in_file(WARNING, self.source(line), text))
 
     def fatal(self, line: int, text: str) -> BoardError:
         """Adds an error after which reading cannot go on, and returns the exception to raise."""
-        self.errors.append((line, text))
-        return self.failure()
-
-    def failure(self) -> BoardError:
-        """The exception that lists every error, in the order of the file."""
-        return BoardError("\n".join(self._located(self.errors)))
+        self.error(line, text)
+        return BoardError(as_text(self.errors))

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from ledctld.board.problems import InvalidValueError, UnitError
-from ledctld.names import MAX_QUOTED, quoted
+from ledctld.board.problems import InvalidValueError
+from ledctld.names import quoted
 
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) *(.*)")
 # The multiplier in place of the point, as printed on parts: 4k7, R47, 3V3.
@@ -48,16 +48,8 @@ class Unit(NamedTuple):
                 # Twelve digits drop the float error of the product: 14mA is 0.014.
                 return float(f"{(float(match[1]) - dict(self.zeros).get(suffix.lower(), 0)) * multiplier:.12g}")
             if not suffix and "" not in self.suffixes:
-                raise UnitError(f"{quoted(text)} needs a unit", self.examples, self._with_units(match[1]))
-        guesses = re.split(", | or ", self.examples)
-        raise UnitError(f"{quoted(text)} is not {self.what}", self.examples, ["40%"] * (self is AMPS) + guesses)
-
-    def _with_units(self, number: str) -> list[str]:
-        """What a bare number may mean. Some keys that take a current also take a percentage."""
-        if self is PERCENT and 0 < float(number) < 1:
-            return [f"{float(number) * 100:g}%"]
-        units = {"A": "% mA", "s": "us ms s"}.get(self.symbol, self.symbol)
-        return [number[:MAX_QUOTED] + unit for unit in units.split()]
+                raise InvalidValueError(f"{quoted(text)} needs a unit", self.examples)
+        raise InvalidValueError(f"{quoted(text)} is not {self.what}", self.examples)
 
     def format(self, value: float) -> str:
         if self is PERCENT:

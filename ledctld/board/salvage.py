@@ -3,45 +3,44 @@
 An error stays with its own backlight. An error in a key of comfort drops that key; any other refuses the backlight.
 """
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ledctld.board import key_map, reader, values
+from ledctld.board import reader
 from ledctld.board.chips.driver import Driver
-from ledctld.board.pins import KnownLines, PinClaims
+from ledctld.board.explain import declarations, explained, is_backlight
+from ledctld.board.pin_claims import KnownLines, PinClaims
 from ledctld.board.problems import Problems
-from ledctld.board.schema import Section
+from ledctld.board.resolve import UnfitKeysError, resolve_what_fits
+from ledctld.board.schema import BACKLIGHT_PATH, Reading
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.board.spelling import folded_key, likely_meant
 from ledctld.board.syntax import broken_blocks, yaml_parser
 from ledctld.board.syntax.nodes import Mapping, Node, Sequence, Text
-from ledctld.errors import BoardError, UnfitError
-from ledctld.levels import KernelLevels, Levels
+from ledctld.errors import BoardError
+from ledctld.finding import Finding, by_line
 from ledctld.names import quoted
 from ledctld.wiring import Wiring
 
+_OWN_KEYS = {each.key.name: each.key for each in declarations() if each.path == BACKLIGHT_PATH}
+_PIN_KEYS = {each.key.name for each in declarations() if each.path == (*BACKLIGHT_PATH, "lines")}
 COMFORTS = (
-    *("auto", "idle", "schedule", "transition", "follow-display", "on-stop", "default-brightness"),
-    *("sysfs-backlight", "sysfs-led"),
+    *(name for name, key in _OWN_KEYS.items() if key.is_comfort),
     # Keys that have slipped out from under `idle` or `auto`.
     *("after", "off-after", "swallow-wake", "smoothing", "on-manual"),
 )
 # Without one of these keys, a light could pass a limit. A slip of indentation can put one anywhere.
 GUARDS = ("derate", "sense", "max-current", "limit")
-PROTECTIONS = {*key_map.KEYS["backlight"], "supply", "kind"}.difference(
-    COMFORTS, ("min-brightness", "max-brightness", "scale", "device")
-)
+PROTECTIONS = {*_OWN_KEYS, "supply", "kind"} - {*COMFORTS, "min-brightness", "max-brightness", "scale", "device"}
 # The keys that say which pins a light has, and at which levels they are off.
 WIRING_KEYS = ("chip", "lines", "dimming", "polarity", "levels", "leds", "ladder")
 WORDS_FOR_AN_INVERTER = ("active-low", "inverted", "invert", "brightness-levels", "pwms")
 SENSED_LINE_KEYS = ("line", "chip", "active-low")
-# A refused backlight's real levels are not known, and its saved level must not be scaled to any others.
-NO_LEVELS = KernelLevels(is_provisional=True)
 
 
 def _means(word: str, keys: Collection[str]) -> bool:
+    """Also for a misspelling, and for a key that lacks the space after its colon."""
+    word = word.partition(":")[0]
     return folded_key(word) in map(folded_key, keys) or likely_meant(word, keys) is not None
 
 
@@ -64,98 +63,75 @@ def _protects(keys: Iterable[str]) -> bool:
 
 def _is_backlight(name: Text, node: Node) -> bool:
     """False for an entry that is rather a part of the backlight above, with too little indentation."""
-    own = {folded_key(key.text): value for key, value in _pairs(node)}
-    if isinstance(chip := own.get("chip"), Text) and chip.text:
-        return True
     is_empty = isinstance(node, Text) and not node.text
-    has_pins = "lines" in own or any(_means(key, ["chip"]) for key in own)
-    return (is_empty or has_pins) and not _means(name.text, (*PROTECTIONS, *COMFORTS, *key_map.KEYS["backlight.lines"]))
+    has_pins = any(folded_key(key.text) == "lines" or _means(key.text, ["chip"]) for key, _ in _pairs(node))
+    is_a_key = _means(name.text, (*PROTECTIONS, *COMFORTS, *_PIN_KEYS))
+    return is_backlight(node) or ((is_empty or has_pins) and not is_a_key)
 
 
 def _without(node: Node, keys: Collection[str]) -> Node:
     if not isinstance(node, Mapping):
         return node
-    kept = [index for index, (name, _) in enumerate(node.pairs) if name.text not in keys]
+    names = set(map(folded_key, keys))
+    kept = [index for index, (name, _) in enumerate(node.pairs) if folded_key(name.text) not in names]
     own = len(node.pairs) - node.merged
-    return Mapping(node.line, tuple(node.pairs[index] for index in kept), sum(index >= own for index in kept))
+    return node._replace(pairs=tuple(node.pairs[index] for index in kept), merged=sum(index >= own for index in kept))
 
 
-class _Attempt(NamedTuple):
-    """One reading of some of a backlight's keys."""
-
-    spec: BacklightSpec | None
-    problems: Problems
-    claims: PinClaims
-
-    @property
-    def is_sound(self) -> bool:
-        return not self.problems.errors and not self.problems.unknown_keys
-
-
-@dataclass
 class _Salvage:
-    """Reads a file's backlights one by one. `explained` has better words for the errors on some lines."""
+    """Reads a file's backlights one by one. `syntax_errors` are by the FILE:LINE of the stand-in for a broken block."""
 
-    file: str
-    claims: PinClaims
-    explained: dict[int, list[str]]
-    # A kernel backlight's levels, and the level that it was found at.
-    device: tuple[Levels | None, int] = None, 0
-    accepted: dict[str, BacklightSpec] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    def __init__(self, file: str, known: KnownLines, syntax_errors: dict[str, str]) -> None:
+        self.file, self.claims, self.syntax_errors = file, PinClaims(known), syntax_errors
+        self.accepted: dict[str, BacklightSpec] = {}
+        self.warnings: list[Finding] = []
 
-    def messages(self, problems: Problems) -> list[str]:
-        unknown = [(key.line, f"unknown key {quoted(key.text)} in {key.title}") for key in problems.unknown_keys]
-        messages = []
-        for line, text in sorted([*problems.errors, *unknown]):
-            own, better = f"{self.file}:{line}: {text}", self.explained.get(line, [])
-            messages += [own] if own in better or not better else better
-        return list(dict.fromkeys(messages))
+    def messages(self, reading: Reading) -> list[str]:
+        return [self.syntax_errors.get(error.source, str(error)) for error in by_line(explained(reading))]
 
-    def attempt(self, name: Text, node: Node) -> _Attempt:
-        problems, claims = Problems(self.file), self.claims.copy()
-        keys = Section(node, "backlight", f"backlight {quoted(name.text)}", problems, name.line)
-        return _Attempt(reader.read_backlight(name.text, keys, claims, self.accepted, *self.device), problems, claims)
+    def _read(self, name: Text, node: Node) -> tuple[BacklightSpec | None, Reading]:
+        reading = Reading(self.file, self.claims.copy())
+        return reader.read_backlight(name, node, reading, self.accepted), reading
 
     def accept(self, name: Text, node: Node) -> BacklightSpec | None:
         """The backlight without its bad keys of comfort. None if another key is bad."""
-        attempt = self.attempt(name, node)
-        errors, dropped = tuple(self.messages(attempt.problems)), dict[str, None]()
+        spec, reading = self._read(name, node)
+        unknown = {each.section.backlights_key(each.key.text) for each in reading.strays if not each.is_reported}
+        errors, dropped = self.messages(reading), sorted(reading.faulty_keys | unknown)
         if errors:
-            dropped = dict.fromkeys(key.text for key, _ in _pairs(node) if _means(key.text, COMFORTS))
-            if not (attempt := self.attempt(name, _without(node, dropped))).is_sound:
+            lost = (key for each, value in _pairs(node) if each.text in dropped for key in _keys_in(value))
+            if not all(_means(key, COMFORTS) for key in dropped) or _protects(lost):
                 return None
-            for key in list(dropped):
-                if (with_key := self.attempt(name, _without(node, dropped.keys() - {key}))).is_sound:
-                    attempt = with_key
-                    del dropped[key]
-            if any(_protects(_keys_in(value)) for key, value in _pairs(node) if key.text in dropped):
-                return None
-        assert attempt.spec
-        self.claims = attempt.claims
-        self.accepted[name.text] = attempt.spec._replace(errors=errors, dropped_keys=tuple(dropped))
-        self.warnings += attempt.problems.located_warnings()
+            spec, reading = self._read(name, _without(node, dropped))
+        if not (spec and reading.is_sound):
+            return None
+        self.claims = reading.claims
+        self.warnings += reading.warnings
+        try:
+            self.accepted[name.text] = resolve_what_fits(spec.with_errors(errors, dropped)).spec
+        except UnfitKeysError as error:
+            return spec.refused([*errors, *str(error).splitlines()])
         return self.accepted[name.text]
 
-    def knows_pins(self, name: Text, node: Node, stray_keys: list[str]) -> bool:
+    def _knows_pins(self, node: Node, reading: Reading, stray_keys: list[str]) -> bool:
         """Whether the file says beyond doubt how to turn this light off."""
-        unknown = (key for key in self.attempt(name, node).problems.unknown_keys if key.kind != "backlight.sense")
-        others = {key.text: value for key, value in _pairs(node) if folded_key(key.text) not in WIRING_KEYS}
-        inner = (key for value in others.values() for key in _keys_in(value) if not _means(key, SENSED_LINE_KEYS))
-        misplaced = (*stray_keys, *inner, *(key.text for key in unknown))
-        if any(_means(key, (*WIRING_KEYS, *WORDS_FOR_AN_INVERTER)) for key in misplaced):
-            return False
-        problems = self.attempt(name, _without(node, others)).problems
-        return all(problems.missing.get(error) in ("backlight", "backlight.timing") for error in problems.errors)
+        others = (value for key, value in _pairs(node) if folded_key(key.text) not in WIRING_KEYS)
+        inner = (key for value in others for key in _keys_in(value) if not _means(key, SENSED_LINE_KEYS))
+        unknown = (
+            each.key.text for each in reading.strays if not each.is_reported and "sense" not in each.section.path
+        )
+        misplaced = (*stray_keys, *inner, *unknown)
+        is_faulty = any(folded_key(key) in WIRING_KEYS for key in reading.faulty_keys)
+        return not is_faulty and not any(_means(key, (*WIRING_KEYS, *WORDS_FOR_AN_INVERTER)) for key in misplaced)
 
     def refuse(self, name: Text, node: Node, stray_keys: list[str], trusts_pins: bool) -> BacklightSpec:
-        spec, problems, _ = self.attempt(name, node)
-        spec = spec or BacklightSpec(name.text, "", Driver("", Wiring(), NO_LEVELS, {}))
-        if keeps_pins := trusts_pins or self.knows_pins(name, node, stray_keys):
+        spec, reading = self._read(name, node)
+        if keeps_pins := trusts_pins or self._knows_pins(node, reading, stray_keys):
             # So that no other refused backlight takes these pins too.
-            self.claims = self.attempt(name, _without(node, ["sense"])).claims
-        spec = BacklightSpec(name.text, spec.chip, spec.driver._replace(levels=NO_LEVELS))
-        return spec.refused(self.messages(problems), keeps_pins)
+            self.claims = self._read(name, _without(node, ["sense"]))[1].claims
+        spec = spec or BacklightSpec(name=name.text, driver=Driver("", Wiring(), None, {}))
+        # Its real levels are not known, and its saved level must not be scaled to any others.
+        return spec.replace(driver=spec.driver._replace(levels=None)).refused(self.messages(reading), keeps_pins)
 
 
 class _Entry(NamedTuple):
@@ -169,8 +145,8 @@ class _Entry(NamedTuple):
     has_bad_name: bool = False
 
 
-def _entries(listed: Node, top: Section, salvage: _Salvage) -> list[_Entry]:
-    """The backlights, each with what stands out of place below it."""
+def _entries(listed: Node, unknown: list[tuple[Text, Node]], salvage: _Salvage) -> list[_Entry]:
+    """The backlights, each with what stands out of place below it. `unknown` are the top level's own unknown keys."""
     pairs, entries, paths = _pairs(listed), dict[str, _Entry](), dict[str, str]()
     for name, node in (pair for pair in pairs if _is_backlight(*pair)):
         place = f"{salvage.file}:{name.line}"
@@ -184,22 +160,23 @@ def _entries(listed: Node, top: Section, salvage: _Salvage) -> list[_Entry]:
         else:
             entries[name.text] = _Entry(name, node, [], [])
     strays = [pair for pair in pairs if not _is_backlight(*pair)]
-    for name, node in [*strays, *((key.key, key.value) for key in top.problems.unknown_keys)]:
-        errors = salvage.explained.get(name.line) or [f"{salvage.file}:{name.line}: {quoted(name.text)} is misplaced"]
+    for name, node in [*strays, *unknown]:
+        place = f"{salvage.file}:{name.line}"
+        error = salvage.syntax_errors.get(place) or f"{place}: {quoted(name.text)} is misplaced; see 'ledctld --check'"
         for entry in [each for each in entries.values() if each.name.line <= name.line][-1:] or entries.values():
-            entry.errors.extend(errors)
+            entry.errors.append(error)
             entry.stray_keys.extend(() if _is_backlight(name, node) else (name.text, *_keys_in(node)))
     return list(entries.values())
 
 
-def _read_entries(top: Section, salvage: _Salvage, source: bytes, trusts_pins: bool) -> Board | None:
-    listed = top.optional("backlights", lambda node: node, Text(top.line, ""))
-    timing = reader.read_timing(top.child("timing"))
-    top.close(ignoring="x-")
+def _read_entries(root: Node | None, salvage: _Salvage, source: bytes, trusts_pins: bool) -> Board | None:
+    reading = Reading(salvage.file, salvage.claims)
+    timing, listed = reader.read_top_level(root, reading)
     # An unknown key goes to the backlight above it, and any other error outside the backlights to all of them.
-    entries = _entries(listed, top, salvage)
-    top.problems.unknown_keys.clear()
-    of_the_file = salvage.messages(top.problems)
+    unknown = [(each.key, each.value) for each in reading.strays if not each.is_reported]
+    entries = _entries(listed, unknown, salvage)
+    reading.strays.clear()
+    of_the_file = salvage.messages(reading)
     if not 0 < len(entries) <= reader.MAX_BACKLIGHTS:
         return None
     # The sound backlights take their pins first.
@@ -210,17 +187,8 @@ def _read_entries(top: Section, salvage: _Salvage, source: bytes, trusts_pins: b
     backlights = {}
     for entry, accepted in zip(entries, specs, strict=True):
         spec = accepted or salvage.refuse(entry.name, entry.node, entry.stray_keys, trusts_pins)
-        errors = (*spec.errors, *entry.errors, *of_the_file)
-        backlights[spec.name] = spec._replace(errors=tuple(dict.fromkeys(errors)))
+        backlights[spec.name] = spec.with_errors((*entry.errors, *of_the_file))
     return reader.make_board(backlights, timing, salvage.warnings, source)
-
-
-def _by_line(error: BoardError, file: str) -> dict[int, list[str]]:
-    messages = defaultdict(list)
-    for message in str(error).splitlines():
-        if (number := message.removeprefix(f"{file}:").partition(":")[0]).isdecimal():
-            messages[int(number)].append(message)
-    return dict(messages)
 
 
 def salvage_board(data: bytes, file: str, known: KnownLines, error: BoardError, trusts_pins: bool = False) -> Board:
@@ -228,15 +196,12 @@ def salvage_board(data: bytes, file: str, known: KnownLines, error: BoardError, 
 
     With `trusts_pins`, a refused backlight keeps its pins even if they are in doubt.
     """
-    board, explained = None, _by_line(error, file)
     try:
         try:
-            root = yaml_parser.parse(data, Problems(file))
+            root, syntax_errors = yaml_parser.parse(data, Problems(file)), dict[str, str]()
         except BoardError:
-            root, explained = broken_blocks.parse_around_errors(data, file)
-        top = Section(root or Text(1, ""), "file", "the file", Problems(file))
-        if top.optional("version", values.integer(1, 10**6), 1) <= reader.FORMAT_VERSION:
-            board = _read_entries(top, _Salvage(file, PinClaims(known), explained), data, trusts_pins)
+            root, syntax_errors = broken_blocks.parse_around_errors(data, file)
+        board = _read_entries(root, _Salvage(file, known, syntax_errors), data, trusts_pins)
     except BoardError:
         raise error from None
     if not board:
@@ -250,15 +215,3 @@ def parse_running_board(data: bytes, file: str, known: KnownLines, trusts_pins: 
         return reader.parse_board(data, file, known)
     except BoardError as error:
         return salvage_board(data, file, known, error, trusts_pins)
-
-
-def salvage_levels(spec: BacklightSpec, levels: Levels, found: int, error: UnfitError) -> BacklightSpec:
-    """Like `fit_levels`, after that has raised `error`. Raises the error again unless it is in keys of comfort."""
-    assert spec.origin
-    keys = spec.origin.keys
-    salvage = _Salvage(keys.problems.file, PinClaims(reader.NOTHING_KNOWN), {}, (levels, found))
-    if not (fitted := salvage.accept(Text(keys.line, spec.name), keys.node)):
-        raise error
-    return fitted._replace(
-        errors=(*spec.errors, *fitted.errors), dropped_keys=(*spec.dropped_keys, *fitted.dropped_keys)
-    )

@@ -39,7 +39,7 @@ def _seconds(text: str) -> int:
     match = re.fullmatch(_TIME, word)
     # A bare number is refused: tools that rewrite YAML turn 22:00 into 1320, and 0:07 into 7.
     if not match or word.isdecimal():
-        raise InvalidValueError(f"{quoted(text)} is not a time of day; write it like {EXAMPLES}")
+        raise InvalidValueError(f"{quoted(text)} is not a time of day, such as {EXAMPLES}")
     hours, minutes, seconds = (int(digits or 0) for digits in match.group(1, 2, 3))
     if half := match[4]:
         if not 1 <= hours <= 12:
@@ -75,10 +75,12 @@ def parse_starts(text: str) -> list[int]:
     time = " ".join(word for word in words if not _days(word))
     if not days:
         if len(words) > 1 and words[0][0].isalpha():
-            raise InvalidValueError(f"{quoted(words[0])} is not a day; write it like {DAY_EXAMPLES}")
+            raise InvalidValueError(f"{quoted(words[0])} is not a day; days are written like {DAY_EXAMPLES}")
         return [parse(text)]
     if not time:
-        raise InvalidValueError(f"{quoted(text)} has no time, and a comma ends an entry; write it like {DAY_EXAMPLES}")
+        raise InvalidValueError(
+            f"{quoted(text)} has no time, and a comma ends an entry; days are written like {DAY_EXAMPLES}"
+        )
     if 0 in days:
         return [parse(time)]
     if time == "midnight":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from typing import TypeVar
 
-from ledctld.board.problems import InvalidEntriesError, InvalidValueError, UnitError
+from ledctld.board.problems import InvalidEntriesError, InvalidValueError
 from ledctld.board.quantities import SECONDS, Unit
 from ledctld.board.spelling import WORDS_FOR_NOTHING, WORDS_FOR_YES, folded, likely_meant
 from ledctld.board.syntax.nodes import Mapping, Node, Sequence, Text
@@ -57,7 +57,7 @@ def or_nothing(parse: Parser[T]) -> Parser[T | None]:
     return lambda node: None if says_nothing(node) else parse(node)
 
 
-def or_zero(parse: Parser[X]) -> Parser[X]:
+def or_zero(parse: Parser[T]) -> Parser[T]:
     """A parser that also takes `off`, `none` and the like, for a key that 0 turns off."""
     return lambda node: parse(Text(node.line, "0") if says_nothing(node) else node)
 
@@ -88,11 +88,7 @@ def integer(low: int, high: int) -> Parser[int]:
 
 def quantity(unit: Unit, low: float, high: float) -> Parser[float]:
     def parse(node: Node) -> float:
-        try:
-            value = unit.parse(text(node))
-        except UnitError as error:
-            error.node = node if isinstance(node, Text) else None
-            raise
+        value = unit.parse(text(node))
         if not low <= value <= high:
             raise InvalidValueError(
                 f"{unit.format(value)} is out of range; {unit.format(low)} to {unit.format(high)} is allowed"
@@ -128,13 +124,12 @@ def list_of(parse_item: Parser[T], fewest: int, most: int) -> Parser[tuple[T, ..
     return parse
 
 
-def table(parse_xs: Parser[list[X]], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[X, T], ...]]:
+def table(parse_xs: Parser[list[X]], parse_y: Parser[T]) -> Parser[tuple[tuple[X, T], ...]]:
     """A mapping of points, sorted by x. One key may stand for several, and one wrong point hides no other."""
 
     def parse(node: Node) -> tuple[tuple[X, T], ...]:
         if not isinstance(node, Mapping) or not node.pairs:
-            found = "a list is not allowed here; " if isinstance(node, Sequence) else ""
-            raise InvalidValueError(f"{found}give points like {example}")
+            raise InvalidValueError(f"{'a list is not allowed here; ' * isinstance(node, Sequence)}points are needed")
         points: dict[X, T] = {}
         mistakes = []
         for x_node, y_node in node.pairs:
@@ -151,5 +146,5 @@ def table(parse_xs: Parser[list[X]], parse_y: Parser[T], example: str) -> Parser
     return parse
 
 
-def curve(parse_x: Parser[X], parse_y: Parser[T], example: str) -> Parser[tuple[tuple[X, T], ...]]:
-    return table(lambda node: [parse_x(node)], parse_y, example)
+def curve(parse_x: Parser[X], parse_y: Parser[T]) -> Parser[tuple[tuple[X, T], ...]]:
+    return table(lambda node: [parse_x(node)], parse_y)

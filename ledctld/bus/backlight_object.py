@@ -29,13 +29,14 @@ class ExportedBacklight(Protocol):
     policy: Policy
 
     def readings(self) -> Mapping[str, float | str]: ...
+    def statistics(self) -> dict[str, int]: ...
     def recorded(self) -> Awaitable[None]: ...
     def check_devices(self) -> None: ...
 
 
-def _statistics(policy: Policy) -> dict[str, Any]:
-    counts = dict.fromkeys(TIMING_STATISTICS, 0) | policy.output.statistics()
-    counts |= {f"faults-{kind}": policy.faults.counts[kind] for kind in FAULT_KINDS}
+def _statistics(backlight: ExportedBacklight) -> dict[str, Any]:
+    counts = dict.fromkeys(TIMING_STATISTICS, 0) | backlight.statistics()
+    counts |= {f"faults-{kind}": backlight.policy.faults.counts[kind] for kind in FAULT_KINDS}
     return {name: Variant.new_uint64(count) for name, count in counts.items()}
 
 
@@ -65,7 +66,7 @@ async def after_unblanking(policies: Iterable[Policy], request: Callable[..., T]
     """Make a request with a fade, and wait until `DarkReasons` says whether a blanked entry has come on."""
     result = request(ms / 1000)
     for policy in policies:
-        if policy.output.is_blanked:
+        if policy.is_blanked:
             await policy.output.settled()
     return result
 
@@ -126,7 +127,7 @@ def _methods(backlight: ExportedBacklight, inhibitors: _Inhibitors) -> dict[str,
         "ClearFault": Method(lambda: clear(power_was_cycled=False)),
         "ConfirmPowerCycle": Method(lambda: clear(power_was_cycled=True)),
         "Refresh": Method(controls.reprogram),
-        "GetStatistics": Method(lambda: _statistics(policy), gives="a{sv}"),
+        "GetStatistics": Method(lambda: _statistics(backlight), gives="a{sv}"),
         "GetLevels": Method(lambda first: _levels(policy, first), {"first": "u"}, "a(uuds)"),
         "GetSensedLines": Method(lambda: _sensed_lines(policy), gives="a(sassb)"),
         "GetReadings": Method(lambda: _readings(backlight), gives="a{sv}"),
@@ -138,7 +139,7 @@ def _properties(controls: Controls, schedule: Schedule) -> dict[str, Property]:
     return {
         "Brightness": Property("u", lambda: choice.brightness, controls.set_brightness),
         "MaxBrightness": Property("u", lambda: policy.levels.count),
-        "MinBrightness": Property("u", lambda: policy.spec.floor),
+        "MinBrightness": Property("u", lambda: policy.resolved.floor),
         "ActualBrightness": Property("u", lambda: policy.actual),
         "Percent": Property("d", lambda: 100 * choice.brightness / policy.levels.count, controls.set_percent),
         "Powered": Property("b", lambda: choice.powered, controls.set_powered),
@@ -182,6 +183,9 @@ class BacklightObject:
         self._was_animating = False
         self._timer = Timer(self._on_change)
         policy.listeners.append(self._on_change)
+
+    def properties(self) -> dict[str, Any]:
+        return self._main.interface.read()
 
     def interfaces(self) -> dict[str, dict[str, Any]]:
         """The properties by interface, as ObjectManager gives them."""

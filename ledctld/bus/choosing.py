@@ -3,12 +3,12 @@
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 
-from ledctld.errors import InvalidRequestError, UnknownNameError
+from ledctld.errors import InvalidRequestError
 from ledctld.names import MAX_QUOTED, quoted
 
 
 def did_you_mean(word: str, options: Iterable[str]) -> str:
-    """A remark that names the most similar of some names, or "". For keys, see `spelling.likely_meant`."""
+    """A remark that names the most similar of some names, or ""."""
     from difflib import get_close_matches
 
     by_folded = {option.lower(): option for option in options}
@@ -23,8 +23,8 @@ def choose_backlight(names: Collection[str], name: str | None) -> str:
     if name is None:
         raise InvalidRequestError(f"name one of the backlights: {', '.join(names)}")
     if name not in names:
-        kind = InvalidRequestError if (guess := did_you_mean(name, names)) else UnknownNameError
-        raise kind(f"there is no backlight {quoted(name)}{guess}; there are: {', '.join(names)}")
+        guess = did_you_mean(name, names)
+        raise InvalidRequestError(f"there is no backlight {quoted(name)}{guess}; there are: {', '.join(names)}")
     return name
 
 

@@ -11,11 +11,10 @@ from ledctld.bus.backlight_object import BacklightObject, ExportedBacklight, aft
 from ledctld.bus.choosing import choose_backlight
 from ledctld.bus.connection import call_bus, connect, error_text, is_name_owned
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
-from ledctld.bus.setting import set_by_name
+from ledctld.bus.setting import set_as_typed
 from ledctld.errors import BusError
 from ledctld.loop.tasks import Future, Job, in_background
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
-from ledctld.policy.policy import Policy
 
 if TYPE_CHECKING:
     from ledctld.sim.board import SimulatedBoard
@@ -76,6 +75,7 @@ class Service:
         resume: Job,
         is_realtime: Callable[[], bool],
         board_source: Callable[[], bytes],
+        warnings: Callable[[], list[str]],
         check_devices: Callable[[], None],
     ) -> None:
         """Export the root object."""
@@ -88,6 +88,7 @@ class Service:
                 "Set": Method(self._set, {"name": "s", "value": "s", "fade_ms": "x"}, "s"),
                 "Toggle": Method(self._toggle, {"names": "as", "ms": "u"}, "b"),
                 "GetBoardFile": Method(board_source, gives="ay"),
+                "GetWarnings": Method(warnings, gives="as"),
             },
             properties={
                 "Version": Property("s", lambda: __version__),
@@ -107,15 +108,17 @@ class Service:
         self._root = [Export(self._endpoint, ROOT_PATH, interface) for interface in (own, standard)]
 
     @property
-    def _by_name(self) -> dict[str, Policy]:
-        return {backlight.policy.spec.name: backlight.policy for backlight in self._objects}
+    def _by_name(self) -> dict[str, ExportedBacklight]:
+        return {backlight.policy.spec.name: backlight for backlight in self._objects}
 
     async def _set(self, name: str, value: str, fade_ms: int) -> str:
-        return await set_by_name(self._by_name, name, value, fade_ms)
+        known = self._by_name
+        backlight = known[choose_backlight(known, name or None)]
+        return await set_as_typed(backlight.policy, self._objects[backlight].properties, value, fade_ms)
 
     async def _toggle(self, names: list[str], ms: int) -> bool:
         known = self._by_name
-        policies = [known[choose_backlight(known, name)] for name in dict.fromkeys(names or known)]
+        policies = [known[choose_backlight(known, name)].policy for name in dict.fromkeys(names or known)]
         first, *others = (policy.controls for policy in policies)
         return await after_unblanking(policies, lambda seconds: first.toggle(seconds, others), ms)
 

@@ -5,7 +5,7 @@ import struct
 from logging import WARNING
 from pathlib import Path
 
-from ledctld.board.linux_keys import default_entry_name
+from ledctld.board.linux_names import default_entry_name
 from ledctld.hw import sysfs
 from ledctld.loop import FdWatch, Timer
 from ledctld.policy.policy import Policy

@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 from ledctld import __version__, advice
-from ledctld.cli.options import RecordingParser
 from ledctld.cli.streams import escape_control_characters
 from ledctld.errors import BoardError, LedctldError
 from ledctld.names import DEFAULT_BOARD_FILE
@@ -17,10 +16,8 @@ DEFAULT_STATE_DIR = Path("/var/lib/ledctld")
 
 
 def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
-    parser = RecordingParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")
-    parser.add_argument(
-        "--config", type=Path, default=DEFAULT_BOARD_FILE, metavar="FILE", help="the board file (%(default)s)"
-    )
+    parser = argparse.ArgumentParser(prog="ledctld", description="Drive LED backlights on GPIO lines, over D-Bus.")
+    parser.add_argument("--config", type=Path, metavar="FILE", help=f"the board file ({DEFAULT_BOARD_FILE})")
     parser.add_argument("--bus", default="system", metavar="system|session|ADDRESS", help="the bus (%(default)s)")
     parser.add_argument("--state-dir", type=Path, metavar="DIR", help=f"for saved levels ({DEFAULT_STATE_DIR})")
     parser.add_argument("--wait-for-bus", action="store_true", help="run with no bus, and join it whenever it is there")
@@ -31,27 +28,33 @@ def _parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     mode.add_argument("--check", nargs="?", const="", metavar="FILE", help="check the board file, describe it and exit")
     mode.add_argument("--detect", action="store_true", help="print a board file for the kernel's backlights and exit")
     mode.add_argument("--park", action="store_true", help="drive every output to its off state and exit")
-    arguments, spare = parser.parse_known_args(argv)
-    if spare:
-        cure = "name a board file with --config FILE; backlightctl shows and changes the backlights"
-        parser.error(f"unrecognized arguments: {' '.join(spare)}{'' if spare[0].startswith('-') else f'; {cure}'}")
-    parser.refuse_unused(_unused_options(parser, arguments))
+    arguments = parser.parse_args(argv)
+    # A script may add --check or --park to the daemon's whole command line, so --bus and the like are no mistake.
+    if arguments.trace and (arguments.check is not None or arguments.detect or arguments.park):
+        parser.error("--trace cannot be used here, since no daemon is started")
+    if arguments.config and arguments.detect:
+        parser.error("--config cannot be used here, since --detect only prints; send its output to the file with >>")
+    if arguments.config and arguments.check and Path(arguments.check) != arguments.config:
+        parser.error("--config cannot be used here, since --check names another file")
+    arguments.config = Path(arguments.check or arguments.config or DEFAULT_BOARD_FILE)
     return arguments
 
 
-def _unused_options(parser: RecordingParser, arguments: argparse.Namespace) -> dict[str, str]:
-    """The options that promise something that this command line does not do, each with the reason.
+def check(path: Path) -> None:
+    """Print a board file's warnings and a summary. Raises BoardError for a bad file."""
+    from ledctld.board.reader import load_board
+    from ledctld.diagnose.examine import examine
+    from ledctld.diagnose.summary import summary
+    from ledctld.finding import PROBLEM
+    from ledctld.hw.gpio.gpio_chips import LineNames
+    from ledctld.hw.linux import LinuxBackend
 
-    A script may add --check or --park to the daemon's whole command line, so --bus and the like are no mistake.
-    """
-    unused = {}
-    for mode in parser.typed & {"--check", "--detect", "--park"}:
-        unused["--trace"] = f"{mode} starts no daemon"
-    if arguments.detect:
-        unused["--config"] = "--detect only prints; send its output to the file with >>"
-    elif arguments.check and Path(arguments.check) != arguments.config:
-        unused["--config"] = "--check names another file"
-    return unused
+    backlights, findings = examine(load_board(path, LineNames()), LinuxBackend())
+    if problems := [str(finding) for finding in findings if finding.severity == PROBLEM]:
+        raise BoardError("\n".join(problems))
+    for finding in findings:
+        print(finding, file=sys.stderr)
+    print(summary(backlights))
 
 
 def _park(path: Path) -> None:
@@ -125,9 +128,7 @@ def main(argv: list[str] | None = None) -> int:
 
             print(detect())
         elif arguments.check is not None:
-            from ledctld.diagnose.check import check
-
-            check(Path(arguments.check) if arguments.check else arguments.config)
+            check(arguments.config)
         elif arguments.park:
             _park(arguments.config)
         else:

@@ -5,19 +5,24 @@ from collections.abc import Awaitable, Callable, Collection, Hashable, Mapping
 from contextlib import suppress
 from enum import Enum, auto
 from logging import ERROR, INFO, WARNING
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from ledctld.board.resolve import Resolved, resolve, resolve_what_fits
 from ledctld.board.specs import BacklightSpec
 from ledctld.daemon.backlight_sensors import BacklightSensors, warn_if_ambiguous
-from ledctld.daemon.claims import Claim, Claimed, Claims
+from ledctld.daemon.claims import Claim, Claims, DeviceOutput
 from ledctld.errors import HardwareError, StuckError, TwoJobsError, UnfitError
 from ledctld.hw.backend import Addresses
+from ledctld.hw.interlock.pin_output import PinOutput
 from ledctld.hw.interlock.sensed_line import SensedLine
 from ledctld.loop.clock import SystemClock, WallClock
 from ledctld.loop.tasks import Future, Lock, detach, first_of, sleep, spawn, until
-from ledctld.policy.hardware import NoOutput, Output
+from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
-from ledctld.wiring import SenseLine, Wiring
+from ledctld.wiring import Pin, SenseLine
+
+if TYPE_CHECKING:
+    from ledctld.hw.panel.panel_output import PanelOutput
 
 # The boot waits for this unit, so the unit waits no longer than this for a device.
 BOOT_PATIENCE_SECONDS = 3.0
@@ -55,11 +60,8 @@ class Services(NamedTuple):
     reload_lock: Lock
     # Returns the addresses of a backlight's pins. Raises HardwareError if a pin is missing or in use.
     find_pins: Callable[["Backlight"], Awaitable[Addresses]]
-    make_output: Callable[[BacklightSpec, Claimed], Output]
-    # Turns off a light whose pins are not claimed. Returns whether it is off, or None if no pin was being driven.
-    park_unclaimed: Callable[[Wiring], Awaitable[bool | None]]
-    # Writes a level, of so many levels, to a kernel backlight that is not claimed.
-    leave_entry_at: Callable[[Wiring, int, int], Future[None]]
+    # The pins of all backlights.
+    board_pins: Callable[[], list[Pin]]
     # Rewrites park.list. The future is done once the file is written.
     update_park_list: Callable[[], Future[None]]
     # Called when a backlight has taken other levels from its device, or has been refused.
@@ -76,12 +78,13 @@ def _make_wall_clock(callback: Callable[[], None]) -> WallClock:
 class Backlight:
     """Exists for as long as its name is in the board file. Hold `lock` to claim or release its devices."""
 
-    def __init__(self, spec: BacklightSpec, services: Services, is_suspended: bool) -> None:
+    def __init__(self, resolved: Resolved, services: Services, is_suspended: bool) -> None:
         self._services, self._boot, self._stopping = services, services.stores.boot, services.stopping
-        self.policy = Policy(spec, services.stores, SystemClock(), _make_wall_clock, self.retry)
+        self.policy = Policy(resolved, services.stores, SystemClock(), _make_wall_clock, self.retry)
         self.policy.is_suspended = is_suspended
         self.sensors = BacklightSensors()
         self.lock = Lock()
+        self.output: DeviceOutput | None = None
         # The addresses of the pins and sensed lines that the backlight holds, or is claiming now.
         self.addresses: Addresses = {}
         self._lines: Mapping[SenseLine, SensedLine] = {}
@@ -101,17 +104,28 @@ class Backlight:
         return self.policy.spec
 
     @property
-    def output(self) -> Output:
-        return self.policy.output
+    def _pins(self) -> PinOutput | None:
+        return self.output if isinstance(self.output, PinOutput) else None
+
+    @property
+    def _panel(self) -> "PanelOutput | None":
+        return None if isinstance(self.output, PinOutput) else self.output
+
+    @property
+    def _has_lost_output(self) -> bool:
+        return self.output is not None and self.output.is_lost
 
     @property
     def awaits_entry(self) -> bool:
         """Whether this is a kernel backlight that is not claimed. Its driver may have bound since the last search."""
-        is_claimed = self.output.has_pins and not self.output.is_lost
+        is_claimed = self.output and not self.output.is_lost
         return self._is_entitled and self.spec.driver.fails_lit and not (is_claimed or self.spec.is_refused)
 
     def readings(self) -> dict[str, float | str]:
         return self.sensors.readings()
+
+    def statistics(self) -> dict[str, int]:
+        return self._pins.statistics() if self._pins else {}
 
     def recorded(self) -> Future[None]:
         """Return a future that is done once the limits and latched faults would survive a crash."""
@@ -121,13 +135,14 @@ class Backlight:
         """Check that the devices still exist and still have their settings."""
         for line in self._lines.values():
             line.check_device()
-        self.output.check_devices()
+        if self.output:
+            self.output.check_devices()
 
     def retry(self) -> None:
         """Retry every failed or missing device now."""
         self.check_devices()
         self.policy.guards.retry()
-        self.output.retry()
+        self.policy.output.retry()
         if self.stage is Stage.WAITING:
             self._wake_up.resolve(None)
 
@@ -166,7 +181,7 @@ class Backlight:
         while self.stage is not Stage.CLOSED:
             async with self.lock:
                 if self.stage is Stage.FAILED:
-                    await self.release(with_pins=self.output.is_lost)
+                    await self.release(with_pins=self._has_lost_output)
                     # Another device may later get the paths that are in the list.
                     self._services.update_park_list()
                 self._wake_up = Future()
@@ -181,7 +196,7 @@ class Backlight:
         """Wait until the output shows what the policy asks for."""
         for awaited in (self._park_list_written, *self.sensors.answers.values()):
             await first_of(awaited, self._stopping)
-        await self.output.settled()
+        await self.policy.output.settled()
 
     def begin_waiting(self) -> None:
         """Enter WAITING. The light stays off until the next claim has succeeded."""
@@ -191,12 +206,13 @@ class Backlight:
 
     def _fail_if_device_lost(self) -> None:
         has_lost_a_line = self.stage is Stage.RUNNING and any(line.is_gone for line in self._lines.values())
-        if self.stage is not Stage.CLOSED and (self.output.is_lost or has_lost_a_line):
+        if self.stage is not Stage.CLOSED and (self._has_lost_output or has_lost_a_line):
             self.stage = Stage.FAILED
             self._wake_up.resolve(None)
 
     def _update_parking_level(self) -> None:
-        if (level := self.policy.level_after_stop) is not None and self.output.set_parking_level(level):
+        panel = self._panel
+        if panel and (level := self.policy.level_after_stop) is not None and panel.set_parking_level(level):
             self._services.update_park_list()
 
     # Claiming and releasing devices.
@@ -224,7 +240,8 @@ class Backlight:
 
     def _refuse(self, error: UnfitError) -> None:
         """Go on with only the pins that hold the light dark. If even those are unfit, go on with none."""
-        self._connect(self.spec.refused(str(error).splitlines(), keeps_pins=not self.spec.is_refused), None, None)
+        refused = self.spec.refused(str(error).splitlines(), keeps_pins=not self.spec.is_refused)
+        self._connect(resolve(refused, self.policy.resolved.device), None, None)
         self.connect_sensors(BacklightSensors())
         self.policy.resume()
         self._services.on_new_levels()
@@ -243,27 +260,38 @@ class Backlight:
         self.addresses = {pin: found[pin] for pin in self.spec.pins}
         may_be_kept = self._is_first_claim and not self.spec.is_refused
         as_found = may_be_kept and self._boot.can_trust_pin_levels(self.spec.driver.wiring)
-        claim = await services.claims.claim(self.spec, found, not self.output.has_pins, as_found)
+        claim = await services.claims.claim(self.spec, found, not self.output, as_found)
         # Only now, since a reload that changes no device may have brought another spec meanwhile.
-        spec = claim.fitted(self.spec, is_tolerant)
-        has_new_levels = spec.driver.levels != self.policy.levels
-        self._connect(spec, claim, services.make_output(spec, claim.ports) if claim.ports else None)
+        device = claim.device_levels or self.policy.resolved.device
+        try:
+            resolved = (resolve_what_fits if is_tolerant else resolve)(self.spec, device)
+        except UnfitError:
+            # A device with levels of its own is only some open files, so this does not wait.
+            assert claim.ports
+            claim.ports.close()
+            raise
+        has_new_levels = self.policy.resolved.awaits_levels or resolved.levels != self.policy.levels
+        self._connect(resolved, claim, services.claims.make_output(resolved, claim.ports) if claim.ports else None)
         if has_new_levels:
             self.policy.use_sensors(self.sensors)
             services.on_new_levels()
         self._allow_light_after(services.update_park_list())
 
-    def _connect(self, spec: BacklightSpec, claim: Claim | None, new_output: Output | None) -> None:
+    def _connect(self, resolved: Resolved, claim: Claim | None, new_output: "DeviceOutput | None") -> None:
         """Pause the policy, give it the spec and the output, and guard the output at once."""
         if claim:
             self.stage, self._is_first_claim, self._is_entitled = Stage.RUNNING, False, True
             self.addresses, self._lines = claim.addresses, claim.lines
-        self.policy.pause(spec, new_output or self.output)
+        self.output = new_output or self.output
+        spec, pins = resolved.spec, self._pins
+        if pins and resolved.levels != self.policy.levels:
+            pins.renumber(resolved.levels)
+        self.policy.pause(resolved, self.output or self.policy.output, self._panel)
         self._log_errors()
         if claim:
             self.policy.inherit_faults({str(claim.addresses[pin]) for pin in spec.driver.wiring.pins})
         if self.stage is Stage.RUNNING:
-            self.policy.guards.replace(self.output.make_guards(spec.sense, self._lines))
+            self.policy.guards.replace(pins.make_guards(spec.sense, self._lines) if pins else (), pins)
 
     def _allow_light_after(self, written: Future[None]) -> None:
         """Resume the policy, but keep the light off until park.list has its pins."""
@@ -275,7 +303,8 @@ class Backlight:
         self._park_list_written = written
         if not self._stopping.done:
             self.policy.is_parked = False
-            self.output.unpark()
+            if self.output:
+                self.output.unpark()
         self.policy.await_device("the record for --park to be written")
         self.policy.resume()
         written.when_done(allow_light)
@@ -294,26 +323,27 @@ class Backlight:
     def park(self) -> None:
         """Start turning the light and its supply off, whatever the policy asks for."""
         self.policy.is_parked = True
-        self.output.park()
+        if self.output:
+            self.output.park()
 
     async def turn_off(self) -> None:
         """Park the output and wait for the result. `output.refuses_off` is true if that failed."""
-        output = self.output
         self.park()
-        await output.settled()
-        await until(lambda: not output.refuses_off, STUCK_PATIENCE_SECONDS)
+        if output := self.output:
+            await output.settled()
+            await until(lambda: not output.refuses_off, STUCK_PATIENCE_SECONDS)
 
     async def _park_unclaimed(self) -> None:
         """Turn off a light that may be on while its pins are not claimed, because nothing guards that light."""
-        if self._may_be_on and not self.output.has_pins:
-            is_off = await self._services.park_unclaimed(self.spec.driver.wiring)
+        if self._may_be_on and not self.output:
+            is_off = await self._services.claims.park_unclaimed(self.spec.driver.wiring, self._services.board_pins())
             if is_off is not None:
                 self._drop_output(may_be_on=not is_off)
 
     async def _leave_unclaimed_entry_at(self, level: int | None) -> None:
         async def write(level: int) -> None:
             try:
-                await self._services.leave_entry_at(self.spec.driver.wiring, level, self.policy.levels.count)
+                await self._services.claims.leave_entry_at(self.spec.driver.wiring, level, self.policy.levels.count)
             except HardwareError as error:
                 self.policy.log.write_now(ERROR, str(error), event="fault")
 
@@ -322,19 +352,20 @@ class Backlight:
 
     def _drop_output(self, may_be_on: bool) -> None:
         """Continue without pins. The guards stay, so a sensed fault still counts."""
-        self._may_be_on = may_be_on
-        self.policy.pause(self.spec, NoOutput(self.output.failure, stuck=may_be_on))
+        self.output, self._may_be_on = None, may_be_on
+        self.policy.pause(self.policy.resolved, NoOutput(self.policy.output.failure, stuck=may_be_on))
         self.policy.resume()
 
     def _forget_unheld_addresses(self) -> None:
         """Keep only the addresses of what is held, because another device may get the other addresses."""
         held = {address for address, line in self._services.claims.lines.items() if not line.is_gone}
-        self.addresses = {pin: at for pin, at in self.addresses.items() if pin in self.output.pins or at in held}
+        pins = self.output.pins if self.output else ()
+        self.addresses = {pin: at for pin, at in self.addresses.items() if pin in pins or at in held}
 
     async def release(self, with_pins: bool) -> None:
         """Turn the light off, release the sensed lines that are gone and optionally the pins, and enter WAITING."""
         await self.turn_off()
-        if with_pins and (output := self.output).has_pins:
+        if with_pins and (output := self.output):
             self._drop_output(may_be_on=output.stuck)
             with suppress(HardwareError):
                 await self._services.claims.unless_hung(output.pins, output.close())
@@ -374,7 +405,7 @@ class Backlight:
     def require_off(self) -> None:
         """Raise StuckError if `turn_off` has failed and the light may still be on."""
         output = self.output
-        if output.has_pins and output.stuck and output.failure and not output.is_lost:
+        if output and output.stuck and output.failure and not output.is_lost:
             raise StuckError(
                 f"{self.spec.name} cannot be turned off ({output.failure.cause}), so its pins and "
                 "sensed lines stay as they are; mend that, or restart ledctld"
@@ -386,20 +417,21 @@ class Backlight:
             if self.addresses.get(sensed.line) in addresses:
                 self.policy.guards.remove(line)
 
-    def hand_over(self, spec: BacklightSpec) -> Output:
+    def hand_over(self, spec: BacklightSpec) -> DeviceOutput:
         """Give the output up as it is, to the backlight that has this kernel backlight in the new file."""
-        output = self.output
+        output, self.output = self.output, None
+        assert output
         if spec.name != self.spec.name:
             self.policy.save_as(spec.name)
-        self.policy.pause(self.spec, NoOutput())
+        self.policy.pause(self.policy.resolved, NoOutput())
         output.pins = spec.pins
         return output
 
     def begin_reload(
-        self, spec: BacklightSpec, sensors: BacklightSensors, claim: Claim | None, new_output: Output | None
+        self, resolved: Resolved, sensors: BacklightSensors, claim: Claim | None, new_output: "DeviceOutput | None"
     ) -> None:
         """Take a new spec, its sensors and any newly claimed devices. Nothing is shown until `finish_reload`."""
-        self._connect(spec, claim, new_output)
+        self._connect(resolved, claim, new_output)
         self.connect_sensors(sensors)
 
     def finish_reload(self, has_claimed: bool, park_list_written: Future[None]) -> None:
@@ -415,7 +447,7 @@ class Backlight:
         self.policy.set_suspended(True)
         self.check_devices()
         await self._leave_unclaimed_entry_at(0)
-        await self.output.settled()
+        await self.policy.output.settled()
 
     async def reread_inputs(self) -> None:
         """Read every sensor and sensed line again, because nothing was watching them during a suspend."""
@@ -425,7 +457,7 @@ class Backlight:
         await self.policy.guards.catch_up()
 
     def end_suspend(self) -> None:
-        self.output.reprogram()
+        self.policy.output.reprogram()
         self.policy.set_suspended(False)
 
     # Stopping.
@@ -437,7 +469,7 @@ class Backlight:
         if not (may_keep_lit and self.spec.keep_on_stop and await self._leave_on()):
             await self.turn_off()
         await self._leave_unclaimed_entry_at(self.policy.level_after_stop)
-        closing = self.output.close() if self.output.has_pins else self._park_unclaimed()
+        closing = self.output.close() if self.output else self._park_unclaimed()
         await first_of(spawn(closing), timeout=STOP_PATIENCE_SECONDS)
         self.close()
 
@@ -447,8 +479,8 @@ class Backlight:
         if self.sensors.display:
             self.sensors.display.close()
         self.policy.make_steady()
-        await self.output.settled()
-        shown = self.output.shown
+        await self.policy.output.settled()
+        shown = self.policy.output.shown
         if not shown or self.policy.faults.kinds or not wiring.outlives_process(shown.setting):
             return False
         self._boot.keep(self.spec.name, wiring, shown)

@@ -79,7 +79,7 @@ class BacklightSensors:
             from ledctld.sensors import display
 
             self.display = self._sampler("connector", display.read_display, spec.follow_display, display.POLL_SECONDS)
-        if spec.idle and spec.idle.needs_device:
+        if spec.idle and spec.idle.devices is not None:
             from ledctld.sensors.input_devices import InputDevices
 
             self.input = self._get(spec.idle.devices, partial(InputDevices, spec.idle.devices))

@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ledctld.daemon.board_warnings import BoardWarnings
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.suspension import Suspension
 from ledctld.errors import BusError
@@ -47,11 +48,12 @@ class BusLink:
         running: RunningBoard,
         suspension: Suspension,
         simulation: "SimulatedBoard | None",
+        warnings: BoardWarnings,
         reload: Job,
         on_lost: Callable[[], None],
     ) -> None:
         self._bus, self._waits, self._simulation, self._on_lost = bus, waits, simulation, on_lost
-        self._running, self._reload, self._suspension = running, reload, suspension
+        self._running, self._reload, self._suspension, self._warnings = running, reload, suspension, warnings
         self._service: Service | None = None
         self._closed: Future[None] = Future()
         # Calls are answered only after systemd has been told that the daemon is ready.
@@ -79,6 +81,7 @@ class BusLink:
             resume=self._suspension.end,
             is_realtime=lambda: running.hardware.timing.realtime,
             board_source=lambda: running.board.source,
+            warnings=lambda: self._warnings.texts,
             check_devices=running.check_devices,
         )
         self.publish()

@@ -1,31 +1,34 @@
 """Claiming a backlight's devices: first its sensed lines, and then its output pins."""
 
-import logging
 from collections import defaultdict
-from collections.abc import Callable, Collection, Coroutine, Hashable
-from contextlib import ExitStack, nullcontext, suppress
+from collections.abc import Callable, Collection, Coroutine, Hashable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
-from ledctld.board.reader import fit_levels
+from ledctld.board.resolve import PERCENT_LEVELS, Resolved
 from ledctld.board.specs import BacklightSpec
-from ledctld.errors import HardwareError, TwoJobsError, UnfitError
+from ledctld.daemon.park import leave_entry_at, park_if_driven
+from ledctld.errors import HardwareError, TwoJobsError
 from ledctld.hw.backend import Addresses, errors_about
-from ledctld.hw.interlock.gate import Hardware
+from ledctld.hw.interlock.gate import Gate, Hardware
+from ledctld.hw.interlock.pin_output import PinOutput
 from ledctld.hw.interlock.ports import Ports
 from ledctld.hw.interlock.sensed_line import SensedLine
-from ledctld.levels import Levels
+from ledctld.levels import DeviceLevels
 from ledctld.loop.tasks import Future, Lock, all_of, detach, first_of, in_background, spawn
-from ledctld.wiring import Pin, SenseLine
+from ledctld.store.boot_record import BootRecord
+from ledctld.wiring import Pin, SenseLine, Wiring
 
 if TYPE_CHECKING:
     from ledctld.hw.panel.entry_files import EntryFiles
+    from ledctld.hw.panel.panel_output import PanelOutput
 
-log = logging.getLogger("ledctld")
 T = TypeVar("T")
 # A claim or a release that takes longer is left to finish by itself, because its device hangs.
 DEVICE_PATIENCE_SECONDS = 10.0
 # Pins for a gate, or the files of a kernel backlight.
 Claimed: TypeAlias = "Ports | EntryFiles"
+DeviceOutput: TypeAlias = "PinOutput | PanelOutput"
 
 
 class Claim(NamedTuple):
@@ -34,33 +37,7 @@ class Claim(NamedTuple):
     addresses: Addresses
     lines: dict[SenseLine, SensedLine]
     ports: "Claimed | None"
-    # From a device that has levels of its own: those, and the level that it was found at.
-    device_levels: tuple[Levels, int] | None = None
-
-    def fitted(self, spec: BacklightSpec, is_tolerant: bool) -> BacklightSpec:
-        """The spec with the device's real levels. If that raises UnfitError, the device has been released."""
-        try:
-            return with_levels(spec, *self.device_levels, is_tolerant) if self.device_levels else spec
-        except UnfitError:
-            # Such a device is only some open files, so this does not wait.
-            assert self.ports
-            self.ports.close()
-            raise
-
-
-def with_levels(spec: BacklightSpec, levels: Levels, found: int = 0, is_tolerant: bool = False) -> BacklightSpec:
-    """Like `fit_levels`, and logs the warnings. With `is_tolerant`, a key of comfort that does not fit is dropped."""
-    try:
-        spec, warnings = fit_levels(spec, levels, found)
-    except UnfitError as error:
-        if not is_tolerant:
-            raise
-        from ledctld.board.salvage import salvage_levels
-
-        return salvage_levels(spec, levels, found, error)
-    for warning in warnings:
-        log.warning("%s", warning)
-    return spec
+    device_levels: DeviceLevels | None = None
 
 
 def require_distinct_pins(found: Addresses, held: Addresses) -> None:
@@ -74,10 +51,13 @@ def require_distinct_pins(found: Addresses, held: Addresses) -> None:
 
 
 class Claims:
-    """Claims pins, and owns the sensed lines, because backlights may share a line and a line survives a reload."""
+    """Claims pins, and owns the sensed lines, because backlights may share a line and a line survives a reload.
 
-    def __init__(self, hardware: Hardware) -> None:
-        self._hardware = hardware
+    `on_new_pins` gets a backlight's spec just before the first write to its pins is recorded for --trace or --simulate.
+    """
+
+    def __init__(self, hardware: Hardware, boot: BootRecord, on_new_pins: Callable[[BacklightSpec], None]) -> None:
+        self._hardware, self._boot, self._on_new_pins = hardware, boot, on_new_pins
         self.lines: dict[Hashable, SensedLine] = {}
         self._line_locks: defaultdict[Hashable, Lock] = defaultdict(Lock)
         self._hung: set[Pin] = set()
@@ -119,25 +99,47 @@ class Claims:
             async with self._line_locks[address := found[sensed.line]]:
                 lines[sensed] = await self._watch(address, sensed)
 
-        async def open_pins() -> tuple[Claimed, tuple[Levels, int] | None]:
-            return await in_background(self._open, spec, as_found)
+        async def open_pins() -> Claimed:
+            return await in_background(self._open, spec.driver.wiring, as_found)
 
         await all_of(*(self.unless_hung([sensed.line], watch(sensed)) for sensed in spec.sensed_lines))
         addresses, pins = {pin: found[pin] for pin in spec.pins}, spec.driver.wiring.pins
         if not (needs_pins and pins):
             return Claim(addresses, lines, None)
-        return Claim(addresses, lines, *await self.unless_hung(pins, open_pins(), lambda late: late[0].close()))
+        ports = await self.unless_hung(pins, open_pins(), lambda late: late.close())
+        if not isinstance(ports, Ports):
+            return Claim(addresses, lines, ports, ports.device_levels)
+        # A simulated kernel backlight has pins.
+        return Claim(addresses, lines, ports, None if spec.driver.levels else DeviceLevels(PERCENT_LEVELS))
 
-    def _open(self, spec: BacklightSpec, as_found: bool) -> tuple[Claimed, tuple[Levels, int] | None]:
-        """Open the output's devices. Returns them, and the Claim's `device_levels`."""
-        wiring, backend = spec.driver.wiring, self._hardware.backend
-        kind = backend.kind_of(pin := wiring.pins[0])
-        with errors_about(pin) if spec.origin else nullcontext(), ExitStack() as on_failure:
-            ports = kind.open_ungated(pin) or Ports(wiring, backend, as_found)
-            on_failure.callback(ports.close)
-            levels = kind.read_levels(pin) if spec.origin else None
-            on_failure.pop_all()
-        return ports, levels
+    def _open(self, wiring: Wiring, as_found: bool) -> Claimed:
+        backend = self._hardware.backend
+        with errors_about(pin := wiring.pins[0]):
+            files = backend.kind_of(pin).open_ungated(pin)
+        return files or Ports(wiring, backend, as_found)
+
+    def make_output(self, resolved: Resolved, ports: Claimed) -> DeviceOutput:
+        """Return an output that drives the ports. On failure, the ports are released."""
+        spec = resolved.spec
+        try:
+            if not isinstance(ports, Ports):
+                from ledctld.hw.panel.panel_output import PanelOutput
+
+                return PanelOutput(ports, spec.pins)
+            found = ports.initial_light(resolved.levels, self._boot.kept_setting(spec.driver.wiring))
+            self._on_new_pins(spec)
+            return PinOutput(Gate(spec.name, ports, self._hardware, found.setting if found else None), found)
+        except Exception:
+            ports.close()
+            raise
+
+    def park_unclaimed(self, wiring: Wiring, board_pins: Sequence[Pin]) -> Future[bool | None]:
+        """Turn off a light whose pins are not claimed. Gives whether it is off, or None if no pin was being driven."""
+        return in_background(park_if_driven, self._hardware.backend, wiring, board_pins)
+
+    def leave_entry_at(self, wiring: Wiring, level: int, top: int) -> Future[None]:
+        """Write a level, of so many levels, to a kernel backlight that is not claimed."""
+        return in_background(leave_entry_at, self._hardware.backend, wiring, level, top)
 
     async def _watch(self, address: Hashable, sensed: SenseLine) -> SensedLine:
         """Return the line, configured as `sensed`. Before a change, the caller must turn off the lights it guards."""

@@ -8,11 +8,11 @@ from ledctld.sensors.activity import ScreenClaim
 
 
 def _screen_claim(spec: BacklightSpec) -> ScreenClaim:
-    if spec.idle and spec.idle.names_swallowing and spec.idle.swallow_wake:
+    if spec.idle and spec.idle.names_swallowing:
         return ScreenClaim.NAMES_SWALLOWING
     if spec.driver.fails_lit or spec.follow_display:
         return ScreenClaim.HAS_DISPLAY
-    return ScreenClaim.HAS_IDLE if spec.idle and spec.idle.swallow_wake else ScreenClaim.NONE
+    return ScreenClaim.HAS_IDLE if spec.idle and spec.idle.swallows else ScreenClaim.NONE
 
 
 class Neighbours:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ledctld.board.reader import parse_board, read_bytes
 from ledctld.board.specs import Board
 from ledctld.daemon import systemd
+from ledctld.daemon.board_warnings import BoardWarnings
 from ledctld.daemon.bus_link import BusLink, bus_is_absent
 from ledctld.daemon.clock_watch import ClockWatch
 from ledctld.daemon.crash_watch import CrashWatch
@@ -117,14 +118,18 @@ class Daemon:
             if self._is_early_boot():
                 return self._report_no_board(error)
             raise
-        hardware = Hardware(self.simulation or LinuxBackend(), TimingThreads(), self._probe)
+        machine = LinuxBackend()
+        hardware = Hardware(self.simulation or machine, TimingThreads(), self._probe)
+        self._warnings = BoardWarnings(None if self.simulation else machine)
         stores = Stores(SavedState(options.state_dir), boot)
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
-        self.running = RunningBoard(hardware, stores, on_new_pins, self._update_entries)
+        self.running = RunningBoard(hardware, stores, on_new_pins, self._on_new_levels)
         bus, waits = options.bus, options.wait_for_bus
         self._watchdog = systemd.Watchdog(self.running.ping_threads, self.running.check_devices)
         suspension = Suspension(self.running, self._watchdog)
-        self._link = BusLink(bus, waits, self.running, suspension, self.simulation, self.reload, self._on_bus_lost)
+        self._link = BusLink(
+            bus, waits, self.running, suspension, self.simulation, self._warnings, self.reload, self._on_bus_lost
+        )
         loop.on_signal(signal.SIGTSTP, lambda: detach(suspension.freeze()))
         # Or a write to the log could stop a daemon that runs in a terminal's background.
         signal.signal(signal.SIGTTOU, signal.SIG_IGN)
@@ -221,6 +226,7 @@ class Daemon:
                 self._crash_watch.start()
             gc.freeze()
             gc.enable()
+            await running.unless_stopping(spawn(self._warnings.examine(board)))
             await self._link.join(self._announce_ready)
         except Exception:
             # Now, so that a queued reload cannot begin.
@@ -241,8 +247,6 @@ class Daemon:
 
     def _publish(self) -> None:
         """Update the bus, sysfs and the unit's status for the board file that is now in force."""
-        for warning in self.running.board.warnings:
-            log.warning("%s", warning)
         policies = [backlight.policy for backlight in self.running.backlights.values()]
         if self.simulation:
             self.simulation.set_board(self.running.board)
@@ -251,6 +255,10 @@ class Daemon:
         self._status.update(policies)
         self._clock.update(policies)
         self._neighbours.update(self.running.backlights.values())
+
+    def _on_new_levels(self) -> None:
+        self._update_entries()
+        self._warnings.examine_again()
 
     def _update_entries(self) -> None:
         self._entries.update([backlight.policy for backlight in self.running.backlights.values()])
@@ -268,6 +276,7 @@ class Daemon:
         try:
             board = await self.running.unless_stopping(in_background(self._load_board))
             await Transaction(self.running, board).run(self._publish)
+            await first_of(spawn(self._warnings.examine(board)), self.running.stopping)
             log.info("reloaded %s", self._options.config)
             remark = ""
         except Exception as error:

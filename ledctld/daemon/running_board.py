@@ -5,19 +5,17 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import TypeVar
 
+from ledctld.board.resolve import Resolved, resolve
 from ledctld.board.specs import BacklightSpec, Board, TimingSpec
 from ledctld.daemon.backlight import STOP_PATIENCE_SECONDS, Backlight, Services
-from ledctld.daemon.claims import Claimed, Claims, require_distinct_pins
-from ledctld.daemon.park import is_other_daemon_running, leave_entry_at, park_if_driven
+from ledctld.daemon.claims import Claims, DeviceOutput, require_distinct_pins
+from ledctld.daemon.park import is_other_daemon_running
 from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckError, UnfitError
 from ledctld.hw.backend import Addresses
-from ledctld.hw.interlock.gate import Gate, Hardware
+from ledctld.hw.interlock.gate import Hardware
 from ledctld.hw.interlock.pin_output import PinOutput
-from ledctld.hw.interlock.ports import Ports
 from ledctld.loop.tasks import Future, Lock, all_of, first_of, in_background, spawn
-from ledctld.policy.hardware import Output
 from ledctld.policy.policy import Stores
-from ledctld.wiring import Wiring
 
 log = logging.getLogger("ledctld")
 T = TypeVar("T")
@@ -26,11 +24,7 @@ ASK_LEDCTLD = "?"
 
 
 class RunningBoard:
-    """The board file in force, and its backlights. `start` makes them, a Transaction changes them, `stop` ends them.
-
-    `on_new_pins` is called with a backlight's spec just before the first write to its pins is recorded
-    for --trace or --simulate.
-    """
+    """The board file in force, and its backlights. `start` makes them, a Transaction changes them, `stop` ends them."""
 
     def __init__(
         self,
@@ -39,7 +33,7 @@ class RunningBoard:
         on_new_pins: Callable[[BacklightSpec], None],
         on_new_levels: Callable[[], None],
     ) -> None:
-        self.hardware, self.stores, self.claims = hardware, stores, Claims(hardware)
+        self.hardware, self.stores, self.claims = hardware, stores, Claims(hardware, stores.boot, on_new_pins)
         self.board = Board({}, TimingSpec(priority=0), (), b"")
         self.backlights: dict[str, Backlight] = {}
         # The pins and sensed lines that a reload is about to claim.
@@ -48,20 +42,23 @@ class RunningBoard:
         self.reload_lock = Lock()
         self.stopping: Future[None] = Future()
         self.is_suspended = False
-        self._on_new_pins, self._on_new_levels = on_new_pins, on_new_levels
+        self._on_new_levels = on_new_levels
 
     @property
-    def outputs(self) -> list[Output]:
-        return [backlight.output for backlight in self.backlights.values() if backlight.output.has_pins]
+    def outputs(self) -> list[DeviceOutput]:
+        return [backlight.output for backlight in self.backlights.values() if backlight.output]
+
+    @property
+    def _pin_outputs(self) -> list[PinOutput]:
+        return [output for output in self.outputs if isinstance(output, PinOutput)]
 
     def addresses(self, but: Collection[Backlight] = ()) -> Addresses:
         return {pin: at for each in self.backlights.values() if each not in but for pin, at in each.addresses.items()}
 
-    def make_backlight(self, spec: BacklightSpec) -> Backlight:
-        parking = self._park_unclaimed, self._leave_entry_at, self.update_park_list
-        callbacks = self._find_pins, self.make_output, *parking, self._on_new_levels
+    def make_backlight(self, resolved: Resolved) -> Backlight:
+        callbacks = self._find_pins, lambda: self.board.pins, self.update_park_list, self._on_new_levels
         services = Services(self.stores, self.claims, self.stopping, self.reload_lock, *callbacks)
-        return Backlight(spec, services, self.is_suspended)
+        return Backlight(resolved, services, self.is_suspended)
 
     async def start(self, board: Board, may_wait: bool, on_backlights_made: Callable[[], None]) -> None:
         """Start every backlight.
@@ -70,7 +67,7 @@ class RunningBoard:
         """
         boot, backend = self.stores.boot, self.hardware.backend
         self.board = board
-        self.backlights = {name: self.make_backlight(spec) for name, spec in board.backlights.items()}
+        self.backlights = {name: self.make_backlight(resolve(spec)) for name, spec in board.backlights.items()}
         try:
             found = await self.unless_stopping(in_background(backend.locate_pins, board, board.backlights.values()))
             require_distinct_pins(found, {})
@@ -97,31 +94,11 @@ class RunningBoard:
         require_distinct_pins(found, self.addresses(but=[backlight]) | self.reserved)
         return found
 
-    def make_output(self, spec: BacklightSpec, ports: Claimed) -> Output:
-        """Return an output that drives the ports. On failure, the ports are released."""
-        try:
-            if not isinstance(ports, Ports):
-                from ledctld.hw.panel.panel_output import PanelOutput
-
-                return PanelOutput(ports, spec.pins)
-            found = ports.initial_light(spec.driver.levels, self.stores.boot.kept_setting(spec.driver.wiring))
-            self._on_new_pins(spec)
-            return PinOutput(Gate(spec.name, ports, self.hardware, found.setting if found else None), found)
-        except Exception:
-            ports.close()
-            raise
-
-    def _park_unclaimed(self, wiring: Wiring) -> Future[bool | None]:
-        return in_background(park_if_driven, self.hardware.backend, wiring, self.board.pins)
-
-    def _leave_entry_at(self, wiring: Wiring, level: int, top: int) -> Future[None]:
-        return in_background(leave_entry_at, self.hardware.backend, wiring, level, top)
-
     def update_park_list(self) -> Future[None]:
         """Record how to turn the lights off after a crash. No new pin may be lit before the future is done."""
         boot = self.stores.boot
         if not self.stopping.done:
-            boot.forget_kept(but=(b.spec.driver.wiring for b in self.backlights.values() if not b.output.has_pins))
+            boot.forget_kept(but=(b.spec.driver.wiring for b in self.backlights.values() if not b.output))
             steps = [output.parking_steps() for output in self.outputs]
             steps += [ASK_LEDCTLD] * any(backlight.awaits_entry for backlight in self.backlights.values())
             boot.set_running_board(self.board.source, steps)
@@ -131,7 +108,7 @@ class RunningBoard:
         """Give the interlock's threads the priority that is configured now."""
         for line in self.claims.lines.values():
             line.follow_priority()
-        for output in self.outputs:
+        for output in self._pin_outputs:
             output.apply_priority()
 
     def check_devices(self) -> None:
@@ -140,7 +117,7 @@ class RunningBoard:
 
     def ping_threads(self) -> bool:
         """Return whether every native thread has run since the previous call."""
-        answers = [each.ping() for each in self.outputs] + [line.ping() for line in self.claims.lines.values()]
+        answers = [each.ping() for each in self._pin_outputs] + [line.ping() for line in self.claims.lines.values()]
         return self.hardware.timing.ping() and all(answers)
 
     async def unless_stopping(self, future: Future[T]) -> T:
@@ -176,11 +153,11 @@ class RunningBoard:
             boot.clear_running_board()
         await self.stores.state.saved()
         await first_of(boot.written(), timeout=STOP_PATIENCE_SECONDS)
-        if stuck := [backlight for backlight in backlights if backlight.output in refusing or backlight.output.stuck]:
+        if stuck := [each for each in backlights if each.output in refusing or each.policy.output.stuck]:
             raise StuckError("; ".join(map(_stuck_message, stuck)))
 
 
 def _stuck_message(backlight: Backlight) -> str:
-    failure = backlight.output.failure
+    failure = backlight.policy.output.failure
     goal = "left lit" if backlight.spec.lit_on_stop else "turned off"
     return f"{backlight.spec.name} could not be {goal} ({failure.cause if failure else 'the pins do not answer'})"

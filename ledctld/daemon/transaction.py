@@ -6,14 +6,14 @@ Every step that can fail or wait comes first, and can be undone. The commit neit
 from collections.abc import Callable, Hashable
 from contextlib import AsyncExitStack
 
+from ledctld.board.resolve import Resolved, resolve
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.daemon.backlight import Backlight, Stage
 from ledctld.daemon.backlight_sensors import BacklightSensors
-from ledctld.daemon.claims import Claim, require_distinct_pins, with_levels
+from ledctld.daemon.claims import Claim, DeviceOutput, require_distinct_pins
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.loop import guarded
 from ledctld.loop.tasks import all_of, detach, first_of, in_background, spawn
-from ledctld.policy.hardware import Output
 
 
 def _is_rewired(old: BacklightSpec, new: BacklightSpec | None) -> bool:
@@ -38,11 +38,9 @@ class Transaction:
         self._turned_off: list[Backlight] = []
         self._sensors: dict[str, BacklightSensors] = {}
         self._claims: dict[str, Claim] = {}
-        self._outputs: dict[str, Output] = {}
+        self._outputs: dict[str, DeviceOutput] = {}
         # By its new name, each kernel backlight that the old file has claimed too. Its output goes on unchanged.
         self._predecessors: dict[str, Backlight] = {}
-        # The new specs. A kernel backlight's spec gets the real levels of its device.
-        self._specs = dict(board.backlights)
 
     async def run(self, on_commit: Callable[[], None]) -> None:
         """Put the new file in force, and wait until the pins show it. Raises HardwareError if a claim fails."""
@@ -53,12 +51,14 @@ class Transaction:
                 for backlight in self._affected:
                     await locks.enter_async_context(backlight.lock)
                 await self._claim()
+                # Nothing waits from here to the commit, so no panel can appear with other levels.
+                resolved = self._prepare_commit()
             except Exception:
                 # A separate task, so that a bug in the undo ends the daemon.
                 await first_of(spawn(self._undo()))
                 raise
             # A bug in the commit ends the daemon too, because half a commit cannot be undone.
-            guarded(lambda: self._commit(on_commit))
+            guarded(lambda: self._commit(resolved, on_commit))
         await self._settle()
         self._running.require_no_stop()
 
@@ -82,20 +82,22 @@ class Transaction:
         running, board = self._running, self._board
         names = list(filter(self._needs_claim, board.backlights))
         specs, backend = [board.backlights[name] for name in names], running.hardware.backend
-        self._fit_unclaimed(names)
-        await in_background(backend.require_fit, board, [spec for spec in self._specs.values() if spec not in specs])
+        unclaimed = [spec for name, spec in board.backlights.items() if name not in names]
+        for spec in unclaimed:
+            self._resolve(spec)
+        await in_background(backend.require_fit, board, unclaimed)
         found = await in_background(backend.locate_pins, board, specs) if specs else {}
         require_distinct_pins(found, running.addresses(but=self._affected))
         running.reserved = found
         running.hardware.timing.configure(board.timing)
 
-        entries = [old for old in self._rewired if old.spec.driver.fails_lit and old.output.has_pins]
+        entries = [old for old in self._rewired if old.spec.driver.fails_lit and old.output]
         holders = {at: old for old in entries for at in old.addresses.values()}
         for spec in specs:
             for pin in filter(lambda pin: found[pin] in holders, spec.pins):
                 old = self._predecessors[spec.name] = holders[found[pin]]
-                self._specs[spec.name] = with_levels(spec, old.policy.levels)
-                self._claims[spec.name] = Claim({pin: found[pin]}, {}, None)
+                self._claims[spec.name] = Claim({pin: found[pin]}, {}, None, old.policy.resolved.device)
+                self._resolve(spec)
         specs = [spec for spec in specs if spec.name not in self._claims]
 
         lines = running.claims.lines
@@ -115,26 +117,31 @@ class Transaction:
                 await self._claim_for(spec)
         # Last, since nothing needs their devices, and a reload that fails must not have lit them.
         await self._release_old_devices([old for old in entries if old not in self._predecessors.values()], set())
-        # Again, since a panel may have appeared meanwhile. Nothing waits from here to the commit.
-        self._fit_unclaimed(names)
+
+    def _resolve(self, spec: BacklightSpec) -> Resolved:
+        """The spec on the levels that its device has at this moment. Raises UnfitError.
+
+        Each spec is also tried as soon as its device is known, so that a level that does not fit disturbs no light.
+        """
+        claim, old = self._claims.get(spec.name), self._running.backlights.get(spec.name)
+        device = (claim and claim.device_levels) or (old.policy.resolved.device if old else None)
+        return resolve(spec, None if spec.driver.levels else device)
+
+    def _prepare_commit(self) -> dict[str, Resolved]:
+        """The last steps that can fail."""
+        resolved = {name: self._resolve(spec) for name, spec in self._board.backlights.items()}
         for name, claim in self._claims.items():
             if claim.ports:
-                self._outputs[name] = running.make_output(self._specs[name], claim.ports)
-        running.require_no_stop()
-
-    def _fit_unclaimed(self, claimed: list[str]) -> None:
-        """Give each kernel backlight that keeps its device the levels that it has now."""
-        for name, spec in self._specs.items():
-            old = self._running.backlights.get(name)
-            if old and spec.origin and name not in claimed and spec.driver.levels != old.policy.levels:
-                self._specs[name] = with_levels(spec, old.policy.levels)
+                self._outputs[name] = self._running.claims.make_output(resolved[name], claim.ports)
+        self._running.require_no_stop()
+        return resolved
 
     async def _claim_for(self, spec: BacklightSpec) -> None:
         running, old = self._running, self._running.backlights.get(spec.name)
         running.require_no_stop()
-        needs_pins = old is None or old in self._rewired or not old.output.has_pins
-        claim = await running.claims.claim(spec, running.reserved, needs_pins)
-        self._specs[spec.name], self._claims[spec.name] = claim.fitted(spec, is_tolerant=False), claim
+        needs_pins = old is None or old in self._rewired or not old.output
+        self._claims[spec.name] = await running.claims.claim(spec, running.reserved, needs_pins)
+        self._resolve(spec)
 
     async def _release_old_devices(self, candidates: list[Backlight], changing_lines: set[Hashable]) -> None:
         """Turn off each of these whose pins or sensed lines change. Release devices only when all are off."""
@@ -149,17 +156,17 @@ class Transaction:
             backlight.remove_guards(changing_lines)
         await all_of(*(backlight.release(with_pins=backlight in self._rewired) for backlight in backlights))
 
-    def _commit(self, on_commit: Callable[[], None]) -> None:
+    def _commit(self, resolved: dict[str, Resolved], on_commit: Callable[[], None]) -> None:
         """Put the new file in force. Nothing here waits, so no event sees half a commit."""
-        running, specs, previous = self._running, self._specs, self._running.backlights
+        running, specs, previous = self._running, self._board.backlights, self._running.backlights
         running.board, running.reserved = self._board, {}
         self._outputs |= {name: old.hand_over(specs[name]) for name, old in self._predecessors.items()}
         # First, so that a renamed backlight finds all the faults of its old name.
         for name in previous.keys() - specs.keys():
             previous[name].close()
-        running.backlights = {name: previous.get(name) or running.make_backlight(specs[name]) for name in specs}
+        running.backlights = {name: previous.get(name) or running.make_backlight(resolved[name]) for name in specs}
         for name, backlight in running.backlights.items():
-            backlight.begin_reload(specs[name], self._sensors[name], self._claims.get(name), self._outputs.get(name))
+            backlight.begin_reload(resolved[name], self._sensors[name], self._claims.get(name), self._outputs.get(name))
         running.stores.boot.note_run(self._board.source)
         park_list_written = running.update_park_list()
         for name, backlight in running.backlights.items():

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from ledctld.advice import EXAMPLES
-from ledctld.board.policy_keys import is_unlikely_sensor
+from ledctld.board.features import is_unlikely_sensor
 from ledctld.errors import HardwareError
 from ledctld.hw import iio_devices, sysfs
 from ledctld.hw.panel.entries import Entry, find_entry, list_entries

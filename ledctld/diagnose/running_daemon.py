@@ -10,8 +10,8 @@ from ledctld.advice import backlightctl
 from ledctld.board.specs import Board
 from ledctld.bus.client import JOIN_VIDEO, RESTART, Client, Properties
 from ledctld.bus.reasons import CLOCK_UNSET, describe, dimming_cap
-from ledctld.diagnose.access import Finding, Findings
 from ledctld.errors import LedctldError
+from ledctld.finding import Finding, Findings
 from ledctld.names import LIMIT_PREFIX, checksum
 
 # A backlight is dark for these reasons because its board file asks for that.

@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ledctld.board.specs import BacklightSpec, IdleSpec
+from ledctld.board.features import IdleSpec
+from ledctld.board.specs import BacklightSpec
 from ledctld.class_entries import bridge_module, led_class
-from ledctld.diagnose.access import Finding, Findings, check_access
+from ledctld.diagnose.access import check_access
+from ledctld.finding import Finding, Findings
 from ledctld.hw.owners.pin_owners import USE_THE_ENTRY
 from ledctld.hw.panel.entries import list_entries
 from ledctld.names import quoted
@@ -64,7 +66,7 @@ def _hidden_directory(sensor: _Sensor) -> str | None:
     return next((hidden for hidden in HIDDEN_BY_THE_UNIT for path in paths if path.is_relative_to(hidden)), None)
 
 
-def _check_sensor(topic: str, sensor: _Sensor, daemons: Reading | None) -> Finding:
+def _check_sensor(place: str, sensor: _Sensor, daemons: Reading | None) -> Finding:
     """Judge one sensor.
 
     `daemons` is the daemon's own reading, if there is one. It counts, since doctor runs outside the sandbox.
@@ -75,47 +77,47 @@ def _check_sensor(topic: str, sensor: _Sensor, daemons: Reading | None) -> Findi
     if not isinstance(reading, str):
         value = f"{reading:g} {sensor.unit}" if sensor.unit else "on" if reading else "off"
         if daemons is not None:
-            return Finding("ok", topic, f"{name} reads {value} in ledctld")
+            return Finding("ok", place, f"{name} reads {value} in ledctld")
         if hidden:
             text = f"{name} reads {value} from here, but the sandbox of ledctld.service hides {hidden}"
-            return Finding("warning", topic, text, move)
-        return Finding("ok", topic, f"{name} reads {value} from here")
+            return Finding("warning", place, text, move)
+        return Finding("ok", place, f"{name} reads {value} from here")
 
     if daemons is None or isinstance(_read_here(sensor), str):
         text = f"{name} cannot be read ({reading}), so {sensor.otherwise}"
-        return Finding("warning", topic, text, "correct its name, or load its driver")
+        return Finding("warning", place, text, "correct its name, or load its driver")
     text = f"ledctld cannot read {name} ({reading}), so {sensor.otherwise}; it can be read from here"
     if hidden:
-        return Finding("warning", topic, f"{text}, but the sandbox of ledctld.service hides {hidden}", move)
-    return Finding("warning", topic, text, "let the user ledctld read it; if it has only just appeared, try again")
+        return Finding("warning", place, f"{text}, but the sandbox of ledctld.service hides {hidden}", move)
+    return Finding("warning", place, text, "let the user ledctld read it; if it has only just appeared, try again")
 
 
-def _check_input_access(topic: str, nodes: list[Path]) -> Findings:
+def _check_input_access(place: str, nodes: list[Path]) -> Findings:
     """A device that the package does not grant, such as a headset's buttons, matters only if nothing else is read."""
-    refusals = {node: next(check_access(topic, node, write=False, status="warning"), None) for node in nodes}
+    refusals = {node: next(check_access(place, node, write=False, severity="warning"), None) for node in nodes}
     if readable := [str(node) for node in nodes if not refusals[node]]:
-        yield Finding("ok", topic, f"it listens to {', '.join(readable)}")
+        yield Finding("ok", place, f"it listens to {', '.join(readable)}")
     for node, refusal in refusals.items():
         if refusal and (device := Description.read(node)).is_keyboard:
             text = input_devices.UNREAD_KEYBOARD.format(name=quoted(device.name or ""))
-            yield Finding("warning", topic, text, input_devices.KEYBOARD_CURE)
+            yield Finding("warning", place, text, input_devices.KEYBOARD_CURE)
         elif refusal and not readable:
             yield refusal
 
 
-def _check_input(topic: str, idle: IdleSpec) -> Findings:
-    if not idle.needs_device:
-        yield Finding("ok", topic, "it reads no input device, so only requests count as activity")
+def _check_input(place: str, idle: IdleSpec) -> Findings:
+    if idle.devices is None:
+        yield Finding("ok", place, "it reads no input device, so only requests count as activity")
         return
     if idle.swallows_always and not idle.devices and len(input_devices.touch_screens()) > 1:
         text = "there are several touch screens, and 'swallow-wake: always' cannot tell which one is on this backlight"
-        yield Finding("warning", topic, text, f"name that one under 'devices'; {input_devices.describe_devices()}")
+        yield Finding("warning", place, text, f"name that one under 'devices'; {input_devices.describe_devices()}")
     for entry in idle.devices or [None]:
         if nodes := sorted(input_devices.matching_devices(entry)):
-            yield from _check_input_access(topic, nodes)
+            yield from _check_input_access(place, nodes)
         else:
             text = f"there is no input device {quoted(entry) if entry else 'that a person touches, so it never dims'}"
-            yield Finding("warning", topic, text, f"plug it in, or name another; {input_devices.describe_devices()}")
+            yield Finding("warning", place, text, f"plug it in, or name another; {input_devices.describe_devices()}")
 
 
 def check_extras(spec: BacklightSpec, readings: Mapping[str, Reading]) -> Findings:
@@ -130,10 +132,10 @@ def check_extras(spec: BacklightSpec, readings: Mapping[str, Reading]) -> Findin
         text = f"a kernel backlight has the name {spec.sysfs_entry}"
         yield Finding("warning", f"{spec.name} sysfs-backlight", text, f"{USE_THE_ENTRY}name another entry")
     for key, is_wanted, device, missing in (
-        ("sysfs-backlight", spec.sysfs_backlight, bridge_module.DEVICE, bridge_module.why_missing()),
+        ("sysfs-backlight", bool(spec.sysfs_backlight), bridge_module.DEVICE, bridge_module.why_missing()),
         ("sysfs-led", spec.sysfs_led, led_class.DEVICE, led_class.MISSING),
     ):
         if is_wanted and device.exists():
-            yield from check_access(f"{spec.name} {key}", device, status="warning")
+            yield from check_access(f"{spec.name} {key}", device, severity="warning")
         elif is_wanted:
             yield Finding("warning", f"{spec.name} {key}", missing)

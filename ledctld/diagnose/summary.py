@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ledctld.board import header, time_of_day
-from ledctld.board.pulls import is_lit_by_idle_pwm, pulls_needed
 from ledctld.board.quantities import AMPS, HERTZ, PERCENT, SECONDS
-from ledctld.board.specs import BacklightSpec, Board, SenseSpec, Timetable
-from ledctld.board.week import days_as_text, levels_by_day
+from ledctld.board.resolve import Resolved
+from ledctld.board.sense import SenseSpec
+from ledctld.board.week import Timetable, days_as_text, levels_by_day
+from ledctld.diagnose.pulls import is_lit_by_idle_pwm, pulls_needed
 from ledctld.levels import Curve, Levels
 from ledctld.names import backlight_path
 from ledctld.wiring import Pin, is_header_chip
@@ -25,8 +26,8 @@ def _sense(sense: SenseSpec) -> str:
         details.append(f"bias {bias}")
     if sense.input.debounce:
         details.append(f"debounce {SECONDS.format(sense.input.debounce)}")
-    if sense.blanking is not None:
-        details.append(f"valid from {SECONDS.format(sense.blanking)} after lighting")
+    if sense.valid_after is not None:
+        details.append(f"valid from {SECONDS.format(sense.valid_after)} after lighting")
     return ", ".join(details)
 
 
@@ -58,9 +59,9 @@ def _week(entries: Timetable, top: int) -> Iterator[tuple[str, str]]:
         yield "", f"{days_as_text(days):{width}}  {drawing}"
 
 
-def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
+def _rows(resolved: Resolved) -> Iterator[tuple[str, str]]:
     """(label, text) for each thing that the backlight will really do, with the floor and the caps applied."""
-    wiring, levels = spec.driver.wiring, spec.driver.levels
+    spec, wiring, levels = resolved.spec, resolved.spec.driver.wiring, resolved.levels
     yield "path", backlight_path(spec.name)
     for pin in wiring.pins:
         yield pin.role, f"{pin}{_on_header(pin)}"
@@ -73,25 +74,23 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
     if signal := wiring.pwm:
         source = "the timing thread" if signal.in_software else "kernel PWM"
         yield "frequency", f"{HERTZ.format(1e9 / signal.period)} from {source}"
-    timetables = {"idle": spec.idle.timetable if spec.idle else (), "schedule": spec.schedule}
-    if levels.is_provisional:
+    timetables = {"idle": resolved.idle_timetable, "schedule": resolved.schedule}
+    if resolved.awaits_levels:
         yield "levels", "not known until the device is there"
         for label in filter(timetables.get, timetables):
             yield label, f"as if the top were level {levels.count}"
             yield from _week(timetables[label], levels.count)
         return
-    start = "as found" if spec.starts_as_found else spec.default_level
-    yield (
-        "levels",
-        f"0 to {levels.count}, {'scale ' * bool(spec.origin)}{levels.scale}; default {start}, floor {spec.floor}",
-    )
+    start = "as found" if spec.starts_as_found else resolved.default_level
+    scale = f"scale {levels.scale}" if resolved.device else levels.scale
+    yield "levels", f"0 to {levels.count}, {scale}; default {start}, floor {resolved.floor}"
     if levels.full_microamps:
         yield "current", " to ".join(AMPS.format(levels.microamps(level) / 1e6) for level in (1, levels.count))
-    elif not spec.origin:
+    elif not resolved.device:
         yield "current", " to ".join(PERCENT.format(levels.share(level)) for level in (1, levels.count)) + " of full"
     for sense in spec.sense:
         yield "sense", _sense(sense)
-    for label, text in _moved_levels(spec):
+    for label, text in _moved_levels(resolved):
         yield label, f"{text}; the top is level {levels.count}"
         if entries := timetables.get(label):
             yield from _week(entries, levels.count)
@@ -101,32 +100,35 @@ def _rows(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
         yield "sysfs", f"/sys/class/backlight/{spec.sysfs_entry}"
 
 
-def _moved_levels(spec: BacklightSpec) -> Iterator[tuple[str, str]]:
+def _moved_levels(resolved: Resolved) -> Iterator[tuple[str, str]]:
     """The rows for whatever moves or caps the level."""
-    if spec.limit:
-        yield "limit", f"level {spec.limit}"
+    spec = resolved.spec
+    if resolved.limit:
+        yield "limit", f"level {resolved.limit}"
     if spec.derate:
-        yield "derate", f"by {spec.derate.sensor}: {_derating(spec.derate.curve, spec.driver.levels)}"
+        yield "derate", f"by {spec.derate.sensor}: {_derating(resolved.derate_curve, resolved.levels)}"
     if spec.auto:
-        points = (f"level {level and max(level, spec.auto.floor)} at {lux:g} lx" for lux, level in spec.auto.curve)
+        points = (
+            f"level {level and max(level, resolved.auto_floor)} at {lux:g} lx" for lux, level in resolved.auto_curve
+        )
         yield "auto", f"by {spec.auto.sensor}: {', '.join(points)}"
     if idle := spec.idle:
         stages = [
             f"level {level} after {SECONDS.format(after)}" if after < math.inf else "no dimming"
-            for after, level in idle.stages(idle.level)
+            for after, level in idle.stages(resolved.idle_level)
         ]
-        if idle.timetable:
-            stages[0] = f"after {SECONDS.format(idle.after)}: {_timetable(idle.timetable)}"
+        if resolved.idle_timetable:
+            stages[0] = f"after {SECONDS.format(idle.after)}: {_timetable(resolved.idle_timetable)}"
             stages[1:] = [f"and at any time of day {stage}" for stage in stages[1:]]
-        yield "idle", "; ".join([", ".join(stages), *([] if idle.needs_device else ["no input device is read"])])
-    if spec.schedule:
-        yield "schedule", f"at most {_timetable(spec.schedule)}"
+        yield "idle", "; ".join([", ".join(stages), *(["no input device is read"] * (idle.devices is None))])
+    if resolved.schedule:
+        yield "schedule", f"at most {_timetable(resolved.schedule)}"
 
 
-def summary(board: Board) -> str:
-    return "\n\n".join(
-        "\n".join(
-            [f"{name}: {spec.chip}, {spec.driver.dimming}", *(f"  {label:10}{text}" for label, text in _rows(spec))]
-        )
-        for name, spec in board.backlights.items()
-    )
+def _summary_of(resolved: Resolved) -> str:
+    spec, rows = resolved.spec, (f"  {label:10}{text}" for label, text in _rows(resolved))
+    return "\n".join([f"{spec.name}: {spec.chip}, {spec.driver.dimming}", *rows])
+
+
+def summary(backlights: list[Resolved]) -> str:
+    return "\n\n".join(map(_summary_of, backlights))

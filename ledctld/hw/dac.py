@@ -5,8 +5,6 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from ledctld.board.specs import Board
-from ledctld.diagnose.access import Findings, Machine, check_usable
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
 from ledctld.hw.channel import ChannelKind, ChannelPort
@@ -102,10 +100,6 @@ class DacKind(ChannelKind[DacChannel]):
 
     def open_at(self, pin: DacChannel, wiring: Wiring, value: int) -> ChannelPort:
         return ChannelPort(wiring, Dac(pin, value), value, is_slow=True)
-
-    def examine(self, topic: str, pin: DacChannel, board: Board, machine: Machine) -> Findings:
-        path = find_dac(pin)
-        yield check_usable(topic, path, f"{pin} is {path}")
 
     def read_state(self, pin: DacChannel) -> float:
         return (_Scale(pin).output_microvolts() or 0) / 1e6

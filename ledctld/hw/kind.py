@@ -1,19 +1,17 @@
 """The questions that every kind of output answers. Other code asks these, and never which kind a pin is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, TypeVar
 
-from ledctld.board.specs import BacklightSpec, Board
+from ledctld.board.specs import BacklightSpec
 from ledctld.hw.off_sequence import Step
 from ledctld.hw.port import Port, Traits
-from ledctld.levels import KernelLevels, Levels
 from ledctld.wiring import Pin, PinState, Wiring
 
 if TYPE_CHECKING:
-    from ledctld.diagnose.access import Clash, Findings, Machine
-    from ledctld.hw.owners.pin_owners import PinOwners
+    from ledctld.hw.owners.pin_owners import Clash, PinOwners
     from ledctld.hw.panel.entry_files import EntryFiles
 
 P = TypeVar("P", bound=Pin)
@@ -53,13 +51,6 @@ class Kind(ABC, Generic[P]):
         """Open a device that needs no gate, because a kernel driver runs it. None for every other kind."""
         return None
 
-    def read_levels(self, pin: P) -> tuple[Levels, int]:
-        """For a backlight whose levels come from its device: the levels, and the level that is set now.
-
-        A simulated device has the default 100 levels.
-        """
-        return KernelLevels(), 0
-
     def owner(self, pin: P, owners: "PinOwners") -> Path | None:
         """The device whose kernel driver has the pin, or will have it."""
         return None
@@ -67,14 +58,6 @@ class Kind(ABC, Generic[P]):
     def objection(self, pin: P, spec: BacklightSpec, owners: "PinOwners") -> "Clash | None":
         """Why the pin's device, as far as it is known yet, cannot do what the spec asks of the pin."""
         return None
-
-    def warnings(self, pin: P, board: Board) -> Iterator[str]:
-        """What `--check` has to say about the pin on this machine."""
-        return iter(())
-
-    def examine(self, topic: str, pin: P, board: Board, machine: "Machine") -> "Findings":
-        """What doctor has to say: whether the pin exists, is free, and may be used by the daemon."""
-        return iter(())
 
     def read_state(self, pin: P) -> PinState | None:
         """For `verify`: the pin's present state. None if the kernel's trace shows every change."""

@@ -7,14 +7,13 @@ from typing import Any
 
 from ledctld.board import header
 from ledctld.board.specs import BacklightSpec, Board
-from ledctld.diagnose.access import Clash
 from ledctld.errors import HardwareError, UnfitError
 from ledctld.hw import sysfs
 from ledctld.hw.backend import Addresses, InputLine, errors_about
 from ledctld.hw.gpio.lines import GpioKind
 from ledctld.hw.kind import Kind
 from ledctld.hw.owners import pwm_blocks
-from ledctld.hw.owners.pin_owners import PinOwners, has_driver
+from ledctld.hw.owners.pin_owners import Clash, PinOwners, has_driver
 from ledctld.hw.owners.tree_claims import TreeClaims
 from ledctld.wiring import Line, Pin, SenseLine
 

@@ -3,7 +3,7 @@
 import math
 from logging import WARNING
 
-from ledctld.board.specs import AutoSpec
+from ledctld.board.features import AutoSpec
 from ledctld.levels import interpolate
 from ledctld.names import quoted
 from ledctld.policy.core import PolicyCore
@@ -24,10 +24,11 @@ class AmbientFollower:
     def __init__(self, policy: PolicyCore) -> None:
         self._policy = policy
         self._spec: AutoSpec | None = None
+        self._applied: tuple[object, ...] = ()
         self._reset()
 
     def _reset(self) -> None:
-        self._log_curve = [(math.log1p(lux), level) for lux, level in self._spec.curve] if self._spec else []
+        self._log_curve = [(math.log1p(lux), level) for lux, level in self._policy.resolved.auto_curve]
         self._smoothed: float | None = None
         # The centre of the hysteresis band; None while the level is tracking a change.
         self._anchor: float | None = None
@@ -37,8 +38,8 @@ class AmbientFollower:
 
     def apply_spec(self, reading: Reading | None) -> None:
         """Apply the spec after a start or a reload. `reading` is the sensor's newest reading."""
-        if self._policy.spec.auto != self._spec:
-            self._spec = self._policy.spec.auto
+        if (resolved := self._policy.resolved).auto != self._applied:
+            self._spec, self._applied = resolved.spec.auto, resolved.auto
             self._reset()
             if reading is not None:
                 self.on_reading(reading)

@@ -1,6 +1,6 @@
 """The user's settings for a backlight, and which of the settings are saved."""
 
-from ledctld.board.specs import DEFAULT_PERCENT, BacklightSpec
+from ledctld.board.resolve import DEFAULT_PERCENT, Resolved
 from ledctld.levels import nearest
 from ledctld.store.saved_levels import Saved
 
@@ -11,66 +11,65 @@ class Choice:
     Level 0 is only a way to turn the light off: it replaces neither the last lit level nor Auto.
     """
 
-    def __init__(self, spec: BacklightSpec, saved: Saved | None) -> None:
-        self._spec, self._saved_at_start = spec, saved
+    def __init__(self, resolved: Resolved, saved: Saved | None) -> None:
+        self._resolved, self._saved_at_start = resolved, saved
         self._auto_wanted = saved.auto if saved else True
         self._shift = saved.auto_shift if saved else 0.0
         # A level was set before the curve had a reading, so the first reading decides the shift.
         self._shift_is_due = saved is not None and saved.shift_is_due
         # The level on the unshifted `auto` curve; None until a reading has been applied.
         self.curve_level: float | None = None
-        self._lit_level, self._is_at_0 = self._first_level(spec)
+        self._lit_level, self._is_at_0 = self._first_level(resolved)
         self.brightness = self._manual_level
         self.powered = True
         # A default level is not saved, so that a new default takes effect.
         self.is_users = saved is not None and not saved.is_found
         # A level converted from an older release is saved, so that it is converted only once.
-        self.is_worth_saving = saved is not None and saved.is_outdated_on(spec.driver.levels)
+        self.is_worth_saving = saved is not None and saved.is_outdated_on(resolved.levels)
 
-    def _first_level(self, spec: BacklightSpec) -> tuple[int, bool]:
+    def _first_level(self, resolved: Resolved) -> tuple[int, bool]:
         """Return the last lit level, and whether the light starts at level 0."""
-        levels, saved = spec.driver.levels, self._saved_at_start
-        default = spec.default_level or max(levels.from_percent(DEFAULT_PERCENT), spec.floor)
-        if not saved or (saved.is_found and not spec.starts_as_found):
-            return default, not spec.default_level
+        levels, saved = resolved.levels, self._saved_at_start
+        default = resolved.default_level or max(levels.from_percent(DEFAULT_PERCENT), resolved.floor)
+        if not saved or (saved.is_found and not resolved.spec.starts_as_found):
+            return default, not resolved.default_level
         lit = saved._replace(level=saved.level or saved.last_lit).level_on(levels)
-        # Before `last-lit`, level 0 beside Auto was only left over from before Auto was turned on.
-        is_at_0 = not saved.level and not spec.floor and bool(saved.last_lit or not (saved.auto and spec.auto))
-        return max(lit, spec.floor) if lit else default, is_at_0
+        is_at_0 = saved.is_at_0(has_auto=resolved.spec.auto is not None) and not resolved.floor
+        return max(lit, resolved.floor) if lit else default, is_at_0
 
     @property
     def _manual_level(self) -> int:
         """`brightness` differs from this only under Auto."""
         return 0 if self._is_at_0 else self._lit_level
 
-    def apply_spec(self, spec: BacklightSpec) -> None:
+    def apply_spec(self, resolved: Resolved) -> None:
         """Apply a reloaded spec. The level is kept, as far as the new levels and the new floor allow."""
-        old, levels, level = self._spec, spec.driver.levels, self._lit_level
-        if old.driver.levels.is_provisional and not self.is_worth_saving:
-            # Scaling from the provisional levels would round the saved level twice.
-            level, starts_at_0 = self._first_level(spec)
+        old, levels, level = self._resolved, resolved.levels, self._lit_level
+        if old.awaits_levels and not self.is_worth_saving:
+            # Scaling from PERCENT_LEVELS would round the saved level twice.
+            level, starts_at_0 = self._first_level(resolved)
             # A refused backlight has taken no request, and its keys may not have been read.
-            self._is_at_0 = starts_at_0 if old.is_refused else self._is_at_0
+            self._is_at_0 = starts_at_0 if old.spec.is_refused else self._is_at_0
         else:
-            if levels != old.driver.levels:
+            if levels != old.levels:
                 level, self.is_worth_saving = Saved(level, self._count).level_on(levels), self.is_users
-            if self._lit_level >= old.floor or spec.floor > old.floor:
-                level = max(level, spec.floor)
-        self._spec, self._lit_level = spec, level
-        if not self.auto or spec.auto != old.auto or levels != old.driver.levels or self.curve_level is None:
+            if self._lit_level >= old.floor or resolved.floor > old.floor:
+                level = max(level, resolved.floor)
+        self._resolved, self._lit_level = resolved, level
+        if not self.auto or resolved.auto != old.auto or levels != old.levels or self.curve_level is None:
             self.brightness = self._manual_level
 
     @property
     def _count(self) -> int:
-        return self._spec.driver.levels.count
+        return self._resolved.levels.count
 
     @property
     def auto(self) -> bool:
-        return self._auto_wanted and self._spec.auto is not None
+        return self._auto_wanted and self._resolved.spec.auto is not None
 
     @property
     def _shifts(self) -> bool:
-        return self.auto and self._spec.auto is not None and self._spec.auto.shifts
+        return self.auto and self._resolved.spec.auto is not None and self._resolved.spec.auto.shifts
 
     @property
     def shift(self) -> float:
@@ -84,13 +83,12 @@ class Choice:
 
     def follow_curve(self, curve_level: float) -> None:
         """Go to the level that Auto asks for. A shift downwards never turns the light off."""
-        assert self._spec.auto
         self.curve_level = curve_level
         if self._shift_is_due:
             self._shift_curve_to(self._lit_level)
         level = nearest(curve_level + self.shift * self._count)
         is_off = self._is_at_0 or max(level, nearest(curve_level)) <= 0
-        self.brightness = 0 if is_off else max(min(level, self._count), self._spec.auto.floor)
+        self.brightness = 0 if is_off else max(min(level, self._count), self._resolved.auto_floor)
 
     @property
     def saved(self) -> Saved:
@@ -106,12 +104,12 @@ class Choice:
     def set_manual_level(self, level: int) -> None:
         """Record a manual level. A lit level shifts the curve to pass through it; `on-manual: stop` ends Auto."""
         if level and not self._shifts:
-            self._auto_wanted = self._spec.auto is None
+            self._auto_wanted = self._resolved.spec.auto is None
         elif level:
             self._shift_curve_to(level)
         self.brightness, self._lit_level, self._is_at_0 = level, level or self._lit_level, not level
         # Level 0 matters to a later start only with no floor.
-        if level or self.is_users or not self._spec.floor:
+        if level or self.is_users or not self._resolved.floor:
             self._mark_chosen()
 
     def leave_level_0(self) -> None:
@@ -119,10 +117,10 @@ class Choice:
         if self.brightness:
             return
         self._is_at_0, self.brightness, self.is_worth_saving = False, self._lit_level, self.is_users
-        if self._spec.auto and self.auto and self.curve_level is not None:
+        if self._resolved.spec.auto and self.auto and self.curve_level is not None:
             self.follow_curve(self.curve_level)
             if not self.brightness:
-                self.set_manual_level(self._spec.auto.floor)
+                self.set_manual_level(self._resolved.auto_floor)
 
     def set_auto(self, auto: bool) -> None:
         """Turning Auto on also ends a shift, and level 0."""

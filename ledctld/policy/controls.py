@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from logging import INFO
 
 from ledctld.advice import backlightctl
-from ledctld.board.specs import LATCHING_KINDS
+from ledctld.board.sense import LATCHING_KINDS
 from ledctld.errors import (
     BoardError,
     FaultActiveError,
@@ -78,15 +78,19 @@ class Controls:
         self.set_brightness(self.policy.levels.from_percent(percent))
 
     def step(self, delta: int, seconds: float | None = None) -> int:
-        floor, top = self.policy.spec.floor, self.policy.levels.count
+        floor, top = self.policy.resolved.floor, self.policy.levels.count
         self.set_brightness(stepped(self._choice.brightness, delta, floor, top), seconds)
         return self._choice.brightness
+
+    def _unblank(self) -> None:
+        if self.policy.panel:
+            self.policy.panel.unblank()
 
     def set_powered(self, powered: bool, seconds: float = 0) -> None:
         """Set `Powered`. Turning on a light that is already on still counts as activity, and retries failed pins."""
         self.require_no_refusal()
         if powered:
-            self.policy.output.unblank()
+            self._unblank()
         is_fading_out = not powered and self.policy.effect
         if powered != self._choice.powered or is_fading_out or (powered and self.policy.idle_level is not None):
             self._choice.powered = powered
@@ -103,7 +107,7 @@ class Controls:
         if was_at_0 or self.idle.was_just_woken:
             self._choice.powered = True
             self._apply(seconds)
-            self.policy.output.unblank()
+            self._unblank()
         else:
             self.set_powered(True, seconds)
 
@@ -114,7 +118,7 @@ class Controls:
         A screen that was just woken counts as off, because the toggle's own key wakes it before the request arrives.
         """
         is_dark = not (self._choice.powered and self._choice.brightness) or self.policy.idle_level == 0
-        return is_dark or self.policy.output.is_blanked or self.idle.was_just_woken
+        return is_dark or self.policy.is_blanked or self.idle.was_just_woken
 
     def toggle(self, seconds: float, others: Sequence["Controls"] = ()) -> bool:
         """Turn this backlight and `others` off if any is on, and otherwise on. Return whether they are now on."""

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping
 from logging import CRITICAL, INFO
 
-from ledctld.board.specs import BacklightSpec
-from ledctld.levels import TOLERANCE, Levels, nearest
+from ledctld.board.resolve import Resolved
+from ledctld.levels import TOLERANCE, nearest
 from ledctld.log import BacklightLog
 from ledctld.loop.clock import Clock
 from ledctld.policy import animation
 from ledctld.policy.ceiling import Ceiling
 from ledctld.policy.choice import Choice
 from ledctld.policy.faults import Faults
-from ledctld.policy.hardware import NoOutput, Output
+from ledctld.policy.hardware import NoOutput, Output, Panel
 from ledctld.policy.limits import Limits
 from ledctld.policy.rule import Conditions
 from ledctld.store.boot_format import SavedFaults, SavedLimit
@@ -34,18 +34,20 @@ class PolicyCore:
 
     def __init__(
         self,
-        spec: BacklightSpec,
+        resolved: Resolved,
         clock: Clock,
         saved: Saved | None = None,
         faults: SavedFaults | None = None,
         limits: Mapping[str, SavedLimit] | None = None,
     ) -> None:
-        self.spec, self.clock = spec, clock
+        self.resolved, self.spec, self.levels = resolved, resolved.spec, resolved.levels
+        self.clock = clock
         self.output: Output = NoOutput()
-        self.log = BacklightLog(spec.name, clock)
-        self.choice = Choice(spec, saved)
+        self.panel: Panel | None = None
+        self.log = BacklightLog(self.spec.name, clock)
+        self.choice = Choice(resolved, saved)
         self.faults = Faults(self.log, clock, faults or SavedFaults(), self.refresh)
-        self.limits = Limits(spec.driver.levels, limits or {}, spec.limit)
+        self.limits = Limits(resolved.levels, limits or {}, resolved.limit)
         # The highest level that the temperature allows (None until known), and the reason for any derating.
         self.heat_cap: int | None = None
         self.derating = ""
@@ -66,20 +68,20 @@ class PolicyCore:
         self._was_stuck = False
         self._notified_at = 0.0
 
-    def pause(self, spec: BacklightSpec, output: Output) -> None:
+    def pause(self, resolved: Resolved, output: Output, panel: Panel | None = None) -> None:
         """Switch to a spec and an output. Nothing is shown until `resume`, so the conditions can be updated first."""
         self._is_paused = True
-        if spec.driver.levels != self.levels:
+        if resolved.levels != self.levels:
             self._player.play(None)
             self._ceiling.reset()
             self._position = 0.0
-            output.renumber(spec.driver.levels)
-        self.limits.apply_spec(spec.driver.levels, spec.limit)
+        self.limits.apply_spec(resolved.levels, resolved.limit)
         brightness = self.choice.brightness
-        self.choice.apply_spec(spec)
+        self.choice.apply_spec(resolved)
         if self.choice.brightness != brightness and self.choice.powered and self._playing == "fade":
             self._player.play(None)
-        self.spec, self.output = spec, output
+        self.resolved, self.spec, self.levels = resolved, resolved.spec, resolved.levels
+        self.output, self.panel = output, panel
         output.listen(self._on_output_change)
 
     def resume(self) -> None:
@@ -88,8 +90,9 @@ class PolicyCore:
         self.refresh()
 
     @property
-    def levels(self) -> Levels:
-        return self.spec.driver.levels
+    def is_blanked(self) -> bool:
+        """Whether the display's driver holds the light off."""
+        return self.panel is not None and self.panel.is_blanked
 
     @property
     def actual(self) -> int:
@@ -132,7 +135,7 @@ class PolicyCore:
     def dark_reasons(self) -> list[str]:
         """Why the light is dark, or is fading to dark."""
         conditions = self.conditions._replace(
-            has_fault=bool(self.faults.kinds), display_is_off=self.display_is_off or self.output.is_blanked
+            has_fault=bool(self.faults.kinds), display_is_off=self.display_is_off or self.is_blanked
         )
         return [] if self._stays_as_found and self.output.shown else conditions.dark_reasons()
 
@@ -142,7 +145,7 @@ class PolicyCore:
         is_unknown = self.spec.driver.fails_lit and bool(
             self.faults.kinds or self.awaited_device or self.spec.is_refused
         )
-        return self.display_is_off or self.output.is_blanked or is_unknown
+        return self.display_is_off or self.is_blanked or is_unknown
 
     @property
     def level_after_stop(self) -> int | None:
@@ -150,13 +153,13 @@ class PolicyCore:
         spec, choice, limits = self.spec, self.choice, self.limits.levels.values()
         if not spec.lit_on_stop:
             return 0
-        if self.levels.is_provisional and spec.starts_as_found and not choice.is_users:
+        if self.resolved.awaits_levels and spec.starts_as_found and not choice.is_users:
             return None
         is_dark = not (choice.powered and choice.brightness and all(limits))
-        level = min([max(spec.floor, 1) if is_dark else choice.brightness, *filter(None, limits)])
+        level = min([max(self.resolved.floor, 1) if is_dark else choice.brightness, *filter(None, limits)])
         if spec.derate and self.heat_cap is None:
             # While the temperature is unknown, a stop may keep the light but not raise it.
-            return min(level, max(self.actual, self.levels.highest_within(spec.derate.curve[-1][1])))
+            return min(level, max(self.actual, self.levels.highest_within(self.resolved.derate_curve[-1][1])))
         return level if self.heat_cap is None else min(level, self.heat_cap)
 
     @property

@@ -27,11 +27,11 @@ class Derater:
         if spec.sensor != self._sensor:
             self._sensor, self._held_celsius = spec.sensor, -math.inf
         if isinstance(reading, str):
-            cap, reason = policy.levels.highest_within(spec.curve[-1][1]), "sensor-unreadable"
+            cap, reason = policy.levels.highest_within(policy.resolved.derate_curve[-1][1]), "sensor-unreadable"
             message = f"the sensor {quoted(spec.sensor)} cannot be read ({reading}), so it is treated as hot"
         else:
             self._held_celsius = min(max(self._held_celsius, reading), reading + spec.hysteresis)
-            cap = policy.levels.highest_within(interpolate(spec.curve, self._held_celsius))
+            cap = policy.levels.highest_within(interpolate(policy.resolved.derate_curve, self._held_celsius))
             reason = "hot" if cap < policy.levels.count else ""
             message = f"{'derating' if reason else 'no longer derating'} at {reading:g} C"
         if reason != policy.derating:

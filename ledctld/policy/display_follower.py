@@ -17,9 +17,9 @@ class DisplayFollower:
         policy.listeners.append(self._wake_if_unblanked)
 
     def _wake_if_unblanked(self) -> None:
-        output = self._policy.output
-        was_blanked, self._was_blanked = self._was_blanked, output.is_blanked
-        if was_blanked and not output.is_blanked and output.has_pins:
+        panel = self._policy.panel
+        was_blanked, self._was_blanked = self._was_blanked, self._policy.is_blanked
+        if was_blanked and panel and not panel.is_blanked:
             self._wake()
 
     def on_reading(self, reading: Reading | None) -> None:

@@ -3,19 +3,15 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from logging import ERROR, INFO, WARNING
-from typing import TYPE_CHECKING
 
 from ledctld.advice import backlightctl
 from ledctld.board.quantities import SECONDS
-from ledctld.board.specs import LATCHING_KINDS, SENSE_KINDS, SenseSpec
-from ledctld.errors import FaultActiveError
+from ledctld.board.sense import LATCHING_KINDS, SENSE_KINDS, SenseSpec
+from ledctld.errors import FaultActiveError, WriteError
 from ledctld.log import BacklightLog
 from ledctld.loop.backoff import doubled
 from ledctld.loop.clock import Clock, OneShot
 from ledctld.store.boot_format import SavedFaults, Trips
-
-if TYPE_CHECKING:
-    from ledctld.hw.interlock.writes import WriteError
 
 # Most serious first.
 FAULT_KINDS = (*SENSE_KINDS, "io", "timing")
@@ -159,7 +155,7 @@ class Faults:
         self.counts[kind] += 1
         self._log.write(ERROR, f"{kind} fault: {cause}", fault=kind, event="tripped")
 
-    def set_write_failure(self, failure: "WriteError | None") -> None:
+    def set_write_failure(self, failure: WriteError | None) -> None:
         if failure is not self._write_failure:
             self._write_failure = failure
             if failure:

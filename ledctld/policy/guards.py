@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ledctld.board.specs import SenseSpec
+from ledctld.board.sense import SenseSpec
 from ledctld.loop.tasks import all_of
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.faults import Cause
 
 if TYPE_CHECKING:
+    from ledctld.hw.interlock.pin_output import PinOutput
     from ledctld.hw.interlock.sensed_line import LineGuard, SensedLine
 
 # How long a `uvlo` line may stay active after the supply should have risen. A supervisor chip adds a delay of its own.
@@ -32,7 +33,7 @@ class _GuardState:
     @property
     def holds_dark(self) -> bool:
         """Whether the line keeps the light off. A `while-on` line does not, because it is valid only while lit."""
-        return self.is_armed and self.guard.spec.blanking is None and self.guard.line.active
+        return self.is_armed and self.guard.spec.valid_after is None and self.guard.line.active
 
     def take_trips(self) -> bool:
         """Return whether the guard has tripped since the previous call."""
@@ -44,7 +45,7 @@ class _GuardState:
 
         A blinking light may never stay on for the blanking time, so flashes that end with the line active are added up.
         """
-        if (blanking := self.guard.spec.blanking) is not None:
+        if (blanking := self.guard.spec.valid_after) is not None:
             self._suspect_seconds = self._suspect_seconds + seconds if self.guard.line.active else 0.0
             if self._suspect_seconds > blanking:
                 self._suspect_seconds = 0.0
@@ -61,6 +62,7 @@ class Guards:
     def __init__(self, policy: PolicyCore) -> None:
         self._policy = policy
         self._states: list[_GuardState] = []
+        self._pins: PinOutput | None = None
         # From our own dropping of the supply, until the supply has risen again or has had its time to rise.
         self._supply_may_be_low = False
         self._rise = policy.clock.timer(self._expect_supply)
@@ -73,7 +75,7 @@ class Guards:
     def kinds_on(self, line: "SensedLine") -> list[str]:
         return sorted({state.guard.spec.kind for state in self._states if state.guard.line is line})
 
-    def replace(self, guards: Sequence["LineGuard"]) -> None:
+    def replace(self, guards: Sequence["LineGuard"], pins: "PinOutput | None") -> None:
         """Replace the old guards. The new guards are already armed, so the light is never unguarded."""
         self.close()
         self._states = [_GuardState(guard) for guard in guards]
@@ -83,7 +85,9 @@ class Guards:
         self._policy.faults.configure(causes)
         for line in self.lines:
             line.listeners.append(self.update_faults)
-        self._policy.output.listen_for_cuts(self.update_faults, self._end_flash)
+        self._pins = pins
+        if pins:
+            pins.listen_for_cuts(self.update_faults, self._end_flash)
         self.update_faults()
 
     def remove(self, line: "SensedLine") -> None:
@@ -127,7 +131,8 @@ class Guards:
         """Restart the chip's power before the light next comes on."""
         self._supply_may_be_low = True
         self._rise.cancel()
-        self._policy.output.cycle_supply()
+        if self._pins:
+            self._pins.cycle_supply()
 
     def _follow_supply(self) -> None:
         policy, supply = self._policy, self._policy.spec.driver.wiring.supply

@@ -72,7 +72,7 @@ class IdleDimmer:
     def _update_devices(self, now: float) -> None:
         """Update whether any device can wake the light, and whether a key is held down."""
         spec, inputs = self._policy.spec.idle, self._inputs
-        if self._is_running and spec and (not spec.needs_device or (inputs and inputs.any_open)):
+        if self._is_running and spec and (spec.devices is None or (inputs and inputs.any_open)):
             # Dimming was not allowed until now, so the idle time starts now.
             if now >= self._wakeable_until:
                 self._active_at = max(self._active_at, now)
@@ -100,7 +100,7 @@ class IdleDimmer:
             return 0, self._wakeable_until
         if self.is_inhibited or self._key_is_held or self._misses_keys:
             return None, math.inf
-        first_level = self._entry[1] if self._entry else spec.level
+        first_level = self._entry[1] if self._entry else self._policy.resolved.idle_level
         stages = [(self._active_at + after, level) for after, level in spec.stages(first_level)]
         reached = [level for due, level in stages if due <= now]
         return reached[-1] if reached else None, min([self._wakeable_until, *(due for due, _ in stages if due > now)])
@@ -172,7 +172,7 @@ class IdleDimmer:
     def _swallow_while_dark(self) -> None:
         policy, spec, hold = self._policy, self._policy.spec.idle, Hold.NOTHING
         if spec and self._inputs:
-            if spec.swallow_wake and not policy.actual and not policy.must_pass_touches:
+            if spec.swallows and not policy.actual and not policy.must_pass_touches:
                 others = set(policy.dark_reasons) - {"idle"}
                 # A program that has asked for darkness may be waiting for a touch.
                 is_asked_for = any(map(_is_by_request, others))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ledctld.board.specs import BacklightSpec
+from ledctld.board.resolve import Resolved
 from ledctld.loop.clock import Clock, WallClock
 from ledctld.policy.ambient import AmbientFollower
 from ledctld.policy.controls import Controls
@@ -11,7 +11,7 @@ from ledctld.policy.core import PolicyCore
 from ledctld.policy.derating import Derater
 from ledctld.policy.display_follower import DisplayFollower
 from ledctld.policy.guards import Guards
-from ledctld.policy.hardware import Output, Sensors
+from ledctld.policy.hardware import Output, Panel, Sensors
 from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.retries import Retries
 from ledctld.policy.schedule import Schedule
@@ -34,14 +34,14 @@ class Policy(PolicyCore):
 
     def __init__(
         self,
-        spec: BacklightSpec,
+        resolved: Resolved,
         stores: Stores,
         clock: Clock,
         make_wall_clock: Callable[[Callable[[], None]], WallClock],
         retry: Callable[[], None],
     ) -> None:
-        name, boot, self._stores = spec.name, stores.boot, stores
-        super().__init__(spec, clock, stores.state.get(name), boot.faults(name), boot.limits(name))
+        name, boot, self._stores = resolved.spec.name, stores.boot, stores
+        super().__init__(resolved, clock, stores.state.get(name), boot.faults(name), boot.limits(name))
         self.choice.powered = not boot.is_off(name)
         self.guards, self.idle = Guards(self), IdleDimmer(self)
         self.controls = Controls(self, self.guards, self.idle, retry)
@@ -51,9 +51,10 @@ class Policy(PolicyCore):
         self.schedule = Schedule(self, make_wall_clock, boot.schedule_entry(name), self.idle.set_entry)
         self.listeners.append(self._save)
 
-    def pause(self, spec: BacklightSpec, output: Output) -> None:
-        super().pause(spec, output)
-        output.listen_for_requests(self.controls.adopt_level)
+    def pause(self, resolved: Resolved, output: Output, panel: Panel | None = None) -> None:
+        super().pause(resolved, output, panel)
+        if panel:
+            panel.listen_for_requests(self.controls.adopt_level)
 
     def inherit_faults(self, pins: set[str]) -> None:
         """Faults belong to the LEDs on the output pins at these addresses, so a new name ends no fault."""
@@ -70,7 +71,7 @@ class Policy(PolicyCore):
         if spec.lit_on_stop and after_stop is not None:
             boot.set_level_after_stop(spec.name, after_stop, self.levels.count)
         # A level that was found lives only in the device. The next start must not find our number in its place.
-        is_found = spec.starts_as_found and not (choice.is_users or self.levels.is_provisional)
+        is_found = spec.starts_as_found and not (choice.is_users or self.resolved.awaits_levels)
         if choice.is_worth_saving or (is_found and after_stop != choice.saved.level):
             state.put(spec.name, choice.saved)
 

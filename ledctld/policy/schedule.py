@@ -4,9 +4,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ledctld.board.specs import Timetable
 from ledctld.board.time_of_day import DAY
-from ledctld.board.week import WEEK, week_of
+from ledctld.board.week import WEEK, Timetable, week_of
 from ledctld.loop.clock import WallClock
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.limits import SCHEDULE_KEY
@@ -78,8 +77,7 @@ class Schedule:
 
     @property
     def _timetables(self) -> dict[str, Timetable]:
-        spec = self._policy.spec
-        return {"schedule": spec.schedule, "idle": spec.idle.timetable if spec.idle else ()}
+        return {"schedule": self._policy.resolved.schedule, "idle": self._policy.resolved.idle_timetable}
 
     @property
     def has_timetable(self) -> bool:
@@ -101,7 +99,7 @@ class Schedule:
         policy, timetables = self._policy, self._timetables
         # Wait for the device's real levels. With other levels, the entry in force would differ from `applied`, and
         # would set again a limit that the user has lifted.
-        if policy.levels.is_provisional or policy.spec.is_refused:
+        if policy.resolved.awaits_levels or policy.spec.is_refused:
             return
         in_force: dict[str, ScheduleEntry] = {}
         self.upcoming = {}
@@ -115,7 +113,7 @@ class Schedule:
             self.close()
         # It may be the middle of the day, so a clock that is in doubt must leave the screen readable.
         is_in_doubt = self._clock_state is None or self._clock_state.is_unset
-        floor = policy.spec.floor if is_in_doubt else 0
+        floor = policy.resolved.floor if is_in_doubt else 0
         policy.awaits_clock = self._clock_state is None and in_force.get("schedule", (0, floor))[1] < floor
         in_force = {key: (start, max(level, floor)) for key, (start, level) in in_force.items()}
         self._on_idle_entry(in_force.get("idle"))

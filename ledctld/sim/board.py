@@ -6,7 +6,8 @@ import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from ledctld.board.specs import SENSE_KINDS, BacklightSpec, Board
+from ledctld.board.sense import SENSE_KINDS
+from ledctld.board.specs import BacklightSpec, Board
 from ledctld.errors import InvalidRequestError
 from ledctld.hw.backend import Addresses
 from ledctld.hw.channel import ChannelPort

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
-from ledctld.board.specs import SENSE_KINDS
+from ledctld.board.sense import SENSE_KINDS
 from ledctld.names import is_limit_key
 from ledctld.wiring import Setting
 

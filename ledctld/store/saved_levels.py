@@ -49,6 +49,10 @@ class Saved(NamedTuple):
         """Whether an older release saved this, and gave these levels other currents."""
         return self.numbering < NUMBERING and bool(levels.former_shares)
 
+    def is_at_0(self, has_auto: bool) -> bool:
+        """In an entry from before `last-lit`, level 0 beside Auto was only left over from before Auto was turned on."""
+        return not self.level and bool(self.last_lit or not (self.auto and has_auto))
+
     def level_on(self, levels: Levels) -> int:
         """The level that stands for the saved one, though the board file or the release may have changed since."""
         # A cap only drops a chip's top steps, so their numbers stay. A higher top than the chip has is another chip's.

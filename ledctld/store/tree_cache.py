@@ -18,11 +18,11 @@ FILE_NAME = "board-tree.json"
 
 def _decode(fields: Any) -> Node:
     """JSON has made a list of each node's fields."""
-    line, content, *merged = fields
+    line, content, *of_mapping = fields
     if isinstance(content, str):
         return Text(line, content)
-    if merged:
-        return Mapping(line, tuple((Text(*key), _decode(value)) for key, value in content), *merged)
+    if of_mapping:
+        return Mapping(line, tuple((Text(*key), _decode(value)) for key, value in content), *of_mapping)
     return Sequence(line, tuple(map(_decode, content)))
 
 

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 
+from ledctld.board.resolve import resolve
 from ledctld.board.specs import BacklightSpec
 from ledctld.errors import CannotMeasureError
 from ledctld.sim.catalog import make_model
@@ -64,13 +65,13 @@ def pin_edges(changes: Iterable[Change], role: str) -> list[figures.Edge]:
 
 def _light_per_duty(spec: BacklightSpec, signal: PwmSignal) -> float:
     """How much the share of full current moves with the duty: 1, except where PWM dims through a feedback pin."""
-    levels = spec.driver.levels
+    levels = resolve(spec).levels
     duty_range = (levels.setting(levels.count).value - levels.setting(1).value) / signal.period
     return (levels.share(levels.count) - levels.share(1)) / duty_range if duty_range else 1.0
 
 
 def _add_pwm_figures(result: LevelResult, spec: BacklightSpec, signal: PwmSignal, changes: Sequence[Change]) -> None:
-    lit = spec.driver.levels.setting(result.level).value
+    lit = resolve(spec).levels.setting(result.level).value
     edges = pin_edges(changes, signal.pins[0].role)
     lit_pulses, dark_pulses = (figures.pulses_of(edges, level) for level in (not signal.inverted, signal.inverted))
     duty = lit / signal.period
@@ -85,7 +86,7 @@ def _add_pwm_figures(result: LevelResult, spec: BacklightSpec, signal: PwmSignal
 
 def judge_levels(spec: BacklightSpec, changes: Sequence[Change], windows: Iterable[Window]) -> list[LevelResult]:
     """A result for each window. A violation on the way to a level counts against that level."""
-    judge, levels, results = Judge(spec), spec.driver.levels, []
+    judge, levels, results = Judge(spec), resolve(spec).levels, []
     full_microamps = levels.full_microamps or NOMINAL_AMPS * 1e6
     fed_until = changes[0].time - 1
     for window in windows:

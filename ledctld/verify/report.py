@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ledctld.board.quantities import SECONDS
+from ledctld.board.resolve import resolve
 from ledctld.board.specs import BacklightSpec
 from ledctld.hw.linux import LinuxBackend
 from ledctld.tracing.recording import Change
@@ -97,7 +98,7 @@ def _level_row(level: LevelResult, full_microamps: float) -> tuple[str, ...]:
 def _run_lines(run: LevelRun, spec: BacklightSpec) -> Iterator[str]:
     yield f"  {run.condition.capitalize()}:"
     heading = ("level", "asked", "seen", "error", "flicker", "width error", "frequency", "bursts resent", "violations")
-    yield from _table([heading, *(_level_row(level, spec.driver.levels.full_microamps) for level in run.levels)])
+    yield from _table([heading, *(_level_row(level, resolve(spec).levels.full_microamps) for level in run.levels)])
     for limit in run.limits:
         yield f"    {limit.what}: {limit.seen} (allowed: {limit.allowed})"
     resent, violations = (
@@ -171,7 +172,7 @@ def _backlight_data(result: BacklightResult) -> dict[str, Any]:
     runs = [
         {
             "loaded": run.is_loaded,
-            "levels": [_level_data(level, spec.driver.levels.full_microamps) for level in run.levels],
+            "levels": [_level_data(level, resolve(spec).levels.full_microamps) for level in run.levels],
             "limits": [limit._asdict() for limit in run.limits],
         }
         for run in result.runs

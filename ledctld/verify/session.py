@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ledctld.advice import backlightctl, see_log
+from ledctld.board.resolve import resolve
 from ledctld.board.salvage import parse_running_board
 from ledctld.board.specs import BacklightSpec, Board
 from ledctld.bus.choosing import choose_backlights
@@ -99,7 +100,7 @@ def _why_unjudgeable(spec: BacklightSpec) -> str:
 def _check_levels(subject: Subject, result: BacklightResult, plan: Plan, terminal: Terminal) -> None:
     spec = subject.spec
     highest = highest_allowed(subject.client, spec.name)
-    if highest < spec.driver.levels.count:
+    if highest < resolve(spec).levels.count:
         result.notes.append(f"Levels above {highest} were not shown, since a limit forbids them now.")
     for is_loaded in (False, True) if plan.with_load else (False,):
         result.runs.append(run := check_levels(subject, highest, plan.dwell, is_loaded, terminal.progress))

@@ -161,7 +161,7 @@ class TripCheck:
     def _await_release(self, label: str) -> None:
         # A line that counts only while the backlight is lit may well be active while it is dark.
         always_counts = any(
-            sense.blanking is None for sense in self._subject.spec.sense if sense.input.line.identity == label
+            sense.valid_after is None for sense in self._subject.spec.sense if sense.input.line.identity == label
         )
         if always_counts and not comes_true(lambda: not self._line(label).is_active, self._patience):
             raise CannotMeasureError(f"{label} was not released within {self._patience:g} s")

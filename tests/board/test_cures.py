@@ -8,29 +8,11 @@ from hypothesis import strategies as st
 
 from ledctld.board.amount import Amount
 from ledctld.board.reader import parse_board
-from ledctld.diagnose.summary import summary
 from ledctld.errors import BoardError
 from tests.support.bench_top import board
-from tests.support.boards import HT, ZLED, errors, read
+from tests.support.boards import HT, ZLED, errors, read, summary
 
 LADDER = "chip: se3362, dimming: rset-ladder, rset: 100k, lines: {en: 22}"
-PLACES = {
-    "backlight": f"{HT}, KEY",
-    "lines": "chip: zled7012, lines: {en: 17, KEY}",
-    "pin": "chip: zled7012, lines: {en: {name: GPIO17, KEY}}",
-    "sense": f"{HT}, sense: {{kind: thermal, line: 6, KEY}}",
-    "ladder": f"{LADDER}, ladder: [{{line: 12, resistor: 100k, KEY}}]",
-    "idle": f"{HT}, idle: {{after: 1s, KEY}}",
-    "auto": f"{HT}, auto: {{sensor: x, curve: {{0: 1, 9: 9}}, KEY}}",
-    "derate": f"{HT}, derate: {{sensor: x, curve: {{60: max, 80: 0%}}, KEY}}",
-}
-
-
-@pytest.mark.parametrize("place", PLACES)
-@pytest.mark.parametrize("key", ["pin", "gpio", "type", "pull", "timeout", "pwm-frequency"])
-def test_another_programs_key_is_given_our_name_wherever_it_stands(place, key):
-    (error,) = errors(board(a=PLACES[place].replace("KEY", f"{key}: 5")))
-    assert ("that is " in error, "allowed:" in error) == (True, False), error
 
 
 @pytest.mark.parametrize(
@@ -46,16 +28,16 @@ def test_another_programs_key_is_given_our_name_wherever_it_stands(place, key):
     ],
 )
 def test_the_key_that_is_named_in_its_place_mends_the_file(keys, typed):
-    ours = re.search(r"here that is '(.*?)'", "".join(errors(board(a=keys))))[1]
+    ours = re.search(r"is called '(.*?)' here", "".join(errors(board(a=keys))))[1]
     assert read(board(a=keys.replace(f"{typed}:", f"{ours}:"))).warnings == ()
 
 
-@pytest.mark.parametrize("shared", [" &d {chip: ht7938a, rfb: 15}", "\n  boost: &d\n    chip: ht7938a\n    rfb: 15"])
-@pytest.mark.parametrize("key", ["defaults", "common", "chip"])
+@pytest.mark.parametrize("shared", [" &d {chip: ht7938a, rfb: 15}", " &d\n  chip: ht7938a\n  rfb: 15"])
+@pytest.mark.parametrize("key", ["defaults", "common"])
 def test_a_key_that_holds_an_anchor_is_told_its_x_name(key, shared):
     text = f"{key}:{shared}\nbacklights:\n  a: {{<<: *d, lines: {{en: GPIO18}}}}\n"
     (error,) = errors(text)
-    assert read(text.replace(key, re.search("name it '(.*)'", error)[1], 1)) == read(board(a=HT))
+    assert read(text.replace(key, re.search("such as '(.*)'", error)[1], 1)) == read(board(a=HT))
 
 
 @pytest.mark.parametrize(
@@ -91,9 +73,9 @@ def test_a_processors_pin_name_gets_its_chip_and_offset_and_is_never_guessed(top
 LEVEL_KEYS = {
     "default-brightness: {}": lambda spec: spec.default_level,
     "schedule: {{7:00: {}, 8:00: 2}}": lambda spec: spec.schedule[0][1],
-    "idle: {{after: 1s, brightness: {}}}": lambda spec: spec.idle.level,
-    "idle: {{after: 1s, brightness: {{7:00: {}, 8:00: 2}}}}": lambda spec: spec.idle.timetable[0][1],
-    "auto: {{sensor: x, curve: {{0: {}, 9: 2}}}}": lambda spec: spec.auto.curve[0][1],
+    "idle: {{after: 1s, brightness: {}}}": lambda spec: spec.idle_level,
+    "idle: {{after: 1s, brightness: {{7:00: {}, 8:00: 2}}}}": lambda spec: spec.idle_timetable[0][1],
+    "auto: {{sensor: x, curve: {{0: {}, 9: 2}}}}": lambda spec: spec.auto_curve[0][1],
 }
 # On a ZLED7012 with a floor of 3.
 WORDS = {"off": 0, "ON": 14, "min": 3, "Max": 14, "9": 9, "50%": 7, "50 percent": 7, "10mA": 10, "8600 uA": 9, "0mA": 0}
@@ -109,7 +91,7 @@ def test_a_word_is_the_same_level_in_every_key_and_in_the_client(word):
 
 def test_derate_takes_the_words_too_and_no_key_takes_a_step():
     keys = "min-brightness: 9, derate: {sensor: x, curve: {60: on, 70: min, 80: off}}"
-    curve = read(board(a=f"{ZLED}, {keys}")).backlights["a"].derate.curve
+    curve = read(board(a=f"{ZLED}, {keys}")).backlights["a"].derate_curve
     assert [share for _, share in curve] == pytest.approx([1, 8.6 / 20, 0])
     for step in ("-1", "10%-", "5+"):
         with pytest.raises(BoardError, match="is not a level"):

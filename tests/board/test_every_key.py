@@ -7,15 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledctld.board import key_map, quantities
-from ledctld.board.linux_keys import default_entry_name
-from ledctld.board.reader import parse_board
-from ledctld.board.schema import Section
-from ledctld.board.spelling import folded_key
-from ledctld.diagnose.summary import summary
+from ledctld.board import quantities
+from ledctld.board.explain import declarations
+from ledctld.board.linux_names import default_entry_name
 from ledctld.errors import BoardError
 from tests.support.bench_top import REPOSITORY, board
-from tests.support.boards import HT, ZLED, check, errors, read
+from tests.support.boards import HT, ZLED, NamedLines, check, errors, read, summary
 
 COUNTER = {"chip": "pulse-count", "lines": {"en": "GPIO17"}, "currents": "[9mA, 3mA]"}
 SE = {"chip": "se3362", "rset": "25k"}
@@ -54,6 +51,11 @@ def flow(value):
     )
 
 
+@cache
+def dimming_of(method):
+    return read(file_of(method)).backlights["light"].driver.dimming
+
+
 def file_of(method, path=(), value=None, features=FEATURES):
     """A file for this method, with `value` put at `path`."""
 
@@ -68,34 +70,16 @@ def path_to(kind):
     return {"file": (), "timing": ("timing",)}.get(kind, ("backlights", "light", *kind.split(".")[1:]))
 
 
-@cache
-def keys_taken(method):
-    """What the reader really asks for, by kind of section."""
-    taken, close = {}, Section.close
-
-    def note(section, *arguments, **options):
-        taken.setdefault(section.kind, set()).update(section._allowed.keys() - section._refused)
-        close(section, *arguments, **options)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Section, "close", note)
-        read(file_of(method))
-    return taken
-
-
-def uses_of(key):
-    """(method, path) for every method and section that takes the key."""
+def uses_of(name):
+    """(method, path) for every method and section that takes the key, outside a pin's braces."""
     return [
-        (method, (*path_to(kind), key))
-        for method in METHODS
-        for kind, keys in keys_taken(method).items()
-        if key in keys and kind != "pin"
+        (method, (*(step.replace("*", "light") for step in each.path), name))
+        for method, keys in METHODS.items()
+        for each in declarations()
+        if each.key.name == name and "braces" not in each.place
+        if each.method in ("", dimming_of(method)) and each.chip in ("", keys["chip"])
+        if not (method == "kernel" and "sense" in each.path)
     ]
-
-
-def test_the_map_of_keys_is_what_the_reader_takes():
-    taken = {(kind, folded_key(key)) for method in METHODS for kind, keys in keys_taken(method).items() for key in keys}
-    assert taken == {(kind, folded_key(key)) for kind, keys in key_map.KEYS.items() for key in keys}
 
 
 def documented_defaults():
@@ -193,51 +177,6 @@ def test_x_keys_hold_anchors_but_only_at_the_top():
     assert "unknown key" in errors(f"xylophone: 1\n{board(light=ZLED)}")[0]
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.slow
-def test_a_real_key_that_does_not_apply_is_explained_and_never_swapped_for_another(method):
-    every_key = {key for keys in key_map.KEYS.values() for key in keys}
-    for kind, taken in keys_taken(method).items():
-        for key in every_key:
-            if kind != "pin" and folded_key(key) not in map(folded_key, taken):
-                (error,) = errors(file_of(method, (*path_to(kind), key), "1"))
-                assert re.search(rf"'{key}' does not apply to .*'{key}' (is only|belongs) ", error), error
-                assert "did you mean" not in error
-
-
-@pytest.mark.parametrize("method", ["pwm", "zled7012", "fb-pwm"])
-def test_a_mistyped_key_is_told_only_the_key_that_it_came_from(method):
-    taken = keys_taken(method)["backlight"]
-    for key in (key for key in key_map.KEYS["backlight"] if len(key) > 6):
-        for typed in (key[:-2] + key[-1], key[1] + key[0] + key[2:], "q" + key):
-            (error,) = errors(file_of(method, (*path_to("backlight"), typed), "1"))
-            assert re.findall(r"did you mean '(.*?)'", error) in ([], [key] if key in taken else []), error
-            # This one is as near to 'current' as to 'currents'.
-            assert f"'{key}'" in error or typed == "currens", error
-
-
-@pytest.mark.parametrize(
-    ("theirs", "ours"),
-    [
-        # From the kernel's bindings for pwm-backlight, gpio-backlight and LEDs.
-        ("brightness-levels", "levels"),
-        ("default-brightness-level", "default-brightness"),
-        ("num-interpolated-steps", "max-brightness"),
-        ("post-pwm-on-delay-ms", "enable-delay"),
-        ("pwm-off-delay-ms", "disable-delay"),
-        ("led-max-microamp", "max-current"),
-        ("compatible", "chip"),
-        *((name, "lines") for name in ("pwms", "enable-gpios", "power-supply", "gpios")),
-        *((name, "default-brightness") for name in ("default-on", "brightness")),
-    ],
-)
-def test_the_device_trees_names_lead_to_ours(theirs, ours):
-    for method in METHODS:
-        (error,) = errors(file_of(method, (*path_to("backlight"), theirs), "1"))
-        assert f"that is '{ours}'" in error
-        assert ("which is only" in error) == (ours not in keys_taken(method)["backlight"])
-
-
 PINS = [
     (method, pin)
     for method, keys in METHODS.items()
@@ -319,14 +258,14 @@ def test_a_setting_with_an_unlikely_effect_is_warned_of_and_a_harmless_one_is_no
 def test_sysfs_backlight_may_name_its_entry(name):
     found = read(board(light=f"{ZLED}, sysfs-backlight: {name}"))
     spec = found.backlights["light"]
-    assert (spec.sysfs_backlight, spec.sysfs_name, found.warnings) == (True, name, ())
+    assert (spec.sysfs_entry, found.warnings) == (name, ())
     assert summary(found).endswith(f"/sys/class/backlight/{name}")
 
 
 @pytest.mark.parametrize("name", ["panel", "a-b", "é" * 48])
 def test_true_keeps_the_entry_that_the_daemon_makes(name):
     spec = read(board(**{name: f"{ZLED}, sysfs-backlight: yes"})).backlights[name]
-    assert (spec.sysfs_backlight, spec.sysfs_name, spec.sysfs_entry) == (True, None, default_entry_name(name))
+    assert spec.sysfs_entry == default_entry_name(name)
 
 
 @pytest.mark.parametrize("name", [".a", "a/b", "a b", "é", "a" * 64, "'a,b'"])
@@ -342,5 +281,5 @@ def test_two_backlights_may_not_share_an_entry(first, second):
 
 def test_a_line_that_is_really_named_like_a_word_stays_that_line():
     text = board(light="chip: zled7012, lines: {en: VCC, supply: NONE}")
-    found = parse_board(text.encode(), "b.yaml", {"VCC", "NONE"}.__contains__)
+    found = read(text, NamedLines("VCC", "NONE"))
     assert ([pin.identity for pin in found.pins], found.warnings) == (["VCC", "NONE"], ())

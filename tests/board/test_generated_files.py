@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ledctld.board.reader import parse_board
-from ledctld.diagnose.summary import summary
 from ledctld.errors import BoardError
 from ledctld.policy.animation import fade
 from ledctld.wiring import PwmSignal
 from tests.support.bench_top import board
+from tests.support.boards import read, summary
 
 KERNEL_PWM = "chip: pwm, lines: {pwm: {pwm: a}}, frequency: 100Hz"
 
@@ -154,9 +154,9 @@ def test_a_file_is_read_or_refused_and_every_level_can_be_set(method, data):
     required, optional = CHIPS[method]
     keys = data.draw(flow(required, optional | (COMMON if data.draw(st.booleans()) else {})))
     try:
-        found = parse_board(f"backlights:\n  light: {keys}\n".encode(), "b")
+        found = read(f"backlights:\n  light: {keys}\n")
     except BoardError as error:
-        assert all(re.fullmatch(r"b:2: .+", line) for line in str(error).splitlines())  # noqa: PT017
+        assert all(re.fullmatch(r"b.yaml:2: .+", line) for line in str(error).splitlines())  # noqa: PT017
         return
     assert summary(found)
     wiring, levels = found.wirings[0], found.backlights["light"].driver.levels

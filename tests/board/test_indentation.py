@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledctld.board import indentation
 from ledctld.errors import BoardError
 from tests.support.boards import EXAMPLES, errors, read
 
@@ -81,23 +80,16 @@ def shifts(text):
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_a_shifted_line_is_shown_with_the_indentation_that_it_had(name):
+def test_a_shifted_line_is_called_a_slip_of_indentation_at_that_line_or_the_next(name):
     meant = read(FILES[name])
-    for number, was, spaces in shifts(FILES[name]):
-        text = indented(FILES[name], number, spaces)
-        result = outcome(text)
+    for number, _, spaces in shifts(FILES[name]):
+        result = outcome(indented(FILES[name], number, spaces))
         if isinstance(result, str):
-            assert re.fullmatch(
-                rf"b.yaml:{number}: .* belongs .* by {was} spaces, not {spaces}; the line is .*", result
-            )
-            assert text.split("\n")[number - 1][:20] in result
+            said = re.fullmatch(r"b.yaml:(\d+): .*indent(?:ation is wrong, on line (\d+))?.*", result)
+            assert said, (number, spaces, result)
+            assert int(said[2] or said[1]) - 1 <= number <= int(said[1]), (number, spaces, result)
         elif result != meant:
             assert "joins it to this value" in result.warnings[0]
-
-
-@pytest.mark.parametrize("name", FILES)
-def test_good_indentation_is_never_blamed(name):
-    assert indentation.first_mistake(FILES[name].split("\n")) is None
 
 
 PANEL = "backlights:\n  panel:\n    chip: zled7012\n    lines: {en: GPIO17}\n"
@@ -108,14 +100,14 @@ PANEL = "backlights:\n  panel:\n    chip: zled7012\n    lines: {en: GPIO17}\n"
     [
         (
             f"{PANEL}      max-current: 14mA\n",
-            r"5: 'max-current' is indented too much.*under 'panel'.* 4 spaces, not 6",
+            r"5: .*the indentation is wrong.*max-current",
         ),
-        (f"{PANEL}  max-current: 14mA\n", r"5: 'max-current' is indented too little.*under 'panel'.* 4 spaces, not 2"),
-        (PANEL.replace("    chip", "      chip"), r"3: 'chip' is indented too much"),
+        (f"{PANEL}  max-current: 14mA\n", r"5: 'max-current' is indented too little.*under 'panel' on line 2"),
+        (PANEL.replace("    chip", "      chip"), r"4: .*the indentation is wrong, on line 2 or below"),
         (PANEL.replace("  panel:\n", ""), r"2: 'chip' stands where a backlight's name belongs"),
         ("backlights: {lines: {en: 17}, chip: gpio}", r"1: 'lines' stands where a backlight's name belongs"),
         (f"{PANEL}  chip: gpio\n  lines: {{en: 18}}\n", r"5: 'chip' stands where a backlight's name belongs"),
-        (PANEL.replace("backlights:\n", ""), r"1: 'panel'.* under 'backlights'"),
+        (PANEL.replace("backlights:\n", ""), r"1: .*'panel'.* under 'backlights'"),
         (PANEL.replace("panel", "idle") + "    colour: red\n", r"5: unknown key 'colour'"),
         (PANEL.replace("17}", "17") + "    transition: 1s\n", r"4: .*this { needs .* a }"),
         (PANEL.replace("17}", "17}}"), r"4: .*this } closes nothing"),

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import pytest
 
-from ledctld.board.reader import fit_levels
-from ledctld.levels import KernelLevels
+from ledctld.board.resolve import resolve
+from ledctld.levels import DeviceLevels, KernelLevels
 from ledctld.policy.animation import fade
 from tests.support.bench_top import board
 from tests.support.boards import errors, read
@@ -45,8 +45,9 @@ def test_a_refused_key_is_not_offered():
 
 @pytest.mark.parametrize(("top", "five_percent", "forty_percent"), [(255, 13, 102), (31, 2, 12), (7, 1, 3), (1, 1, 1)])
 def test_percentages_take_their_meaning_from_the_device(top, five_percent, forty_percent):
-    spec, _ = fit_levels(read(screen(f"default-brightness: 40%, {IDLE}")).backlights["screen"], KernelLevels(top))
-    assert (spec.floor, spec.idle.level, spec.default_level) == (five_percent, five_percent, forty_percent)
+    typed = read(screen(f"default-brightness: 40%, {IDLE}")).backlights["screen"].spec
+    spec = resolve(typed, DeviceLevels(KernelLevels(top)))
+    assert (spec.floor, spec.idle_level, spec.default_level) == (five_percent, five_percent, forty_percent)
 
 
 def cie_lightness(share):

@@ -6,7 +6,7 @@ import textwrap
 import pytest
 import yaml
 
-from ledctld.diagnose.check import check
+from ledctld.cli.ledctld import check
 from ledctld.hw import sysfs
 from tests.support.bench_top import REPOSITORY
 from tests.support.manual import dead_links

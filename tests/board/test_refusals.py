@@ -4,9 +4,8 @@ import re
 
 import pytest
 
-from ledctld.diagnose.summary import summary
 from tests.support.bench_top import board
-from tests.support.boards import HT, ZLED, errors, read
+from tests.support.boards import HT, ZLED, errors, read, summary
 
 PWM = "chip: pwm, lines: {pwm: %s}"
 ONE_PIN = "chip: se3362, rset: 25k, dimming: gpio-pwm, lines: {en: %s}, frequency: %s"

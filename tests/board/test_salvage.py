@@ -9,7 +9,7 @@ from ledctld.board.reader import NOTHING_KNOWN
 from ledctld.board.salvage import parse_running_board
 from ledctld.errors import BoardError
 from tests.support.bench_top import board
-from tests.support.boards import HT, ZLED, read
+from tests.support.boards import HT, ZLED, Checked, read
 
 FILE = """\
 x-heat: &heat {65C: 100%, 80C: 30%}
@@ -70,7 +70,7 @@ SLIPS = {
 
 
 def salvaged(text):
-    return parse_running_board(text.encode(), "b.yaml", NOTHING_KNOWN)
+    return Checked(parse_running_board(text.encode(), "b.yaml", NOTHING_KNOWN))
 
 
 def above(index, indent):
@@ -80,7 +80,7 @@ def above(index, indent):
 
 
 def protection(spec):
-    return spec.driver, set(spec.sense), spec.derate
+    return spec.driver, {(each.kind, each.input, each.valid_after) for each in spec.sense}, spec.derate
 
 
 def mistakes():
@@ -119,7 +119,7 @@ def test_an_error_stays_with_its_own_backlight(index, slip, text):
     is_name = re.match(r"  \w", LINES[index])
     # A line that has moved can take the lines below it along, or join the backlight above.
     if owner and not re.match("in |out |tab", slip):
-        assert {name: found.backlights[name]._replace(errors=()) for name in lit - {owner}} == {
+        assert {name: found.backlights[name] for name in lit - {owner}} == {
             name: MEANT[name] for name in MEANT.keys() - {owner}
         } or is_name
         if not is_name and above(index, 4) in COMFORTS:
@@ -150,7 +150,7 @@ def test_several_slips_never_cost_a_light_its_protection(seed):
 def test_a_bad_key_of_comfort_is_dropped_alone(bad):
     good = f"{HT}, min-brightness: 3, " + ("sysfs-led: true" if "sysfs" not in bad else "transition: 1s")
     spec = salvaged(board(a=f"{good}, {bad}")).backlights["a"]
-    assert spec._replace(errors=(), dropped_keys=()) == read(board(a=good)).backlights["a"]
+    assert spec == read(board(a=good)).backlights["a"]
     assert spec.error_report[0].startswith("b.yaml:2: ")
     assert spec.error_report[-1] == f"so a runs without '{bad.partition(':')[0]}'"
 

@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledctld.diagnose.summary import summary
 from tests.support.bench_top import board
-from tests.support.boards import ZLED, errors, read
+from tests.support.boards import ZLED, errors, read, summary
 
 
 def spec(keys):
@@ -43,7 +42,7 @@ def test_entries_are_sorted_and_printed():
         *((f"{{{typed}: 1}}", "not a time of day") for typed in ("7", "1320", "22.3", "7:60", "24:01", "13pm", "0am")),
         ("{24:00: 1, midnight: 2}", "'midnight' is given twice"),
         ("{7:00: 15}", "0 to 14"),
-        ("[7:00]", "like {22:00: 20%"),
+        ("[7:00]", "for example, 'schedule: {22:00: 20%"),
     ],
 )
 def test_a_bad_schedule_is_refused(entries, message):
@@ -52,12 +51,12 @@ def test_a_bad_schedule_is_refused(entries, message):
 
 
 @pytest.mark.parametrize(
-    ("typed", "devices", "needs_device"), [("", (), True), ("devices: none", (), False), ("devices: a", ("a",), True)]
+    ("typed", "devices", "needs_device"), [("", (), True), ("devices: none", None, False), ("devices: a", ("a",), True)]
 )
 def test_idle_may_do_without_devices(typed, devices, needs_device):
     found = read(board(light=f"{ZLED}, idle: {{after: 1s, {typed}}}"))
     idle = found.backlights["light"].idle
-    assert (idle.devices, idle.needs_device) == (devices, needs_device)
+    assert idle.devices == devices
     assert ("no input device" not in summary(found)) == needs_device
 
 
@@ -73,7 +72,7 @@ def test_idle_may_do_without_devices(typed, devices, needs_device):
 def test_days_as_people_write_them_in_both_timetables(typed, days, form):
     entry, expected = f"{{'{form.format(typed)}': 3}}", tuple((int(day) * 86_400 + 27_000, 3) for day in days)
     found = spec(f"schedule: {entry}, idle: {{after: 1s, brightness: {entry}}}")
-    assert found.schedule == found.idle.timetable == expected
+    assert found.schedule == found.idle_timetable == expected
 
 
 @pytest.mark.parametrize(

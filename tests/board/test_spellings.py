@@ -4,9 +4,8 @@ import re
 
 import pytest
 
-from ledctld.board.reader import parse_board
 from tests.support.bench_top import REPOSITORY, board
-from tests.support.boards import HT, ZLED, check, errors, read
+from tests.support.boards import HT, ZLED, NamedLines, check, errors, read
 
 SE = "chip: se3362, rset: 25k"
 LADDER = f"{SE}, dimming: rset-ladder, ladder: [{{line: 12, resistor: 1M}}]"
@@ -78,7 +77,7 @@ def test_the_whole_header():
 
 def test_a_name_that_a_chip_really_has_keeps_meaning_that_line():
     text = board(a="chip: gpio, lines: {en: PIN1}", b="chip: gpio, lines: {en: gpio17}", c=ZLED)
-    found = parse_board(text.encode(), "b.yaml", {"PIN1", "gpio17"}.__contains__)
+    found = read(text, NamedLines("PIN1", "gpio17"))
     assert ([pin.identity for pin in found.pins], found.warnings) == (["PIN1", "gpio17", "GPIO17"], ())
 
 

@@ -7,12 +7,13 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from ledctld.board.reader import fit_levels
+from ledctld.board.resolve import resolve
 from ledctld.board.time_of_day import DAY, parse, parse_starts
 from ledctld.board.week import days_as_text
-from ledctld.diagnose.summary import summary
+from ledctld.diagnose.surprises import surprises
+from ledctld.levels import DeviceLevels, KernelLevels
 from tests.support.bench_top import REPOSITORY, board
-from tests.support.boards import ZLED, errors, read
+from tests.support.boards import ZLED, errors, read, summary
 from tests.support.policy_rig import LINEAR, PolicyRig
 
 BOTH = pytest.mark.parametrize(
@@ -167,11 +168,11 @@ def test_the_manuals_week_is_what_check_draws():
 @pytest.mark.parametrize("keys", ["schedule: {}", "idle: {{after: 1s, brightness: {}}}"])
 def test_a_list_of_times_is_shown_the_form_of_a_timetable(keys):
     (error,) = errors(board(light=f"{ZLED}, {keys.format('[22:00, 7:00]')}"))
-    assert checked(keys.format(re.search("like (.*)", error)[1])).warnings == ()
+    assert checked(keys.format(re.search("({.*})", error)[1])).warnings == ()
 
 
 def test_a_display_that_is_not_there_yet_has_its_week():
     found = checked("schedule: {22:00: 20%, 07:00: max, weekends 09:00: max}", "chip: kernel")
     assert drawing(found)[1:] == ["sat-sun 00:00 [20/100] 09:00 [100/100] 22:00 [20/100] 24:00"]
-    assert fit_levels(found.backlights["light"], checked("", LINEAR).backlights["light"].driver.levels)[1] == []
+    assert list(surprises(resolve(found.backlights["light"].spec, DeviceLevels(KernelLevels(255))))) == []
     assert checked("schedule: {22:00: 20, 07:00: 150, 09:00: 250}", "chip: kernel").warnings == ()

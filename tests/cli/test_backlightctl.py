@@ -146,5 +146,5 @@ def test_doctor_sees_the_audio_conflict(tmp_path, monkeypatch):
     monkeypatch.setattr(sysfs, "SYSFS", tmp_path)
     monkeypatch.setattr(doctor, "SOUND_CARDS", tmp_path / "cards")
     monkeypatch.setattr(doctor, "GpioChips", lambda: SimpleNamespace(chips=[], denied=[]))
-    cures = [finding.cure for finding in doctor.examine(tmp_path / "board", f"unix:path={tmp_path}/none")]
+    cures = [finding.cure for finding in doctor.doctor(tmp_path / "board", f"unix:path={tmp_path}/none")]
     assert any("dtparam=audio=off" in cure for cure in cures)

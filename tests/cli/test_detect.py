@@ -81,7 +81,7 @@ def test_the_file_describes_a_generated_machine_and_passes_check(root, capsys, s
     found = [find_entry(spec.pins[0].device).name for spec in specs]
     assert sorted(found) == sorted(tops)
     for name, spec in zip(found, specs, strict=True):
-        idle = spec.idle and (spec.idle.after, spec.idle.off_after, spec.idle.swallow_wake)
+        idle = spec.idle and (spec.idle.after, spec.idle.off_after, spec.idle.swallows)
         assert idle == ((120, 300, True) if "touch screen" in inputs else None)
         assert bool(spec.auto) == bool(best and tops[name] > 1)
         assert not spec.auto or (find_device(spec.auto.sensor) / best).exists()

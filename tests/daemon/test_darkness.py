@@ -151,8 +151,8 @@ def test_a_request_lets_the_last_pulse_have_its_minimum(top):
     [
         ("policy.derating.Derater._set_cap", "heat"),
         ("policy.faults.Faults._trip", "trip"),
-        ("hw.sequencer.Sequencer._darken", "heat"),
-        ("hw.sequencer.Sequencer._darken", "request"),
+        ("hw.interlock.sequencer.Sequencer._darken", "heat"),
+        ("hw.interlock.sequencer.Sequencer._darken", "request"),
         ("daemon.backlight.Backlight.connect_sensors", "reload"),
     ],
 )

@@ -8,6 +8,7 @@ import random
 import shutil
 import signal
 import struct
+import textwrap
 import threading
 import time
 from contextlib import ExitStack, closing
@@ -16,7 +17,7 @@ from unittest.mock import patch
 
 import pytest
 
-from ledctld.diagnose.doctor import examine
+from ledctld.diagnose.doctor import doctor as examine
 from ledctld.hw import sysfs
 from tests.store.test_saved_state import saved_levels
 from tests.support.bench_top import NO_TRACEBACKS, blocked, board, children, park_pins, put
@@ -63,7 +64,7 @@ def boot(top, keys=SCREEN, code=""):
     top.write_board(board(screen=keys))
     quick = "import ledctld.daemon.backlight as backlight; backlight.BOOT_PATIENCE_SECONDS = 0.1"
     readies = top.log.count("ready:")
-    top.launch(None, "--wait-for-bus", command=top.command_after(f"{quick}; {code}"))
+    top.launch(None, "--wait-for-bus", command=top.command_after(f"{quick}\n{code}"))
     eventually(lambda: top.log.count("ready:"), readies + 1)
     top.bus = PrivateBus(top.home)
     top.await_start()
@@ -636,8 +637,8 @@ def test_doctor_names_the_unit_that_gives_the_permission(top):
     top.add_panel()
     top.write_board(board(screen=SCREEN))
     with patch.object(sysfs, "SYSFS", top.sysfs), patch("ledctld.diagnose.access.SERVICE_USER", "nobody"):
-        (finding,) = (each for each in examine(top.config, top.bus.address) if each.topic == "screen device")
-    assert (finding.status, "'sudo systemctl start ledctld-access@10-0045.service'" in finding.cure) == (
+        (finding,) = (each for each in examine(top.config, top.bus.address) if each.place == "screen device")
+    assert (finding.severity, "'sudo systemctl start ledctld-access@10-0045.service'" in finding.cure) == (
         "problem",
         True,
     )
@@ -792,3 +793,27 @@ def test_no_sequence_loses_the_users_level_or_blinks_the_screen(top, seed):
     run.check()
     for _ in range(25):
         run.step()
+
+
+@pytest.mark.parametrize("held", ["Claims.claim", "Claims.release_lines"])
+def test_a_panel_that_appears_during_a_reload_keeps_its_own_levels(top, held):
+    hold_the_reload = f"""
+    import os, ledctld.daemon.claims as claims, ledctld.loop.tasks as tasks
+    async def hold(self, first, *rest, real=claims.{held}):
+        if os.path.exists("hold") and getattr(first, "name", "") != "screen":
+            open("held", "w").close()
+            await tasks.until(lambda: not os.path.exists("hold"), 600)
+        return await real(self, first, *rest)
+    claims.{held} = hold
+    """
+    panel = top.add_panel(top=255)
+    panel.remove()
+    screen = boot(top, code=textwrap.dedent(hold_the_reload))
+    (top.home / "hold").touch()
+    with top.reloading(top.config.read_text() + "  lamp: {chip: gpio, lines: {en: 9}}\n") as reload:
+        eventually((top.home / "held").exists)
+        panel.probe()
+        screen.becomes(MaxBrightness=255, WaitingFor="")
+        (top.home / "hold").unlink()
+    assert (reload.exception(), screen["MaxBrightness"]) == (None, 255)
+    eventually(lambda: panel.store(230) or screen["Brightness"], 230)

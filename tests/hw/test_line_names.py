@@ -6,12 +6,11 @@ import sys
 import pytest
 
 from ledctld.board.reader import parse_board
-from ledctld.diagnose.summary import summary
 from ledctld.errors import BoardError
 from ledctld.hw import sysfs
 from ledctld.hw.gpio.gpio_chips import LineNames
 from tests.support.bench_top import board, put
-from tests.support.boards import unfit
+from tests.support.boards import Checked, summary, unfit
 from tests.support.bus import eventually
 from tests.support.client import findings
 from tests.support.fake_gpio import LINES
@@ -36,7 +35,7 @@ def root(tmp_path, monkeypatch):
 
 
 def read(keys):
-    return parse_board(board(lamp=keys).encode(), "b.yaml", LineNames())
+    return Checked(parse_board(board(lamp=keys).encode(), "b.yaml", LineNames()))
 
 
 def test_a_line_is_placed_by_the_device_tree_on_a_machine_without_gpiod(root, monkeypatch):

@@ -8,8 +8,8 @@ import pytest
 
 from ledctld.board.reader import parse_board
 from ledctld.board.specs import TimingSpec
-from ledctld.diagnose.access import Machine
-from ledctld.diagnose.devices import check_pin
+from ledctld.diagnose.devices import Machine, check_pin
+from ledctld.diagnose.examine import examine, place_of
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
 from ledctld.hw.gpio.gpio_chips import ChipInfo, FoundLine
@@ -57,17 +57,20 @@ def read(*lights):
 
 def warnings(*lights):
     """What --check says of each pin."""
-    found, backend = read(*lights), LinuxBackend()
+    found = read(*lights)
+    said = examine(found, LinuxBackend()).findings
     return [
-        str(backend.objection(pin, spec, found) or " ".join(backend.kind_of(pin).warnings(pin, found)))
+        " ".join("; ".join(filter(None, each[2:4])) for each in said if each.place == place_of(pin, spec))
         for spec in found.backlights.values()
         for pin in spec.pins
     ]
 
 
 def examined(keys):
+    """What doctor says of the one pin."""
     (pin,) = (found := read(keys)).pins
-    return list(check_pin(pin, found.backlights["light0"], found, LinuxBackend(), Machine(None, False, False)))
+    problems = [each for each in examine(found, LinuxBackend()).findings if each.severity == "problem"]
+    return problems or list(check_pin("light0", pin, found, Machine(None, False, False)))
 
 
 def crowded_pi(root, draw):
@@ -163,12 +166,12 @@ def test_a_channel_is_a_clash_only_once_a_driver_has_it(root, monkeypatch, model
     path = find_channel(PwmChannel("en", "GPIO19", 0, 19))
     number = int(path.name[-1])
     spellings = [pwm_on("GPIO19"), pwm_on(f"{path.parent.name}, channel: {number}")]
-    assert [(warnings(keys), examined(keys)[0].status) for keys in spellings] == [([""], "ok")] * 2
+    assert [(warnings(keys), examined(keys)[0].severity) for keys in spellings] == [([""], "ok")] * 2
     assert "belongs to the device" in warnings(line_on(19))[0]
 
     pi.backlight("glow", {"pwms": [provider, number, 1000, 0]})
     said = [warnings(keys)[0] for keys in (*spellings, line_on(19))] + [str(*examined(keys)) for keys in spellings]
-    assert said[-1].startswith("problem")
+    assert examined(spellings[-1])[0].severity == "problem"
 
     def refuse(*_):
         raise OSError(errno.EBUSY, "busy")
@@ -271,7 +274,7 @@ def test_the_fan_is_blamed_only_for_a_channel_that_it_has(root, model, has_fan):
     pi.device("cooling_fan", {"pwms": [provider, 3, 41566, 1], "status": ["okay" if has_fan else "disabled"]})
     for pin in ("GPIO45", f"{FAN}, channel: 3")["Module" not in model :]:
         (finding,) = examined(pwm_on(pin))
-        assert (finding.status, "'cooling_fan'" in finding.text) == ("problem" if has_fan else "ok", has_fan)
+        assert (finding.severity, "'cooling_fan'" in finding.text) == ("problem" if has_fan else "ok", has_fan)
     (finding,) = examined(pwm_on(FAN))
     assert ("reaches no header pin" in finding.text) == ("Module" not in model)
 

@@ -103,7 +103,7 @@ def test_a_default_that_is_written_is_obeyed(default, floor, level):
 @pytest.mark.parametrize(("chip", "floor", "dimmed"), [(ZLED, 4, 4), ("chip: kernel", 30, 30), ("chip: kernel", 2, 5)])
 def test_idles_default_keeps_to_a_written_floor(chip, floor, dimmed):
     spec = read(board(a=f"{chip}, min-brightness: {floor}, idle: {{after: 1s}}")).backlights["a"]
-    assert spec.idle.level == dimmed
+    assert spec.idle_level == dimmed
 
 
 def test_no_request_lifts_the_files_limit():

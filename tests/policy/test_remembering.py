@@ -14,7 +14,9 @@ from tests.support.policy_rig import PolicyRig
 
 SENSE, SUPPLY = 6, 16
 SENSES = "sense: [{kind: thermal, line: 5, hold-off: 60s, max-trips: 3}, {kind: ovp, line: 6}]"
-DRIVERS = [spec.driver for path in EXAMPLES for spec in read(path.read_text()).backlights.values()]
+DRIVERS = [
+    spec.driver._replace(levels=spec.levels) for path in EXAMPLES for spec in read(path.read_text()).backlights.values()
+]
 
 
 def boost(en="GPIO18", supply=f"GPIO{SUPPLY}"):

@@ -11,10 +11,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from ledctld.board.reader import fit_levels
+from ledctld.board.resolve import resolve
 from ledctld.bus.backlight_object import _properties
 from ledctld.errors import LedctldError
-from ledctld.levels import KernelLevels
+from ledctld.levels import DeviceLevels, KernelLevels
 from ledctld.policy.core import AWAITING
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
@@ -22,6 +22,7 @@ from ledctld.policy.schedule import ClockState
 from ledctld.sensors.activity import Gesture
 from ledctld.store.boot_record import BootRecord
 from ledctld.store.saved_levels import SavedState
+from tests.support.boards import Meaning
 from tests.support.policy_rig import FakeClock, FakeInputs, FakeLine, FakeOutput, FakeTimer, FakeWallClock, spec_of
 
 SEQUENCES, BATCHES, STEPS = 500, 4 * int(os.environ.get("LEDCTLD_SEEDS", "1")), 16
@@ -70,11 +71,11 @@ def read(file, has_rail, has_device=True):
     keys = [value if key == "chip" else f"{key}: {value}" for key, value in zip(KEYS, file, strict=True) if value]
     if levels := KERNEL_CHIPS.get(file[0]):
         spec = spec_of(", ".join(keys))
-        return fit_levels(spec, levels)[0] if has_device else spec
+        return Meaning(resolve(spec, DeviceLevels(levels) if has_device else None))
     if has_rail:
         keys[0] = keys[0].replace("lines: {", "lines: {supply: 16, ")
     uvlo = ", {kind: uvlo, line: 7, max-trips: 1}" * has_rail
-    return spec_of(f"{', '.join(keys)}, sense: [{{kind: thermal, line: 6}}{uvlo}]")
+    return Meaning(resolve(spec_of(f"{', '.join(keys)}, sense: [{{kind: thermal, line: 6}}{uvlo}]")))
 
 
 class LateTimer(FakeTimer):
@@ -88,12 +89,17 @@ class LateClock(FakeClock):
 
 
 class Pins(FakeOutput):
+    is_blanked = False
+
     def __init__(self, world, found=None):
         super().__init__()
         self._world, self.shown = world, found
 
     def listen_for_requests(self, on_request):
         self.on_request = on_request
+
+    def unblank(self):
+        pass
 
     def renumber(self, levels):
         self.shown = self.shown and levels.light_found(self.shown.setting, self.shown.share)
@@ -139,7 +145,7 @@ class World:
         self.late, self.promises, self.told, self.longest_fade = set(late), {}, None, 0
         self.may_be_below_floor |= self.spec.default_level < self.spec.floor
         spec = read(self.file, self.has_rail, has_device=False)
-        self.light = Policy(spec, self.stores, self.clock, self.wall, lambda: None)
+        self.light = Policy(spec.resolved, self.stores, self.clock, self.wall, lambda: None)
         self.light.is_suspended = self.is_suspended
         self.light.schedule.set_clock_state(ClockState("Europe/Berlin", self.clock_is_unset))
         self.controls = self.light.controls
@@ -154,18 +160,20 @@ class World:
 
     def _connect(self):
         spec = self.spec
-        self.light.pause(spec, self.pins)
+        if spec.levels != self.light.levels:
+            self.pins.renumber(spec.levels)
+        self.light.pause(spec.resolved, self.pins, self.pins if spec.device else None)
         self.lines = [FakeLine(sense) for sense in spec.sense]
         for line in self.lines[1:]:
             line.set(self._rail_is_low)
-        self.light.guards.replace(self.lines)
+        self.light.guards.replace(self.lines, self.pins)
         wanted = {"temperature": spec.derate, "light": spec.auto, "display": spec.follow_display}
         self.late &= {kind for kind in wanted if wanted[kind]}
         self.sensors = {
             kind: wanted[kind] and SimpleNamespace(reading=None if kind in self.late else self.readings[kind])
             for kind in wanted
         }
-        inputs = self.inputs if spec.idle and spec.idle.needs_device else None
+        inputs = self.inputs if spec.idle and spec.idle.devices is not None else None
         self.light.use_sensors(SimpleNamespace(**self.sensors, input=inputs))
         self.light.await_sensor(min(self.late, default=""))
         self.light.resume()
@@ -184,7 +192,7 @@ class World:
         due, before = self.clock.time + max(self.spec.transition or DRIFT, self.longest_fade) + LATE, self.promises
         self.promises = {}
         for key, level in self["Limits"].items():
-            share, earlier = self.spec.driver.levels.share(level) if level else 0, before.get(key, [])
+            share, earlier = self.spec.levels.share(level) if level else 0, before.get(key, [])
             is_new = not earlier or earlier[-1][0] != share
             self.promises[key] = [each for each in earlier if each[0] >= share] + [(share, due)] * is_new
 
@@ -228,13 +236,13 @@ class World:
             self.reading(kind, value)
 
     def gesture(self, gesture):
-        if self.inputs.any_open and self.spec.idle and self.spec.idle.needs_device:
+        if self.inputs.any_open and self.spec.idle and self.spec.idle.devices is not None:
             self.inputs.send(gesture)
 
     def plug(self, is_open, holds_a_key):
         self._note_wakeable()
         vars(self.inputs).update(any_open=is_open, holds_a_key=is_open and holds_a_key)
-        if self.spec.idle and self.spec.idle.needs_device:
+        if self.spec.idle and self.spec.idle.devices is not None:
             self.inputs.change()
 
     def trip(self):
@@ -245,13 +253,13 @@ class World:
     def write_to_the_entry(self, part):
         """As another program does to a kernel backlight."""
         level, self.may_be_below_floor = self.level(part), True
-        self.pins.shown = self.spec.driver.levels.light(level)
+        self.pins.shown = self.spec.levels.light(level)
         self.pins.on_request(level)
         assert (self["Brightness"], self["Idle"], self["Powered"] or not level) == (level, False, True)
 
     def lose_pins_for(self, seconds):
         self.light.await_device("its pins")
-        self.light.pause(self.spec, NoOutput())
+        self.light.pause(self.spec.resolved, NoOutput())
         self.light.resume()
         self.wait(seconds)
         self._connect()
@@ -293,13 +301,13 @@ class World:
         self.wall.close()
         self.clock.due.clear()
         self.file, self.may_be_below_floor = file, False
-        levels = self.spec.driver.levels
+        levels = self.spec.levels
         was_powered = self["Powered"]
         self.start(levels.light(levels.count) if is_found_on else None, late)
         assert self["Powered"] == was_powered, "a restart has undone `off`"
 
     def _note_wakeable(self):
-        if self.inputs.any_open or not (self.spec.idle and self.spec.idle.needs_device):
+        if self.inputs.any_open or not (self.spec.idle and self.spec.idle.devices is not None):
             self.wakeable_at = self.clock.time
 
     def wait(self, seconds):
@@ -310,7 +318,7 @@ class World:
     def judge_heat(self):
         derate, celsius = dict(zip(KEYS, self.file, strict=True))["derate"], self.readings["temperature"]
         if derate and "temperature" not in self.late:
-            levels, hottest = self.spec.driver.levels, 0.3 if "30%" in derate else 0
+            levels, hottest = self.spec.levels, 0.3 if "30%" in derate else 0
             warmth = 1 if isinstance(celsius, str) else min(max((celsius - 60) / 20, 0), 1)
             assert self.share <= (1 - warmth * (1 - hottest)) * levels.share(levels.count) + 1e-6, "above heat's cap"
 
@@ -329,7 +337,7 @@ class World:
         if self.spec.idle and self.spec.idle.swallows_always:
             is_unseen = not shown and bool(reasons) and "display-off" not in reasons
             assert bool(self.inputs.swallows) == is_unseen or self["Effect"], "a dark screen passes touches"
-        elif self.spec.idle and self.spec.idle.needs_device and not self["Effect"]:
+        elif self.spec.idle and self.spec.idle.devices is not None and not self["Effect"]:
             is_asked_for = bool({"off", "level-0", "limit:a", "limit:b"} & {*reasons})
             assert not (self.inputs.swallows and (shown or is_asked_for)), "a touch is kept from its program"
             is_ours = reasons and {*reasons} <= {"idle", "limit:schedule"}

@@ -6,11 +6,10 @@ import time
 
 import pytest
 
-from ledctld.diagnose.summary import summary
 from ledctld.sensors.activity import Hold
 from tests.sensors.test_kiosk import bitmap
 from tests.support.bench_top import board, put
-from tests.support.boards import ZLED, errors, read
+from tests.support.boards import ZLED, errors, read, summary
 from tests.support.bus import eventually
 from tests.support.policy_rig import PolicyRig
 

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from ledctld.board.reader import load_board
+from ledctld.board.resolve import resolve
 from tests.support.bench_top import REPOSITORY, THREE_CHIPS, about
 from tests.support.bus import RemoteError, eventually, try_to_clear
 from tests.support.stalls import until_undisturbed
@@ -24,8 +25,8 @@ def test_every_example_runs_and_its_model_agrees_with_the_bus(top, example):
     )
     top.start(None, "--simulate")
     for name, spec in load_board(top.config).backlights.items():
-        light, count = top.light(name), spec.driver.levels.count
-        full = spec.driver.levels.full_microamps
+        light, count = top.light(name), resolve(spec).levels.count
+        full = resolve(spec).levels.full_microamps
         for level in (1, count, (count + 1) // 2, 0, count):
             light.show(level)
             expected = about(light["CurrentMicroamps"], full) if full else 1000 * level / count

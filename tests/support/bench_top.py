@@ -1,5 +1,6 @@
 """A daemon on a private bus and stand-in GPIO chips, with models watching its pins."""
 
+import ast
 import os
 import select
 import shlex
@@ -46,6 +47,18 @@ def put(path, value):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.with_name("next").write_text(f"{value}\n")
     path.with_name("next").replace(path)
+
+
+def checking_names(code):
+    """The code, which now reads each attribute before it sets one. So patching a name that is gone fails."""
+
+    class ReadFirst(ast.NodeTransformer):
+        def visit_Assign(self, node):
+            targets = (each for target in node.targets for each in getattr(target, "elts", [target]))
+            reads = (ast.parse(ast.unparse(each)).body[0] for each in targets if isinstance(each, ast.Attribute))
+            return [*reads, node]
+
+    return ast.unparse(ReadFirst().visit(ast.parse(code)))
 
 
 def open_files(pid):
@@ -129,7 +142,7 @@ class BenchTop:
         """A command that runs `code` first, and has `sysfs` for /sys."""
         setup = f"import pathlib, ledctld.hw.sysfs; ledctld.hw.sysfs.SYSFS = pathlib.Path({str(self.sysfs)!r})"
         run = f"import sys, ledctld.cli.{module} as cli; sys.exit(cli.main())"
-        return (sys.executable, "-c", f"{setup}\n{textwrap.dedent(code)}\n{run}")
+        return (sys.executable, "-c", checking_names(f"{setup}\n{textwrap.dedent(code)}\n{run}"))
 
     def use_sysfs(self):
         self.gpio.add_sysfs()

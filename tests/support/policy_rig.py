@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 from ledctld.board.reader import parse_board
+from ledctld.board.resolve import resolve
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
 from ledctld.policy.schedule import ClockState
@@ -97,6 +98,9 @@ class FakeOutput(NoOutput):
     def listen_for_cuts(self, _on_trip, before_dark):
         self.before_dark = before_dark
 
+    def cycle_supply(self):
+        pass
+
     def show(self, light, supplied, cap):
         self.shown, self.supplied = light, supplied
 
@@ -154,36 +158,36 @@ class PolicyRig:
         """As a new daemon does, perhaps with a new name for the backlight. The lines stay as they are."""
         levels = [line.active for line in self.lines]
         self.clock.due.clear()
-        self._start(self.policy.spec._replace(name=name), levels)
+        self._start(self.policy.spec.replace(name=name), levels)
 
     def start_afresh(self, keys):
         self.clock.due.clear()
         self._start(spec_of(keys))
 
     def _start(self, spec, active_lines=()):
-        policy = self.policy = Policy(spec, self.stores, self.clock, self.wall, self._note_attempt)
+        policy = self.policy = Policy(resolve(spec), self.stores, self.clock, self.wall, self._note_attempt)
         self.controls, self.idle = policy.controls, policy.idle
         self.derater, self.ambient, self.display = policy.derater, policy.ambient, policy.display
-        self.policy.pause(spec, FakeOutput())
+        self.policy.pause(resolve(spec), FakeOutput())
         policy.schedule.set_clock_state(ClockState("Europe/Berlin"))
         self.lines = [FakeLine(sense) for sense in spec.sense]
         for line, active in zip(self.lines, active_lines, strict=False):
             line.active = active
         policy.inherit_faults({pin.identity for pin in spec.driver.wiring.pins})
-        policy.guards.replace(self.lines)
+        policy.guards.replace(self.lines, policy.output)
         self._connect(spec)
 
     def _note_attempt(self):
         self.attempts.append(self.clock.time)
 
     def _connect(self, spec):
-        inputs = self.inputs if spec.idle and spec.idle.needs_device else None
+        inputs = self.inputs if spec.idle and spec.idle.devices is not None else None
         heat = SimpleNamespace(reading=20.0)
         self.policy.use_sensors(SimpleNamespace(temperature=heat, light=None, display=None, input=inputs))
         self.policy.resume()
 
     def reload(self, keys):
-        self.policy.pause(spec := spec_of(keys), self.policy.output)
+        self.policy.pause(resolve(spec := spec_of(keys)), self.policy.output)
         self._connect(spec)
 
     @property

@@ -1,7 +1,7 @@
 """Every wiring that the reader accepts, found by asking the reader.
 
-Each example in config/ is a seed. While it is read, the chip's reader shows which keys it takes, which of them
-are choices and which are pins. Every combination that it then accepts, and that differs from the others, is a wiring.
+Each example in config/ is a seed. The chip's declarations show which keys it takes, and which of them
+are pins. Every combination that the reader accepts, and that differs from the others, is a wiring.
 """
 
 import random
@@ -9,13 +9,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby, product
-from unittest.mock import patch
 
 import yaml
 
-from ledctld.board import chips, values
+from ledctld.board import chips
 from ledctld.board.reader import parse_board
-from ledctld.board.schema import Section
 from ledctld.board.syntax.nodes import Mapping, Sequence, Text
 from ledctld.errors import BoardError
 from ledctld.sim.catalog import make_model
@@ -25,8 +23,8 @@ from tests.support.fake_gpio import DAC, DUTY, ENABLE, LINES, PER_CHANNEL, PERIO
 from tests.support.stalls import lateness
 
 FORMS = ("line", "inverter", "expander", "pwm", "dac", None, "tied-high", "tied-low")
-# A whole number with no more values than this is a choice, as the number of LEDs is.
-FEW = 3
+# The keys, apart from a chip's method, that change how it is wired.
+CHOICES = {"leds": ["2", "3", "4"], "polarity": ["normal", "inverted"]}
 # Short waits, low frequencies and a known current, wherever the reader takes them. They change no wiring.
 QUICK = [
     *({key: "2ms"} for key in ("supply-off-time", "supply-delay", "fb-settle")),
@@ -115,40 +113,14 @@ def _try(keys):
 
 
 def _what_it_asks(keys):
-    """The backlight's own keys that the chip's reader asks for, its choices among them, and its pins."""
-    asked, choices, pins = set(), {}, {}
-    choice, integer, optional, read_chip = values.choice, values.integer, Section.optional, chips.READERS[keys["chip"]]
-    sections = []
-
-    def offering(parse, options):
-        parse.options = options
-        return parse
-
-    def spy_on_chip(section, its_pins):
-        sections[:] = section, its_pins.section
-        driver = read_chip(section, its_pins)
-        sections[0] = None
-        return driver
-
-    def spy_on_key(section, key, parse, *rest, **more):
-        if sections and section is sections[1]:
-            pins[key] = None
-        elif sections and section is sections[0]:
-            asked.add(key)
-            choices.update({key: parse.options} if getattr(parse, "options", None) else {})
-        return optional(section, key, parse, *rest, **more)
-
-    def few(low, high):
-        return [str(number) for number in range(low, high + 1)] if high - low < FEW else None
-
-    with (
-        patch.object(values, "choice", lambda options, *rest: offering(choice(options, *rest), list(options))),
-        patch.object(values, "integer", lambda low, high: offering(integer(low, high), few(low, high))),
-        patch.object(Section, "optional", spy_on_key),
-        patch.dict(chips.READERS, {keys["chip"]: spy_on_chip}),
-    ):
-        assert _read(keys), keys
-    return asked, choices, list(pins)
+    """The keys that the backlight's chip declares, its choices among them, and its pins."""
+    chip = chips.CHIPS[keys["chip"]]
+    method = chip.methods[_read(keys).driver.dimming]
+    asked = {key.name for key in (*method.KEYS, chip.chooser)} - {"supply-delay", "supply-off-time"}
+    choices = {key.name: words for key in method.KEYS if (words := CHOICES.get(key.name))}
+    choices |= {chip.chooser.name: list(chip.methods)} if chip.chooser.name else {}
+    supply, *pins = (key.name for key in method.lines.sections[0].KEYS)
+    return asked, choices, [*pins, supply]
 
 
 def _with_pins(keys, forms):
@@ -193,7 +165,7 @@ def _seeds():
             seeds.setdefault(
                 (keys["chip"], _read(keys).driver.dimming), ({"chip": keys["chip"], **own}, choices, forms)
             )
-    assert {chip for chip, _ in seeds} == set(chips.READERS) - {"kernel"}, "a chip has no example in config/"
+    assert {chip for chip, _ in seeds} == set(chips.CHIPS) - {"kernel"}, "a chip has no example in config/"
     assert methods <= set(seeds), "a dimming method has no example in config/"
     return [seeds[key] for key in sorted(seeds)]
 

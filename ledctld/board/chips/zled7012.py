@@ -1,8 +1,7 @@
 """ZLED7012: a charge pump whose level is the number of rising edges on EN/SET."""
 
-from ledctld.board import values
-from ledctld.board.chips.common import pulse_signal, read_stepped_levels
-from ledctld.board.chips.driver import Driver
+from ledctld.board.chips.common import Capped, pulse_signal
+from ledctld.board.chips.driver import Chip, Driver
 from ledctld.board.pins import Pins
 from ledctld.board.schema import Section
 from ledctld.wiring import Setting, Wiring
@@ -15,9 +14,14 @@ LATCH_NS = 500_000
 OFF_NS = 500_000
 
 
-def read(keys: Section, pins: Pins) -> Driver:
-    dimming = keys.optional("dimming", values.choice(("pulse-count",)), "pulse-count")
-    # The data sheet does not say whether the waking edge counts.
-    signal = pulse_signal(pins.line("en"), LOW_NS, HIGH_NS, LATCH_NS, OFF_NS)._replace(wake_limit=len(MILLIAMPS))
-    steps = [(milliamps / 1000, Setting(edges)) for edges, milliamps in enumerate(MILLIAMPS, 1)]
-    return Driver(dimming, Wiring(signal), read_stepped_levels(keys, steps), parts={})
+class PulseCount(Capped):
+    DIMMING = "pulse-count"
+
+    def driver(self, section: Section, pins: Pins) -> Driver:
+        # The data sheet does not say whether the waking edge counts.
+        signal = pulse_signal(pins.line("en"), LOW_NS, HIGH_NS, LATCH_NS, OFF_NS)._replace(wake_limit=len(MILLIAMPS))
+        steps = [(milliamps / 1000, Setting(edges)) for edges, milliamps in enumerate(MILLIAMPS, 1)]
+        return Driver(self.DIMMING, Wiring(signal), self.stepped_levels(section, steps), parts={})
+
+
+CHIP = Chip(PulseCount, chooser="dimming")

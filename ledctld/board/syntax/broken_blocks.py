@@ -9,6 +9,7 @@ from statistics import mode
 from ledctld.board.problems import Problems
 from ledctld.board.syntax import yaml_parser
 from ledctld.board.syntax.nodes import MAX_BYTES, Mapping, Node
+from ledctld.board.syntax.yaml_errors import indent_of
 from ledctld.board.syntax.yaml_parser import decode
 from ledctld.errors import BoardError
 
@@ -19,17 +20,13 @@ _KEY = r"""\s*(?:"([^"]*)":|'([^']*)':|([^:#]+?) *:(?!\S)|([\w-]*))"""
 _ONLY_A_KEY = r"[^#{\[]*: *(&\S+ *)?(#.*)?"
 
 
-def _indent(line: str) -> int:
-    return len(line.expandtabs()) - len(line.expandtabs().lstrip())
-
-
 class _Mender:
     """Replaces each smallest block of lines that is not valid YAML. Every line keeps its number."""
 
     def __init__(self, lines: list[str], file: str) -> None:
         self.lines, self._file = lines, file
-        # By the number of the replaced block's first line.
-        self.errors: dict[int, list[str]] = {}
+        # By the FILE:LINE at which the replaced block begins.
+        self.errors: dict[str, str] = {}
 
     def _error_in(self, block: range) -> str | None:
         anchors = set(re.findall(r"&([\w-]+)", "\n".join(self.lines[: block.start])))
@@ -44,8 +41,8 @@ class _Mender:
     def _indent_of(self, rows: list[int], depth: int) -> int:
         """How far the blocks should be indented: as the first, or for backlights as most names above a 'chip'."""
         pairs = pairwise(self.lines[index] for index in rows) if depth == BACKLIGHT else ()
-        names = [_indent(above) for above, line in pairs if re.match(rf" {{{_indent(above) + 1},}}chip *:", line)]
-        return mode(filter(None, names)) if any(names) else _indent(self.lines[rows[0]])
+        names = [indent_of(above) for above, line in pairs if re.match(rf" {{{indent_of(above) + 1},}}chip *:", line)]
+        return mode(filter(None, names)) if any(names) else indent_of(self.lines[rows[0]])
 
     def _blocks(self, rows: list[int], stop: int, indent: int, depth: int) -> Iterator[range]:
         """A block begins at each line that has no more than this indentation, and is no list's entry."""
@@ -54,7 +51,7 @@ class _Mender:
             # A line that has slipped to the margin is still part of the list of backlights.
             if depth == TOP:
                 return re.match(_TOP_LEVEL_KEY, line) is not None
-            return _indent(line) <= indent and not re.match(r"\s*(- |[}\]])", line)
+            return indent_of(line) <= indent and not re.match(r"\s*(- |[}\]])", line)
 
         starts = [index for index in rows if index == rows[0] or begins_block(self.lines[index])]
         return (range(*ends) for ends in pairwise([*starts, stop]))
@@ -67,7 +64,7 @@ class _Mender:
         words = dict.fromkeys(["?", *re.findall(r"[A-Za-z][\w-]*", text)], "")
         name = json.dumps("".join(filter(None, key.groups())), ensure_ascii=False)
         self.lines[block.start : block.stop] = [f"{' ' * indent}{name}: {json.dumps(words)}", *[""] * (len(block) - 1)]
-        self.errors[block.start + 1] = [error]
+        self.errors[f"{self._file}:{block.start + 1}"] = error
 
     def mend(self, lines: range, depth: int) -> None:
         if not (rows := [index for index in lines if not re.match(r"\s*(#|$)|---|%", self.lines[index])]):
@@ -77,7 +74,7 @@ class _Mender:
             first = self.lines[block.start]
             is_list = depth == TOP and first.lower().startswith("backlights")
             error = self._error_in(block)
-            if _indent(first) != indent:
+            if indent_of(first) != indent:
                 self._replace(block, indent, f"{self._file}:{block.start + 1}: the indentation is wrong")
             elif error:
                 if (is_list or depth == BACKLIGHT) and re.fullmatch(_ONLY_A_KEY, first):
@@ -86,8 +83,8 @@ class _Mender:
                     self._replace(block, indent, error)
 
 
-def parse_around_errors(data: bytes, file: str) -> tuple[Node | None, dict[int, list[str]]]:
-    """The file's tree with a stand-in for each broken block, and each block's error by the stand-in's line.
+def parse_around_errors(data: bytes, file: str) -> tuple[Node | None, dict[str, str]]:
+    """The file's tree with a stand-in for each broken block, and each block's error by the stand-in's FILE:LINE.
 
     Raises BoardError if the backlights cannot be told apart.
     """

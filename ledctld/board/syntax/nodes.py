@@ -26,6 +26,8 @@ class Mapping(NamedTuple):
     pairs: tuple[tuple[Text, "Node"], ...]
     # How many of the last pairs came through '<<', and so give way to the others.
     merged: int = 0
+    # It is written in { }, so its indentation means nothing.
+    is_flow: bool = False
 
 
 Node = Text | Sequence | Mapping

@@ -14,6 +14,10 @@ NOT_A_TAG = (
 CLOSING = {"{": "}", "[": "]"}
 
 
+def indent_of(line: str) -> int:
+    return len(line.expandtabs()) - len(line.expandtabs().lstrip())
+
+
 def _lacks_colon(line: str) -> bool:
     return re.match(r"\s*[A-Za-z][^:,\]}#]*(#.*)?$", line) is not None
 
@@ -57,7 +61,12 @@ def _cause(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
     if found == ":" and ": " in before:
         return here, "a second colon; give each key its own line, or put them in { } with commas between"
     if found == ":" or not before.strip():
-        return here, "the indentation is wrong; keys that belong together must line up under their heading"
+        # The line to blame may be this one, the heading that it stands under, or a key between the two.
+        heading = max((index for index in earlier if indent_of(lines[index]) < indent_of(lines[here])), default=0)
+        return (
+            here,
+            f"the indentation is wrong, on line {heading + 1} or below it; the keys under one heading must line up",
+        )
     return here, f"{quoted(found)} cannot stand at column {len(before) + 1}; if it is part of a value, use quotes"
 
 

@@ -74,7 +74,7 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             node = Sequence(line, tuple(self._children(depth)))
         else:
-            node = self._mapping(list(self._children(depth)), line)
+            node = self._mapping(list(self._children(depth)), line)._replace(is_flow=event.flow_style)
         if event.anchor:
             self._anchors[event.anchor] = (node, self._expanded - before)
         return node
@@ -83,7 +83,7 @@ class _Builder:
         """YAML reads a line that is indented too far as more of the value above. Only <0 16 255> is wrapped so."""
         if node.text and not event.style and event.end_mark.line >= node.line and not node.text.startswith("<"):
             doubt = f"the next line is indented further, so YAML joins it to this value: {quoted(node.text)}"
-            self._problems.warnings.append((node.line, doubt))
+            self._problems.warn(node.line, doubt)
 
     def _children(self, depth: int) -> Iterator[Node]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):

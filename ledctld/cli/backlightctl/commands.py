@@ -4,7 +4,6 @@ import glob
 from argparse import Namespace
 from bisect import bisect_right
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 
 from ledctld.board.amount import Amount
@@ -233,28 +232,23 @@ def _limit(client: Client, arguments: Namespace) -> int:
 
 
 def _reload(client: Client, arguments: Namespace) -> int:
-    from ledctld.board.reader import parse_board
-    from ledctld.hw.gpio.gpio_chips import LineNames
-
     client.call_manager("Reload")
-    # The daemon only logs the warnings. The reload has succeeded, even if the file reads otherwise from here.
-    with suppress(LedctldError):
-        for warning in parse_board(bytes(client.call_manager("GetBoardFile")), "board file", LineNames()).warnings:
-            output.remark(arguments, warning)
+    for warning in client.call_manager("GetWarnings"):
+        output.remark(arguments, warning)
     if arguments.json or arguments.machine_readable:
         Selection(client, arguments, all_by_default=True).print_for_scripts()
     return 0
 
 
 def _doctor(arguments: Namespace) -> int:
-    from ledctld.diagnose.doctor import examine
+    from ledctld.diagnose.doctor import doctor
 
-    findings = examine(arguments.config, arguments.bus)
+    rows = [output.finding_as_data(finding) for finding in doctor(arguments.config, arguments.bus)]
     if arguments.json:
-        output.print_json([finding._asdict() for finding in findings])
+        output.print_json(rows)
     else:
-        print("\n".join(map(str, findings)))
-    return int(any(finding.status == "problem" for finding in findings))
+        print("\n".join(map(output.finding_as_text, rows)))
+    return int(any(row["status"] == "problem" for row in rows))
 
 
 _COMMANDS: dict[str, Command] = {

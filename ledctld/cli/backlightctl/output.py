@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ledctld.bus.reasons import dimming_limit, explain
+from ledctld.finding import Finding
 
 Properties = Mapping[str, Any]
 
@@ -117,3 +118,14 @@ def details(backlight: Properties) -> str:
     ]
     heading = f"{backlight['Name']}: {backlight['Chip']}, {backlight['Scale']} scale"
     return "\n".join([heading, *(f"  {label:12}{text}" for label, text in rows)])
+
+
+def finding_as_data(finding: Finding) -> dict[str, str]:
+    """One of doctor's findings, with the keys that --json gives it."""
+    text = f"{finding.source}: {finding.text}" if finding.source else finding.text
+    return {"status": finding.severity, "topic": finding.place, "text": text, "cure": finding.cure}
+
+
+def finding_as_text(finding: Mapping[str, str]) -> str:
+    lines = "{status:9}{topic}: {text}".format_map(finding).splitlines()
+    return f"\n{'':9}".join([*lines, *([f"-> {finding['cure']}"] if finding["cure"] else [])])

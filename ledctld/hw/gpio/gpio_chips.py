@@ -13,8 +13,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from ledctld.board import header
+from ledctld.board.pin_claims import KnownLines
 from ledctld.board.pin_doubts import by_chip_and_offset, same_line
-from ledctld.board.pins import KnownLines
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
 from ledctld.hw.owners import device_tree
@@ -239,7 +239,7 @@ class LineNames(KnownLines):
     def _in_device_tree(self) -> list[device_tree.NamedLines]:
         return device_tree.named_lines()
 
-    def __call__(self, name: str) -> bool:
+    def has_line(self, name: str) -> bool:
         is_seen = self._chips is not None and name in self._chips.names_seen
         return is_seen or any(name in each.names for each in self._in_device_tree)
 

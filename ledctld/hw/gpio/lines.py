@@ -4,31 +4,21 @@ import errno
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Protocol
 
-from ledctld.board.pulls import sensing_objection
-from ledctld.board.specs import BacklightSpec, Board
-from ledctld.diagnose.access import Clash, Finding, Findings, Machine
+from ledctld.board.specs import BacklightSpec
 from ledctld.errors import HardwareError
 from ledctld.hw import _native
 from ledctld.hw.backend import InputLine
+from ledctld.hw.gpio.expanders import sensing_objection
 from ledctld.hw.gpio.gpio_chips import CONSUMER, UNKNOWN_I2C_PART, FoundLine, GpioChips, busy, part_of, refusal
 from ledctld.hw.kind import Kind
 from ledctld.hw.off_sequence import Step
-from ledctld.hw.owners.pin_owners import PinOwners, has_driver
+from ledctld.hw.owners.pin_owners import Clash, PinOwners, has_driver
 from ledctld.hw.port import PortDescription, Traits
-from ledctld.names import quoted
 from ledctld.wiring import UNKNOWN_COUNT, Line, Pin, PinStates, SenseLine, Wiring
-
-MISSES_PULSES = "is on an expander, which can miss a fault that lasts under 0.1 s, and can take that long to see any"
-USE_A_HEADER_PIN = "use a header pin for a brief fault, such as over-voltage"
-WEAK_WHEN_OFF = (
-    "is high when the light is off, and its expander only pulls up weakly. If the load holds that high below the "
-    "input's threshold, as a transistor's base does, ledctld cannot confirm that the light is off"
-)
-SPARE_THE_HIGH = "drive only a logic input or a MOSFET's gate from this pin, or use a pin that is low when off"
 
 
 def to_bits(states: Sequence[bool]) -> int:
@@ -43,10 +33,6 @@ def states_for(lines: Sequence[Line], wiring: Wiring, step: Step) -> list[bool]:
     """The lines' states in a step. A step always turns enable and the supply off."""
     states = wiring.pin_states(step.setting)
     return [bool(states.get(line.role)) for line in lines]
-
-
-def _is_high_when_off(line: Line, wiring: Wiring) -> bool:
-    return line in wiring.lines and bool(wiring.pin_states(wiring.dark).get(line.role)) != line.active_low
 
 
 class OutputLines(Protocol):
@@ -242,15 +228,6 @@ class GpioKind(Kind[Line]):
         owners = (self.owner(line, PinOwners()) for line in lines if line.is_forced)
         return [owner for owner in owners if owner and not has_driver(owner)]
 
-    def _remarks(self, pin: Line, board: Board) -> Iterator[tuple[str, str]]:
-        """What the line's chip cannot promise for the line's job, each with a cure."""
-        traits = self.traits(pin)
-        if any(sensed.line == pin for sensed in board.sensed_lines):
-            if traits.is_slow:
-                yield f"{pin.identity} {MISSES_PULSES}", USE_A_HEADER_PIN
-        elif traits.checked_levels == (False,) and any(_is_high_when_off(pin, each) for each in board.wirings):
-            yield f"{pin.identity} {WEAK_WHEN_OFF}", SPARE_THE_HIGH
-
     def owner(self, pin: Line, owners: PinOwners) -> Path | None:
         try:
             return owners.of_line(self._chips.find(pin))
@@ -266,20 +243,3 @@ class GpioKind(Kind[Line]):
             place = "" if pin.part == UNKNOWN_I2C_PART else pin.part, pin.part_offset
         texts = (sensing_objection(sensed, *place) for sensed in spec.sensed_lines if sensed.line == pin)
         return next((Clash(*text.split("; ", 1)) for text in texts if text), owners.namesake(pin))
-
-    def warnings(self, pin: Line, board: Board) -> Iterator[str]:
-        with suppress(HardwareError, OSError):
-            yield from map("; ".join, self._remarks(pin, board))
-
-    def examine(self, topic: str, pin: Line, board: Board, machine: Machine) -> Findings:
-        if not machine.chips or not machine.chips.chips:
-            return
-        self._scanned = machine.chips
-        found = self._chips.find(pin)
-        place, holder = f"{pin.identity} is offset {found.offset} of {found.chip}", self._chips.holder(found)
-        if holder is None or (holder == CONSUMER and machine.daemon_is_running):
-            yield Finding("ok", topic, f"{place}, {'held by ledctld' if holder else 'free'}")
-        else:
-            cure = "stop that program, or wire another line"
-            yield Finding("problem", topic, f"{place}, held by {quoted(holder)}", cure)
-        yield from (Finding("warning", topic, *remark) for remark in self._remarks(pin, board))

@@ -3,10 +3,11 @@
 import errno
 from collections.abc import Callable, Hashable
 
+from ledctld.errors import WriteError
 from ledctld.hw._native import SIGNAL
 from ledctld.hw.backend import GONE
 from ledctld.hw.interlock.gate import Gate
-from ledctld.hw.interlock.writes import WRITE_TIMEOUT_SECONDS, WriteError
+from ledctld.hw.interlock.writes import WRITE_TIMEOUT_SECONDS
 from ledctld.hw.port import Port
 from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background
 

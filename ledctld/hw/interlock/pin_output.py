@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
-from ledctld.board.specs import SenseSpec
+from ledctld.board.sense import SenseSpec
+from ledctld.errors import WriteError
 from ledctld.hw.interlock.gate import Gate
 from ledctld.hw.interlock.inspection import Inspection
 from ledctld.hw.interlock.sensed_line import LineGuard, SensedLine
 from ledctld.hw.interlock.sequencer import Goal, Sequencer, State
-from ledctld.hw.interlock.writes import UNTIL_WOKEN, Waits, WriteError
+from ledctld.hw.interlock.writes import UNTIL_WOKEN, Waits
 from ledctld.levels import Levels, Light
 from ledctld.loop import Mailbox, Timer, do_nothing, guarded
 from ledctld.loop.tasks import Future
@@ -19,13 +20,11 @@ from ledctld.wiring import Pin, SenseLine
 class PinOutput:
     """Runs the sequencer's moves on the main loop, always towards the most recently requested light.
 
-    `found` is the light that the pins already show, if that light is to stay on.
+    It is a policy.hardware.Output. `found` is the light that the pins already show, if that light is to stay on.
     """
 
     def __init__(self, gate: Gate, found: Light | None) -> None:
-        self._gate, self.has_pins = gate, True
-        # Whether the display's driver holds the light off. It never does on pins that are ours.
-        self.is_blanked = False
+        self._gate = gate
         self.pins: Collection[Pin] = gate.ports.wiring.pins
         self._on_change: Callable[[], None] = do_nothing
         self._on_trip: Callable[[], None] = do_nothing
@@ -77,7 +76,6 @@ class PinOutput:
         return self.shown, self.failure, self.stuck, self.is_lost
 
     def listen(self, on_change: Callable[[], None]) -> None:
-        """Call `on_change` whenever `shown`, `failure`, `stuck` or `is_lost` has changed."""
         self._on_change = on_change
 
     def listen_for_cuts(self, on_trip: Callable[[], None], before_dark: Callable[[float], None]) -> None:
@@ -88,17 +86,7 @@ class PinOutput:
         """
         self._on_trip, self._before_dark = on_trip, before_dark
 
-    def unblank(self) -> None:
-        """Ask a kernel backlight to clear its `bl_power`, unless a display will."""
-
-    def listen_for_requests(self, on_request: Callable[[int], None]) -> None:
-        """Call `on_request` with each level that another program sets. No other program can set these pins."""
-
     def show(self, light: Light | None, supplied: bool = True, cap: float = math.inf) -> None:
-        """Start moving the pins to this light. `supplied` says whether the chip may have power.
-
-        `cap` is the highest share of the full current that may reach the LEDs during the move.
-        """
         if not self._is_parked:
             self._sequencer.goal = Goal(light, supplied, cap)
         self._advance()
@@ -151,10 +139,6 @@ class PinOutput:
             self._gate.native.cut(drop_supply=False)
             self._advance()
 
-    def set_parking_level(self, level: int) -> bool:
-        """Set the level that `park` goes to, and return whether `parking_steps` has changed. Pins always park dark."""
-        return False
-
     def park(self) -> None:
         """Start turning the light and its supply off, and ignore `show` until `unpark`."""
         # An expander may have lost its power since the light went off. A cut reads its pins again.
@@ -194,7 +178,6 @@ class PinOutput:
         return self._gate.timed.statistics() if self._gate.timed and not self._is_closed else {}
 
     async def settled(self) -> None:
-        """Wait until the pins show the requested light, or a write has failed."""
         future: Future[None] = Future()
         self._waiting.append(future)
         self._advance()

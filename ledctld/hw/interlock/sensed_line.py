@@ -4,7 +4,7 @@ import errno
 import os
 from collections.abc import Callable
 
-from ledctld.board.specs import SenseSpec
+from ledctld.board.sense import SenseSpec
 from ledctld.errors import HardwareError
 from ledctld.hw import _native
 from ledctld.hw.backend import GONE, InputLine
@@ -171,7 +171,7 @@ class LineGuard:
 
     def __init__(self, spec: SenseSpec, line: SensedLine, gate: Gate) -> None:
         self.spec, self.line = spec, line
-        blanking = NO_BLANKING if spec.blanking is None else round(spec.blanking * 1e9)
+        blanking = NO_BLANKING if spec.valid_after is None else round(spec.valid_after * 1e9)
         self._native = _native.Guard(line.native, gate.native, blanking, spec.kind == "short")
         self.trips, self.trip = self._native.trips, self._native.trip
 

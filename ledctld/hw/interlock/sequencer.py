@@ -7,9 +7,10 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
+from ledctld.errors import WriteError
 from ledctld.hw._native import ENABLE, SELECT, SIGNAL, SUPPLY
 from ledctld.hw.interlock.gate import Gate
-from ledctld.hw.interlock.writes import UNTIL_WOKEN, WRITE_TIMEOUT_SECONDS, Waits, WriteError, Writer, wait_until
+from ledctld.hw.interlock.writes import UNTIL_WOKEN, WRITE_TIMEOUT_SECONDS, Waits, Writer, wait_until, write_error
 from ledctld.hw.off_sequence import Step
 from ledctld.levels import TOLERANCE, Light
 
@@ -134,7 +135,7 @@ class Sequencer:
                     self.shown = None
                 yield SLOW_CUT_POLL_SECONDS
             else:
-                self._record_failed_cut(WriteError.from_outcome(error or errno.ETIMEDOUT))
+                self._record_failed_cut(write_error(error or errno.ETIMEDOUT))
                 yield UNTIL_WOKEN
         self._record_cut(self._off_state())
         if self._ends_failure_once_dark:

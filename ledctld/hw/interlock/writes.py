@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable, Generator
 
+from ledctld.errors import WriteError
 from ledctld.hw import sysfs
 from ledctld.hw._native import FAILURE_TIMING, SELECT, SIGNAL
 from ledctld.hw.backend import GONE
@@ -20,22 +21,11 @@ UNTIL_WOKEN = math.inf
 WRITE_TIMEOUT_SECONDS = 5.0
 
 
-class WriteError(Exception):
-    """A write failed. `kind` is the resulting fault: io or timing."""
-
-    def __init__(self, kind: str, cause: str, device_is_gone: bool = False, device_is_in_doubt: bool = False) -> None:
-        super().__init__(cause)
-        self.kind, self.cause = kind, cause
-        # The device was removed or has lost its set-up, so its pins must be claimed again.
-        self.device_is_gone = device_is_gone
-        # The device did not answer a read. The device may have lost its set-up by the time it answers again.
-        self.device_is_in_doubt = device_is_in_doubt
-
-    @classmethod
-    def from_outcome(cls, outcome: int) -> "WriteError":
-        if outcome == FAILURE_TIMING:
-            return cls("timing", f"{BURST_ATTEMPTS} bursts in a row were disturbed")
-        return cls("io", f"writing to the pins failed: {os.strerror(outcome)}", outcome in GONE)
+def write_error(outcome: int) -> WriteError:
+    """The error for a native write's outcome."""
+    if outcome == FAILURE_TIMING:
+        return WriteError("timing", f"{BURST_ATTEMPTS} bursts in a row were disturbed")
+    return WriteError("io", f"writing to the pins failed: {os.strerror(outcome)}", outcome in GONE)
 
 
 def wait_until(deadline: float, condition: Callable[[], bool]) -> Waits:
@@ -83,7 +73,7 @@ class Writer:
             if outcome not in sysfs.OUT_OF_RANGE:
                 break
         if outcome:
-            raise WriteError.from_outcome(outcome)
+            raise write_error(outcome)
 
     def step(self, step: Step) -> Waits:
         """Write one step.
@@ -94,7 +84,7 @@ class Writer:
             self._has_played = True
             timed.play(step.setting.value, self._trip_seen)
             if outcome := (yield from _outcome_of(timed.outcome, "timing", "the timing thread does not answer")):
-                raise WriteError.from_outcome(outcome)
+                raise write_error(outcome)
         elif step.role in self._gate.ports.by_role:
             yield from self.port(step.role, *self._gate.ports.numbers_for(step))
 
@@ -102,4 +92,4 @@ class Writer:
         """Raise WriteError if the running waveform has failed. A waveform can fail between requests."""
         outcome = self._gate.timed.outcome() if self._gate.timed and self._has_played else None
         if outcome and outcome != errno.ECANCELED:
-            raise WriteError.from_outcome(outcome)
+            raise write_error(outcome)

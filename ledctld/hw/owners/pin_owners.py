@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
-from ledctld.diagnose.access import Clash
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
 from ledctld.hw.gpio.gpio_chips import FoundLine, GpioChips
@@ -23,6 +23,16 @@ PWM_GPIOS = (18, 12, 13, 19)
 # The best first: with no other usual job, and pulled down at boot. GPIO0 and 1 are for a HAT's EEPROM.
 SPARE_GPIOS = (17, 27, 22, 23, 24, 25, 26, 16, 20, 21, 12, 13, 19, 18, 5, 6, 4, 9, 10, 11, 7, 8, 14, 15, 2, 3)
 USE_THE_ENTRY = "to dim that backlight, use 'chip: kernel', as 'ledctld --detect' prints it; for another light, "
+
+
+class Clash(NamedTuple):
+    """Why a pin of the board file must not be used, such as that a kernel driver has it, and what to do."""
+
+    text: str
+    cure: str
+
+    def __str__(self) -> str:
+        return f"{self.text}; {self.cure}"
 
 
 @lru_cache(maxsize=1)

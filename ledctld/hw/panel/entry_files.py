@@ -8,7 +8,7 @@ from pathlib import Path
 from ledctld.errors import HardwareError
 from ledctld.hw import sysfs
 from ledctld.hw.panel.entries import has_sleeping_display
-from ledctld.levels import KernelLevels
+from ledctld.levels import DeviceLevels, KernelLevels
 
 POWER_ON, POWER_OFF = 0, 4
 # systemd/device-access keeps a file here for each entry's inode. It is not empty while systemd-backlight is yet to run.
@@ -52,6 +52,7 @@ class EntryFiles:
         elif not self._lock():
             cause = "another ledctld drives it"
         else:
+            self.device_levels = DeviceLevels(self.levels, self.read_level())
             return
         self.close()
         raise HardwareError(f"the backlight {entry.name} cannot be used: {cause}")

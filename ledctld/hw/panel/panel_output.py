@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable, Collection
 from functools import partial
 
+from ledctld.errors import WriteError
 from ledctld.hw import sysfs
-from ledctld.hw.interlock.writes import WRITE_TIMEOUT_SECONDS, WriteError
+from ledctld.hw.interlock.writes import WRITE_TIMEOUT_SECONDS
 from ledctld.hw.panel.entry_files import EntryFiles
 from ledctld.levels import Light
 from ledctld.loop import FdWatch, Mailbox, Timer, do_nothing, guarded
@@ -30,15 +31,13 @@ POLL_SECONDS = 0.2
 class PanelOutput:
     """Writes the newest level to the entry, one write at a time, on another thread.
 
+    It is a policy.hardware.Output and Panel.
     After a failed write the panel's real level is unknown, and `failure` stands until a write succeeds. The entry
     keeps the number of a failed write, whoever made it, so only a write of our own proves a level.
     """
 
-    # These calls concern only pins.
-    listen_for_cuts = renumber = cycle_supply = apply_priority = staticmethod(do_nothing)
-
     def __init__(self, files: EntryFiles, pins: Collection[Pin]) -> None:
-        self._files, self.pins, self.has_pins = files, pins, True
+        self._files, self.pins = files, pins
         self._on_change: Callable[[], None] = do_nothing
         self._on_request: Callable[[int], None] = do_nothing
         self.failure: WriteError | None = None
@@ -110,6 +109,7 @@ class PanelOutput:
         self._advance()
 
     def set_parking_level(self, level: int) -> bool:
+        """Set the level that `park` goes to, and return whether `parking_steps` has changed."""
         previous, self._parking_level = self._parking_level, level
         return level != previous
 
@@ -137,16 +137,6 @@ class PanelOutput:
 
     def check_devices(self) -> None:
         self._advance(reads=True)
-
-    def make_guards(self, *_senses: object) -> tuple[()]:
-        return ()
-
-    def statistics(self) -> dict[str, int]:
-        return {}
-
-    def ping(self) -> bool:
-        """A write that hangs is this backlight's fault, and not the daemon's."""
-        return True
 
     async def settled(self) -> None:
         future = self._settled = self._settled or Future()

@@ -2,26 +2,21 @@
 
 import errno
 import os
-import re
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ledctld.board.specs import BacklightSpec, Board
-from ledctld.diagnose.access import Clash, Finding, Findings, Machine, check_usable
+from ledctld.board.specs import BacklightSpec
 from ledctld.errors import AccessError, HardwareError
 from ledctld.hw import sysfs
 from ledctld.hw.channel import ChannelKind, ChannelPort
-from ledctld.hw.gpio.gpio_chips import GpioChips
-from ledctld.hw.owners import pwm_blocks
-from ledctld.hw.owners.pin_owners import PinOwners
+from ledctld.hw.owners.pin_owners import Clash, PinOwners
 from ledctld.hw.port import Traits
 from ledctld.hw.pwm import pca9685, pwm_devices
 from ledctld.hw.pwm.pwm_devices import find_channel, is_stale
-from ledctld.names import quoted
-from ledctld.wiring import Carrier, Line, Pin, PwmChannel, PwmSignal, Wiring, is_header_chip
+from ledctld.wiring import Carrier, Pin, PwmChannel, PwmSignal, Wiring
 
 UDEV_WAIT_SECONDS = 10.0
 UDEV_POLL_SECONDS = 0.02
@@ -32,16 +27,8 @@ REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, errno.ENOENT, errno.EI
 # At a start with a new frequency, all of a PCA9685's backlights must let go of the old one first.
 LET_GO_SECONDS = 0.2
 PCA9685_RANGE = "is on a PCA9685, which makes only 24 Hz to 1.5 kHz"
-PIO_CRASHES = "pwm-pio is reported to crash or hang the Pi 5 kernels 6.12.34 and 6.18.34"
-PIO_LEAKS = "pwm-pio gives a pulse of about 10 ns in each period even at a duty of 0, so the chip may never shut down"
 
 _prescaler_locks: dict[Path, threading.Lock] = {}
-
-
-def _instead_of_pio() -> str:
-    owners = PinOwners()
-    free = [f"GPIO{gpio}" for gpio in (12, 13, 18, 19) if not owners.of_gpio(gpio, for_pwm=True)]
-    return f"use {', '.join([*free, 'or dtoverlay=pwm-gpio']).removeprefix('or ')}"
 
 
 def _owner_of(path: Path, owners: PinOwners) -> Path | None:
@@ -245,7 +232,7 @@ class KernelPwm:
                     raise
 
 
-def _leaks(device: str) -> bool:
+def leaks(device: str) -> bool:
     """pwm-pio raises its pin for about 10 ns in each period, even at a duty of 0."""
     return device.startswith("pwm_pio")
 
@@ -255,24 +242,11 @@ def _pca9685_objection(pin: PwmChannel, spec: BacklightSpec) -> Clash | None:
     assert signal
     if not (periods := pca9685.periods_for(signal)):
         return Clash(f"{pin} {PCA9685_RANGE}", "change 'frequency'")
-    top = levels.setting(levels.count).value
-    if not spec.is_refused and pca9685.lit_time(top, signal, periods[0]) * signal.period > top * periods[0]:
+    top = levels.setting(levels.count).value if levels and not spec.is_refused else 0
+    if pca9685.lit_time(top, signal, periods[0]) * signal.period > top * periods[0]:
         text = f"{pin} is on a PCA9685, whose dimmest step for this chip is above the top level"
         return Clash(text, "raise 'max-current'")
     return None
-
-
-def _gpio_user(gpio: int, chips: GpioChips) -> str | None:
-    """Who has switched the pin from the PWM block to plain GPIO, if anybody.
-
-    The switch lasts until the next boot, so the pin's function may show it although nobody holds the line any more.
-    """
-    found = chips.find(Line("", offset=gpio))
-    functions = "".join(sysfs.read_or_none(file) or "" for file in sysfs.SYSFS.glob("kernel/debug/pinctrl/*/pins"))
-    if holder := chips.holder(found):
-        return quoted(holder)
-    is_plain = chips.is_output(found) or re.search(rf"pin {gpio} \(gpio{gpio}\).* function gpio", functions)
-    return "an earlier request" if is_plain else None
 
 
 class KernelPwmKind(ChannelKind[PwmChannel]):
@@ -283,7 +257,7 @@ class KernelPwmKind(ChannelKind[PwmChannel]):
 
     def traits(self, pin: PwmChannel) -> Traits:
         path = find_channel(pin)
-        return Traits(is_slow=sysfs.is_behind_slow_bus(path.parent), leaks=_leaks(pwm_devices.device_of(path)))
+        return Traits(is_slow=sysfs.is_behind_slow_bus(path.parent), leaks=leaks(pwm_devices.device_of(path)))
 
     def output_value(self, pin: PwmChannel, wiring: Wiring) -> int | None:
         path, signal = find_channel(pin), wiring.pwm
@@ -308,37 +282,6 @@ class KernelPwmKind(ChannelKind[PwmChannel]):
             if pca9685.is_chip(find_channel(pin).parent):
                 return _pca9685_objection(pin, spec)
         return None
-
-    def warnings(self, pin: PwmChannel, board: Board) -> Iterator[str]:
-        try:
-            device = pwm_devices.device_of(find_channel(pin, board.pins))
-        except HardwareError as error:
-            device = pin.device
-            # For a channel that is named by its pin, the error gives the line for config.txt.
-            if pin.gpio is not None:
-                yield str(error)
-        wiring = next(wiring for wiring in board.wirings if pin in wiring.pins)
-        if _leaks(device) and not wiring.enable and not wiring.supply:
-            yield f"{PIO_LEAKS}; {_instead_of_pio()}, or add an 'enable' or 'supply' line. {PIO_CRASHES}"
-
-    def examine(self, topic: str, pin: PwmChannel, board: Board, machine: Machine) -> Findings:
-        chips, path = machine.chips, find_channel(pin, board.pins)
-        device = pwm_devices.device_of(path)
-        # Only a Compute Module brings out more of that block than the fan's connector.
-        if device == pwm_blocks.PI_5_FAN and path.name != "pwm3" and "Compute Module" not in pwm_blocks.model():
-            yield Finding("problem", topic, f"{pin} reaches no header pin", PinOwners().move(pin, board.pins))
-            return
-        yield check_usable(topic, path / "duty_cycle" if path.exists() else path.parent / "export", f"{pin} is {path}")
-        if _leaks(device):
-            yield Finding("warning", topic, PIO_CRASHES, _instead_of_pio())
-        if device.endswith(pwm_blocks.OLDER_BLOCK) and machine.has_analog_audio:
-            text = "analog audio uses the same PWM block, and upsets it whenever a sound plays"
-            yield Finding("problem", topic, text, f"set dtparam=audio=off in {pwm_blocks.CONFIG_TXT} and reboot")
-        if chips and any(is_header_chip(chip.label) for chip in chips.chips):
-            for gpio in pwm_devices.block_pins(pin, path):
-                if user := _gpio_user(gpio, chips):
-                    text = f"GPIO{gpio} has been taken from the PWM block by {user}"
-                    yield Finding("problem", topic, text, "see that nothing uses it as a GPIO, then reboot")
 
     def read_state(self, pin: PwmChannel) -> Carrier:
         path = find_channel(pin)

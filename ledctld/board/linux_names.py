@@ -1,11 +1,10 @@
-"""Keys that tie a backlight to the rest of Linux: `sysfs-backlight` and `follow-display`."""
+"""Names that tie a backlight to the rest of Linux: its entry in sysfs, and its display's connector."""
 
 import re
 import zlib
 
 from ledctld.board import values
 from ledctld.board.problems import InvalidValueError
-from ledctld.board.schema import Section
 from ledctld.board.spelling import folded, likely_meant
 from ledctld.board.syntax.nodes import Node
 from ledctld.names import escaped, quoted
@@ -30,7 +29,8 @@ def default_entry_name(backlight: str) -> str:
     return name[: MAX_DEFAULT_ENTRY_LENGTH - len(checksum)] + checksum
 
 
-def _switch_or_name(node: Node) -> bool | str:
+def switch_or_entry_name(node: Node) -> bool | str:
+    """The value of `sysfs-backlight`."""
     word = values.text(node)
     if folded(word) in SWITCHES:
         return SWITCHES[folded(word)] == "true"
@@ -42,12 +42,6 @@ def _switch_or_name(node: Node) -> bool | str:
             f"{MAX_ENTRY_LENGTH} of A-Z, a-z, 0-9 and '_.-:@', with no dot first"
         )
     return word
-
-
-def read_sysfs_backlight(keys: Section) -> tuple[bool, str | None]:
-    """Whether there is an entry in /sys/class/backlight, and its name if the file gives one."""
-    value: bool | str = keys.optional("sysfs-backlight", _switch_or_name, False)
-    return (value, None) if isinstance(value, bool) else (True, value)
 
 
 def connector(node: Node) -> str:
