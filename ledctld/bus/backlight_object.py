@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 from gi.repository import Gio
 
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property, Variant
-from ledctld.loop import Timer
+from ledctld.loop import Timer, post
 from ledctld.names import BACKLIGHT, backlight_path
 from ledctld.policy.controls import Controls
 from ledctld.policy.faults import FAULT_KINDS
@@ -81,7 +81,7 @@ class _Inhibitors:
     def add(self, sender: str) -> None:
         if sender not in self._watches:
             self._watches[sender] = Gio.bus_watch_name_on_connection(
-                self._connection, sender, Gio.BusNameWatcherFlags.NONE, None, lambda *_: self.remove(sender)
+                self._connection, sender, Gio.BusNameWatcherFlags.NONE, None, lambda *_: post(self.remove, sender)
             )
             self._idle.set_inhibited(True)
 

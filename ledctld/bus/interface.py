@@ -5,22 +5,33 @@ call, so objects are registered on its connection directly.
 """
 
 import logging
+import threading
 from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from gi.repository import Gio, GLib
 
 from ledctld import errors
-from ledctld.loop import guarded
-from ledctld.loop.tasks import Future, spawn
+from ledctld.loop import guarded, post
+from ledctld.loop.tasks import (
+    Flag,
+    detach,
+)
 from ledctld.names import PROPERTIES
 from ledctld.policy.animation import MAX_PATTERN_STEPS
 
 log = logging.getLogger("ledctld")
 FAILED = "org.freedesktop.DBus.Error.Failed"
+
+
+class _GoneError(errors.LedctldError):
+    """An object was removed while a call to it was on its way from GLib's thread."""
+
+
 ERROR_NAMES: dict[type[Exception], str] = {
+    _GoneError: "org.freedesktop.DBus.Error.UnknownMethod",
     errors.InvalidRequestError: "org.freedesktop.DBus.Error.InvalidArgs",
     errors.NotSupportedError: "org.freedesktop.DBus.Error.NotSupported",
     errors.FaultActiveError: "io.ledctld1.Error.FaultActive",
@@ -43,6 +54,17 @@ _PACK = {
 _UNPACK = {"u": Variant.get_uint32, "i": Variant.get_int32, "d": Variant.get_double, "b": Variant.get_boolean}
 _ENTRY_TYPE = GLib.VariantType("{sv}")
 _NO_NAMES = Variant("as", [])
+# Held from when GLib's thread hands a call over until the main loop has begun that call. So calls stay in order, and a
+# flood waits in GLib and not in front of a fault, a fade or the watchdog.
+_next_call = threading.Lock()
+
+
+class _Call(NamedTuple):
+    sender: str
+    interface: str
+    member: str
+    arguments: Any
+    invocation: Any
 
 
 @dataclass(frozen=True)
@@ -51,7 +73,7 @@ class Endpoint:
 
     connection: Any
     # Calls wait for this.
-    answering: Future[None]
+    answering: Flag
 
 
 @dataclass(frozen=True)
@@ -129,7 +151,7 @@ class Export:
         self.interface = interface
         connection = self._connection = endpoint.connection
         self._answering = endpoint.answering
-        self._path = path
+        self._path, self._is_closed = path, False
         self._published = interface.read()
         self._packed_name = Variant.new_string(interface.name)
         # Before GLib 2.84, the only way to register gives each invocation a reference too many.
@@ -141,33 +163,62 @@ class Export:
     def _on_call(
         self, _connection: Any, sender: str, _path: str, interface: str, member: str, arguments: Any, invocation: Any
     ) -> None:
-        outcome = spawn(self._answer(sender, interface, member, arguments))
-        outcome.when_done(partial(self._reply, member, invocation, outcome))
+        """On GLib's thread."""
+        _next_call.acquire()
+        post(self._begin, _Call(sender, interface, member, arguments, invocation))
 
-    def _reply(self, member: str, invocation: Any, outcome: Future[Any]) -> None:
+    def _begin(self, call: _Call) -> None:
+        if not self._answering.done():
+            return self._answering.add_done_callback(lambda _: self._begin(call))
         try:
-            invocation.return_value(outcome.result())
+            result = self._carry_out(call)
+        except Exception as error:
+            result = error
+        if isinstance(result, Coroutine):
+            detach(self._finish(call, result))
+        else:
+            _next_call.release()
+            self._reply(call, result)
+        return None
+
+    async def _finish(self, call: _Call, work: Coroutine[Any, Any, Any]) -> None:
+        # Only now, so that no later call overtakes this one.
+        _next_call.release()
+        try:
+            result = await work
+        except Exception as error:
+            result = error
+        self._reply(call, result)
+
+    def _carry_out(self, call: _Call) -> Any:
+        if self._is_closed:
+            raise _GoneError("the object has been removed")
+        guarded(self.interface.before_call)
+        if call.interface == PROPERTIES:
+            return self._call_on_property(call.member, call.arguments)
+        method = self.interface.methods[call.member]
+        values = [
+            _unpack(call.arguments.get_child_value(index), kind) for index, kind in enumerate(method.takes.values())
+        ]
+        return method.call(call.sender, *values) if method.takes_sender else method.call(*values)
+
+    def _reply(self, call: _Call, result: Any) -> None:
+        """`result` is a method's value, a packed reply about properties, or an exception."""
+        try:
+            if isinstance(result, Exception):
+                raise result
+            if call.interface != PROPERTIES:
+                gives = self.interface.methods[call.member].gives
+                result = Variant(f"({gives})", (result,)) if gives else None
+            call.invocation.return_value(result)
         except Exception as error:
             if not isinstance(error, errors.LedctldError):
-                log.exception("internal error in %s", member)
-            invocation.return_dbus_error(_error_name(error), str(error).encode(errors="replace").decode())
+                log.exception("internal error in %s", call.member)
+            call.invocation.return_dbus_error(_error_name(error), str(error).encode(errors="replace").decode())
             # Or the error, its frames and the invocation would keep each other alive.
             error.__traceback__ = None
         if self._must_unref:
-            invocation._unref()
-
-    async def _answer(self, sender: str, interface: str, member: str, arguments: Any) -> Any:
-        """Carry out one call, and return its packed reply."""
-        await self._answering
-        guarded(self.interface.before_call)
-        if interface == PROPERTIES:
-            return self._call_on_property(member, arguments)
-        method = self.interface.methods[member]
-        values = [_unpack(arguments.get_child_value(index), kind) for index, kind in enumerate(method.takes.values())]
-        result = method.call(sender, *values) if method.takes_sender else method.call(*values)
-        if isinstance(result, Coroutine):
-            result = await result
-        return Variant(f"({method.gives})", (result,)) if method.gives else None
+            call.invocation._unref()
 
     def _call_on_property(self, member: str, arguments: Any) -> Any:
         """GDBus has already checked the property's name, type and access."""
@@ -205,4 +256,5 @@ class Export:
         return bool(changed)
 
     def close(self) -> None:
+        self._is_closed = True
         self._connection.unregister_object(self._id)

@@ -13,7 +13,12 @@ from ledctld.bus.connection import call_bus, connect, error_text, is_name_owned
 from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_as_typed
 from ledctld.errors import BusError
-from ledctld.loop.tasks import Future, Job, in_background
+from ledctld.loop import post
+from ledctld.loop.tasks import (
+    Flag,
+    Job,
+    in_background,
+)
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
 
 if TYPE_CHECKING:
@@ -43,16 +48,16 @@ class Service:
     """All that the daemon has on one connection. `lost` is resolved when that connection closes."""
 
     def __init__(self, endpoint: Endpoint) -> None:
-        self.lost: Future[None] = Future()
+        self.lost = Flag()
         self._endpoint = endpoint
         self._objects: dict[ExportedBacklight, BacklightObject] = {}
         self._root: list[Export] = []
-        endpoint.connection.connect("closed", lambda *_: self.lost.resolve(None))
+        endpoint.connection.connect("closed", lambda *_: post(self.lost.set))
         if endpoint.connection.is_closed():
-            self.lost.resolve(None)
+            self.lost.set()
 
     @classmethod
-    async def connect(cls, bus: str, answering: Future[None]) -> "Service":
+    async def connect(cls, bus: str, answering: Flag) -> "Service":
         """Calls wait until `answering` is done."""
         return cls(Endpoint(await in_background(_open, bus), answering))
 

@@ -87,6 +87,8 @@ def _serve(arguments: argparse.Namespace) -> int:
     """Run the daemon until it stops, and return the exit status."""
     # Imports make no garbage, and looking for it would delay the light. The daemon turns this on again.
     gc.disable()
+    # The daemon has no network. asyncio does without ssl, which would delay the light and stay in locked memory.
+    sys.modules["ssl"] = None  # type: ignore[assignment]
     from ledctld.daemon import systemd
     from ledctld.daemon.process import Daemon, Options
     from ledctld.log import end_logging, set_up_logging

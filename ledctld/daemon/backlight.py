@@ -1,5 +1,6 @@
 """One backlight: its devices, its sensors, its policy and its stage. It does not depend on any other backlight."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable, Collection, Hashable, Mapping
 from contextlib import suppress
@@ -16,7 +17,14 @@ from ledctld.hw.backend import Addresses
 from ledctld.hw.interlock.pin_output import PinOutput
 from ledctld.hw.interlock.sensed_line import SensedLine
 from ledctld.loop.clock import SystemClock, WallClock
-from ledctld.loop.tasks import Future, Lock, detach, first_of, sleep, spawn, until
+from ledctld.loop.tasks import (
+    Flag,
+    await_turn,
+    detach,
+    first_of,
+    spawn,
+    until,
+)
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
 from ledctld.wiring import Pin, SenseLine
@@ -56,14 +64,14 @@ class Services(NamedTuple):
 
     stores: Stores
     claims: Claims
-    stopping: Future[None]
-    reload_lock: Lock
+    stopping: Flag
+    reload_lock: asyncio.Lock
     # Returns the addresses of a backlight's pins. Raises HardwareError if a pin is missing or in use.
     find_pins: Callable[["Backlight"], Awaitable[Addresses]]
     # The pins of all backlights.
     board_pins: Callable[[], list[Pin]]
     # Rewrites park.list. The future is done once the file is written.
-    update_park_list: Callable[[], Future[None]]
+    update_park_list: Callable[[], Flag]
     # Called when a backlight has taken other levels from its device, or has been refused.
     on_new_levels: Callable[[], None]
 
@@ -83,7 +91,7 @@ class Backlight:
         self.policy = Policy(resolved, services.stores, SystemClock(), _make_wall_clock, self.retry)
         self.policy.is_suspended = is_suspended
         self.sensors = BacklightSensors()
-        self.lock = Lock()
+        self.lock = asyncio.Lock()
         self.output: DeviceOutput | None = None
         # The addresses of the pins and sensed lines that the backlight holds, or is claiming now.
         self.addresses: Addresses = {}
@@ -92,8 +100,8 @@ class Backlight:
         self._may_be_on = self._is_first_claim = True
         # The backlight has had its devices, or may wait for them. After a failed start, they are not ours to touch.
         self._is_entitled = False
-        self._wake_up: Future[None] = Future()
-        self._park_list_written = self._boot.written()
+        self._wake_up = Flag()
+        self._park_list_written: asyncio.Future[None] = self._boot.written()
         self._logged_errors: list[str] = []
         self.begin_waiting()
         self.policy.listeners += [self._fail_if_device_lost, self._update_parking_level]
@@ -127,7 +135,7 @@ class Backlight:
     def statistics(self) -> dict[str, int]:
         return self._pins.statistics() if self._pins else {}
 
-    def recorded(self) -> Future[None]:
+    def recorded(self) -> Flag:
         """Return a future that is done once the limits and latched faults would survive a crash."""
         return self._boot.written()
 
@@ -144,7 +152,7 @@ class Backlight:
         self.policy.guards.retry()
         self.policy.output.retry()
         if self.stage is Stage.WAITING:
-            self._wake_up.resolve(None)
+            self._wake_up.set()
 
     # Starting and running.
 
@@ -173,8 +181,10 @@ class Backlight:
 
         shown = spawn(show_first_light())
         await first_of(shown, timeout=BOOT_PATIENCE_SECONDS if may_wait else None)
-        if shown.done:
+        if shown.done():
             shown.result()
+        else:
+            detach(shown)
 
     async def run(self) -> None:
         """The backlight's task: release lost devices and poll for missing ones, until the stage is CLOSED."""
@@ -184,7 +194,7 @@ class Backlight:
                     await self.release(with_pins=self._has_lost_output)
                     # Another device may later get the paths that are in the list.
                     self._services.update_park_list()
-                self._wake_up = Future()
+                self._wake_up = Flag()
             poll = (time.monotonic() - self._waiting_since) / POLLS_PER_WAIT
             poll = min(max(poll, SHORTEST_POLL_SECONDS), LONGEST_POLL_SECONDS)
             await first_of(self._wake_up, timeout=None if self.stage is Stage.RUNNING else poll)
@@ -202,13 +212,13 @@ class Backlight:
         """Enter WAITING. The light stays off until the next claim has succeeded."""
         self.stage, self._waiting_since, self._logged_wait = Stage.WAITING, time.monotonic(), ""
         self.policy.await_device("its pins")
-        self._wake_up.resolve(None)
+        self._wake_up.set()
 
     def _fail_if_device_lost(self) -> None:
         has_lost_a_line = self.stage is Stage.RUNNING and any(line.is_gone for line in self._lines.values())
         if self.stage is not Stage.CLOSED and (self._has_lost_output or has_lost_a_line):
             self.stage = Stage.FAILED
-            self._wake_up.resolve(None)
+            self._wake_up.set()
 
     def _update_parking_level(self) -> None:
         panel = self._panel
@@ -224,7 +234,7 @@ class Backlight:
             await self._claim(found, is_tolerant=True)
         except UnfitError as error:
             # A reload may be mending the cause, and counts on the devices that the spec has now.
-            if self.spec is spec and self._services.reload_lock.free.done:
+            if self.spec is spec and not self._services.reload_lock.locked():
                 self._refuse(error)
                 await self.try_claim({})
         except HardwareError as error:
@@ -254,7 +264,7 @@ class Backlight:
     async def _claim(self, found: Addresses, is_tolerant: bool) -> None:
         """Claim the devices and enter RUNNING. If `found` is empty, search for the pins first."""
         services = self._services
-        if self._stopping.done:
+        if self._stopping.done():
             return
         found = found or await services.find_pins(self)
         self.addresses = {pin: found[pin] for pin in self.spec.pins}
@@ -293,21 +303,25 @@ class Backlight:
         if self.stage is Stage.RUNNING:
             self.policy.guards.replace(pins.make_guards(spec.sense, self._lines) if pins else (), pins)
 
-    def _allow_light_after(self, written: Future[None]) -> None:
+    def _allow_light_after(self, written: Flag) -> None:
         """Resume the policy, but keep the light off until park.list has its pins."""
 
-        def allow_light() -> None:
-            if self._park_list_written is written and self.stage is Stage.RUNNING and not self._stopping.done:
+        async def allow_light() -> None:
+            await written
+            if (
+                self._park_list_written is asyncio.current_task()
+                and self.stage is Stage.RUNNING
+                and not self._stopping.done()
+            ):
                 self.policy.await_device("")
 
-        self._park_list_written = written
-        if not self._stopping.done:
+        self._park_list_written = detach(allow_light())
+        if not self._stopping.done():
             self.policy.is_parked = False
             if self.output:
                 self.output.unpark()
         self.policy.await_device("the record for --park to be written")
         self.policy.resume()
-        written.when_done(allow_light)
 
     def _report_wait(self, error: HardwareError) -> None:
         what = error.pin or f"its pins ({error})"
@@ -348,7 +362,7 @@ class Backlight:
                 self.policy.log.write_now(ERROR, str(error), event="fault")
 
         if self.awaits_entry and level is not None:
-            await first_of(spawn(write(level)), timeout=STOP_PATIENCE_SECONDS)
+            await first_of(detach(write(level)), timeout=STOP_PATIENCE_SECONDS)
 
     def _drop_output(self, may_be_on: bool) -> None:
         """Continue without pins. The guards stay, so a sensed fault still counts."""
@@ -391,12 +405,11 @@ class Backlight:
         def update() -> None:
             self.policy.await_sensor(self.sensors.awaited)
 
-        for answer in self.sensors.answers.values():
-            answer.when_done(update)
+        self.sensors.listen(update)
         update()
 
     async def _log_late_sensor(self) -> None:
-        await sleep(QUIET_SECONDS)
+        await asyncio.sleep(QUIET_SECONDS)
         if awaited := self.sensors.awaited:
             self.policy.log.write(INFO, f"waiting for {awaited}", event="waiting")
 
@@ -434,7 +447,7 @@ class Backlight:
         self._connect(resolved, claim, new_output)
         self.connect_sensors(sensors)
 
-    def finish_reload(self, has_claimed: bool, park_list_written: Future[None]) -> None:
+    def finish_reload(self, has_claimed: bool, park_list_written: Flag) -> None:
         if has_claimed and self.policy.awaited_device:
             self._allow_light_after(park_list_written)
         self.policy.resume()
@@ -444,6 +457,8 @@ class Backlight:
 
     async def suspend(self) -> None:
         """Turn the light and its supply off, and wait for that."""
+        if self.stage is Stage.CLOSED:
+            return
         self.policy.set_suspended(True)
         self.check_devices()
         await self._leave_unclaimed_entry_at(0)
@@ -464,13 +479,13 @@ class Backlight:
 
     async def stop(self, may_keep_lit: bool) -> None:
         """Turn the light off, or leave it on for `on-stop: keep`. Then release the pins, and close."""
-        await first_of(self.lock.free, timeout=STOP_PATIENCE_SECONDS)
+        await first_of(spawn(await_turn(self.lock)), timeout=STOP_PATIENCE_SECONDS)
         self.stage = Stage.CLOSED
         if not (may_keep_lit and self.spec.keep_on_stop and await self._leave_on()):
             await self.turn_off()
         await self._leave_unclaimed_entry_at(self.policy.level_after_stop)
         closing = self.output.close() if self.output else self._park_unclaimed()
-        await first_of(spawn(closing), timeout=STOP_PATIENCE_SECONDS)
+        await first_of(detach(closing), timeout=STOP_PATIENCE_SECONDS)
         self.close()
 
     async def _leave_on(self) -> bool:
@@ -489,6 +504,6 @@ class Backlight:
     def close(self) -> None:
         """Enter CLOSED, and close the policy and the sensors. The pins must have been released."""
         self.stage = Stage.CLOSED
-        self._wake_up.resolve(None)
+        self._wake_up.set()
         self.policy.close()
         self.sensors.close()

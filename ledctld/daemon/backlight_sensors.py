@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.log import BacklightLog
-from ledctld.loop.tasks import Future, in_background
+from ledctld.loop.tasks import (
+    Flag,
+    in_background,
+)
 from ledctld.names import quoted
 from ledctld.sensors.sampler import Reading, Sampler
 
@@ -86,9 +89,14 @@ class BacklightSensors:
         self._shared = {}
 
     @property
-    def answers(self) -> dict[str, Future[None]]:
+    def answers(self) -> dict[str, Flag]:
         """A future for each sensor's first answer, or for its first answer since `ask_again`."""
         return {name: sampler.has_answered for name, sampler in self._samplers.items()}
+
+    def listen(self, on_answered: Callable[[], None]) -> None:
+        """Call `on_answered` at each of `answers`, before anything that waits for that answer goes on."""
+        for sampler in self._samplers.values():
+            sampler.on_answered = on_answered
 
     def ask_again(self) -> None:
         for sampler in self._samplers.values():
@@ -97,7 +105,7 @@ class BacklightSensors:
     @property
     def awaited(self) -> str:
         """The description of a sensor that has not answered yet; empty if all have answered."""
-        return next((name for name, answer in self.answers.items() if not answer.done), "")
+        return next((name for name, answer in self.answers.items() if not answer.done()), "")
 
     def readings(self) -> dict[str, Reading]:
         samplers = {"temperature": self.temperature, "light": self.light, "display": self.display}

@@ -4,7 +4,12 @@ from ledctld.board.specs import Board
 from ledctld.finding import WARNING
 from ledctld.hw.linux import LinuxBackend
 from ledctld.log import log
-from ledctld.loop.tasks import OneAtATime, first_of, in_background
+from ledctld.loop.tasks import (
+    OneAtATime,
+    detach,
+    first_of,
+    in_background,
+)
 
 # A start or a reload waits no longer than this for a device that is being examined.
 PATIENCE_SECONDS = 5.0
@@ -28,12 +33,12 @@ class BoardWarnings:
     async def examine(self, board: Board) -> None:
         """Log every warning about a board that has just been put in force."""
         self._board, self.texts = board, []
-        await first_of(self._examinations.run(self._log_new_ones), timeout=PATIENCE_SECONDS)
+        await first_of(detach(self._examinations.run(self._log_new_ones)), timeout=PATIENCE_SECONDS)
 
     def examine_again(self) -> None:
         """Log the warnings that a late device has brought."""
         if self._board:
-            self._examinations.run(self._log_new_ones)
+            self._examinations.run_detached(self._log_new_ones)
 
     async def _log_new_ones(self) -> None:
         board = self._board

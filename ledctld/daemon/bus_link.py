@@ -14,9 +14,15 @@ from ledctld.daemon.board_warnings import BoardWarnings
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.daemon.suspension import Suspension
 from ledctld.errors import BusError
-from ledctld.loop.backoff import doubled
+from ledctld.loop.clock import doubled
 from ledctld.loop.glib import gio_loaded
-from ledctld.loop.tasks import Future, Job, detach, first_of, in_background, spawn
+from ledctld.loop.tasks import (
+    Flag,
+    Job,
+    detach,
+    first_of,
+    in_background,
+)
 from ledctld.names import bus_socket
 
 if TYPE_CHECKING:
@@ -55,9 +61,9 @@ class BusLink:
         self._bus, self._waits, self._simulation, self._on_lost = bus, waits, simulation, on_lost
         self._running, self._reload, self._suspension, self._warnings = running, reload, suspension, warnings
         self._service: Service | None = None
-        self._closed: Future[None] = Future()
+        self._closed = Flag()
         # Calls are answered only after systemd has been told that the daemon is ready.
-        self._may_answer: Future[None] = Future()
+        self._may_answer = Flag()
 
     async def _connect(self) -> "Service":
         await gio_loaded()
@@ -70,7 +76,7 @@ class BusLink:
         """Connect, unless the bus may be waited for. A missing bus then fails the start before a pin is touched."""
         if not self._waits:
             self._service = await self._connect()
-            self._service.lost.when_done(self._on_lost)
+            self._service.lost.add_done_callback(lambda _: self._on_lost())
 
     async def _serve(self, service: "Service") -> None:
         """Export every object, and then take the bus name."""
@@ -98,18 +104,18 @@ class BusLink:
         If the bus answers, readiness waits for the bus name, so that a call right after the start cannot fail.
         """
         if self._service:
-            await self._running.unless_stopping(spawn(self._serve(self._service)))
+            await self._running.unless_stopping(self._serve(self._service))
         else:
-            first_try: Future[None] = Future()
+            first_try = Flag()
             detach(self._keep_connected(first_try))
             await first_of(first_try, self._closed, timeout=READY_PATIENCE_SECONDS)
         await announce_ready()
-        self._may_answer.resolve(None)
+        self._may_answer.set()
 
-    async def _keep_connected(self, first_try: Future[None]) -> None:
+    async def _keep_connected(self, first_try: Flag) -> None:
         """Keep reconnecting until the link is closed. `first_try` is resolved after the first attempt."""
         failures, last_cause = 0, ""
-        while not self._closed.done:
+        while not self._closed.done():
             began = time.monotonic()
             try:
                 await self._serve_until_lost(first_try)
@@ -121,29 +127,29 @@ class BusLink:
                 self._service = None
             if time.monotonic() - began > LAST_RETRY_SECONDS:
                 failures, last_cause = 0, ""
-            if cause != last_cause and not self._closed.done:
+            if cause != last_cause and not self._closed.done():
                 log.info("waiting for the bus (%s); the lights are not affected", cause)
-            first_try.resolve(None)
+            first_try.set()
             await first_of(self._closed, timeout=doubled(FIRST_RETRY_SECONDS, failures, LAST_RETRY_SECONDS))
             failures, last_cause = failures + 1, cause
 
-    async def _serve_until_lost(self, first_try: Future[None]) -> None:
+    async def _serve_until_lost(self, first_try: Flag) -> None:
         """Connect, and serve until the connection is lost."""
         if bus_is_absent(self._bus):
             raise BusError("it is not there yet")
         service = await self._connect()
-        if not self._closed.done:
+        if not self._closed.done():
             await self._serve(service)
-            if first_try.done:
+            if first_try.done():
                 log.info("joined the bus")
-            first_try.resolve(None)
+            first_try.set()
             await service.lost
 
     def close(self) -> None:
         """Stop reconnecting. An open connection stays open, so that calls in progress get their replies."""
-        self._closed.resolve(None)
+        self._closed.set()
 
     async def send_last_replies(self) -> None:
         """Wait for queued replies to leave. Otherwise the process could end first, and a caller would get NoReply."""
         if self._service:
-            await first_of(in_background(self._service.flush), timeout=FLUSH_PATIENCE_SECONDS)
+            await first_of(detach(in_background(self._service.flush)), timeout=FLUSH_PATIENCE_SECONDS)

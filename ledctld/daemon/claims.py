@@ -1,5 +1,6 @@
 """Claiming a backlight's devices: first its sensed lines, and then its output pins."""
 
+import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Collection, Coroutine, Hashable, Sequence
 from contextlib import suppress
@@ -15,7 +16,13 @@ from ledctld.hw.interlock.pin_output import PinOutput
 from ledctld.hw.interlock.ports import Ports
 from ledctld.hw.interlock.sensed_line import SensedLine
 from ledctld.levels import DeviceLevels
-from ledctld.loop.tasks import Future, Lock, all_of, detach, first_of, in_background, spawn
+from ledctld.loop.tasks import (
+    all_of,
+    detach,
+    first_of,
+    in_background,
+    spawn,
+)
 from ledctld.store.boot_record import BootRecord
 from ledctld.wiring import Pin, SenseLine, Wiring
 
@@ -59,7 +66,7 @@ class Claims:
     def __init__(self, hardware: Hardware, boot: BootRecord, on_new_pins: Callable[[BacklightSpec], None]) -> None:
         self._hardware, self._boot, self._on_new_pins = hardware, boot, on_new_pins
         self.lines: dict[Hashable, SensedLine] = {}
-        self._line_locks: defaultdict[Hashable, Lock] = defaultdict(Lock)
+        self._line_locks: defaultdict[Hashable, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._hung: set[Pin] = set()
 
     async def unless_hung(
@@ -70,7 +77,7 @@ class Claims:
         No other work on the pins begins until `work` has ended. `undo` then gets the late result, on another thread.
         """
 
-        async def await_end(task: Future[T]) -> None:
+        async def await_end(task: asyncio.Future[T]) -> None:
             with suppress(HardwareError):
                 result = await task
                 if undo:
@@ -79,7 +86,7 @@ class Claims:
 
         if self._hung.isdisjoint(pins):
             await first_of(task := spawn(work), timeout=DEVICE_PATIENCE_SECONDS)
-            if task.done:
+            if task.done():
                 return task.result()
             self._hung.update(pins)
             detach(await_end(task))
@@ -133,11 +140,11 @@ class Claims:
             ports.close()
             raise
 
-    def park_unclaimed(self, wiring: Wiring, board_pins: Sequence[Pin]) -> Future[bool | None]:
+    def park_unclaimed(self, wiring: Wiring, board_pins: Sequence[Pin]) -> asyncio.Future[bool | None]:
         """Turn off a light whose pins are not claimed. Gives whether it is off, or None if no pin was being driven."""
         return in_background(park_if_driven, self._hardware.backend, wiring, board_pins)
 
-    def leave_entry_at(self, wiring: Wiring, level: int, top: int) -> Future[None]:
+    def leave_entry_at(self, wiring: Wiring, level: int, top: int) -> asyncio.Future[None]:
         """Write a level, of so many levels, to a kernel backlight that is not claimed."""
         return in_background(leave_entry_at, self._hardware.backend, wiring, level, top)
 
@@ -167,4 +174,4 @@ class Claims:
                     await self.lines.pop(address).close()
 
         unused = [address for address, line in self.lines.items() if is_unused(address, line)]
-        await first_of(spawn(all_of(*map(release, unused))), timeout=DEVICE_PATIENCE_SECONDS)
+        await first_of(detach(all_of(*map(release, unused))), timeout=DEVICE_PATIENCE_SECONDS)

@@ -9,9 +9,11 @@ from pathlib import Path
 from ledctld.bus.reasons import CLOCK_UNSET
 from ledctld.log import log
 from ledctld.loop import Timer
-from ledctld.loop.backoff import doubled
-from ledctld.loop.clock import WallClock
-from ledctld.loop.tasks import OneAtATime, in_background
+from ledctld.loop.clock import WallClock, doubled
+from ledctld.loop.tasks import (
+    OneAtATime,
+    in_background,
+)
 from ledctld.policy.policy import Policy
 from ledctld.policy.schedule import ClockState
 from ledctld.sensors import system_time
@@ -56,7 +58,7 @@ class ClockWatch:
         self._check_soon()
 
     def _check_soon(self) -> None:
-        self._checks.run(self._check)
+        self._checks.run_detached(self._check)
 
     def _read_and_mark(self) -> bool:
         """Return whether the clock has been set. This waits for files, so it runs in the background."""

@@ -1,5 +1,6 @@
 """The daemon's start, reload and stop. Modules that the first light does not need are imported late."""
 
+import asyncio
 import contextlib
 import gc
 import logging
@@ -30,8 +31,14 @@ from ledctld.hw.interlock.gate import Hardware
 from ledctld.hw.interlock.timing import TimingThreads
 from ledctld.hw.linux import LinuxBackend
 from ledctld.log import outbox as log_outbox
-from ledctld.loop import MainLoop, Timer, guarded, on_bug
-from ledctld.loop.tasks import Future, OneAtATime, detach, first_of, in_background, spawn
+from ledctld.loop import Timer, guarded, main_loop, on_bug, on_signal
+from ledctld.loop.tasks import (
+    OneAtATime,
+    detach,
+    first_of,
+    in_background,
+    run_loop,
+)
 from ledctld.policy.policy import Stores
 from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord
@@ -80,7 +87,6 @@ class Daemon:
 
             self.simulation = SimulatedBoard(self._probe)
             self._observers.append(self.simulation)
-        self._loop = MainLoop()
         self._entries = SysfsEntries()
         self._status = UnitStatus(options.simulate)
         self._clock = ClockWatch(options.runtime_dir if options.runtime_dir != options.state_dir else None)
@@ -99,11 +105,11 @@ class Daemon:
                 self._crash_watch.close()
 
     def _run(self) -> None:
-        options, loop = self._options, self._loop
+        options = self._options
         for number in (signal.SIGTERM, signal.SIGINT):
-            loop.on_signal(number, self._begin_stop)
+            on_signal(number, self._begin_stop)
         # A failed reload logs its own error.
-        loop.on_signal(signal.SIGHUP, lambda: self._changes.run(self._reload).tolerate(LedctldError))
+        on_signal(signal.SIGHUP, lambda: detach(self.reload(), tolerating=LedctldError))
         source = read_bytes(options.config)
         # Before the record is read, since the last run's park-pins may still be changing that.
         watch = self._crash_watch = (
@@ -130,16 +136,13 @@ class Daemon:
         self._link = BusLink(
             bus, waits, self.running, suspension, self.simulation, self._warnings, self.reload, self._on_bus_lost
         )
-        loop.on_signal(signal.SIGTSTP, lambda: detach(suspension.freeze()))
+        on_signal(signal.SIGTSTP, lambda: detach(suspension.freeze()))
         # Or a write to the log could stop a daemon that runs in a terminal's background.
         signal.signal(signal.SIGTTOU, signal.SIG_IGN)
         on_bug(self._on_bug)
         with ExitStack() as stack:
             self._start_trace(board, stack)
-            task = spawn(self._main(board, is_unattended))
-            task.when_done(loop.quit)
-            task.when_done(task.result)
-            loop.run()
+            run_loop(self._main(self._changes.run(partial(self._start, board, is_unattended))))
         if self._failure:
             raise self._failure
         return None
@@ -181,16 +184,15 @@ class Daemon:
         """Whether `on-stop: keep` applies. It does not apply after a failed start or a bug."""
         return self._status.is_ready and not isinstance(self._failure, InternalError)
 
-    async def _main(self, board: Board, is_unattended: bool) -> None:
-        """Start, wait for the stop request, and stop the backlights."""
-        starting = self._changes.run(partial(self._start, board, is_unattended))
+    async def _main(self, starting: asyncio.Future[None]) -> None:
+        """Wait for the start and then for the stop request, and stop the backlights."""
         await first_of(starting)
         guarded(partial(self._check_start, starting))
         await self.running.stopping
         if self._status.is_ready:
             systemd.stopping()
         self._begin_stop()
-        await first_of(self._changes.idle, timeout=CHANGE_PATIENCE_SECONDS)
+        await first_of(self._changes.idle(), timeout=CHANGE_PATIENCE_SECONDS)
         self._entries.update([])
         try:
             await self.running.stop(self._may_keep_lit)
@@ -198,7 +200,7 @@ class Daemon:
             self._add_to_failure(stuck)
         await self._link.send_last_replies()
 
-    def _check_start(self, starting: Future[None]) -> None:
+    def _check_start(self, starting: asyncio.Future[None]) -> None:
         """Note why the start has failed, if it has. Any other exception propagates, as a bug."""
         try:
             starting.result()
@@ -218,15 +220,15 @@ class Daemon:
         """Turn the lights on, then join the bus, and only then notify systemd."""
         running = self.running
         try:
-            await running.unless_stopping(spawn(self._link.require_bus()))
+            await running.unless_stopping(self._link.require_bus())
             if not self.simulation:
-                await running.unless_stopping(spawn(park_orphans(board, running.stores.boot)))
+                await running.unless_stopping(park_orphans(board, running.stores.boot))
             await running.start(board, is_unattended, self._on_backlights_made)
             if self._crash_watch:
                 self._crash_watch.start()
             gc.freeze()
             gc.enable()
-            await running.unless_stopping(spawn(self._warnings.examine(board)))
+            await running.unless_stopping(self._warnings.examine(board))
             await self._link.join(self._announce_ready)
         except Exception:
             # Now, so that a queued reload cannot begin.
@@ -276,7 +278,7 @@ class Daemon:
         try:
             board = await self.running.unless_stopping(in_background(self._load_board))
             await Transaction(self.running, board).run(self._publish)
-            await first_of(spawn(self._warnings.examine(board)), self.running.stopping)
+            await first_of(detach(self._warnings.examine(board)), self.running.stopping)
             log.info("reloaded %s", self._options.config)
             remark = ""
         except Exception as error:
@@ -284,7 +286,7 @@ class Daemon:
             log.error("the board file was not reloaded, and the old one stays in force:\n%s", reported)
             raise reported from None
         finally:
-            if not self.running.stopping.done:
+            if not self.running.stopping.done():
                 self._status.announce_ready(remark)
             await log_outbox.sent()
 
@@ -301,7 +303,7 @@ class Daemon:
         if isinstance(self._failure, InternalError):
             return
         self._failure = InternalError(f"{BUG}, so the lights have been turned off")
-        Timer(self._loop.quit).start(STOP_AFTER_BUG_SECONDS)
+        Timer(main_loop().stop).start(STOP_AFTER_BUG_SECONDS)
         # This cut does not depend on the Python code that has just failed.
         for output in self.running.outputs:
             output.emergency_cut()

@@ -1,7 +1,8 @@
 """All the backlights of a board, for the daemon's whole lifetime."""
 
+import asyncio
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Awaitable, Callable, Collection
 from functools import partial
 from typing import TypeVar
 
@@ -14,7 +15,14 @@ from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckErro
 from ledctld.hw.backend import Addresses
 from ledctld.hw.interlock.gate import Hardware
 from ledctld.hw.interlock.pin_output import PinOutput
-from ledctld.loop.tasks import Future, Lock, all_of, first_of, in_background, spawn
+from ledctld.loop.tasks import (
+    Flag,
+    all_of,
+    detach,
+    first_of,
+    in_background,
+    spawn,
+)
 from ledctld.policy.policy import Stores
 
 log = logging.getLogger("ledctld")
@@ -39,8 +47,8 @@ class RunningBoard:
         # The pins and sensed lines that a reload is about to claim.
         self.reserved: Addresses = {}
         # Held from the beginning of a reload until its commit, or until it has been undone.
-        self.reload_lock = Lock()
-        self.stopping: Future[None] = Future()
+        self.reload_lock = asyncio.Lock()
+        self.stopping = Flag()
         self.is_suspended = False
         self._on_new_levels = on_new_levels
 
@@ -94,10 +102,10 @@ class RunningBoard:
         require_distinct_pins(found, self.addresses(but=[backlight]) | self.reserved)
         return found
 
-    def update_park_list(self) -> Future[None]:
+    def update_park_list(self) -> Flag:
         """Record how to turn the lights off after a crash. No new pin may be lit before the future is done."""
         boot = self.stores.boot
-        if not self.stopping.done:
+        if not self.stopping.done():
             boot.forget_kept(but=(b.spec.driver.wiring for b in self.backlights.values() if not b.output))
             steps = [output.parking_steps() for output in self.outputs]
             steps += [ASK_LEDCTLD] * any(backlight.awaits_entry for backlight in self.backlights.values())
@@ -120,15 +128,16 @@ class RunningBoard:
         answers = [each.ping() for each in self._pin_outputs] + [line.ping() for line in self.claims.lines.values()]
         return self.hardware.timing.ping() and all(answers)
 
-    async def unless_stopping(self, future: Future[T]) -> T:
-        """Return the future's result. Raises StoppingError as soon as the daemon is stopping."""
-        future.tolerate(LedctldError)
-        await first_of(future, self.stopping)
+    async def unless_stopping(self, work: Awaitable[T]) -> T:
+        """Return the work's result. Raises StoppingError as soon as the daemon is stopping, and the work goes on."""
+        await first_of(future := spawn(work), self.stopping)
+        if self.stopping.done():
+            detach(future, tolerating=LedctldError)
         self.require_no_stop()
         return future.result()
 
     def require_no_stop(self) -> None:
-        if self.stopping.done:
+        if self.stopping.done():
             raise StoppingError("ledctld is stopping")
 
     def begin_stop(self, may_keep_lit: bool) -> None:
@@ -137,7 +146,7 @@ class RunningBoard:
         for backlight in self.backlights.values():
             if not (may_keep_lit and backlight.spec.keep_on_stop):
                 backlight.park()
-        self.stopping.resolve(None)
+        self.stopping.set()
 
     async def stop(self, may_keep_lit: bool) -> None:
         """Stop every backlight.
@@ -146,7 +155,7 @@ class RunningBoard:
         """
         backlights, boot = self.backlights.values(), self.stores.boot
         await all_of(*(backlight.stop(may_keep_lit) for backlight in backlights))
-        await first_of(spawn(self.claims.release_lines(lambda *_: True)), timeout=STOP_PATIENCE_SECONDS)
+        await first_of(detach(self.claims.release_lines(lambda *_: True)), timeout=STOP_PATIENCE_SECONDS)
         if refusing := [output for output in self.outputs if output.refuses_off]:
             boot.set_running_board(self.board.source, (output.parking_steps() for output in refusing))
         else:

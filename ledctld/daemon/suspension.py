@@ -13,8 +13,12 @@ from typing import Any
 from ledctld.daemon import systemd
 from ledctld.daemon.backlight import Backlight
 from ledctld.daemon.running_board import RunningBoard
-from ledctld.loop import Timer, guarded
-from ledctld.loop.tasks import all_of, detach, first_of, spawn
+from ledctld.loop import Timer
+from ledctld.loop.tasks import (
+    all_of,
+    detach,
+    first_of,
+)
 
 log = logging.getLogger("ledctld")
 # If no resume is reported, the lights return after this long awake. systemd gives its hooks 90 s.
@@ -58,8 +62,7 @@ class Suspension:
 
     async def _fatal_on_bug(self, change: Coroutine[Any, Any, None]) -> None:
         """Unlike other requests, half a suspend or half a resume must not be left standing."""
-        await first_of(task := spawn(change))
-        guarded(task.result)
+        await first_of(detach(change))
         self._running.require_no_stop()
 
     def _enter(self) -> None:

@@ -13,7 +13,12 @@ from ledctld.daemon.backlight_sensors import BacklightSensors
 from ledctld.daemon.claims import Claim, DeviceOutput, require_distinct_pins
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.loop import guarded
-from ledctld.loop.tasks import all_of, detach, first_of, in_background, spawn
+from ledctld.loop.tasks import (
+    all_of,
+    detach,
+    first_of,
+    in_background,
+)
 
 
 def _is_rewired(old: BacklightSpec, new: BacklightSpec | None) -> bool:
@@ -55,7 +60,7 @@ class Transaction:
                 resolved = self._prepare_commit()
             except Exception:
                 # A separate task, so that a bug in the undo ends the daemon.
-                await first_of(spawn(self._undo()))
+                await first_of(detach(self._undo()))
                 raise
             # A bug in the commit ends the daemon too, because half a commit cannot be undone.
             guarded(lambda: self._commit(resolved, on_commit))

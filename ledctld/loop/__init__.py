@@ -1,5 +1,5 @@
-"""The main loop: timers, descriptors, and waiting that never blocks it."""
+"""A few helpers over asyncio, whose loop runs on the main thread."""
 
-from ledctld.loop.events import FdWatch, Mailbox, MainLoop, Timer, do_nothing, guarded, join_glib, on_bug, reset_eventfd
+from ledctld.loop.events import FdWatch, Timer, do_nothing, guarded, main_loop, on_bug, on_signal, post, reset_eventfd
 
-__all__ = ["FdWatch", "Mailbox", "MainLoop", "Timer", "do_nothing", "guarded", "join_glib", "on_bug", "reset_eventfd"]
+__all__ = ["FdWatch", "Timer", "do_nothing", "guarded", "main_loop", "on_bug", "on_signal", "post", "reset_eventfd"]

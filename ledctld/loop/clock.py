@@ -5,6 +5,14 @@ from typing import Protocol
 
 from ledctld.loop.events import Callback, Timer
 
+# Far beyond any longest wait, and far short of an overflow.
+MOST_DOUBLINGS = 64
+
+
+def doubled(first: float, failures: int, longest: float) -> float:
+    """How long to wait before trying something again: `first`, doubled for each failure so far, up to `longest`."""
+    return min(first * 2.0 ** min(failures, MOST_DOUBLINGS), longest)
+
 
 class OneShot(Protocol):
     """A timer that calls back once for each `start`."""

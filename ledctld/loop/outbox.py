@@ -1,12 +1,13 @@
 """Writes that may block, such as to a pipe or a disk, made in order on a thread of their own."""
 
-import sys
+import queue
+import socket
 import threading
-from collections import deque
-from functools import partial
+from collections.abc import Callable
+from contextlib import suppress
 
-from ledctld.loop.events import Callback, Mailbox
-from ledctld.loop.tasks import Future, first_of
+from ledctld.loop.events import post, report_bug
+from ledctld.loop.tasks import Flag, first_of
 
 # How long anybody waits for a reader or a disk that may be stuck.
 PATIENCE_SECONDS = 1.0
@@ -14,8 +15,6 @@ PATIENCE_SECONDS = 1.0
 
 def send_datagram(address: str, data: bytes) -> None:
     """For systemd's sockets. python-systemd's own senders keep the GIL while a full socket blocks."""
-    import socket
-
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
         sender.sendto(data, f"\0{address[1:]}" if address.startswith("@") else address)
 
@@ -23,55 +22,43 @@ def send_datagram(address: str, data: bytes) -> None:
 class Outbox:
     """A queue of such writes. When it is full the oldest write is dropped, so the newest always arrives."""
 
-    def __init__(self, capacity: int | None = None) -> None:
-        self._writes: deque[Callback] = deque(maxlen=capacity)
-        self._changed = threading.Condition()
-        self._thread: threading.Thread | None = None
-        self._is_empty = True
+    def __init__(self, capacity: int = 0) -> None:
+        self._writes: queue.Queue[Callable[[], object]] = queue.Queue(capacity)
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._putting = threading.RLock()
         self._dropped = 0
-        self._when_empty: list[Callback] = []
 
-    def put(self, write: Callback) -> None:
-        with self._changed:
-            if len(self._writes) == self._writes.maxlen:
-                self._dropped += 1
-            self._writes.append(write)
-            self._is_empty = False
-            self._changed.notify_all()
-            if not self._thread:
-                self._thread = threading.Thread(target=self._run, daemon=True)
+    def put(self, write: Callable[[], object]) -> None:
+        with self._putting:
+            with suppress(queue.Empty):
+                if self._writes.full():
+                    self._writes.get_nowait()
+                    self._writes.task_done()
+                    self._dropped += 1
+            self._writes.put_nowait(write)
+            if not self._thread.ident:
                 self._thread.start()
 
     def take_dropped(self) -> int:
         """How many writes have been dropped since this was last asked."""
-        with self._changed:
+        with self._putting:
             dropped, self._dropped = self._dropped, 0
         return dropped
 
     def _run(self) -> None:
         while True:
-            with self._changed:
-                self._is_empty = not self._writes
-                while self._is_empty and self._when_empty:
-                    self._when_empty.pop()()
-                self._changed.notify_all()
-                self._changed.wait_for(lambda: self._writes)
-                write = self._writes.popleft()
             try:
-                write()
+                self._writes.get()()
             except Exception as error:
                 # The later writes are still needed, by the stop that this causes.
-                sys.excepthook(type(error), error, error.__traceback__)
+                post(report_bug, error)
+            self._writes.task_done()
 
-    def emptied(self) -> Future[None]:
-        """Done once every write so far has been made, however long that takes."""
-        future: Future[None] = Future()
-        with self._changed:
-            if self._is_empty:
-                future.resolve(None)
-            else:
-                self._when_empty.append(partial(Mailbox().post, partial(future.resolve, None)))
-        return future
+    def emptied(self) -> Flag:
+        """Done once every write so far has been made, however long that takes. A full outbox may drop the flag too."""
+        if not (flag := Flag(is_set=not self._writes.unfinished_tasks)).done():
+            self.put(lambda: post(flag.set))
+        return flag
 
     async def sent(self) -> None:
         """Like `emptied`, for writes that are not worth a long wait."""
@@ -79,5 +66,6 @@ class Outbox:
 
     def drain(self, timeout: float = PATIENCE_SECONDS) -> None:
         """Like `sent`, but it blocks."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._is_empty, timeout)
+        if self._writes.unfinished_tasks:
+            self.put((is_done := threading.Event()).set)
+            is_done.wait(timeout)

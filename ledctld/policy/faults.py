@@ -9,8 +9,7 @@ from ledctld.board.quantities import SECONDS
 from ledctld.board.sense import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.errors import FaultActiveError, WriteError
 from ledctld.log import BacklightLog
-from ledctld.loop.backoff import doubled
-from ledctld.loop.clock import Clock, OneShot
+from ledctld.loop.clock import Clock, OneShot, doubled
 from ledctld.store.boot_format import SavedFaults, Trips
 
 # Most serious first.

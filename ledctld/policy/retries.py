@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ledctld.loop.backoff import doubled
+from ledctld.loop.clock import doubled
 from ledctld.policy.core import PolicyCore
 
 FIRST_WAIT_SECONDS = 1.0

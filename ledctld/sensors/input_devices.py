@@ -8,7 +8,10 @@ from typing import ClassVar
 
 from ledctld.loop import Timer
 from ledctld.loop.glib import DirectoryWatch
-from ledctld.loop.tasks import OneAtATime, in_background
+from ledctld.loop.tasks import (
+    OneAtATime,
+    in_background,
+)
 from ledctld.names import quoted
 from ledctld.sensors import evdev
 from ledctld.sensors.activity import Gesture, Hold, ScreenClaim
@@ -181,7 +184,7 @@ class InputDevices:
 
     def _scan_again(self) -> None:
         # A device that is refused gets its permissions from udev a moment later, which brings another scan.
-        self._scans.run(self._scan)
+        self._scans.run_detached(self._scan)
 
     def _find_devices(self) -> tuple[dict[str | None, set[Path]], str, dict[Path, evdev.Description]]:
         found = {entry: matching_devices(entry) for entry in self._wanted or [None]}

@@ -6,11 +6,10 @@ import os
 import select
 import threading
 from collections.abc import Callable, Collection
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ledctld.loop import Mailbox, reset_eventfd
+from ledctld.loop import post, reset_eventfd
 from ledctld.sensors import evdev, touch_position
 from ledctld.sensors.activity import Hold
 from ledctld.sensors.gestures import GestureReader, InputReport
@@ -120,7 +119,6 @@ class InputThread:
 
     def __init__(self, node: Path, on_update: Callable[[Update], None]) -> None:
         self._node, self._on_update = node, on_update
-        self._mailbox = Mailbox()
         self._wake_fd = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
         self._wake_lock = threading.Lock()
         self._may_open = threading.Event()
@@ -149,7 +147,7 @@ class InputThread:
                 os.eventfd_write(self._wake_fd, 1)
 
     def _tell(self, update: Update) -> None:
-        self._mailbox.post(partial(self._on_update, update))
+        post(self._on_update, update)
 
     def _run(self) -> None:
         while self._may_open.wait() and not self._is_closing:

@@ -7,8 +7,10 @@ from collections.abc import Callable
 from functools import partial
 
 from ledctld.errors import HardwareError
-from ledctld.loop import Mailbox, Timer
-from ledctld.loop.tasks import Future
+from ledctld.loop import Timer, do_nothing, post
+from ledctld.loop.tasks import (
+    Flag,
+)
 
 # A sensor that takes longer than this over a reading, with all its attempts, no longer answers.
 READ_TIMEOUT_SECONDS = 5.0
@@ -47,11 +49,11 @@ class Sampler:
     ) -> None:
         self._patient_until = time.monotonic() + DRIVER_PATIENCE_SECONDS if may_be_late else 0.0
         self.reading: Reading | None = None
-        self.has_answered: Future[None] = Future()
+        self.has_answered = Flag()
         self.on_reading: Callable[[Reading], None] = lambda _reading: None
+        self.on_answered: Callable[[], None] = do_nothing
         self._read, self._interval, self._attempts = read, interval, attempts
         self._stopped, self._is_due = threading.Event(), threading.Event()
-        self._mailbox = Mailbox()
         self._overdue = Timer(partial(self._deliver, "it does not answer"))
         threading.Thread(target=self._run, name="sampler", daemon=True).start()
         self._overdue.start(READ_TIMEOUT_SECONDS)
@@ -69,7 +71,7 @@ class Sampler:
                 self._stopped.wait(RETRY_SECONDS)
                 continue
             self._patient_until = 0.0
-            self._mailbox.post(partial(self._deliver, reading))
+            post(self._deliver, reading)
             self._is_due.wait(min(self._interval, FAILED_INTERVAL_SECONDS) if has_failed else self._interval)
             self._is_due.clear()
 
@@ -78,12 +80,17 @@ class Sampler:
             self._overdue.start(self._interval + READ_TIMEOUT_SECONDS)
             self.reading = reading
             self.on_reading(reading)
-            self.has_answered.resolve(None)
+            self._end_wait()
+
+    def _end_wait(self) -> None:
+        if not self.has_answered.done():
+            self.has_answered.set()
+            self.on_answered()
 
     def ask_again(self) -> None:
         """Take a reading now, since the last is out of date. `has_answered` waits for it."""
-        if self.has_answered.done:
-            self.has_answered = Future()
+        if self.has_answered.done():
+            self.has_answered = Flag()
             self._overdue.start(READ_TIMEOUT_SECONDS)
         self._is_due.set()
 
@@ -91,4 +98,4 @@ class Sampler:
         self._stopped.set()
         self._is_due.set()
         self._overdue.cancel()
-        self.has_answered.resolve(None)
+        self._end_wait()

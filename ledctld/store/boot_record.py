@@ -9,7 +9,9 @@ from pathlib import Path
 
 from ledctld.levels import Light
 from ledctld.loop.outbox import Outbox
-from ledctld.loop.tasks import Future
+from ledctld.loop.tasks import (
+    Flag,
+)
 from ledctld.names import checksum
 from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
 from ledctld.store.boot_format import Kept, Notes, SavedFaults, SavedLimit
@@ -79,7 +81,7 @@ class BootRecord:
         if directory := self._directory if name == FILE_NAME else self._park_directory:
             self._outbox.put(partial(self._write_now, directory, name, data))
 
-    def written(self) -> Future[None]:
+    def written(self) -> Flag:
         """Done once the files say all that has been noted so far, or have failed to."""
         return self._outbox.emptied()
 

@@ -1,5 +1,6 @@
 """The user's levels, saved across restarts and power cuts."""
 
+import asyncio
 import contextlib
 import json
 import logging
@@ -11,7 +12,11 @@ from typing import Any, NamedTuple
 
 from ledctld.levels import Levels, SteppedLevels, nearest
 from ledctld.loop import Timer
-from ledctld.loop.tasks import Future, first_of, in_background
+from ledctld.loop.tasks import (
+    detach,
+    first_of,
+    in_background,
+)
 from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
 
 log = logging.getLogger("ledctld")
@@ -110,7 +115,7 @@ class SavedState:
         self._on_disk = dict(self._entries)
         self._timer = Timer(self._save_in_background)
         self._one_writer = threading.Lock()
-        self._saving: Future[None] | None = None
+        self._saving: asyncio.Future[None] | None = None
         self._saves: deque[float] = deque(maxlen=BUSY_SAVES_PER_MINUTE)
         self._last_error: int | None = None
 
@@ -141,14 +146,14 @@ class SavedState:
 
     def _save_in_background(self) -> None:
         # An SD card can take seconds over fsync, which must not stall fades or the bus.
-        if self._saving and not self._saving.done:
+        if self._saving and not self._saving.done():
             self._timer.start(SAVE_DELAY_SECONDS)
         elif self._entries != self._on_disk:
             self._saves.append(time.monotonic())
-            self._saving = in_background(self._save, dict(self._entries))
-            self._saving.when_done(self._retry_if_failed)
+            self._saving = detach(in_background(self._save, dict(self._entries)))
+            self._saving.add_done_callback(self._retry_if_failed)
 
-    def _retry_if_failed(self) -> None:
+    def _retry_if_failed(self, _saving: object) -> None:
         if self._last_error is not None:
             self._timer.start(RETRY_SECONDS)
 
@@ -180,4 +185,4 @@ class SavedState:
         if self._saving:
             await first_of(self._saving, timeout=FLUSH_SECONDS)
         self._timer.cancel()
-        await first_of(in_background(self._save, dict(self._entries)), timeout=FLUSH_SECONDS)
+        await first_of(detach(in_background(self._save, dict(self._entries))), timeout=FLUSH_SECONDS)

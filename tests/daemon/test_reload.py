@@ -161,7 +161,7 @@ def test_an_expanders_refusal_is_explained_at_start(top, trouble, words):
 def test_an_error_that_nobody_foresaw_is_undone_too(top):
     bug = """
     import logging, ledctld.daemon.claims as claims
-    logging.Logger.exception = lambda *_: None
+    logging.Logger.exception = lambda *_, **__: None
     make = claims.Claims.make_output
     claims.Claims.make_output = lambda *given: 1 / 0 if given[1].spec.name == "new" else make(*given)
     """

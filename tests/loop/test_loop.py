@@ -1,25 +1,22 @@
 """The main loop and its tasks, alone."""
 
 import os
+import signal
 import threading
 import time
+from asyncio import sleep
 
 import pytest
 
-from ledctld.loop import FdWatch, Mailbox, MainLoop, Timer, events, join_glib
+from ledctld.loop import FdWatch, Timer, events, main_loop, on_signal, post
 from ledctld.loop.outbox import Outbox
-from ledctld.loop.tasks import Future, OneAtATime, all_of, detach, first_of, in_background, sleep, spawn, until
+from ledctld.loop.tasks import Flag, OneAtATime, all_of, detach, first_of, in_background, run_loop, spawn, until
 from ledctld.loop.wall_clock import SystemWallClock
 
 
 def run(coroutine):
-    join_glib()
-    loop, outcome = MainLoop(), spawn(coroutine)
-    outcome.when_done(loop.quit)
-    (patience := Timer(loop.quit)).start(30)
-    loop.run()
-    patience.cancel()
-    assert outcome.done
+    outcome = spawn(coroutine)
+    run_loop(first_of(outcome, timeout=30))
     return outcome.result()
 
 
@@ -69,7 +66,9 @@ def test_all_of_runs_each_to_its_end_before_it_raises():
     assert ended == [100]
 
 
-@pytest.mark.parametrize("way", ["timer", "mailbox", "task", "dropped", "watched", "queued", "background", "thread"])
+@pytest.mark.parametrize(
+    "way", ["timer", "posted", "task", "dropped", "watched", "queued", "outbox", "background", "thread"]
+)
 def test_an_exception_is_told_to_the_bug_listeners_and_the_loop_goes_on(monkeypatch, way):
     async def task():
         await sleep(0)
@@ -79,12 +78,13 @@ def test_an_exception_is_told_to_the_bug_listeners_and_the_loop_goes_on(monkeypa
     monkeypatch.setattr(events, "_bug_listeners", [lambda: bugs.append(way)])
     starts = {
         "timer": lambda: 1 / 0,
-        "mailbox": lambda: Mailbox().post(lambda: 1 / 0),
+        "posted": lambda: post(lambda: 1 / 0),
         "task": lambda: detach(task()),
-        "dropped": lambda: spawn(task()).tolerate(KeyError),
-        "watched": lambda: detach(first_of(spawn(task()))),
-        "queued": lambda: OneAtATime().run(task),
-        "background": lambda: in_background(divmod, 1, 0),
+        "dropped": lambda: detach(task(), tolerating=KeyError),
+        "watched": lambda: detach(first_of(detach(task()))),
+        "queued": lambda: OneAtATime().run_detached(task),
+        "outbox": lambda: Outbox().put(lambda: 1 / 0),
+        "background": lambda: detach(in_background(divmod, 1, 0)),
         "thread": lambda: threading.Thread(target=lambda: 1 / 0).start(),
     }
     Timer(starts[way]).start(0)
@@ -93,16 +93,37 @@ def test_an_exception_is_told_to_the_bug_listeners_and_the_loop_goes_on(monkeypa
 
 
 def test_thousands_of_waiting_requests_for_a_job_are_served_by_one_more_run():
-    queue, gate, runs = OneAtATime(), Future(), []
+    queue, gate, runs = OneAtATime(), Flag(), []
 
     async def job():
         runs.append(None)
         await gate
 
-    outcomes = [queue.run(job) for _ in range(5000)]
-    assert (len(runs), queue.idle.done) == (1, False)
-    gate.resolve(None)
-    assert (len(runs), all(outcome.done for outcome in outcomes), queue.idle.done) == (2, True, True)
+    first = queue.run(job)
+    run(until(lambda: runs, 30))
+    outcomes, idle = [queue.run(job) for _ in range(5000)], queue.idle()
+    run(sleep(0.01))
+    assert (len(runs), idle.done()) == (1, False)
+    gate.set()
+    run(first_of(idle))
+    assert (len(runs), all(outcome.done() for outcome in (first, *outcomes))) == (2, True)
+
+
+def test_a_wait_that_times_out_cancels_nothing():
+    task = spawn(sleep(0.05, "whole"))
+    run(first_of(task, timeout=0))
+    run(first_of(task))
+    assert task.result() == "whole"
+
+
+def test_a_signal_is_not_lost_behind_a_flood_of_posts():
+    heard = []
+    on_signal(signal.SIGUSR1, lambda: heard.append(None))
+    for _ in range(5000):
+        post(lambda: None)
+    signal.raise_signal(signal.SIGUSR1)
+    assert run(until(lambda: heard, 30))
+    main_loop().remove_signal_handler(signal.SIGUSR1)
 
 
 def test_an_outbox_is_emptied_only_once_its_last_write_has_ended_and_drops_the_oldest_when_full():
@@ -113,10 +134,10 @@ def test_an_outbox_is_emptied_only_once_its_last_write_has_ended_and_drops_the_o
         outbox.put(lambda number=number: written.append(number))
     emptied = outbox.emptied()
     run(first_of(emptied, timeout=0.02))
-    assert not emptied.done
+    assert not emptied.done()
     may_end.set()
     run(first_of(emptied))
-    assert (written, outbox.take_dropped()) == ([3, 4], 3)
+    assert (written, outbox.take_dropped()) == ([4], 4)
 
 
 def test_the_wall_clock_rings_at_its_instant_and_not_before():

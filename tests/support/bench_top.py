@@ -26,7 +26,7 @@ THREE_CHIPS = (REPOSITORY / "config/three-chips.yaml").read_text()
 LEDCTLD = (sys.executable, "-m", "ledctld")
 PARK_PINS = (sys.executable, "-IS", REPOSITORY / "systemd/park-pins")
 # For a daemon with a planted bug, whose traceback would fail the test.
-NO_TRACEBACKS = "import logging; logging.Logger.exception = lambda self, text: self.error(text)\n"
+NO_TRACEBACKS = "import logging; logging.Logger.exception = lambda self, text, **_: self.error(text)\n"
 INHERITED_FROM_SYSTEMD = (
     "NOTIFY_SOCKET",
     "RUNTIME_DIRECTORY",

@@ -1,17 +1,17 @@
 """`backlightctl inhibit`: holding idle dimming off while a program runs."""
 
 import contextlib
+import os
 import signal
 import subprocess
 from argparse import Namespace
-from functools import partial
+
+from gi.repository import GLib
 
 from ledctld.bus.choosing import choose_backlights
 from ledctld.bus.client import Client
 from ledctld.cli.backlightctl.output import remark
 from ledctld.errors import BusError, LedctldError
-from ledctld.loop import MainLoop, join_glib
-from ledctld.loop.tasks import in_background
 from ledctld.names import quoted
 
 
@@ -42,7 +42,6 @@ def _keep_inhibited(arguments: Namespace) -> None:
 def run_inhibited(arguments: Namespace) -> int:
     """Run the program with idle dimming held off. Returns the program's exit status, as a shell would give it."""
     command = arguments.program
-    join_glib()
     try:
         _keep_inhibited(arguments)
     except BusError as error:
@@ -53,11 +52,19 @@ def run_inhibited(arguments: Namespace) -> int:
     except OSError as error:
         hint = "" if arguments.wanted or not command[1:] else f"; if that is a backlight, write -d {quoted(command[0])}"
         raise LedctldError(f"cannot run {quoted(command[0])}: {error.strerror}{hint}") from error
-    loop = MainLoop()
+    loop = GLib.MainLoop()
+
+    def pass_on(number: int) -> bool:
+        program.send_signal(number)
+        return True
+
     # The terminal sends its interrupt to the program too.
-    loop.on_signal(signal.SIGINT, lambda: None)
+    signal.signal(signal.SIGINT, lambda *_: None)
     for number in (signal.SIGTERM, signal.SIGHUP):
-        loop.on_signal(number, partial(program.send_signal, number))
-    in_background(program.wait).when_done(loop.quit)
+        GLib.unix_signal_add(GLib.PRIORITY_DEFAULT, number, pass_on, number)
+    GLib.unix_fd_add_full(
+        GLib.PRIORITY_DEFAULT, os.pidfd_open(program.pid), GLib.IOCondition.IN, lambda *_: loop.quit()
+    )
     loop.run()
+    program.wait()
     return program.returncode if program.returncode >= 0 else 128 - program.returncode

@@ -1,22 +1,15 @@
 """`backlightctl monitor`: each backlight in full, then a line for every change."""
 
 import json
-import select
 import signal
 from fnmatch import fnmatchcase
+
+from gi.repository import GLib
 
 from ledctld.bus.client import Client, Properties
 from ledctld.cli.backlightctl.output import kebab_keys, print_json
 from ledctld.errors import BusError, LedctldError
-from ledctld.loop import MainLoop, join_glib
-from ledctld.loop.tasks import in_background
 from ledctld.names import backlight_path
-
-
-def _wait_until_nobody_reads() -> None:
-    stdout = select.poll()
-    stdout.register(1, select.POLLERR)
-    stdout.poll()
 
 
 class Monitor:
@@ -25,16 +18,18 @@ class Monitor:
     def __init__(self, client: Client, patterns: list[str], as_json: bool) -> None:
         self._client, self._patterns, self._as_json = client, patterns, as_json
         self._names: dict[str, str] = {}
-        self._loop = MainLoop()
+        self._loop = GLib.MainLoop()
         self._failure: Exception | None = None
 
     def run(self) -> None:
-        join_glib()
         for number in (signal.SIGINT, signal.SIGTERM):
-            self._loop.on_signal(number, self._loop.quit)
+            GLib.unix_signal_add(GLib.PRIORITY_DEFAULT, number, self._loop.quit)
         self._client.subscribe(self._on_change, self._on_presence, self._on_lost)
-        self._on_presence()
-        in_background(_wait_until_nobody_reads).when_done(self._loop.quit)
+        GLib.idle_add(self._on_presence)
+        # Nobody reads the output any more.
+        GLib.unix_fd_add_full(
+            GLib.PRIORITY_DEFAULT, 1, GLib.IOCondition.ERR | GLib.IOCondition.HUP, lambda *_: self._loop.quit()
+        )
         self._loop.run()
         if self._failure:
             raise self._failure

@@ -9,7 +9,12 @@ from ledctld.hw.backend import GONE
 from ledctld.hw.interlock.gate import Gate
 from ledctld.hw.interlock.writes import WRITE_TIMEOUT_SECONDS
 from ledctld.hw.port import Port
-from ledctld.loop.tasks import Future, OneAtATime, first_of, in_background
+from ledctld.loop.tasks import (
+    Flag,
+    OneAtATime,
+    first_of,
+    in_background,
+)
 
 # One failed transfer must not blink the light.
 READ_ATTEMPTS = 3
@@ -44,7 +49,7 @@ class Inspection:
         self._gate, self._idle_period, self._on_loss = gate, idle_period, on_loss
         self._slow_ports = {role: port for role, port in gate.ports.by_role.items() if port.is_slow}
         self._slow_reads = OneAtATime()
-        self._closed: Future[None] = Future()
+        self._closed = Flag()
 
     def run(self) -> None:
         """Check that the devices still exist and still have their settings.
@@ -52,17 +57,17 @@ class Inspection:
         State that the kernel holds is checked at once. A slow device is read in the background, once the pause
         after its previous read is over.
         """
-        if not self._closed.done:
+        if not self._closed.done():
             self._compare(self._idle_period(), _read(self._gate.ports.by_role, may_block=False))
             if self._slow_ports:
-                self._slow_reads.run(self._read_slow_ports)
+                self._slow_reads.run_detached(self._read_slow_ports)
 
     async def _read_slow_ports(self) -> None:
-        if self._closed.done:
+        if self._closed.done():
             return
         period, reading = self._idle_period(), in_background(_read, self._slow_ports, True)
         await first_of(reading, timeout=WRITE_TIMEOUT_SECONDS)
-        if not reading.done:
+        if not reading.done():
             self._compare(period, dict.fromkeys(self._slow_ports, OSError(errno.ETIMEDOUT, "the device hangs")))
         self._compare(period, await reading)
         await first_of(self._closed, timeout=PAUSE_SECONDS)
@@ -83,5 +88,5 @@ class Inspection:
 
     async def close(self) -> None:
         """Stop, and wait until no read is in progress, so that the ports can be released."""
-        self._closed.resolve(None)
-        await self._slow_reads.idle
+        self._closed.set()
+        await self._slow_reads.idle()

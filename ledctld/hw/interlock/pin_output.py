@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
 
 from ledctld.board.sense import SenseSpec
 from ledctld.errors import WriteError
@@ -12,8 +11,10 @@ from ledctld.hw.interlock.sensed_line import LineGuard, SensedLine
 from ledctld.hw.interlock.sequencer import Goal, Sequencer, State
 from ledctld.hw.interlock.writes import UNTIL_WOKEN, Waits
 from ledctld.levels import Levels, Light
-from ledctld.loop import Mailbox, Timer, do_nothing, guarded
-from ledctld.loop.tasks import Future
+from ledctld.loop import Timer, do_nothing, guarded
+from ledctld.loop.tasks import (
+    Flag,
+)
 from ledctld.wiring import Pin, SenseLine
 
 
@@ -37,8 +38,8 @@ class PinOutput:
         self._reported = self._state_to_report()
         self._timer = Timer(self._advance)
         # Callers of `settled`. A caller that came after the present move began must also wait for the next move.
-        self._waiting_for_move: list[Future[None]] = []
-        self._waiting: list[Future[None]] = []
+        self._waiting_for_move: list[Flag] = []
+        self._waiting: list[Flag] = []
         gate.on_done = self._advance
         if gate.ports.are_as_found and not found:
             gate.native.cut(drop_supply=True)
@@ -178,7 +179,7 @@ class PinOutput:
         return self._gate.timed.statistics() if self._gate.timed and not self._is_closed else {}
 
     async def settled(self) -> None:
-        future: Future[None] = Future()
+        future = Flag()
         self._waiting.append(future)
         self._advance()
         await future
@@ -215,9 +216,9 @@ class PinOutput:
             self._release(self._waiting)
 
     @staticmethod
-    def _release(waiting: list[Future[None]]) -> None:
+    def _release(waiting: list[Flag]) -> None:
         while waiting:
-            Mailbox().post(partial(waiting.pop(0).resolve, None))
+            waiting.pop(0).set()
 
     def _begin_next_move(self) -> Waits | None:
         # During a fade the pins never stop changing, so one complete move between two lights counts as settled.

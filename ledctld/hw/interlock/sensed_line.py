@@ -1,5 +1,6 @@
 """A sensed line that the interlock watches. The line belongs to the running board, so it survives a reload."""
 
+import asyncio
 import errno
 import os
 from collections.abc import Callable
@@ -10,7 +11,10 @@ from ledctld.hw import _native
 from ledctld.hw.backend import GONE, InputLine
 from ledctld.hw.interlock.gate import Gate, Hardware
 from ledctld.loop import FdWatch, Timer, reset_eventfd
-from ledctld.loop.tasks import in_background, sleep, until
+from ledctld.loop.tasks import (
+    in_background,
+    until,
+)
 from ledctld.wiring import SenseLine
 
 BIAS_SETTLE_SECONDS = 0.002
@@ -143,7 +147,7 @@ class SensedLine:
         """Wait until the level is valid. A pull resistor that was just enabled takes time to move the line."""
         if self.sensed.bias != "as-is" and self._request.has_level:
             rounding = DEBOUNCE_ROUNDING_SECONDS if self.sensed.debounce else 0
-            await sleep(BIAS_SETTLE_SECONDS + self.sensed.debounce + rounding)
+            await asyncio.sleep(BIAS_SETTLE_SECONDS + self.sensed.debounce + rounding)
         self._is_unresponsive = not await self._read_again()
         if error := self.error:
             raise HardwareError(f"cannot read {self.label}: {error}")

@@ -1,18 +1,22 @@
 """A kernel backlight as the policy sees it. There is no gate and no timing thread, and other programs write too."""
 
+import asyncio
 import logging
 import select
 import time
 from collections.abc import Callable, Collection
-from functools import partial
 
 from ledctld.errors import WriteError
 from ledctld.hw import sysfs
 from ledctld.hw.interlock.writes import WRITE_TIMEOUT_SECONDS
 from ledctld.hw.panel.entry_files import EntryFiles
 from ledctld.levels import Light
-from ledctld.loop import FdWatch, Mailbox, Timer, do_nothing, guarded
-from ledctld.loop.tasks import Future, first_of, in_background
+from ledctld.loop import FdWatch, Timer, do_nothing, guarded
+from ledctld.loop.tasks import (
+    Flag,
+    first_of,
+    in_background,
+)
 from ledctld.wiring import Pin
 
 log = logging.getLogger("ledctld")
@@ -48,11 +52,11 @@ class PanelOutput:
         # The level in the entry (None until it has been read), the policy's level, and the level to leave at a stop.
         self._level: int | None = None
         self._wanted = self._parking_level = 0
-        self._write: Future[OSError | None] | None = None
+        self._write: asyncio.Future[OSError | None] | None = None
         self._next_write_at = 0.0
         # A level whose write has failed is written again only by `retry`.
         self._failed_level: int | None = None
-        self._settled: Future[None] | None = None
+        self._settled: Flag | None = None
         self._pause, self._timeout = Timer(self._advance), Timer(self._on_timeout)
         self._confirmation, self._poll = Timer(self.reprogram), Timer(self.check_devices)
         # Edge-triggered, because only a read of actual_brightness would clear the event.
@@ -139,7 +143,7 @@ class PanelOutput:
         self._advance(reads=True)
 
     async def settled(self) -> None:
-        future = self._settled = self._settled or Future()
+        future = self._settled = self._settled or Flag()
         self._advance()
         # A stop or a suspend needs its level on the panel, and that write may have to wait for an earlier one.
         is_needed = self._is_parked or not self._goal
@@ -153,7 +157,7 @@ class PanelOutput:
             for timer in (self._pause, self._timeout, self._confirmation, self._poll):
                 timer.cancel()
             if self._write:
-                self._write.when_done(self._files.close)
+                self._write.add_done_callback(lambda _: self._files.close())
             else:
                 self._files.close()
 
@@ -208,7 +212,7 @@ class PanelOutput:
         elif self._needs_write():
             self._start_write(self._goal)
         elif self._settled and (not self._write or (self.failure and not self._is_parked)):
-            Mailbox().post(partial(self._settled.resolve, None))
+            self._settled.set()
             self._settled = None
 
     def _start_write(self, level: int) -> None:
@@ -224,7 +228,7 @@ class PanelOutput:
                 log.warning("cannot end the blanking: %s", sysfs.describe_failure(error))
             return None
 
-        def on_written() -> None:
+        def on_written(writing: asyncio.Future[OSError | None]) -> None:
             error, self._write = writing.result(), None
             self._timeout.cancel()
             self._next_write_at = time.monotonic() + PAUSE_SECONDS
@@ -240,8 +244,8 @@ class PanelOutput:
         self._event_expected_until = 0.0
         self._confirmation.cancel()
         self._timeout.start(WRITE_TIMEOUT_SECONDS)
-        writing = self._write = in_background(write)
-        writing.when_done(on_written)
+        self._write = in_background(write)
+        self._write.add_done_callback(on_written)
 
     def _fail(self, cause: str) -> None:
         """Failures in a row are one fault."""
