@@ -6,6 +6,8 @@ import time
 
 from gi.repository import Gio, GLib
 
+from ledctld.loop import main_loop
+
 NAME = "io.ledctld1"
 ROOT = "/io/ledctld1"
 BACKLIGHT = "io.ledctld1.Backlight"
@@ -15,6 +17,9 @@ PATIENCE = 30
 
 
 def pump():
+    """A turn of both loops, for the parts that a test runs in its own process."""
+    main_loop().call_soon(main_loop().stop)
+    main_loop().run_forever()
     while GLib.MainContext.default().iteration(False):
         pass
 
