@@ -22,9 +22,12 @@ def _values(action: Action, parsed_args: Namespace, **_rest: object) -> list[str
     from ledctld.bus.client import Client
 
     try:
-        return list(Client(getattr(parsed_args, "bus", "system"), may_start=False).backlights())
+        names = list(Client(getattr(parsed_args, "bus", "system"), may_start=False).backlights())
     except LedctldError:
         return []
+    # argcomplete cannot tell whether an optional operand has been given.
+    is_given = action.dest == "name" and any(f" {name} " in os.environ["COMP_LINE"] for name in names)
+    return [] if is_given else names
 
 
 def run(line: str | None) -> int:
