@@ -138,7 +138,7 @@ class RsetLadder(Se3362Keys):
             return 1 / (1 / self.rset + sum(1 / rung.resistor for rung, on in zip(rungs, closed, strict=True) if on))
 
         if section.sound("rset") and (cause := _over_limit(in_parallel((True,) * len(rungs)))):
-            section.reject("ladder", f"with every switch closed, {cause}")
+            section.reject("rset", f"with every switch of 'ladder' closed, {cause}", section.line_of("ladder"))
         enable = pins.line("en")
         ctrl = {
             line: high
