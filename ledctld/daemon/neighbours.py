@@ -1,6 +1,7 @@
 """Tells each backlight's input devices which other backlights are lit, so that no lit screen loses its touches."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.daemon.backlight import Backlight
@@ -15,26 +16,29 @@ def _screen_claim(spec: BacklightSpec) -> ScreenClaim:
     return ScreenClaim.HAS_IDLE if spec.idle and spec.idle.swallows else ScreenClaim.NONE
 
 
+def _is_lit(backlight: Backlight) -> bool:
+    return bool(backlight.policy.actual or backlight.policy.must_pass_touches)
+
+
 class Neighbours:
     """Watches every backlight of a board that has several."""
 
     def __init__(self) -> None:
-        self._backlights: list[Backlight] = []
-        self._lit: list[Backlight] | None = None
+        self._is_lit: dict[Backlight, bool] = {}
 
     def update(self, backlights: Iterable[Backlight]) -> None:
-        self._backlights, self._lit = list(backlights), None
-        for backlight in self._backlights:
-            if self._tell not in backlight.policy.listeners:
-                backlight.policy.listeners.append(self._tell)
+        known, self._is_lit = self._is_lit, {each: _is_lit(each) for each in backlights}
+        for backlight in self._is_lit.keys() - known.keys():
+            backlight.policy.listeners.append(partial(self._on_change, backlight))
         self._tell()
 
+    def _on_change(self, backlight: Backlight) -> None:
+        if backlight in self._is_lit and self._is_lit[backlight] != _is_lit(backlight):
+            self._is_lit[backlight] = _is_lit(backlight)
+            self._tell()
+
     def _tell(self) -> None:
-        lit = [each for each in self._backlights if each.policy.actual or each.policy.must_pass_touches]
-        if lit == self._lit:
-            return
-        self._lit = lit
-        for backlight in self._backlights:
-            if inputs := backlight.sensors.input:
-                others = [(_screen_claim(other.spec), other.sensors.input) for other in lit if other is not backlight]
-                inputs.spare(others, _screen_claim(backlight.spec))
+        if listening := {each: inputs for each in self._is_lit if (inputs := each.sensors.input)}:
+            lit = [(_screen_claim(each.spec), each.sensors.input) for each, is_lit in self._is_lit.items() if is_lit]
+            for backlight, inputs in listening.items():
+                inputs.spare(lit, _screen_claim(backlight.spec))

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import ClassVar
 
@@ -27,29 +27,37 @@ KEYBOARD_CURE = (
 # udev has this long to give a new device its permissions.
 GRANT_SECONDS = 2.0
 
-# Another backlight that is lit: its claim to the touch screen, and its input devices if it has any.
+# A backlight that is lit: its claim to the touch screen, and its input devices if it has any.
 Neighbour = tuple[ScreenClaim, "InputDevices | None"]
+Present = dict[Path, evdev.Description]
 
 
-def present_devices() -> dict[Path, evdev.Description]:
+def present_devices() -> Present:
     return {node: evdev.Description.read(node) for node in sorted(DEV_INPUT.glob("event*"))}
 
 
-def matching_devices(entry: str | None) -> set[Path]:
+def matching_devices(entry: str | None, present: Present) -> set[Path]:
     """The input devices of this path or name; for None, those that a person touches."""
     if entry and entry.startswith("/"):
         return {Path(os.path.realpath(entry))} if os.path.exists(entry) else set()
-    devices = present_devices().items()
-    return {node for node, device in devices if (device.name == entry if entry else device.is_touched_by_people)}
+    return {node for node, each in present.items() if (each.name == entry if entry else each.is_touched_by_people)}
 
 
-def touch_screens() -> list[Path]:
-    return [node for node, device in present_devices().items() if device.is_touch_screen]
+def touch_screens(present: Present) -> list[Path]:
+    return [node for node, device in present.items() if device.is_touch_screen]
 
 
-def describe_devices() -> str:
-    listed = ", ".join(f"{quoted(device.name or '')} ({node.name})" for node, device in present_devices().items())
-    return f"the input devices here are: {listed or 'none'}"
+def _labels(present: Present) -> dict[Path, str]:
+    return {node: f"{quoted(device.name or '')} ({node.name})" for node, device in present.items()}
+
+
+def describe_devices(present: Present) -> str:
+    return f"the input devices here are: {', '.join(_labels(present).values()) or 'none'}"
+
+
+def _find(entries: set[str | None]) -> tuple[dict[str | None, set[Path]], Present]:
+    present = present_devices()
+    return {entry: matching_devices(entry, present) for entry in entries}, present
 
 
 class _Device:
@@ -71,13 +79,7 @@ class _Device:
         self.state = update
         self.refused_at = None if update.is_open else self.refused_at or time.monotonic()
         for user in list(self.users):
-            user.hear(update)
-
-    @classmethod
-    def review_grabs(cls) -> None:
-        """All at once, because a device that one backlight names changes what another may hold."""
-        for node, device in cls.by_node.items():
-            device.thread.set_holds({user.hold_on(node) for user in device.users})
+            user.hear(self._node, update)
 
     def leave(self, user: "InputDevices") -> None:
         self.users.discard(user)
@@ -90,10 +92,16 @@ class InputDevices:
     """The input devices that count for one backlight.
 
     `wanted` holds device paths or names; when it is empty, every device that a person touches counts.
+    One scan and one review of the grabs serve all backlights.
     """
 
+    _all: ClassVar[set["InputDevices"]] = set()
+    _scans: ClassVar[OneAtATime] = OneAtATime()
+    _screens: ClassVar[set[Path]] = set()
+    _grab_timer: ClassVar[Timer] = Timer(lambda: InputDevices._review_grabs())
+
     def __init__(self, wanted: tuple[str, ...]) -> None:
-        self._on_gesture: Callable[[Gesture], None] = lambda _gesture: None
+        self._on_gesture: Callable[[Gesture, str], None] = lambda _gesture, _device: None
         self._on_change: Callable[[], None] = lambda: None
         self.hold = Hold.NOTHING
         # What is wrong, once every device that was there at first has been tried.
@@ -101,22 +109,21 @@ class InputDevices:
         # The complaint about a keyboard that counts and cannot be opened; empty if there is none.
         self.unread_keyboard = ""
         self._keyboards: dict[Path, str] = {}
-        self._grant_timer = Timer(self._review)
+        self._labels: dict[Path, str] = {}
+        self._review_timer = Timer(self._review)
         self._claim = ScreenClaim.NONE
         self._wanted = wanted
         self._devices: dict[Path, _Device] = {}
         self._neighbours: Sequence[Neighbour] = ()
-        self._screens: list[Path] = []
         self._missing: list[str] = []
         self._listing: str | None = None
-        self._is_closed = False
-        self._scans = OneAtATime()
+        self._all.add(self)
         self._scan_again()
         directories = {DEV_INPUT, *(Path(entry).parent for entry in wanted if entry.startswith("/"))}
         self._watches = [DirectoryWatch(directory, self._scan_again) for directory in directories]
 
-    def listen(self, on_gesture: Callable[[Gesture], None], on_change: Callable[[], None]) -> None:
-        """Have `on_gesture` called for activity, and `on_change` when anything else here may have changed."""
+    def listen(self, on_gesture: Callable[[Gesture, str], None], on_change: Callable[[], None]) -> None:
+        """`on_gesture` gets each activity and its device in words. `on_change` is for any other change here."""
         self._on_gesture, self._on_change = on_gesture, on_change
 
     @property
@@ -133,34 +140,49 @@ class InputDevices:
         """Hold such devices exclusively, and let the others go."""
         if hold != self.hold:
             self.hold = hold
-            _Device.review_grabs()
+            self._review_grabs_soon()
 
     def spare(self, neighbours: Sequence[Neighbour], own_claim: ScreenClaim) -> None:
-        """From now on, leave out each screen that may belong to one of these lit backlights."""
+        """From now on, leave out each screen that may belong to another of these lit backlights."""
         self._neighbours, self._claim = neighbours, own_claim
-        _Device.review_grabs()
+        self._review_grabs_soon()
 
-    def hold_on(self, node: Path) -> Hold:
+    @classmethod
+    def _review_grabs_soon(cls) -> None:
+        if not cls._grab_timer.running:
+            cls._grab_timer.start(0)
+
+    @classmethod
+    def _review_grabs(cls) -> None:
+        """All at once, because a device that one backlight names changes what another may hold."""
+        holds: dict[Path, set[Hold]] = {node: set() for node in _Device.by_node}
+        for inputs in cls._all:
+            for node in inputs._nodes_to_hold():
+                holds[node].add(inputs.hold)
+        for node, device in _Device.by_node.items():
+            device.thread.set_holds(holds[node])
+
+    def _nodes_to_hold(self) -> Collection[Path]:
+        """Only a name under `devices` says for sure whose a touch screen is."""
+        nodes = set() if self.hold is Hold.NOTHING else set(self._devices)
         # A dark screen may take one tap from a lit neighbour, but a keypad must not take one after every pause.
         yields = self.hold is Hold.TOUCH_SCREENS or self._claim is ScreenClaim.HAS_IDLE
-        return (
-            Hold.NOTHING if yields and any(self._may_belong_to(each, node) for each in self._neighbours) else self.hold
-        )
+        for claim, inputs in self._neighbours if nodes and yields else ():
+            if inputs is not self:
+                named = inputs._devices.keys() if inputs and inputs._wanted else set()
+                may_have_any = not self._wanted and (len(self._screens) > 1 or claim >= self._claim)
+                if may_have_any and named.isdisjoint(self._screens):
+                    return ()
+                nodes.difference_update(named)
+        return nodes
 
-    def _may_belong_to(self, neighbour: Neighbour, node: Path) -> bool:
-        """Whether a touch screen may be the neighbour's. Only a name under `devices` says so for sure."""
-        claim, inputs = neighbour
-        if inputs and inputs._wanted and inputs._devices.keys() & {node, *self._screens}:
-            return node in inputs._devices
-        return not self._wanted and (len(self._screens) > 1 or claim >= self._claim)
-
-    def hear(self, update: Update) -> None:
+    def hear(self, node: Path, update: Update) -> None:
         """Take in news from one of its devices."""
         for report in update.reports:
             if report.is_a_person or self._wanted:
-                self._on_gesture(report.gesture)
+                self._on_gesture(report.gesture, self._labels.get(node, node.name))
         if not update.reports:
-            self._review()
+            self._review_timer.start(0)
 
     def _review_keyboards(self) -> None:
         self.unread_keyboard = ""
@@ -168,7 +190,7 @@ class InputDevices:
             if (refused_at := self._devices[node].refused_at) is None:
                 continue
             if (wait := refused_at + GRANT_SECONDS - time.monotonic()) > 0:
-                self._grant_timer.start(wait)
+                self._review_timer.start(wait)
             else:
                 self.unread_keyboard = f"{UNREAD_KEYBOARD.format(name=quoted(self._keyboards[node]))}; {KEYBOARD_CURE}"
 
@@ -182,22 +204,22 @@ class InputDevices:
                 self.complaint = f"there is no input device {', '.join(map(quoted, self._missing))}; {self._listing}"
         self._on_change()
 
-    def _scan_again(self) -> None:
+    @classmethod
+    def _scan_again(cls) -> None:
         # A device that is refused gets its permissions from udev a moment later, which brings another scan.
-        self._scans.run_detached(self._scan)
+        cls._scans.run_detached(cls._scan)
 
-    def _find_devices(self) -> tuple[dict[str | None, set[Path]], str, dict[Path, evdev.Description]]:
-        found = {entry: matching_devices(entry) for entry in self._wanted or [None]}
-        return found, describe_devices(), present_devices()
-
-    async def _scan(self) -> None:
-        found, self._listing, present = await in_background(self._find_devices)
-        self._screens = [node for node, device in present.items() if device.is_touch_screen]
-        self._keyboards = {node: device.name or "" for node, device in present.items() if device.is_keyboard}
-        self._missing = [entry for entry, nodes in found.items() if entry and not nodes]
-        self._use(set() if self._is_closed else set().union(*found.values()))
-        if not self._is_closed:
-            self._review()
+    @classmethod
+    async def _scan(cls) -> None:
+        asking = set(cls._all)
+        found, present = await in_background(_find, {entry for each in asking for entry in each._wanted or [None]})
+        cls._screens, labels, listing = set(touch_screens(present)), _labels(present), describe_devices(present)
+        keyboards = {node: device.name or "" for node, device in present.items() if device.is_keyboard}
+        for inputs in asking & cls._all:
+            inputs._listing, inputs._labels, inputs._keyboards = listing, labels, keyboards
+            inputs._missing = [entry for entry in inputs._wanted if not found[entry]]
+            inputs._use(set().union(*(found[entry] for entry in inputs._wanted or [None])))
+            inputs._review()
 
     def _use(self, nodes: set[Path]) -> None:
         """Listen to these devices from now on, and to no others."""
@@ -207,11 +229,11 @@ class InputDevices:
             device = self._devices[node] = _Device.by_node.get(node) or _Device(node)
             device.users.add(self)
             device.thread.try_to_open()
-        _Device.review_grabs()
+        self._review_grabs_soon()
 
     def close(self) -> None:
-        self._is_closed = True
-        self._grant_timer.cancel()
+        self._all.discard(self)
+        self._review_timer.cancel()
         for watch in self._watches:
             watch.close()
         self._use(set())

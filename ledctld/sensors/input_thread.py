@@ -133,8 +133,9 @@ class InputThread:
 
     def set_holds(self, holds: Collection[Hold]) -> None:
         """Have the device grabbed if any of these covers it."""
-        self._holds = holds
-        self._wake()
+        if holds != self._holds:
+            self._holds = holds
+            self._wake()
 
     def close(self) -> None:
         self._is_closing = True

@@ -2,6 +2,7 @@
 
 import glob
 import re
+from collections.abc import Callable
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
@@ -47,17 +48,19 @@ def has_sleeping_display(path: Path) -> bool:
     return any(status == "connected" and power != ["enabled", "On"] for status, *power in states)
 
 
-def list_entries() -> list[Entry]:
-    paths = (link.resolve() for link in sorted((sysfs.SYSFS / "class/backlight").glob("*")))
+def list_entries(is_wanted: Callable[[str], object] = bool) -> list[Entry]:
+    paths = (link.resolve() for link in sorted((sysfs.SYSFS / "class/backlight").glob("*")) if is_wanted(link.name))
     return [Entry(path, _connector(path)) for path in paths if OUR_PARENT not in path.parent.parts]
 
 
 def find_entry(device: str | None) -> Entry:
     """The entry that a name, a wildcard or a connector means; with None, the only entry. Raises HardwareError."""
+    if device and (named := list_entries(lambda name: name == device)):
+        return named[0]
     matches = entries = list_entries()
     if device is not None:
-        matches = [entry for entry in entries if entry.name == device] or [
-            entry for entry in entries if fnmatchcase(entry.name, device) or entry.connector.lower() == device.lower()
+        matches = [
+            each for each in entries if fnmatchcase(each.name, device) or each.connector.lower() == device.lower()
         ]
     if len(matches) == 1:
         return matches[0]
