@@ -41,6 +41,8 @@
     <property name="AutoShift" type="d" access="read"/>
     <property name="CurrentMicroamps" type="u" access="read"/>
     <property name="Fault" type="s" access="read"/>
+    <property name="Latched" type="b" access="read"/>
+    <property name="HoldOffEnd" type="t" access="read"/>
     <property name="Stuck" type="b" access="read"/>
     <property name="DarkReasons" type="as" access="read"/>
     <property name="BoardErrors" type="as" access="read"/>
@@ -118,6 +120,13 @@
     <method name="GetSensedLines">
       <arg name="result" type="a(sassb)" direction="out"/>
     </method>
+    <method name="GetLastActivity">
+      <arg name="result" type="a{sv}" direction="out"/>
+    </method>
+    <method name="GetHistory">
+      <arg name="result" type="a{sv}" direction="out"/>
+    </method>
+    <method name="ClearHistory"/>
     <method name="GetReadings">
       <arg name="result" type="a{sv}" direction="out"/>
     </method>

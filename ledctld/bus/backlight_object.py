@@ -15,6 +15,7 @@ from ledctld.policy.faults import FAULT_KINDS
 from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.policy import Policy
 from ledctld.policy.schedule import Schedule
+from ledctld.store.history import History, as_data
 
 # A little over 1/20 s, so that no second holds a 21st signal.
 ANIMATION_SIGNAL_SECONDS = 0.053
@@ -27,6 +28,7 @@ class ExportedBacklight(Protocol):
     """What the bus uses of a backlight. daemon/backlight.py documents each member."""
 
     policy: Policy
+    history: History
 
     def readings(self) -> Mapping[str, float | str]: ...
     def statistics(self) -> dict[str, int]: ...
@@ -60,6 +62,24 @@ def _sensed_lines(policy: Policy) -> list[tuple[str, list[str], str, bool]]:
 
 def _readings(backlight: ExportedBacklight) -> dict[str, Any]:
     return {key: Variant("s" if isinstance(value, str) else "d", value) for key, value in backlight.readings().items()}
+
+
+def _packed(value: Any) -> Any:
+    """A value of the history, as a variant."""
+    if isinstance(value, list):
+        return Variant("aa{sv}", [{key: _packed(each) for key, each in entry.items()} for entry in value])
+    return Variant({bool: "b", int: "u", float: "d", str: "s"}.get(type(value), "a{su}"), value)
+
+
+def _history(backlight: ExportedBacklight) -> dict[str, Any]:
+    return {key: _packed(value) for key, value in as_data(backlight.history.life(backlight.policy.spec.name)).items()}
+
+
+def _last_activity(policy: Policy) -> dict[str, Any]:
+    """In whole seconds of the clock, since anyone may ask, and the rhythm of typing can betray a password."""
+    cause, moment = policy.idle.last_activity
+    last = {"by": cause, "seconds-ago": int(policy.clock.now()) - int(moment)} if policy.spec.idle else {}
+    return {key: _packed(value) for key, value in last.items()}
 
 
 async def after_unblanking(policies: Iterable[Policy], request: Callable[..., T], ms: int) -> T:
@@ -131,6 +151,9 @@ def _methods(backlight: ExportedBacklight, inhibitors: _Inhibitors) -> dict[str,
         "GetLevels": Method(lambda first: _levels(policy, first), {"first": "u"}, "a(uuds)"),
         "GetSensedLines": Method(lambda: _sensed_lines(policy), gives="a(sassb)"),
         "GetReadings": Method(lambda: _readings(backlight), gives="a{sv}"),
+        "GetLastActivity": Method(lambda: _last_activity(policy), gives="a{sv}"),
+        "GetHistory": Method(lambda: _history(backlight), gives="a{sv}"),
+        "ClearHistory": Method(lambda: backlight.history.clear(policy.spec.name)),
     }
 
 
@@ -147,6 +170,8 @@ def _properties(controls: Controls, schedule: Schedule) -> dict[str, Property]:
         "AutoShift": Property("d", lambda: 100 * choice.shift),
         "CurrentMicroamps": Property("u", lambda: policy.microamps),
         "Fault": Property("s", lambda: policy.faults.worst),
+        "Latched": Property("b", lambda: bool(policy.faults.latched)),
+        "HoldOffEnd": Property("t", lambda: round((policy.faults.hold_off_end or 0) * 1e6)),
         "Stuck": Property("b", lambda: policy.output.stuck),
         "DarkReasons": Property("as", lambda: policy.dark_reasons),
         "BoardErrors": Property("as", lambda: policy.spec.error_report),

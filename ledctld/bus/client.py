@@ -109,7 +109,7 @@ class Client:
         """Ask to be told of events, while a main loop runs.
 
         `on_change` gets a backlight's path and the properties that changed. `on_presence` is called when the daemon or
-        a backlight comes or goes, and `on_lost` when the bus itself has gone.
+        a backlight comes or goes or the board file changes, and `on_lost` when the bus has gone.
         """
         self._bus.subscribe(
             sender=BUS_NAME,
@@ -118,5 +118,6 @@ class Client:
             signal_fired=lambda _sender, path, _interface, _member, body: on_change(path, body[1]),
         )
         self._bus.subscribe(sender=BUS_NAME, iface=OBJECT_MANAGER, signal_fired=lambda *_: on_presence())
+        self._bus.subscribe(sender=BUS_NAME, iface=PROPERTIES, arg0=MANAGER, signal_fired=lambda *_: on_presence())
         self._bus.subscribe(signal="NameOwnerChanged", arg0=BUS_NAME, signal_fired=lambda *_: on_presence())
         self._bus.con.connect("closed", lambda *_: on_lost())

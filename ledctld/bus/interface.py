@@ -44,6 +44,7 @@ Variant = GLib.Variant
 # PyGObject's general Variant() and unpack() take ten times as long as these.
 _PACK = {
     "u": Variant.new_uint32,
+    "t": Variant.new_uint64,
     "d": Variant.new_double,
     "b": Variant.new_boolean,
     "s": Variant.new_string,

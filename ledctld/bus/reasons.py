@@ -1,6 +1,8 @@
 """Why a light is dark or dim, in words and with the cure. It goes by the light's D-Bus properties."""
 
-from collections.abc import Iterable, Mapping
+import math
+import time
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ledctld.advice import backlightctl, see_log
@@ -49,22 +51,36 @@ def limit_reason(key: str, level: int, name: str | None = None) -> Reason:
     return Reason(f"limited to {level} by '{key}'", f"the limit '{key}' holds it at level {level}", cure)
 
 
-def describe(reason: str, fault: str, name: str | None = None) -> Reason:
-    """Return the texts for a reason on the backlight `name`. An unknown reason, from a newer daemon, is quoted."""
+def _fault(backlight: Mapping[str, Any]) -> Reason:
+    """What a person has to do next depends on whether the fault is latched, cooling, or still has its cause."""
+    if backlight["Latched"]:
+        return _REASONS["fault"]._replace(label="{fault} fault, latched", sentence="a {fault} fault has latched it off")
+    if end := backlight["HoldOffEnd"]:
+        left = f"{max(math.ceil(end / 1e6 - time.monotonic()), 0)} s"
+        sentence = "it is off until its {fault} line has been clear for the hold-off"
+        return Reason(f"{{fault}} fault, {left} left", sentence, f"wait {left}, or run {{clear}}")
+    return _REASONS["fault"]
+
+
+def _texts(reason: str, backlight: Mapping[str, Any]) -> Reason:
+    """An unknown reason, from a newer daemon, is quoted."""
+    unknown = Reason("{reason}", "it is dark for the reason '{reason}'", "see {status}")
+    return _fault(backlight) if reason == "fault" else _REASONS.get(reason, unknown)
+
+
+def describe(reason: str, backlight: Mapping[str, Any]) -> Reason:
+    """The texts for one of the backlight's DarkReasons."""
+    name = backlight["Name"]
     if reason.startswith(LIMIT_PREFIX):
         return limit_reason(reason.removeprefix(LIMIT_PREFIX), 0, name)
-    if reason not in _REASONS:
-        return Reason(reason, f"it is dark for the reason '{reason}'", f"see {backlightctl('status', name=name)}")
-    commands = {word: backlightctl(word, name=name) for word in ("clear", "on", "wake", "status")}
-    commands["reload"] = backlightctl("reload")
-    return Reason(*(text.format(fault=fault, log=see_log(), **commands) for text in _REASONS[reason]))
+    words = {word: backlightctl(word, name=name) for word in ("clear", "on", "wake", "status")}
+    words |= {"reload": backlightctl("reload"), "log": see_log(), "fault": backlight["Fault"], "reason": reason}
+    return Reason(*(text.format_map(words) for text in _texts(reason, backlight)))
 
 
-def explain(reasons: Iterable[str], fault: str) -> str:
-    return ", ".join(
-        _REASONS[reason].label.format(fault=fault) if reason in _REASONS else describe(reason, fault).label
-        for reason in reasons
-    )
+def explain(backlight: Mapping[str, Any]) -> str:
+    """The labels of its DarkReasons."""
+    return ", ".join(describe(reason, backlight).label for reason in backlight["DarkReasons"])
 
 
 def dimming_limit(limits: Mapping[str, int], brightness: int, name: str | None = None) -> Reason | None:
@@ -91,7 +107,7 @@ def dimming_cap(backlight: Mapping[str, Any]) -> Reason | None:
 def held_down(backlight: Mapping[str, Any]) -> str:
     """Why the light is dark or dim, and the cure, to follow the backlight's name. Empty if nothing holds it down."""
     if reasons := backlight["DarkReasons"]:
-        cures = dict.fromkeys(describe(reason, backlight["Fault"], backlight["Name"]).cure for reason in reasons)
-        return f"stays dark for now: {explain(reasons, backlight['Fault'])}; {'; '.join(cures)}"
+        cures = dict.fromkeys(describe(reason, backlight).cure for reason in reasons)
+        return f"stays dark for now: {explain(backlight)}; {'; '.join(cures)}"
     cap = dimming_cap(backlight)
     return f"is {cap.label} for now; {cap.cure}" if cap else ""

@@ -90,7 +90,7 @@ class Backlight:
         self._services, self._boot, self._stopping = services, services.stores.boot, services.stopping
         self.policy = Policy(resolved, services.stores, SystemClock(), _make_wall_clock, self.retry)
         self.policy.is_suspended = is_suspended
-        self.sensors = BacklightSensors()
+        self.sensors, self.history = BacklightSensors(), services.stores.history
         self.lock = asyncio.Lock()
         self.output: DeviceOutput | None = None
         # The addresses of the pins and sensed lines that the backlight holds, or is claiming now.

@@ -1,4 +1,4 @@
-"""Tells the log, and each backlight with a timetable, the time zone and whether the clock has been set."""
+"""Tells the log, the fault history and each timetable whether the clock has been set, and its zone."""
 
 import contextlib
 import os
@@ -12,11 +12,13 @@ from ledctld.loop import Timer
 from ledctld.loop.clock import WallClock, doubled
 from ledctld.loop.tasks import (
     OneAtATime,
+    detach,
     in_background,
 )
 from ledctld.policy.policy import Policy
 from ledctld.policy.schedule import ClockState
 from ledctld.sensors import system_time
+from ledctld.store.history import History
 
 # During the boot, fake-hwclock or systemd-timesyncd steps the clock to the last shutdown, which proves nothing.
 BOOT_SECONDS = 60.0
@@ -40,6 +42,7 @@ class ClockWatch:
         self._boot_time = 0.0
         self._checks, self._poll = OneAtATime(), Timer(self._check_soon)
         self._clock: WallClock | None = None
+        self._is_checking_for_history = False
 
     def update(self, policies: Sequence[Policy]) -> None:
         self._policies = policies
@@ -59,6 +62,18 @@ class ClockWatch:
 
     def _check_soon(self) -> None:
         self._checks.run_detached(self._check)
+
+    def check_for(self, history: History) -> None:
+        """The history has just noted a time, and marked it as in doubt. Take that back if the clock has been set."""
+
+        async def check() -> None:
+            if self._was_set or await in_background(self._read_and_mark):
+                history.trust_clock(since)
+            self._is_checking_for_history = False
+
+        if not self._is_checking_for_history:
+            since, self._is_checking_for_history = time.time() - SMALLEST_STEP_SECONDS, True
+            detach(check())
 
     def _read_and_mark(self) -> bool:
         """Return whether the clock has been set. This waits for files, so it runs in the background."""

@@ -42,6 +42,7 @@ from ledctld.loop.tasks import (
 from ledctld.policy.policy import Stores
 from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord
+from ledctld.store.history import History
 from ledctld.store.saved_levels import SavedState
 from ledctld.tracing.pin_changes import Observer, Probe
 
@@ -93,6 +94,8 @@ class Daemon:
         self._neighbours = Neighbours()
         self._changes = OneAtATime()
         self._crash_watch: CrashWatch | None = None
+        # The backlights have been made, and any crash of the last run has been noted.
+        self._has_begun = False
         # The error that `run` raises, if the daemon has stopped by itself.
         self._failure: LedctldError | None = None
 
@@ -127,7 +130,8 @@ class Daemon:
         machine = LinuxBackend()
         hardware = Hardware(self.simulation or machine, TimingThreads(), self._probe)
         self._warnings = BoardWarnings(None if self.simulation else machine)
-        stores = Stores(SavedState(options.state_dir), boot)
+        history: History = History(options.state_dir, lambda: self._clock.check_for(history))
+        stores = Stores(SavedState(options.state_dir), boot, history)
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
         self.running = RunningBoard(hardware, stores, on_new_pins, self._on_new_levels)
         bus, waits = options.bus, options.wait_for_bus
@@ -194,6 +198,8 @@ class Daemon:
         self._begin_stop()
         await first_of(self._changes.idle(), timeout=CHANGE_PATIENCE_SECONDS)
         self._entries.update([])
+        if self._has_begun and not isinstance(self._failure, InternalError):
+            self.running.stores.boot.set_running(False)
         try:
             await self.running.stop(self._may_keep_lit)
         except StuckError as stuck:
@@ -236,6 +242,12 @@ class Daemon:
             raise
 
     def _on_backlights_made(self) -> None:
+        _, boot, history = self.running.stores
+        for name in self.running.backlights if boot.last_end == "crash" else ():
+            history.begin(name, "crash", "the daemon did not end in order")
+            history.end(name, "restart", lambda fault: fault.kind != "crash")
+        boot.set_running(True)
+        self._has_begun = True
         self._publish()
         if self._crash_watch:
             self._crash_watch.start_after_first_light(each.policy for each in self.running.backlights.values())
@@ -252,6 +264,7 @@ class Daemon:
         policies = [backlight.policy for backlight in self.running.backlights.values()]
         if self.simulation:
             self.simulation.set_board(self.running.board)
+        self.running.stores.history.set_backlights(self.running.backlights)
         self._update_entries()
         self._link.publish()
         self._status.update(policies)

@@ -160,7 +160,7 @@ class RunningBoard:
             boot.set_running_board(self.board.source, (output.parking_steps() for output in refusing))
         else:
             boot.clear_running_board()
-        await self.stores.state.saved()
+        await all_of(self.stores.state.saved(), self.stores.history.saved())
         await first_of(boot.written(), timeout=STOP_PATIENCE_SECONDS)
         if stuck := [each for each in backlights if each.output in refusing or each.policy.output.stuck]:
             raise StuckError("; ".join(map(_stuck_message, stuck)))

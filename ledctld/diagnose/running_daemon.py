@@ -14,6 +14,7 @@ from ledctld.errors import LedctldError
 from ledctld.finding import Finding, Findings
 from ledctld.names import LIMIT_PREFIX, checksum
 
+RECENT_DAYS = 7
 # A backlight is dark for these reasons because its board file asks for that.
 INTENDED = ("idle", "display-off", "awaiting-sensor", "suspended")
 SET_THE_CLOCK = (
@@ -31,7 +32,7 @@ def _check_clock(name: str, backlight: Properties) -> Findings:
             yield Finding("ok", f"{name} clock", now)
 
 
-def _check_backlight(name: str, backlight: Properties) -> Findings:
+def _check_backlight(name: str, backlight: Properties, readings: Properties) -> Findings:
     if backlight["Stuck"]:
         cure = "check the pin's chip and wiring, and cut the board's power if it is hot"
         yield Finding("problem", f"{name} pins", "the light cannot be turned off, and may be on", cure)
@@ -40,7 +41,7 @@ def _check_backlight(name: str, backlight: Properties) -> Findings:
         if "refused" in backlight["DarkReasons"]:
             return
     for reason in backlight["DarkReasons"]:
-        _, text, cure = describe(reason, backlight["Fault"], name)
+        _, text, cure = describe(reason, backlight)
         if reason == "awaiting-device":
             text = f"it is waiting for {backlight['WaitingFor']}"
         is_intended = reason in INTENDED or reason.startswith(LIMIT_PREFIX)
@@ -51,13 +52,23 @@ def _check_backlight(name: str, backlight: Properties) -> Findings:
         return
     text = f"it shows level {shown} of {backlight['MaxBrightness']}"
     if backlight["Idle"] and shown < min(backlight["Brightness"], backlight["BrightnessLimit"]):
-        yield Finding("warning", name, f"{text}, dimmed because nobody has used it", describe("idle", "", name).cure)
+        yield Finding("warning", name, f"{text}, dimmed because nobody has used it", describe("idle", backlight).cure)
     elif backlight["Effect"]:
         yield Finding("ok", name, f"{text}, part-way through a {backlight['Effect']}")
     elif shown == backlight["Brightness"]:
-        yield Finding("ok", name, f"{text}, {'as its light sensor asks' if backlight['Auto'] else 'as it was set'}")
+        why = "as its light sensor asks" if isinstance(readings.get("light"), float) else "with no reading of the light"
+        yield Finding("ok", name, f"{text}, {why if backlight['Auto'] else 'as it was set'}")
     elif not cap:
         yield Finding("ok", name, text)
+
+
+def _check_history(name: str, faults: list[Properties]) -> Findings:
+    """An entry from a clock that was never set may be of any age, so it counts."""
+    ended = [fault for fault in faults if fault["end"]]
+    if recent := [each for each in ended if each["clock-unset"] or each["time"] > time.time() - RECENT_DAYS * 86400]:
+        kinds = ", ".join(dict.fromkeys(fault["kind"] for fault in recent))
+        text = f"it has had faults in the last {RECENT_DAYS} days: {kinds}"
+        yield Finding("warning", f"{name} history", text, f"{backlightctl('history', name=name)} lists them")
 
 
 def check_daemon(client: Client, board: Board | None, uses_pins: bool) -> Findings:
@@ -76,7 +87,8 @@ def check_daemon(client: Client, board: Board | None, uses_pins: bool) -> Findin
         cure = "give it LimitRTPRIO=90, as the packaged unit does, and a 'priority' above 0"
         yield Finding("warning", "real time", "the timing thread is not real-time, so load can make it flicker", cure)
     for name, backlight in client.backlights().items():
-        yield from _check_backlight(name, backlight)
+        yield from _check_backlight(name, backlight, client.call(name, "GetReadings"))
+        yield from _check_history(name, client.call(name, "GetHistory")["faults"])
         yield from _check_clock(name, backlight)
 
 

@@ -83,13 +83,15 @@ def _check_sensor(place: str, sensor: _Sensor, daemons: Reading | None) -> Findi
             return Finding("warning", place, text, move)
         return Finding("ok", place, f"{name} reads {value} from here")
 
+    # A display that is not connected is no defect.
+    severity = "problem" if sensor.unit else "warning"
     if daemons is None or isinstance(_read_here(sensor), str):
         text = f"{name} cannot be read ({reading}), so {sensor.otherwise}"
-        return Finding("warning", place, text, "correct its name, or load its driver")
+        return Finding(severity, place, text, "correct its name, or load its driver")
     text = f"ledctld cannot read {name} ({reading}), so {sensor.otherwise}; it can be read from here"
     if hidden:
-        return Finding("warning", place, f"{text}, but the sandbox of ledctld.service hides {hidden}", move)
-    return Finding("warning", place, text, "let the user ledctld read it; if it has only just appeared, try again")
+        return Finding(severity, place, f"{text}, but the sandbox of ledctld.service hides {hidden}", move)
+    return Finding(severity, place, text, "let the user ledctld read it; if it has only just appeared, try again")
 
 
 def _check_input_access(place: str, nodes: list[Path]) -> Findings:
@@ -109,15 +111,17 @@ def _check_input(place: str, idle: IdleSpec) -> Findings:
     if idle.devices is None:
         yield Finding("ok", place, "it reads no input device, so only requests count as activity")
         return
-    if idle.swallows_always and not idle.devices and len(input_devices.touch_screens()) > 1:
+    present = input_devices.present_devices()
+    listing = input_devices.describe_devices(present)
+    if idle.swallows_always and not idle.devices and len(input_devices.touch_screens(present)) > 1:
         text = "there are several touch screens, and 'swallow-wake: always' cannot tell which one is on this backlight"
-        yield Finding("warning", place, text, f"name that one under 'devices'; {input_devices.describe_devices()}")
+        yield Finding("warning", place, text, f"name that one under 'devices'; {listing}")
     for entry in idle.devices or [None]:
-        if nodes := sorted(input_devices.matching_devices(entry)):
+        if nodes := sorted(input_devices.matching_devices(entry, present)):
             yield from _check_input_access(place, nodes)
         else:
             text = f"there is no input device {quoted(entry) if entry else 'that a person touches, so it never dims'}"
-            yield Finding("warning", place, text, f"plug it in, or name another; {input_devices.describe_devices()}")
+            yield Finding("warning", place, text, f"plug it in, or name another; {listing}")
 
 
 def check_extras(spec: BacklightSpec, readings: Mapping[str, Reading]) -> Findings:

@@ -1,6 +1,7 @@
 """Capping a backlight's current by temperature."""
 
 import math
+from collections.abc import Callable
 from logging import INFO, WARNING
 
 from ledctld.levels import interpolate
@@ -12,8 +13,8 @@ from ledctld.sensors.sampler import Reading
 class Derater:
     """Converts temperature readings to the policy's `heat_cap`. A sensor that cannot be read counts as hot."""
 
-    def __init__(self, policy: PolicyCore) -> None:
-        self._policy = policy
+    def __init__(self, policy: PolicyCore, on_temperature: Callable[[float | None], None]) -> None:
+        self._policy, self._on_temperature = policy, on_temperature
         self._sensor = ""
         # The temperature with hysteresis: it rises at once, and stays up to `hysteresis` above a falling reading.
         self._held_celsius = -math.inf
@@ -21,6 +22,7 @@ class Derater:
     def on_reading(self, reading: Reading | None) -> None:
         """Update the cap. `reading` is None if there is no sensor, or the sensor has not answered yet."""
         policy, spec = self._policy, self._policy.spec.derate
+        self._on_temperature(None if isinstance(reading, str) or not spec else reading)
         if spec is None or reading is None:
             self._sensor, policy.derating, policy.heat_cap = "", "", None if spec else policy.levels.count
             return

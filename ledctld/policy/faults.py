@@ -1,5 +1,6 @@
 """A backlight's active faults: tripping, recovering, backing off and latching."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from logging import ERROR, INFO, WARNING
@@ -9,6 +10,7 @@ from ledctld.board.quantities import SECONDS
 from ledctld.board.sense import LATCHING_KINDS, SENSE_KINDS, SenseSpec
 from ledctld.errors import FaultActiveError, WriteError
 from ledctld.log import BacklightLog
+from ledctld.loop import do_nothing
 from ledctld.loop.clock import Clock, OneShot, doubled
 from ledctld.store.boot_format import SavedFaults, Trips
 
@@ -61,11 +63,15 @@ class Faults:
         self.counts: Counter[str] = Counter()
         self._log = log
         self._on_change = on_change
+        # For the history: a fault's kind and line, and how some fault has ended.
+        self.on_begin: Callable[[str, str], None] = do_nothing
+        self.on_end: Callable[[str], None] = do_nothing
         self._histories: dict[Cause, _History] = {}
         # The trips of causes that are not being watched now.
         self._unwatched: dict[Cause, Trips] = {}
         self._write_failure: WriteError | None = None
         self._line_error: str | None = None
+        self._is_configured = False
         self.inherit(saved)
 
     def inherit(self, saved: SavedFaults) -> None:
@@ -97,6 +103,22 @@ class Faults:
     def worst(self) -> str:
         return min(self.kinds, key=FAULT_KINDS.index, default="")
 
+    @property
+    def hold_off_end(self) -> float | None:
+        """When the sensed faults will have ended by themselves. None if there is none, or no end is in sight."""
+        tripped = [history for history in self._histories.values() if history.tripped]
+        is_open_ended = self.latched or any(history.active for history in tripped)
+        return None if is_open_ended else max((history.over_at for history in tripped), default=None)
+
+    def stands(self, kind: str, line: str) -> bool:
+        """Whether a fault that began on this line has not ended. A fault of an earlier run may not be watched yet."""
+        if kind not in SENSE_KINDS or kind in self.latched:
+            return kind in self.kinds
+        if history := self._histories.get((kind, line)):
+            return history.tripped
+        saved = self._unwatched.get((kind, line))
+        return saved is not None and not self._is_configured and (saved.over_at or math.inf) > self._clock.now()
+
     def configure(self, causes: Mapping[Cause, Sequence[SenseSpec]]) -> None:
         """Set the possible causes. An existing cause keeps its history, so a reload does not shorten a hold-off."""
         previous, self._histories = self._histories, {}
@@ -109,6 +131,8 @@ class Faults:
             history.timer.cancel()
             if history.trips:
                 self._unwatched[cause] = history.saved(cause)
+        self._is_configured = True
+        self.on_end("removed" if previous else "recovered")
 
     def _new_history(self, cause: Cause) -> _History:
         return _History(self._clock.timer(lambda: self._recover(cause)))
@@ -132,6 +156,7 @@ class Faults:
         """Count a new fault, and decide between a hold-off and a latch."""
         kind, line = cause
         self.counts[kind] += 1
+        self.on_begin(kind, line)
         history.trips = 1 if self._clock.now() - history.over_at > FORGET_TRIPS_SECONDS else history.trips + 1
         if kind in LATCHING_KINDS or history.trips >= min(spec.max_trips for spec in history.specs):
             self.latched.add(kind)
@@ -148,15 +173,18 @@ class Faults:
         (kind, line), history = cause, self._histories[cause]
         history.tripped = False
         self._log.write(INFO, f"{kind} fault on {line} is over", fault=kind, event="recovered", line=line)
+        self.on_end("recovered")
         self._on_change()
 
     def _count(self, kind: str, cause: str) -> None:
         self.counts[kind] += 1
+        self.on_begin(kind, cause)
         self._log.write(ERROR, f"{kind} fault: {cause}", fault=kind, event="tripped")
 
     def set_write_failure(self, failure: WriteError | None) -> None:
         if failure is not self._write_failure:
             self._write_failure = failure
+            self.on_end("recovered")
             if failure:
                 self._count(failure.kind, failure.cause)
             self._on_change()
@@ -165,6 +193,7 @@ class Faults:
         """Record why a sensed line cannot be read, or None if all can. An unguarded light stays off."""
         if error != self._line_error:
             self._line_error = error
+            self.on_end("recovered")
             if error:
                 self._count("io", error)
             self._on_change()
@@ -186,4 +215,5 @@ class Faults:
         for history in self._histories.values():
             history.timer.cancel()
             history.tripped, history.trips = False, 0
+        self.on_end("cleared")
         self._on_change()

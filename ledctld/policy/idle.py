@@ -21,6 +21,7 @@ SLEEP_GRACE_SECONDS = 0.5
 SAME_PRESS_SECONDS = 2.0
 # With no input device nothing could wake the light, so dimming ends. A device gets this long to reconnect.
 RECONNECT_SECONDS = 5.0
+REQUEST = "a request"
 SCHEDULED_DARKNESS = LIMIT_PREFIX + SCHEDULE_KEY
 
 
@@ -42,6 +43,8 @@ class IdleDimmer:
         # Dimming is allowed until this time, because until then something can wake the light.
         self._wakeable_until = -math.inf
         self._asleep_since: float | None = None
+        # In words, and when.
+        self.last_activity = "the start", self._clock.now()
         self._waking_press_at = -math.inf
         # The entry of the idle timetable that is in force.
         self._entry: ScheduleEntry | None = None
@@ -122,11 +125,13 @@ class IdleDimmer:
 
     def restart(self, fade_seconds: float) -> None:
         """Count a request as activity that lasts until its fade ends. The caller changes the level."""
+        self.last_activity = REQUEST, self._clock.now()
         self._active_at, self._asleep_since = self._clock.now() + fade_seconds, None
         self._waking_press_at = -math.inf
         self._update()
 
-    def wake(self) -> None:
+    def wake(self, cause: str = REQUEST) -> None:
+        self.last_activity = cause, self._clock.now()
         self._active_at, self._asleep_since = max(self._active_at, self._clock.now()), None
         self._refresh()
 
@@ -147,7 +152,7 @@ class IdleDimmer:
         else:
             self._policy.refresh()
 
-    def _on_gesture(self, gesture: Gesture) -> None:
+    def _on_gesture(self, gesture: Gesture, device: str) -> None:
         """Wake the light, unless the input is part of the press that requested the sleep."""
         now = self._clock.now()
         since = self._asleep_since
@@ -157,7 +162,7 @@ class IdleDimmer:
             self._waking_press_at = now
         elif gesture is Gesture.PRESS:
             self._waking_press_at = -math.inf
-        self.wake()
+        self.wake(device)
 
     @property
     def was_just_woken(self) -> bool:

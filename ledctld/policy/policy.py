@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ledctld.board.resolve import Resolved
 from ledctld.loop.clock import Clock, WallClock
 from ledctld.policy.ambient import AmbientFollower
+from ledctld.policy.chronicle import Chronicle
 from ledctld.policy.controls import Controls
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.derating import Derater
@@ -16,14 +17,16 @@ from ledctld.policy.idle import IdleDimmer
 from ledctld.policy.retries import Retries
 from ledctld.policy.schedule import Schedule
 from ledctld.store.boot_record import BootRecord
+from ledctld.store.history import History
 from ledctld.store.saved_levels import SavedState
 
 
 class Stores(NamedTuple):
-    """What survives the process: `state` permanently, and `boot` until the next boot."""
+    """What survives the process: `state` and `history` permanently, and `boot` until the next boot."""
 
     state: SavedState
     boot: BootRecord
+    history: History
 
 
 class Policy(PolicyCore):
@@ -43,11 +46,12 @@ class Policy(PolicyCore):
         name, boot, self._stores = resolved.spec.name, stores.boot, stores
         super().__init__(resolved, clock, stores.state.get(name), boot.faults(name), boot.limits(name))
         self.choice.powered = not boot.is_off(name)
+        self._chronicle = Chronicle(self, stores.history, boot.last_end)
         self.guards, self.idle = Guards(self), IdleDimmer(self)
         self.controls = Controls(self, self.guards, self.idle, retry)
         self._retries = Retries(self, retry)
-        self.derater, self.ambient = Derater(self), AmbientFollower(self)
-        self.display = DisplayFollower(self, self.idle.wake)
+        self.derater, self.ambient = Derater(self, self._chronicle.note_temperature), AmbientFollower(self)
+        self.display = DisplayFollower(self, lambda: self.idle.wake("the display"))
         self.schedule = Schedule(self, make_wall_clock, boot.schedule_entry(name), self.idle.set_entry)
         self.listeners.append(self._save)
 
@@ -62,7 +66,7 @@ class Policy(PolicyCore):
             self.faults.inherit(faults)
 
     def _save(self) -> None:
-        spec, choice, (state, boot) = self.spec, self.choice, self._stores
+        spec, choice, (state, boot, _) = self.spec, self.choice, self._stores
         boot.set_faults(spec.name, self.faults.saved)
         self._save_in_boot_record(spec.name)
         if spec.is_refused:
@@ -101,7 +105,7 @@ class Policy(PolicyCore):
         if not is_suspended:
             # First, so that the light never returns above a scheduled limit.
             self.schedule.update()
-            self.idle.wake()
+            self.idle.wake("a resume")
         self.is_suspended = is_suspended
         self.refresh()
 
@@ -115,6 +119,7 @@ class Policy(PolicyCore):
         self._retries.close()
         self.schedule.close()
         self.guards.close()
+        self._chronicle.close()
         self.idle.close()
         self.faults.configure({})
         self.finish_fades()

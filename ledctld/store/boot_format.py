@@ -113,8 +113,12 @@ class Notes:
         self.have_run: list[int] = []
         # The second of CLOCK_BOOTTIME at which a suspend began, until its resume.
         self.suspended_at: int | None = None
+        # A daemon has begun, and has not ended in order.
+        self.is_running = False
         # Only 0.3.0 wrote this, while it waited for a device.
         self.was_waiting = False
+        # `take_in` was given a file of this boot.
+        self.is_of_this_boot = False
         # Some of what `take_in` was given could not be read.
         self.is_damaged = False
 
@@ -154,6 +158,7 @@ class Notes:
             self.schedule_entries = {**self._each(record.get("schedule", {}), _schedule_entry)}
             self.kept = self._each(record.get("kept"), _kept)
             self.after_stop = self._each(record.get("after-stop", {}), _level_of_top)
+            self.is_running, self.is_of_this_boot = record.get("running") is True, True
             self.was_waiting = record.get("waiting") is True
             with self._if_readable():
                 self.off = set(map(str, _list(record.get("off", []))))
@@ -177,6 +182,7 @@ class Notes:
             "off": sorted(self.off),
             "after-stop": self.after_stop,
             "have-run": self.have_run,
+            "running": self.is_running,
             "suspended-at": self.suspended_at,
             "kept-board": kept and binascii.b2a_base64(self.kept_board, newline=False).decode(),
         }

@@ -46,6 +46,7 @@ class BootRecord:
         self._was_left_running = directory is not None and os.path.exists(directory / RUNNING_BOARD)
         if directory:
             self._load(directory / FILE_NAME)
+        self._has_crashed = self._notes.is_running
 
     def _load(self, path: Path) -> None:
         try:
@@ -97,6 +98,17 @@ class BootRecord:
         notes = self._notes
         if (number := checksum(board_file)) not in notes.have_run and not self._is_simulated:
             notes.have_run = [*notes.have_run, number][-REMEMBERED_BOARD_FILES:]
+            self._save()
+
+    @property
+    def last_end(self) -> str:
+        """What lies between the last run and this one: crash, restart or reboot."""
+        return "crash" if self._has_crashed else "restart" if self._notes.is_of_this_boot else "reboot"
+
+    def set_running(self, is_running: bool) -> None:
+        """A run that does not take this back has crashed."""
+        if is_running != self._notes.is_running:
+            self._notes.is_running = is_running
             self._save()
 
     @property

@@ -1,37 +1,22 @@
 """The user's levels, saved across restarts and power cuts."""
 
-import asyncio
-import contextlib
 import json
-import logging
-import threading
 import time
 from collections import deque
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ledctld.levels import Levels, SteppedLevels, nearest
-from ledctld.loop import Timer
-from ledctld.loop.tasks import (
-    detach,
-    first_of,
-    in_background,
-)
-from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
+from ledctld.store.state_file import StateFile
 
-log = logging.getLogger("ledctld")
 FILE_NAME = "state.json"
 FORMAT_VERSION = 1
 # Goes up when a release makes a level's number mean another current. Entries from before 0.3.0 have none, and are 1.
 NUMBERING = 2
-MAX_BYTES = 1024 * 1024
 # SD cards wear, so changes are gathered, and for longer once there have been many.
 SAVE_DELAY_SECONDS = 1.0
 BUSY_SAVE_DELAY_SECONDS = 30.0
 BUSY_SAVES_PER_MINUTE = 10
-RETRY_SECONDS = 15.0
-# How long a stop waits for the disk.
-FLUSH_SECONDS = 10.0
 
 
 class Saved(NamedTuple):
@@ -77,112 +62,43 @@ def _decode_entry(entry: Any, is_found: bool) -> Saved:
     return Saved(level, top, auto, shift, numbering, last_lit, is_found, entry.get("shift-is-due") is True)
 
 
-def decode(data: bytes) -> dict[str, Saved]:
-    """Read state.json. Raises ValueError with the cause."""
-    try:
+class SavedState(StateFile[Saved]):
+    """state.json, which is written shortly after a change. It keeps the entries of backlights that have gone."""
+
+    CONTENT = "the levels"
+    MAX_BYTES = 1024 * 1024
+    RETRY_SECONDS = 15.0
+
+    def __init__(self, directory: Path | None) -> None:
+        super().__init__(directory / FILE_NAME if directory else None)
+        self._saves: deque[float] = deque(maxlen=BUSY_SAVES_PER_MINUTE)
+
+    def decode(self, data: bytes) -> dict[str, Saved]:
         document = json.loads(data)
         if document["version"] != FORMAT_VERSION:
             raise ValueError(f"its format is {document['version']!r}, and this ledctld reads {FORMAT_VERSION}")
         tables = {True: document.get("found", {}), False: document["backlights"]}
         return {name: _decode_entry(entry, is_found) for is_found in tables for name, entry in tables[is_found].items()}
-    except (KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise ValueError("it is not laid out as saved state") from error
 
+    def encode(self, entries: dict[str, Saved]) -> bytes:
+        document: dict[str, Any] = {"version": FORMAT_VERSION, "backlights": {}}
+        for name, saved in entries.items():
+            optional = {"auto-shift": saved.auto_shift, "shift-is-due": saved.shift_is_due, "last-lit": saved.last_lit}
+            document.setdefault("found" if saved.is_found else "backlights", {})[name] = (
+                {"brightness": saved.level, "max-brightness": saved.max_level, "auto": saved.auto}
+                | {key: value for key, value in optional.items() if value}
+                | {"numbering": saved.numbering}
+            )
+        return json.dumps(document, indent=2).encode() + b"\n"
 
-def encode(entries: dict[str, Saved]) -> bytes:
-    document: dict[str, Any] = {"version": FORMAT_VERSION, "backlights": {}}
-    for name, saved in entries.items():
-        optional = {"auto-shift": saved.auto_shift, "shift-is-due": saved.shift_is_due, "last-lit": saved.last_lit}
-        document.setdefault("found" if saved.is_found else "backlights", {})[name] = (
-            {"brightness": saved.level, "max-brightness": saved.max_level, "auto": saved.auto}
-            | {key: value for key, value in optional.items() if value}
-            | {"numbering": saved.numbering}
-        )
-    return json.dumps(document, indent=2).encode() + b"\n"
-
-
-class SavedState:
-    """state.json: read once at start, and written in the background shortly after a change.
-
-    Entries for backlights that the board file no longer has are kept.
-    """
-
-    def __init__(self, directory: Path | None) -> None:
-        self._path = directory / FILE_NAME if directory else None
-        # The file there could be neither read nor moved, and must not be lost.
-        self._is_in_the_way = False
-        self._entries = self._load(self._path) if self._path else {}
-        self._on_disk = dict(self._entries)
-        self._timer = Timer(self._save_in_background)
-        self._one_writer = threading.Lock()
-        self._saving: asyncio.Future[None] | None = None
-        self._saves: deque[float] = deque(maxlen=BUSY_SAVES_PER_MINUTE)
-        self._last_error: int | None = None
-
-    def _load(self, path: Path) -> dict[str, Saved]:
-        try:
-            return decode(read_at_most(path, MAX_BYTES))
-        except (FileNotFoundError, NotADirectoryError):
-            return {}
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or error
-        try:
-            outcome = f"it is set aside as {set_aside(path).name}"
-        except OSError as error:
-            self._is_in_the_way, outcome = True, f"it cannot be set aside ({error.strerror})"
-        log.warning("%s cannot be used (%s); %s, and the default levels apply", path, cause, outcome)
-        return {}
+    def before_saving(self) -> None:
+        self._saves.append(time.monotonic())
 
     def get(self, name: str) -> Saved | None:
-        return self._entries.get(name)
+        return self.entries.get(name)
 
     def put(self, name: str, saved: Saved) -> None:
-        if saved == self._entries.get(name):
-            return
-        self._entries[name] = saved
-        if self._path and not self._timer.running:
-            busy = len(self._saves) == BUSY_SAVES_PER_MINUTE and time.monotonic() - self._saves[0] < 60
-            self._timer.start(BUSY_SAVE_DELAY_SECONDS if busy else SAVE_DELAY_SECONDS)
-
-    def _save_in_background(self) -> None:
-        # An SD card can take seconds over fsync, which must not stall fades or the bus.
-        if self._saving and not self._saving.done():
-            self._timer.start(SAVE_DELAY_SECONDS)
-        elif self._entries != self._on_disk:
-            self._saves.append(time.monotonic())
-            self._saving = detach(in_background(self._save, dict(self._entries)))
-            self._saving.add_done_callback(self._retry_if_failed)
-
-    def _retry_if_failed(self, _saving: object) -> None:
-        if self._last_error is not None:
-            self._timer.start(RETRY_SECONDS)
-
-    def _save(self, entries: dict[str, Saved]) -> None:
-        with self._one_writer:
-            if self._path and entries != self._on_disk:
-                self._write(self._path, entries)
-
-    def _write(self, path: Path, entries: dict[str, Saved]) -> None:
-        try:
-            if self._is_in_the_way:
-                with contextlib.suppress(FileNotFoundError):
-                    set_aside(path)
-                self._is_in_the_way = False
-            write_atomically(path, encode(entries), durable=True)
-            self._on_disk, self._last_error = entries, None
-        except OSError as error:
-            if error.errno != self._last_error:
-                log.warning("cannot save the levels to %s (%s); the light is not affected", path, error.strerror)
-            self._last_error = error.errno
-
-    def flush(self) -> None:
-        """Writes any change now, and waits for the disk."""
-        self._timer.cancel()
-        self._save(dict(self._entries))
-
-    async def saved(self) -> None:
-        """Like `flush`, for the main loop."""
-        if self._saving:
-            await first_of(self._saving, timeout=FLUSH_SECONDS)
-        self._timer.cancel()
-        await first_of(detach(in_background(self._save, dict(self._entries))), timeout=FLUSH_SECONDS)
+        if saved != self.entries.get(name):
+            self.entries[name] = saved
+            is_busy = len(self._saves) == BUSY_SAVES_PER_MINUTE and time.monotonic() - self._saves[0] < 60
+            self.save_within(BUSY_SAVE_DELAY_SECONDS if is_busy else SAVE_DELAY_SECONDS)

@@ -79,7 +79,7 @@ def _require_pattern(light: Properties, level: int) -> None:
     """Raise, with the cause, if the pattern has been ended or may not go as high as `level`."""
     require_no_fault(light)
     if light["Effect"] != "pattern":
-        reasons = explain(light["DarkReasons"], light["Fault"])
+        reasons = explain(light)
         raise CannotMeasureError(f"it is dark ({reasons})" if reasons else LEVEL_LOST)
     if light["BrightnessLimit"] < level:
         raise CannotMeasureError(f"its limit fell to level {light['BrightnessLimit']} meanwhile")
@@ -109,5 +109,5 @@ def highest_allowed(client: Client, name: str) -> int:
     """The highest level that may be shown now."""
     require_no_fault(light := client.backlight(name))
     if not light["BrightnessLimit"]:
-        raise CannotMeasureError(f"no light is allowed now ({explain(light['DarkReasons'], light['Fault'])})")
+        raise CannotMeasureError(f"no light is allowed now ({explain(light)})")
     return int(light["BrightnessLimit"])

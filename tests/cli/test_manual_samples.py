@@ -1,9 +1,12 @@
 """Each sample of output in the manual is what the program prints."""
 
 import re
+from datetime import datetime
 
 import pytest
 
+from ledctld.cli.backlightctl.history import _as_text
+from ledctld.store.history import Fault, Life, as_data
 from ledctld.verify.report import _trip_lines
 from ledctld.verify.results import Trip
 from tests.support.bench_top import board
@@ -52,6 +55,18 @@ def test_the_verify_report(top):
     assert said.split()[:2] == sample.split()[:2]
     of_this_run = ("ledctld", "Linux", "Pins", "violations", "PASS", "The trace", "resistor")
     assert [line for line in shape(sample) if line not in shape(said) and not line.startswith(of_this_run)] == []
+
+
+def test_the_history():
+    (command, *sample) = blocks("docs/history.md", "console")[0].splitlines()
+    moments = ("03:14:07", "03:15:41", "09:30:12")
+    began, ended, later = (datetime.fromisoformat(f"2027-01-02 {moment}").timestamp() for moment in moments)
+    faults = (
+        Fault(began, False, "thermal", "GPIO5", 9, 71.5, "recovered", ended),
+        Fault(later, False, "short", "GPIO6", 4, 40.2),
+    )
+    life = Life({"thermal": 1, "short": 1}, 412.6 * 3600, 71.5, faults)
+    assert (command, _as_text({"name": "panel", **as_data(life)}).splitlines()) == ("$ backlightctl history", sample)
 
 
 def test_the_report_of_a_trip():

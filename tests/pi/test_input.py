@@ -31,6 +31,7 @@ def test_the_touch_that_wakes_a_dark_screen_reaches_no_application(guest):
     """
     levels, seen = play(guest, "after: 3s, brightness: 2, off-after: 5s, swallow-wake: true", script)
     assert levels == [2, 0, 0, 12, 0, 12]
+    assert re.search(r"activity +'.+' \(event\d+\), \d+ s ago", guest.run("backlightctl status"))
     assert seen == [
         *("jack yes", "power yes", "down no", "move no", "up no"),
         # The next touch, and then one that rests on the screen while it goes dark.

@@ -21,6 +21,7 @@ from ledctld.policy.policy import Policy, Stores
 from ledctld.policy.schedule import ClockState
 from ledctld.sensors.activity import Gesture
 from ledctld.store.boot_record import BootRecord
+from ledctld.store.history import History
 from ledctld.store.saved_levels import SavedState
 from tests.support.boards import Meaning
 from tests.support.policy_rig import FakeClock, FakeInputs, FakeLine, FakeOutput, FakeTimer, FakeWallClock, spec_of
@@ -125,7 +126,7 @@ class World:
         self.clock_is_unset = time.endswith("23:00")
         self._rail_is_low, self._rail = True, self.clock.timer(self._move_rail)
         self.wall = FakeWallClock(self.clock, time, "Europe/Berlin")
-        self.stores = Stores(SavedState(None), BootRecord(None))
+        self.stores = Stores(SavedState(None), BootRecord(None), History(None))
         self.inputs, self.readings = FakeInputs(), {"temperature": 20.0, "light": 100.0, "display": 1.0}
         self.wakeable_at, self.schedule_is_by_hand, self.may_be_below_floor = self.clock.time, False, False
 

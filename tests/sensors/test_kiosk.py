@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import struct
 import subprocess
 import time
@@ -56,6 +57,14 @@ def test_it_dims_then_goes_dark_and_a_touch_on_or_wake_brings_it_back(top, touch
 
     for wake in (touch, lambda: ctl(top, "on"), lambda: ctl(top, "wake"), lambda: panel.call("Wake")):
         assert recurring(partial(skipped_stages, wake)) == set()
+
+
+def test_status_names_the_last_activity(top, touch):
+    panel = start_idle(top, "after: 1h")
+    for act, cause in ((lambda: None, "the start"), (touch, "event0"), (lambda: panel.show(3), "a request")):
+        act()
+        eventually(lambda: panel.call("GetLastActivity")["by"], cause)
+        assert re.search(rf"activity +{cause}, \d+ s ago", ctl(top, "status"))
 
 
 def test_an_inhibitor_ends_when_its_caller_says_so_or_leaves(top, touch):

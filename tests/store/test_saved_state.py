@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from ledctld.loop import Timer
+from ledctld.loop import Timer, main_loop
 from ledctld.store import saved_levels as saved_levels_module
+from ledctld.store import state_file
 from ledctld.store.saved_levels import Saved, SavedState
 from tests.support.bench_top import board
 from tests.support.bus import eventually
@@ -91,7 +92,7 @@ def test_many_changes_make_one_write(tmp_path, monkeypatch):
         state.put("panel", Saved(level, 255))
     eventually(lambda: SavedState(tmp_path).get("panel"), Saved(199, 255))
     state.put("panel", Saved(199, 255))
-    state.flush()
+    main_loop().run_until_complete(state.saved())
     # The file, then its directory.
     assert len(syncs) == 2
 
@@ -107,7 +108,7 @@ def test_the_levels_are_on_the_disk_before_the_file_takes_its_name(tmp_path, mon
     monkeypatch.setattr(os, "fsync", fsync)
     state = SavedState(tmp_path)
     state.put("panel", Saved(7, 14))
-    state.flush()
+    main_loop().run_until_complete(state.saved())
     assert SavedState(tmp_path).get("panel") == Saved(7, 14)
     assert syncs == [(path.read_bytes(), False), ("directory", True)]
 
@@ -145,6 +146,7 @@ def test_a_bad_disk_does_not_stop_the_light_or_harm_the_old_file(top, trouble):
 KILL_LOOP = """
 import os, random, signal, sys, time
 from pathlib import Path
+from ledctld.loop import main_loop
 from ledctld.store.saved_levels import Saved, SavedState
 
 directory, rng = Path(sys.argv[1]), random.Random(7)
@@ -155,7 +157,7 @@ for _ in range(200):
         for level in range(10**9):
             for name in range(40):
                 state.put(str(name), Saved(level % 255, 255))
-            state.flush()
+            main_loop().run_until_complete(state.saved())
             os.write(saved_once, b"!")
     os.close(saved_once)
     os.read(saving, 1)
@@ -185,13 +187,13 @@ def test_a_file_that_cannot_be_read_is_never_overwritten(tmp_path, monkeypatch, 
             denied.setattr(type(tmp_path), method, deny)
         state = SavedState(tmp_path)
     state.put("panel", Saved(3, 14))
-    state.flush()
+    main_loop().run_until_complete(state.saved())
     assert ((tmp_path / "state.json.bad1").read_text(), SavedState(tmp_path).get("panel")) == (FORMAT_1, Saved(3, 14))
 
 
 def test_a_failed_save_is_tried_again(tmp_path, monkeypatch, caplog):
-    assert saved_levels_module.RETRY_SECONDS <= 30
-    monkeypatch.setattr(saved_levels_module, "RETRY_SECONDS", 0.05)
+    assert SavedState.RETRY_SECONDS <= 30
+    monkeypatch.setattr(SavedState, "RETRY_SECONDS", 0.05)
     (obstacle := tmp_path / "state.json.new").mkdir()
     SavedState(tmp_path).put("panel", Saved(3, 14))
     eventually(lambda: "cannot save the levels" in caplog.text)
@@ -200,10 +202,10 @@ def test_a_failed_save_is_tried_again(tmp_path, monkeypatch, caplog):
 
 
 def test_a_change_during_a_slow_save_is_saved_after_it(tmp_path, monkeypatch):
-    write, has_begun, may_end = saved_levels_module.write_atomically, threading.Event(), threading.Event()
+    write, has_begun, may_end = state_file.write_atomically, threading.Event(), threading.Event()
     monkeypatch.setattr(saved_levels_module, "SAVE_DELAY_SECONDS", 0.02)
     monkeypatch.setattr(
-        saved_levels_module, "write_atomically", lambda *a, **k: (has_begun.set(), may_end.wait(), write(*a, **k))
+        state_file, "write_atomically", lambda *a, **k: (has_begun.set(), may_end.wait(), write(*a, **k))
     )
     state, fired = SavedState(tmp_path), []
     state.put("panel", Saved(3, 14))

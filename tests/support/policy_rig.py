@@ -10,6 +10,7 @@ from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
 from ledctld.policy.schedule import ClockState
 from ledctld.store.boot_record import BootRecord
+from ledctld.store.history import History
 from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import board
 
@@ -129,7 +130,7 @@ class FakeInputs:
     complaint, unread_keyboard, any_open, holds_a_key, swallows = None, "", True, False, False
 
     def listen(self, on_gesture, on_change):
-        self.send, self._on_change = on_gesture, on_change
+        self.send, self._on_change = lambda gesture: on_gesture(gesture, "a touch screen"), on_change
 
     def change(self, **state):
         vars(self).update(state)
@@ -149,7 +150,7 @@ class PolicyRig:
         spec, self.clock, self.inputs = spec_of(f"{LINEAR}, {keys}"), FakeClock(), FakeInputs()
         self.wait, self.attempts = self.clock.wait, []
         self.wall = FakeWallClock(self.clock, local_time, zone)
-        self.stores = Stores(SavedState(None), earlier.stores.boot if earlier else BootRecord(None))
+        self.stores = Stores(SavedState(None), earlier.stores.boot if earlier else BootRecord(None), History(None))
         if saved_limits:
             self.stores.boot.set_limits("panel", saved_limits, None)
         self._start(spec)

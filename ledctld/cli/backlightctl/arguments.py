@@ -19,7 +19,7 @@ DEFAULT_LIMIT_KEY = "manual"
 ABOUT_EVERY_BACKLIGHT = ("reload", "doctor", "completion")
 PRINT_NO_JSON = ("inhibit", "completion")
 # `get` and `max` are not here: as in brightnessctl, their bare number is the machine-readable form.
-PRINT_NO_COMMAS = (*PRINT_NO_JSON, "monitor", "levels", "sweep", "verify", "doctor")
+PRINT_NO_COMMAS = (*PRINT_NO_JSON, "history", "monitor", "levels", "sweep", "verify", "doctor")
 FAULT_KINDS = ("thermal", "uvlo", "ovp", "short", "open")
 
 
@@ -141,6 +141,7 @@ def make_parser() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentP
     )
     command("auto", "follow the light sensor, or stop")("switch", choices=("on", "off"))
     command("status", "show the details")
+    command("history", "show the faults and hours of its life")("--clear", action="store_true", help="forget them")
     command("monitor", "print each change")
     command("levels", "list each level's current and signal")
     sweep = command("sweep", "show the levels in turn, for a meter")

@@ -9,7 +9,7 @@ from functools import partial
 from ledctld.board.amount import Amount
 from ledctld.bus.client import Client, Properties
 from ledctld.bus.reasons import held_down
-from ledctld.cli.backlightctl import bring_up, output
+from ledctld.cli.backlightctl import bring_up, history, output
 from ledctld.cli.backlightctl.selection import Selection
 from ledctld.errors import InvalidRequestError, LedctldError, NotSupportedError
 from ledctld.levels import GIVE_A_PERCENTAGE, SAME_CURRENT, level_at_percent
@@ -150,6 +150,7 @@ def _status(client: Client, arguments: Namespace) -> int:
         call = partial(client.call, backlight["Name"])
         lines = [dict(zip(("line", "kinds", "level", "active"), line, strict=True)) for line in call("GetSensedLines")]
         backlight |= {"SensedLines": lines, "Readings": call("GetReadings"), "Statistics": call("GetStatistics")}
+        backlight["LastActivity"] = call("GetLastActivity")
     if not chosen.print_for_scripts():
         print("\n\n".join(map(output.details, chosen.backlights)))
     return 0
@@ -270,6 +271,7 @@ _COMMANDS: dict[str, Command] = {
     "sleep": _sleep,
     "limit": _limit,
     "reload": _reload,
+    "history": history.run,
     "levels": bring_up.print_levels,
     "sweep": bring_up.sweep,
 }

@@ -38,7 +38,7 @@ def state(backlight: Properties) -> str:
     derated = f"limited to {backlight['BrightnessLimit']}" if is_derated_lowest else "derated"
     notes = [
         backlight["Stuck"] and "cannot be turned off",
-        explain(backlight["DarkReasons"], backlight["Fault"]),
+        explain(backlight),
         backlight["BoardErrors"] and "refused" not in backlight["DarkReasons"] and "board file error",
         limit and limit.label,
         backlight["Derating"] and f"{derated} ({backlight['Derating']})",
@@ -99,7 +99,7 @@ def _clock(backlight: Properties) -> str:
 
 
 def details(backlight: Properties) -> str:
-    """What `status` prints. `backlight` must also hold SensedLines, Readings and Statistics."""
+    """What `status` prints. `backlight` must also hold SensedLines, Readings, LastActivity and Statistics."""
     current = f", {backlight['CurrentMicroamps'] / 1000:g} mA" if backlight["CurrentMicroamps"] else ""
     counts = ", ".join(f"{name} {count}" for name, count in backlight["Statistics"].items() if count)
     rows = [
@@ -114,6 +114,7 @@ def details(backlight: Properties) -> str:
         *([("clock", _clock(backlight))] if backlight["TimeZone"] else []),
         *(("sense", _sensed(line)) for line in backlight["SensedLines"]),
         *((kind, _reading(kind, value)) for kind, value in backlight["Readings"].items()),
+        *([("activity", "{by}, {seconds-ago} s ago".format_map(last))] if (last := backlight["LastActivity"]) else []),
         ("statistics", counts or "none yet"),
     ]
     heading = f"{backlight['Name']}: {backlight['Chip']}, {backlight['Scale']} scale"
