@@ -28,7 +28,7 @@ NATIVE_AND_DAEMON := tests/hw/test_interlock_threads.py tests/chips tests/daemon
 # Two are too slow under TSan, and its own thread never rests.
 NOT_UNDER_TSAN := --ignore tests/daemon/test_wirings.py --ignore tests/daemon/test_sweep.py -k 'not nothing_wakes'
 
-.PHONY: demo play quick test lint sanitize coverage deb test-pi test-stock guest bench bench-pi packages test-tools clean
+.PHONY: demo play quick test lint sanitize coverage deb test-pi test-stock test-ha guest bench bench-pi packages test-tools clean
 
 demo: $(EXTENSION)
 	@$(BIN)/python scripts/demo.py
@@ -76,6 +76,15 @@ test-stock: test-tools
 	scripts/build-deb dist/bookworm-armhf bookworm armhf
 	$(BIN)/pytest --verbose tests/pi/stock_scenario.py
 
+test-ha: test-tools $(if $(HA_PYTHON),,.venv/home-assistant/installed)
+	HA_PYTHON=$(or $(HA_PYTHON),.venv/home-assistant/bin/python) $(BIN)/pytest tests/mqtt/home_assistant_scenario.py
+
+# Home Assistant pins its own dependencies, which are not ours.
+.venv/home-assistant/installed: tests/mqtt/home-assistant.txt | $(BIN)/pip
+	$(PYTHON) -m venv --clear .venv/home-assistant
+	PIP_CONSTRAINT= PIP_BUILD_CONSTRAINT= $(@D)/bin/pip --quiet install --requirement $<
+	@touch $@
+
 guest: test-tools
 	$(SUDO) tests/pi/build-guest $(CACHE) $(KERNEL)
 	scripts/build-deb dist/trixie-arm64 trixie arm64
@@ -100,7 +109,7 @@ $(BIN)/pip: | packages
 	$(PYTHON) -m venv --system-site-packages .venv
 
 test-tools: $(EXTENSION) .venv/test-tools
-	@$(APT_INSTALL) git sigrok-cli tzdata util-linux
+	@$(APT_INSTALL) git mosquitto openssl python3-paho-mqtt sigrok-cli tzdata util-linux
 
 .venv/test-tools: pyproject.toml constraints.txt | $(EXTENSION)
 	$(PIP) install --editable '.[test]'

@@ -12,7 +12,7 @@ from tests.support.bench_top import REPOSITORY, checking_names
 ROWS = [
     "__main__",
     "cli",
-    "daemon verify",
+    "daemon verify mqtt",
     "diagnose",
     "bus class_entries",
     "policy",

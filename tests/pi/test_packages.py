@@ -65,7 +65,7 @@ def trixie(tmp_path_factory):
 
 
 def test_lintian_finds_no_error(bookworm):
-    assert "E: " not in run("lintian", "--fail-on", "error", bookworm, package(), package(name="ledctld-dkms"))
+    assert "E: " not in run("lintian", "--fail-on", "error", bookworm, *package().parent.glob("*.deb"))
 
 
 def test_the_c_builds_for_armhf_without_a_warning(tmp_path):
@@ -94,7 +94,7 @@ def test_two_checkouts_give_the_same_packages(tmp_path, target):
         run("chmod", "-R", "go-rwx" if umask == 0o077 else "go+rX", source)
         run("scripts/build-deb", "dist", *target, cwd=source, env=os.environ | {"TZ": zone}, umask=umask)
         built.append(run("sh", "-c", "sha256sum *.deb", cwd=source / "dist").splitlines())
-    assert (len(built[0]), built[0]) == (2, built[1])
+    assert (len(built[0]), built[0]) == (3, built[1])
 
 
 @contextmanager
