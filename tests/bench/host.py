@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from tests.bench import bursts, cycle, effects, flood, footprint, latency, nospin, pwm, replay, runner
+from tests.bench import bursts, cycle, effects, flood, footprint, latency, mqtt, nospin, pwm, replay, runner, scale
 
 MOST_STEAL_PERCENT = 2
 PARTS = {
@@ -19,6 +19,8 @@ PARTS = {
     "replay": replay.run,
     "client": latency.client,
     "calls": latency.calls,
+    "mqtt": mqtt.run,
+    "scale": scale.run,
     "sense": latency.sense,
     "bursts": bursts.run,
     "effects": effects.on_the_host,

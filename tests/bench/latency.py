@@ -55,7 +55,7 @@ def calls(options):
     yield f"timing faults in {CALLS * options.rounds:,} calls", "0", str(faults), faults == 0
     ratio = median(to_edge) / median(empty)
     measured = f"{ratio:.2g} ×: {figures.spread(to_edge)} against {figures.spread(empty)} µs"
-    yield "bus call to first edge against an empty pydbus method, p99", "at most 2 ×", measured, ratio <= 2
+    yield "bus call to first edge against an empty pydbus method, p99", "at most 1.3 ×", measured, ratio <= 1.3
 
 
 def cut_us(top, sense, output):
