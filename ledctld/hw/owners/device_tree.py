@@ -20,10 +20,10 @@ def root() -> Path:
     return sysfs.SYSFS / "firmware/devicetree/base"
 
 
-def cells(path: Path) -> list[int]:
+def cells(path: Path | str) -> list[int]:
     """A property's numbers; empty if the property is missing."""
-    with contextlib.suppress(OSError, struct.error):
-        return [cell for (cell,) in struct.iter_unpack(">I", path.read_bytes())]
+    with contextlib.suppress(OSError, struct.error), open(path, "rb", buffering=0) as file:
+        return [cell for (cell,) in struct.iter_unpack(">I", file.read())]
     return []
 
 
@@ -77,9 +77,11 @@ def header_controllers() -> list[Path]:
     return [node.resolve() for pattern in HEADER_CONTROLLERS for node in root().glob(pattern)]
 
 
-def pin_groups() -> dict[int, Path]:
+def pin_groups() -> dict[int, str]:
     """The pin groups of the header's controller, by phandle."""
-    return {phandle(file.parent): file.parent for node in header_controllers() for file in node.glob("*/phandle")}
+    # With no Path for each of some hundred groups, since the first light waits for this.
+    groups = (entry.path for node in header_controllers() for entry in os.scandir(node) if entry.is_dir())
+    return {handle: group for group in groups for handle in cells(f"{group}/phandle")}
 
 
 def _group_routing(group: Path) -> dict[int, int | None]:
@@ -92,7 +94,7 @@ def _group_routing(group: Path) -> dict[int, int | None]:
     return dict(zip_longest(pins, (functions * len(pins))[: len(pins)]))
 
 
-def routing(node: Path, groups: dict[int, Path]) -> dict[int, int | None]:
+def routing(node: Path, groups: dict[int, str]) -> dict[int, int | None]:
     """The GPIOs in a node's `pinctrl-0`, each with its `brcm,function` if it has one."""
-    routings = (_group_routing(groups[handle]) for handle in cells(node / "pinctrl-0") if handle in groups)
+    routings = (_group_routing(Path(groups[handle])) for handle in cells(node / "pinctrl-0") if handle in groups)
     return {gpio: function for each in routings for gpio, function in each.items()}
