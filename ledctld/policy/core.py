@@ -21,7 +21,7 @@ AWAITING = frozenset({"awaiting-sensor", "awaiting-device"})
 # The fade time of an automatic change, if the board file gives no `transition`.
 DRIFT_SECONDS = 1.0
 # Listeners cost more than a frame does, so during a fade or pattern they are called only this often.
-NOTIFY_SECONDS = 0.06
+NOTIFY_SECONDS = 0.1
 # The key of the thermal cap in the ceiling. No limit can have this name.
 HEAT = "(heat)"
 
