@@ -13,6 +13,7 @@ from ledctld.board.resolve import resolve
 from ledctld.policy.policy import Policy, Stores
 from ledctld.policy.schedule import ClockState
 from ledctld.store.boot_record import BOOT_ID, BootRecord
+from ledctld.store.history import History
 from ledctld.store.saved_levels import SavedState
 from tests.support.bench_top import REPOSITORY
 from tests.support.fake_gpio import OUTPUT
@@ -47,6 +48,18 @@ def test_its_saved_levels_latch_and_kept_light_are_taken_over(top, release):
     top.light("panel").becomes(ActualBrightness=11, CurrentMicroamps=12_000)
     top.light("display").becomes(Brightness=200, Fault="ovp")
     assert edges(top.writes(), 17) == []
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*/history.json")), ids=lambda path: path.parent.name)
+def test_its_history_opens_whole(top, path):
+    top.state_dir.mkdir()
+    shutil.copy(path, top.state_dir)
+    top.gpio.set_input(27, 0)
+    top.start(path.with_name("running.yaml").read_text())
+    stored, told = json.loads(path.read_text())["backlights"]["display"], top.light("display").call("GetHistory")
+    assert (told["trips"], told["faults"][:-1]) == (stored["trips"], stored["faults"][:-1])
+    assert [fault["end"] for fault in told["faults"]] == ["cleared", "restart", "reboot"]
+    assert told["seconds-lit"] >= stored["seconds-lit"] > 0
 
 
 def test_a_level_saved_on_a_capped_table_keeps_its_current_and_is_carried_over_once(top):
@@ -89,7 +102,9 @@ def test_a_limit_and_a_lifted_schedule_of_0_3_0_carry_over(tmp_path):
     spec, clock = load_board(FIXTURES / "release-0.3.0/running.yaml").backlights["night"], FakeClock()
     # The record was written in this night.
     wall = FakeWallClock(clock, "2026-12-20 06:59", "UTC")
-    policy = Policy(resolve(spec), Stores(SavedState(None), BootRecord(tmp_path)), clock, wall, lambda: None)
+    policy = Policy(
+        resolve(spec), Stores(SavedState(None), BootRecord(tmp_path), History(None)), clock, wall, lambda: None
+    )
     policy.schedule.set_clock_state(ClockState("UTC"))
     assert policy.limits.levels == {"battery": 100}
     clock.wait(61)

@@ -13,6 +13,7 @@ from ledctld.board.schema import BACKLIGHT_PATH
 from ledctld.board.spelling import folded_key
 from tests.support.bench_top import REPOSITORY, board
 from tests.support.boards import HT, ZLED, errors, read
+from tests.support.shown import rows
 
 METHODS = [(chip, method) for chip in CHIPS for method in CHIPS[chip].methods]
 EVERY_METHOD = pytest.mark.parametrize(("chip", "method"), METHODS)
@@ -135,11 +136,10 @@ def test_a_mistyped_key_is_told_only_the_key_that_it_came_from(chip, method):
 def documented_keys():
     """(key, the cell beside it), from each table of the manual whose first column is keys."""
     for page in sorted(REPOSITORY.glob("docs/*.md")):
-        for table in re.findall(
-            r"(?m)^\| (?:top-level key|key|under `timing`) \|.*\n\|[-|]+\n((?:\|.*\n)+)", page.read_text()
+        for names, cell in (
+            rows(page.read_text(), "top-level key|key|under `timing`") if page.name != "design.md" else ()
         ):
-            for keys, cell in re.findall(r"(?m)^\| (.*?) \| (.*?) \|", table) if page.name != "design.md" else ():
-                yield from ((name, cell) for name in re.findall(r"`(.*?)`", keys))
+            yield from ((name, cell) for name in names)
 
 
 def test_the_manuals_tables_have_every_key_and_no_other():

@@ -1,35 +1,16 @@
 """Every ledctld and backlightctl command in the README and the manual parses, and the man page lists them all."""
 
 import re
-import shlex
 
 import pytest
 
 from ledctld.cli.backlightctl.arguments import make_parser, parse_arguments
 from ledctld.cli.ledctld import _parse_arguments
 from tests.support.bench_top import REPOSITORY
+from tests.support.shown import commands_in
 
 PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
 PARSERS = {"ledctld": _parse_arguments, "backlightctl": parse_arguments}
-FENCED = re.compile(r"(?ms)^ *```(\w*)\n(.*?)^ *```")
-# Where a shell command can begin, then the program with any directory, then its words.
-COMMAND = re.compile(r"(?:^|[;&|(]|sudo |Exec\w*=)\s*(?:[\w./-]*/bin/)?(ledctld|backlightctl) +([^;&|)#<>]*)")
-
-
-def snippets(text):
-    """Code in the prose, each line of a script, and each prompted line of a transcript."""
-    yield from (" ".join(code.split()) for code in re.findall(r"`([^`]+)`", FENCED.sub("", text)))
-    for language, block in FENCED.findall(text):
-        for line in block.replace("\\\n", " ").splitlines():
-            if language in ("sh", "bash", "ini") or line.startswith("$ "):
-                yield line.removeprefix("$ ")
-
-
-def commands_in(text):
-    for snippet in snippets(text):
-        for program, words in COMMAND.findall(snippet):
-            # Brackets mark what is optional.
-            yield program, shlex.split(re.sub(r"[][]", "", words))
 
 
 def parses(program, words):
