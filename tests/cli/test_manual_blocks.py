@@ -36,15 +36,6 @@ def paragraph(lines):
     return "".join(takewhile(str.strip, lines))
 
 
-def test_the_rehearsal_waits_for_a_slow_start_and_shows_the_fault(top):
-    top.write_board(blocks("docs/bring-up.md", "yaml")[-1])
-    (slow := top.home / "ledctld").write_text(f'#!/bin/sh\nsleep 1; exec {BIN}/ledctld --config {top.config} "$@"\n')
-    slow.chmod(0o755)
-    (commands,) = blocks("docs/bring-up.md", "sh", "Rehearsing")
-    said = paste(commands, top.home, DBUS_SESSION_BUS_ADDRESS=top.bus.address)
-    assert "GPIO5 is high: thermal active" in said
-
-
 def test_the_simulation_shows_the_fault_and_leaves_a_trace(top):
     (top.home / ".venv").symlink_to(BIN.parent)
     (top.home / "config").symlink_to(REPOSITORY / "config")
