@@ -7,6 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
+from ledctld.hw.gpio.gpio_chips import PRIVATE_MODULES
 from tests.support.bench_top import REPOSITORY, checking_names
 
 ROWS = [
@@ -76,3 +77,7 @@ def test_a_test_that_patches_a_name_that_is_gone_fails():
     exec(checking_names("import ledctld.names as names; names.BUS_NAME = names.BUS_NAME"))
     with pytest.raises(AttributeError, match="GONE"):
         exec(checking_names("import ledctld.names as names; names.BUS_NAME, names.GONE = names.BUS_NAME, 1"))
+
+
+def test_the_private_gpiod_is_looked_for_where_the_package_puts_it():
+    assert f"/{PRIVATE_MODULES.relative_to(REPOSITORY)}" in (REPOSITORY / "debian/rules").read_text()

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 CONSUMER = "ledctld"
 # Where the Debian 12 package keeps its own gpiod 2, since that release has 1.6.
-PRIVATE_MODULES = Path(__file__).parent.parent / "_vendor"
+PRIVATE_MODULES = Path(__file__).parents[2] / "_vendor"
 # The Pi 5's GPIO block, whose writes cross PCIe.
 POSTED_WRITE_LABEL = "pinctrl-rp1"
 # The name of a device on I2C: its bus and its address. gpio-pca953x labels its chips so.
