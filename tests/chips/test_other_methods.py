@@ -145,7 +145,7 @@ def test_gpio_is_on_or_off(top):
     [
         (
             f"{LADDER}, ladder: [{{line: 6, resistor: 40k}}, {{line: 7, resistor: 39k}}]",
-            "every switch closed.*30.3.* mA",
+            "every switch of 'ladder' closed.*30.3.* mA",
         ),
         (f"{LADDER}, ladder: []", "1 to 3 entries"),
         ("chip: se3362, dimming: gpio-pwm, rset: 25k, frequency: 2kHz, lines: {en: 1}", "1.5 kHz or 20 kHz to 30 kHz"),

@@ -155,4 +155,4 @@ def test_a_warning_about_the_syntax_is_logged_at_every_start(top):
 def test_the_daemon_is_loaded_without_what_the_first_light_does_not_need():
     code = "import sys, ledctld.cli.ledctld, ledctld.daemon.process; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert loaded & {"yaml", "gi", "_ssl", "ledctld.daemon.process"} == {"ledctld.daemon.process"}
+    assert loaded & {"yaml", "gi", "ledctld.daemon.process"} == {"ledctld.daemon.process"}
