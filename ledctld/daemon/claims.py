@@ -116,8 +116,9 @@ class Claims:
         ports = await self.unless_hung(pins, open_pins(), lambda late: late.close())
         if not isinstance(ports, Ports):
             return Claim(addresses, lines, ports, ports.device_levels)
-        # A simulated kernel backlight has pins.
-        return Claim(addresses, lines, ports, None if spec.driver.levels else DeviceLevels(PERCENT_LEVELS))
+        # A simulated kernel backlight has pins. A refused backlight's levels stay unknown.
+        has_no_entry = not (spec.driver.levels or spec.is_refused)
+        return Claim(addresses, lines, ports, DeviceLevels(PERCENT_LEVELS) if has_no_entry else None)
 
     def _open(self, wiring: Wiring, as_found: bool) -> Claimed:
         backend = self._hardware.backend

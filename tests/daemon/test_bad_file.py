@@ -83,6 +83,19 @@ def test_the_other_light_works_everything_says_why_and_the_saved_level_returns(t
     assert (top.light("lamp")["BoardErrors"], edges(top.writes_since(mark), 9)) == ([], [])
 
 
+@pytest.mark.parametrize(
+    ("keys", "cap", "level"),
+    [("chip: zled7012, lines: {en: 17}", "14mA", 11), ("chip: ht7938a, rfb: 15, lines: {en: 18}", "20mA", 200)],
+)
+def test_a_refusal_does_not_renumber_the_saved_level(top, keys, cap, level):
+    top.start(board(panel=keys))
+    top.light("panel").show(level)
+    top.stop()
+    start_at_an_upgrade(top, board(panel=f"{keys}, max-current: 14A"))
+    top.reload(board(panel=f"{keys}, max-current: {cap}"))
+    assert top.light("panel")["Brightness"] == level
+
+
 @STARTS
 def test_a_pin_in_doubt_is_never_driven_not_even_after_a_crash(top, start):
     pi = MadeUpPi(top.sysfs)
