@@ -48,11 +48,13 @@ class Bridge:
         # The newest level among a light's waiting commands, which a later bare ON or OFF must not lose.
         self._levels: dict[str, int] = {}
         self._later = Timer(self._publish_all)
+        # Through a timer, so that the signals of many backlights bring one question.
+        self._ask_soon = partial(Timer(self._ask_daemon).start, 0)
         broker = self._broker = BrokerConnection(settings, self._id, (self._status, "offline"))
         broker.on_connected, broker.on_drained = self._on_connected, self._obey
         broker.on_keep_alive = self._read_sensors
         broker.client.on_message = lambda _client, _data, message: self._on_message(message)
-        daemon.subscribe(partial(post, self._on_change), partial(post, self._ask_daemon), partial(post, on_lost))
+        daemon.subscribe(partial(post, self._on_change), partial(post, self._ask_soon), partial(post, on_lost))
         self._ask_daemon()
         broker.connect()
 
@@ -78,7 +80,7 @@ class Bridge:
 
     def _on_change(self, path: str, changed: Properties) -> None:
         if changed.keys() & {"MaxBrightness", "Fault", "Derating"}:
-            self._ask_daemon()
+            self._ask_soon()
         if backlight := (self._backlights or {}).get(key := path.removeprefix(backlight_path(""))):
             backlight.update(changed)
             self._retain(f"{self._root}/{key}/state", json.dumps(entities.state_of(backlight)))
