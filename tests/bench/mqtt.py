@@ -45,6 +45,8 @@ def run(options):
             trip = arrivals.get() - began
             began, ended = timed_call(top, NAME, lamp.path, BACKLIGHT, "SetBrightness", GLib.Variant("(u)", (0,)))
             eventually(lambda: top.gpio.levels(17), [0])
+            # The reply may come after the edge, and the command is not timed beyond its edge.
+            ended = min(ended, top.gpio.take_writes()[0][0])
             sent = send(topic)
             eventually(lambda: top.gpio.levels(17), [1])
             return (top.gpio.take_writes()[0][0] - sent) / 1000, trip / 1000, (ended - began) / 1000
