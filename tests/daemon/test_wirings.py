@@ -63,7 +63,11 @@ class Board:
             self.top.light(name).call(*call)
 
     def all_light(self):
-        eventually(lambda: {wired.keys for wired in self.backlights.values()} - self.lit(), set())
+        try:
+            eventually(lambda: {wired.keys for wired in self.backlights.values()} - self.lit(), set())
+        except AssertionError as error:
+            error.add_note(f"On the bus: {self.on_the_bus()}\n{self.top.log[-3000:]}")
+            raise
 
     def all_go_dark(self, path, fault=None):
         if fault is not None:

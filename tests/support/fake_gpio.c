@@ -386,7 +386,8 @@ static const char *holder(const struct line *line)
 {
 	if (line->foreign[0] || line->leader < 0)
 		return line->foreign[0] ? line->foreign : NULL;
-	int fd = open_at_home("/line", line->leader, O_RDWR);
+	/* Or a child that is spawned meanwhile would keep the lock. */
+	int fd = open_at_home("/line", line->leader, O_RDWR | O_CLOEXEC);
 	int held = flock(fd, LOCK_SH | LOCK_NB) < 0;
 
 	syscall(SYS_close, fd);
