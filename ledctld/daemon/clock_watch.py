@@ -63,8 +63,8 @@ class ClockWatch:
     def _check_soon(self) -> None:
         self._checks.run_detached(self._check)
 
-    def check_for(self, history: History) -> None:
-        """The history has just noted a time, and marked it as in doubt. Take that back if the clock has been set."""
+    def check_for(self, history: History, since: float) -> None:
+        """The history has just noted the time `since`, as in doubt. Take that back if the clock has been set."""
 
         async def check() -> None:
             if self._was_set or await in_background(self._read_and_mark):
@@ -72,7 +72,7 @@ class ClockWatch:
             self._is_checking_for_history = False
 
         if not self._is_checking_for_history:
-            since, self._is_checking_for_history = time.time() - SMALLEST_STEP_SECONDS, True
+            self._is_checking_for_history = True
             detach(check())
 
     def _read_and_mark(self) -> bool:

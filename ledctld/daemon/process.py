@@ -130,7 +130,7 @@ class Daemon:
         machine = LinuxBackend()
         hardware = Hardware(self.simulation or machine, TimingThreads(), self._probe)
         self._warnings = BoardWarnings(None if self.simulation else machine)
-        history: History = History(options.state_dir, lambda: self._clock.check_for(history))
+        history: History = History(options.state_dir, lambda since: self._clock.check_for(history, since))
         stores = Stores(SavedState(options.state_dir), boot, history)
         on_new_pins = self.simulation.fit if self.simulation else lambda _spec: None
         self.running = RunningBoard(hardware, stores, on_new_pins, self._on_new_levels)

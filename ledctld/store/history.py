@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from ledctld.loop import do_nothing
 from ledctld.store.state_file import StateFile
 
 FILE_NAME = "history.json"
@@ -91,13 +92,13 @@ def _decode_life(data: dict[str, Any]) -> Life:
 
 
 class History(StateFile[Life]):
-    """Every backlight's record. `doubt_clock` is called when a time is noted from a clock not known to be set."""
+    """Every backlight's record. `doubt_clock` gets each time that is noted from a clock not known to be set."""
 
     CONTENT = "the past faults"
     MAX_BYTES = 8 << 20
     RETRY_SECONDS = QUIET_SECONDS
 
-    def __init__(self, directory: Path | None, doubt_clock: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, directory: Path | None, doubt_clock: Callable[[float], None] = do_nothing) -> None:
         super().__init__(directory / FILE_NAME if directory else None)
         self._doubt_clock, self._clock_is_unset = doubt_clock, True
         self._lit_since: dict[str, float] = {}
@@ -153,7 +154,7 @@ class History(StateFile[Life]):
         self.save_within(STORM_SECONDS if is_storm else FAULT_SECONDS)
         stamp = time.time(), self._clock_is_unset
         if self._clock_is_unset:
-            self._doubt_clock()
+            self._doubt_clock(stamp[0])
         return stamp
 
     def begin(self, name: str, kind: str, line: str, level: int = 0, celsius: float | None = None) -> None:
