@@ -7,6 +7,7 @@ import sys
 from collections import deque
 from collections.abc import Mapping
 from functools import cache, partial
+from typing import NoReturn
 
 from ledctld.loop.clock import Clock
 from ledctld.loop.outbox import Outbox, send_datagram
@@ -84,11 +85,13 @@ def set_up_logging() -> None:
     log.setLevel(logging.INFO)
 
 
-def end_logging(last_words: str = "") -> None:
-    """Give the log a moment to take what is left, and then `last_words` as they are."""
+def end_process(exit_code: int, last_words: str = "") -> NoReturn:
+    """Give the log a moment to take what is left, and then `last_words` as they are. Then exit."""
     if last_words:
         outbox.put(partial(write_stderr, last_words))
     outbox.drain()
+    # Python is not finalized: GLib's threads go on, and would crash on calling it.
+    os._exit(exit_code)
 
 
 class BacklightLog:

@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from pathlib import Path
+from typing import NoReturn
 
 from ledctld import __version__, advice
 from ledctld.cli.streams import escape_control_characters
@@ -83,15 +84,15 @@ def _directory_from_systemd(variable: str) -> Path | None:
     return Path(os.environ[variable]) if variable in os.environ else None
 
 
-def _serve(arguments: argparse.Namespace) -> int:
-    """Run the daemon until it stops, and return the exit status."""
+def _serve(arguments: argparse.Namespace) -> NoReturn:
+    """Run the daemon until it stops, and exit."""
     # Imports make no garbage, and looking for it would delay the light. The daemon turns this on again.
     gc.disable()
     # The daemon has no network. asyncio does without ssl, which would delay the light and stay in locked memory.
     sys.modules["ssl"] = None  # type: ignore[assignment]
     from ledctld.daemon import systemd
     from ledctld.daemon.process import Daemon, Options
-    from ledctld.log import end_logging, set_up_logging
+    from ledctld.log import end_process, set_up_logging
 
     set_up_logging()
     advice.bus = arguments.bus
@@ -114,8 +115,7 @@ def _serve(arguments: argparse.Namespace) -> int:
         systemd.status(str(error))
         exit_code, last_words = error.exit_code, _complaint(error)
     systemd.outbox.drain()
-    end_logging(last_words)
-    return exit_code
+    end_process(exit_code, last_words)
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -134,7 +134,7 @@ def main(argv: list[str] | None = None) -> int:
         elif arguments.park:
             _park(arguments.config)
         else:
-            return _serve(arguments)
+            _serve(arguments)
     except LedctldError as error:
         print(_complaint(error), file=sys.stderr)
         return error.exit_code

@@ -4,11 +4,12 @@ import argparse
 import os
 import signal
 from pathlib import Path
+from typing import NoReturn
 
 from ledctld import __version__, advice
 from ledctld.bus.client import Client
 from ledctld.errors import BusError, LedctldError
-from ledctld.log import end_logging, set_up_logging
+from ledctld.log import end_process, set_up_logging
 from ledctld.loop import main_loop, on_bug
 from ledctld.loop.glib import gio_loaded
 from ledctld.loop.tasks import Flag, first_of, run_loop, spawn
@@ -26,7 +27,7 @@ async def _serve(config: Path, bus: str) -> None:
     raise BusError("the connection to the bus was lost")
 
 
-def main(argv: list[str] | None = None) -> int:
+def main(argv: list[str] | None = None) -> NoReturn:
     parser = argparse.ArgumentParser(prog="ledctld-mqtt", description="Offer ledctld's backlights to Home Assistant.")
     parser.add_argument("--config", type=Path, default=DEFAULT_FILE, metavar="FILE", help="the settings (%(default)s)")
     parser.add_argument("--bus", default="system", metavar="system|session|ADDRESS", help="the bus (%(default)s)")
@@ -38,5 +39,4 @@ def main(argv: list[str] | None = None) -> int:
     on_bug(main_loop().stop)
     run_loop(first_of(serving := spawn(_serve(arguments.config, arguments.bus))))
     error = serving.exception() if serving.done() else None
-    end_logging(str(error or ""))
-    return error.exit_code if isinstance(error, LedctldError) else os.EX_SOFTWARE
+    end_process(error.exit_code if isinstance(error, LedctldError) else os.EX_SOFTWARE, str(error or ""))

@@ -188,3 +188,10 @@ def test_the_watchdog_is_not_fed_while_the_timing_thread_is_stuck(top, systemd):
 
     assert after_more_complaints() == after_more_complaints()
     assert top.light("panel")["Brightness"] == 1
+
+
+def test_the_daemon_ends_without_finalizing_python_under_glibs_threads(top):
+    """A call that arrives after the finalization would crash the daemon."""
+    marking = "import atexit; atexit.register(pathlib.Path('finalized').touch)"
+    top.start(board(lamp="chip: gpio, lines: {en: 9}"), command=top.command_after(marking))
+    assert (top.stop(), (top.home / "finalized").exists()) == (0, False)
