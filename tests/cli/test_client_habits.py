@@ -102,7 +102,7 @@ def test_doctor_names_the_sandbox_when_only_the_daemon_cannot_read(top, sensor):
     top.light("panel").becomes(Derating="sensor-unreadable")
     assert "sandbox" not in derate_finding(top)
     put(sensor, 41_500)
-    assert re.match(r"warning: ledctld cannot read .* sandbox of ledctld.service hides /tmp", derate_finding(top))
+    assert re.match(r"problem: ledctld cannot read .* sandbox of ledctld.service hides /tmp", derate_finding(top))
 
 
 def test_doctor_knows_what_the_unit_hides():
