@@ -15,10 +15,7 @@ from gi.repository import Gio, GLib
 
 from ledctld import errors
 from ledctld.loop import guarded, post
-from ledctld.loop.tasks import (
-    Flag,
-    detach,
-)
+from ledctld.loop.tasks import Flag, detach
 from ledctld.names import PROPERTIES
 from ledctld.policy.animation import MAX_PATTERN_STEPS
 

@@ -14,11 +14,7 @@ from ledctld.bus.interface import Endpoint, Export, Interface, Method, Property
 from ledctld.bus.setting import set_as_typed
 from ledctld.errors import BusError
 from ledctld.loop import post
-from ledctld.loop.tasks import (
-    Flag,
-    Job,
-    in_background,
-)
+from ledctld.loop.tasks import Flag, Job, in_background
 from ledctld.names import BUS_NAME, MANAGER, OBJECT_MANAGER, ROOT_PATH, checksum
 
 if TYPE_CHECKING:

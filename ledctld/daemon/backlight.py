@@ -17,14 +17,7 @@ from ledctld.hw.backend import Addresses
 from ledctld.hw.interlock.pin_output import PinOutput
 from ledctld.hw.interlock.sensed_line import SensedLine
 from ledctld.loop.clock import SystemClock, WallClock
-from ledctld.loop.tasks import (
-    Flag,
-    await_turn,
-    detach,
-    first_of,
-    spawn,
-    until,
-)
+from ledctld.loop.tasks import Flag, await_turn, detach, first_of, spawn, until
 from ledctld.policy.hardware import NoOutput
 from ledctld.policy.policy import Policy, Stores
 from ledctld.wiring import Pin, SenseLine

@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ledctld.board.specs import BacklightSpec
 from ledctld.log import BacklightLog
-from ledctld.loop.tasks import (
-    Flag,
-    in_background,
-)
+from ledctld.loop.tasks import Flag, in_background
 from ledctld.names import quoted
 from ledctld.sensors.sampler import Reading, Sampler
 

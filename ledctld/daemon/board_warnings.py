@@ -4,12 +4,7 @@ from ledctld.board.specs import Board
 from ledctld.finding import WARNING
 from ledctld.hw.linux import LinuxBackend
 from ledctld.log import log
-from ledctld.loop.tasks import (
-    OneAtATime,
-    detach,
-    first_of,
-    in_background,
-)
+from ledctld.loop.tasks import OneAtATime, detach, first_of, in_background
 
 # A start or a reload waits no longer than this for a device that is being examined.
 PATIENCE_SECONDS = 5.0

@@ -16,13 +16,7 @@ from ledctld.daemon.suspension import Suspension
 from ledctld.errors import BusError
 from ledctld.loop.clock import doubled
 from ledctld.loop.glib import gio_loaded
-from ledctld.loop.tasks import (
-    Flag,
-    Job,
-    detach,
-    first_of,
-    in_background,
-)
+from ledctld.loop.tasks import Flag, Job, detach, first_of, in_background
 from ledctld.names import bus_socket
 
 if TYPE_CHECKING:

@@ -16,13 +16,7 @@ from ledctld.hw.interlock.pin_output import PinOutput
 from ledctld.hw.interlock.ports import Ports
 from ledctld.hw.interlock.sensed_line import SensedLine
 from ledctld.levels import DeviceLevels
-from ledctld.loop.tasks import (
-    all_of,
-    detach,
-    first_of,
-    in_background,
-    spawn,
-)
+from ledctld.loop.tasks import all_of, detach, first_of, in_background, spawn
 from ledctld.store.boot_record import BootRecord
 from ledctld.wiring import Pin, SenseLine, Wiring
 

@@ -10,11 +10,7 @@ from ledctld.bus.reasons import CLOCK_UNSET
 from ledctld.log import log
 from ledctld.loop import Timer
 from ledctld.loop.clock import WallClock, doubled
-from ledctld.loop.tasks import (
-    OneAtATime,
-    detach,
-    in_background,
-)
+from ledctld.loop.tasks import OneAtATime, detach, in_background
 from ledctld.policy.policy import Policy
 from ledctld.policy.schedule import ClockState
 from ledctld.sensors import system_time

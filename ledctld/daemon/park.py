@@ -13,9 +13,7 @@ from ledctld.hw.gpio.gpio_chips import LineNames
 from ledctld.hw.interlock.ports import off_sequence_on, open_port
 from ledctld.hw.linux import LinuxBackend
 from ledctld.hw.off_sequence import Step, off_sequence, port_pins
-from ledctld.loop.tasks import (
-    in_background,
-)
+from ledctld.loop.tasks import in_background
 from ledctld.store.boot_record import BootRecord, describe
 from ledctld.store.saved_levels import Saved
 from ledctld.wiring import Pin, Wiring

@@ -32,13 +32,7 @@ from ledctld.hw.interlock.timing import TimingThreads
 from ledctld.hw.linux import LinuxBackend
 from ledctld.log import outbox as log_outbox
 from ledctld.loop import Timer, guarded, main_loop, on_bug, on_signal
-from ledctld.loop.tasks import (
-    OneAtATime,
-    detach,
-    first_of,
-    in_background,
-    run_loop,
-)
+from ledctld.loop.tasks import OneAtATime, detach, first_of, in_background, run_loop
 from ledctld.policy.policy import Stores
 from ledctld.store import tree_cache
 from ledctld.store.boot_record import BootRecord

@@ -15,14 +15,7 @@ from ledctld.errors import HardwareError, LedctldError, StoppingError, StuckErro
 from ledctld.hw.backend import Addresses
 from ledctld.hw.interlock.gate import Hardware
 from ledctld.hw.interlock.pin_output import PinOutput
-from ledctld.loop.tasks import (
-    Flag,
-    all_of,
-    detach,
-    first_of,
-    in_background,
-    spawn,
-)
+from ledctld.loop.tasks import Flag, all_of, detach, first_of, in_background, spawn
 from ledctld.policy.policy import Stores
 
 log = logging.getLogger("ledctld")

@@ -14,11 +14,7 @@ from ledctld.daemon import systemd
 from ledctld.daemon.backlight import Backlight
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.loop import Timer
-from ledctld.loop.tasks import (
-    all_of,
-    detach,
-    first_of,
-)
+from ledctld.loop.tasks import all_of, detach, first_of
 
 log = logging.getLogger("ledctld")
 # If no resume is reported, the lights return after this long awake. systemd gives its hooks 90 s.

@@ -13,12 +13,7 @@ from ledctld.daemon.backlight_sensors import BacklightSensors
 from ledctld.daemon.claims import Claim, DeviceOutput, require_distinct_pins
 from ledctld.daemon.running_board import RunningBoard
 from ledctld.loop import guarded
-from ledctld.loop.tasks import (
-    all_of,
-    detach,
-    first_of,
-    in_background,
-)
+from ledctld.loop.tasks import all_of, detach, first_of, in_background
 
 
 def _is_rewired(old: BacklightSpec, new: BacklightSpec | None) -> bool:

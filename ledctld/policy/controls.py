@@ -14,9 +14,7 @@ from ledctld.errors import (
     StuckError,
 )
 from ledctld.levels import stepped
-from ledctld.loop.tasks import (
-    until,
-)
+from ledctld.loop.tasks import until
 from ledctld.policy import animation
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.guards import Guards

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ledctld.board.sense import SenseSpec
-from ledctld.loop.tasks import (
-    all_of,
-)
+from ledctld.loop.tasks import all_of
 from ledctld.policy.core import PolicyCore
 from ledctld.policy.faults import Cause
 

@@ -7,16 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ledctld.sensors.activity import Gesture
-from ledctld.sensors.evdev import (
-    ABS_MT_SLOT,
-    ABS_MT_TRACKING_ID,
-    EV_ABS,
-    EV_KEY,
-    EV_SYN,
-    SYN_REPORT,
-    Axis,
-    Description,
-)
+from ledctld.sensors.evdev import ABS_MT_SLOT, ABS_MT_TRACKING_ID, EV_ABS, EV_KEY, EV_SYN, SYN_REPORT, Axis, Description
 
 # A stick has been moved, and is not drifting, once it is this much of its range from where it last counted.
 STICK_SHARE = 1 / 8

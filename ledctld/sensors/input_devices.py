@@ -8,10 +8,7 @@ from typing import ClassVar
 
 from ledctld.loop import Timer
 from ledctld.loop.glib import DirectoryWatch
-from ledctld.loop.tasks import (
-    OneAtATime,
-    in_background,
-)
+from ledctld.loop.tasks import OneAtATime, in_background
 from ledctld.names import quoted
 from ledctld.sensors import evdev
 from ledctld.sensors.activity import Gesture, Hold, ScreenClaim

@@ -8,9 +8,7 @@ from functools import partial
 
 from ledctld.errors import HardwareError
 from ledctld.loop import Timer, do_nothing, post
-from ledctld.loop.tasks import (
-    Flag,
-)
+from ledctld.loop.tasks import Flag
 
 # A sensor that takes longer than this over a reading, with all its attempts, no longer answers.
 READ_TIMEOUT_SECONDS = 5.0

@@ -9,9 +9,7 @@ from pathlib import Path
 
 from ledctld.levels import Light
 from ledctld.loop.outbox import Outbox
-from ledctld.loop.tasks import (
-    Flag,
-)
+from ledctld.loop.tasks import Flag
 from ledctld.names import checksum
 from ledctld.store.atomic_file import read_at_most, set_aside, write_atomically
 from ledctld.store.boot_format import Kept, Notes, SavedFaults, SavedLimit

@@ -10,15 +10,7 @@ from ledctld.board.quantities import AMPS, HERTZ
 from ledctld.board.schema import Key, Section
 from ledctld.board.syntax.nodes import Node
 from ledctld.levels import HIGHEST_CAP, TOLERANCE, SmoothLevels, SteppedLevels
-from ledctld.wiring import (
-    MAX_SOFTWARE_HZ,
-    MIN_SOFTWARE_PULSE_NS,
-    Line,
-    PulseSignal,
-    PwmChannel,
-    PwmSignal,
-    Setting,
-)
+from ledctld.wiring import MAX_SOFTWARE_HZ, MIN_SOFTWARE_PULSE_NS, Line, PulseSignal, PwmChannel, PwmSignal, Setting
 
 DEFAULT_LEVELS = 255
 MAX_LEVELS = 65535

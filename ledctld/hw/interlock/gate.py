@@ -11,9 +11,7 @@ from ledctld.hw.interlock.timing import TimedSignal, TimingThreads
 from ledctld.hw.off_sequence import Step, Steps
 from ledctld.hw.port import PortDescription
 from ledctld.loop import FdWatch, do_nothing, reset_eventfd
-from ledctld.loop.tasks import (
-    in_background,
-)
+from ledctld.loop.tasks import in_background
 from ledctld.tracing.pin_changes import Probe
 from ledctld.wiring import PulseSignal, PwmSignal, Setting
 

@@ -9,12 +9,7 @@ from ledctld.hw.backend import GONE
 from ledctld.hw.interlock.gate import Gate
 from ledctld.hw.interlock.writes import WRITE_TIMEOUT_SECONDS
 from ledctld.hw.port import Port
-from ledctld.loop.tasks import (
-    Flag,
-    OneAtATime,
-    first_of,
-    in_background,
-)
+from ledctld.loop.tasks import Flag, OneAtATime, first_of, in_background
 
 # One failed transfer must not blink the light.
 READ_ATTEMPTS = 3

@@ -12,9 +12,7 @@ from ledctld.hw.interlock.sequencer import Goal, Sequencer, State
 from ledctld.hw.interlock.writes import UNTIL_WOKEN, Waits
 from ledctld.levels import Levels, Light
 from ledctld.loop import Timer, do_nothing, guarded
-from ledctld.loop.tasks import (
-    Flag,
-)
+from ledctld.loop.tasks import Flag
 from ledctld.wiring import Pin, SenseLine
 
 

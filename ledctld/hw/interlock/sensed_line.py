@@ -11,10 +11,7 @@ from ledctld.hw import _native
 from ledctld.hw.backend import GONE, InputLine
 from ledctld.hw.interlock.gate import Gate, Hardware
 from ledctld.loop import FdWatch, Timer, reset_eventfd
-from ledctld.loop.tasks import (
-    in_background,
-    until,
-)
+from ledctld.loop.tasks import in_background, until
 from ledctld.wiring import SenseLine
 
 BIAS_SETTLE_SECONDS = 0.002

@@ -12,11 +12,7 @@ from ledctld.hw.interlock.writes import WRITE_TIMEOUT_SECONDS
 from ledctld.hw.panel.entry_files import EntryFiles
 from ledctld.levels import Light
 from ledctld.loop import FdWatch, Timer, do_nothing, guarded
-from ledctld.loop.tasks import (
-    Flag,
-    first_of,
-    in_background,
-)
+from ledctld.loop.tasks import Flag, first_of, in_background
 from ledctld.wiring import Pin
 
 log = logging.getLogger("ledctld")
