@@ -58,7 +58,7 @@ def test_the_verify_report(top):
 
 
 def test_the_history():
-    (command, *sample) = blocks("docs/history.md", "console")[0].splitlines()
+    (command, *sample) = blocks("docs/fault-history.md", "console")[0].splitlines()
     moments = ("03:14:07", "03:15:41", "09:30:12")
     began, ended, later = (datetime.fromisoformat(f"2027-01-02 {moment}").timestamp() for moment in moments)
     faults = (
