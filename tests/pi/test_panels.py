@@ -40,6 +40,8 @@ bind() {{ echo ${{entry[$1]}} > ${{driver[$1]}}/bind; }}
 """
 RESET = f"""
 bus works; systemctl stop ledctld; systemctl reset-failed; rm -f /run/ledctld/* /var/lib/ledctld/*
+# If a test has stopped these, the next write would start them, and they would restore an old level.
+each 'systemctl start systemd-backlight@backlight:${{entry[$light]}}.service'
 cat > /etc/ledctld/board.yaml; journalctl -q --rotate --vacuum-time=1us
 {START_TRACE}; echo 1 > $T/events/pwm/pwm_apply/enable
 each 'by_hand $light 0'; by_hand attiny 180; by_hand pwm 120; by_hand gpio 1
