@@ -68,7 +68,7 @@ class Run:
 
     def __init__(self, top, systemd, seed):
         self.top, self.systemd, self.random = top, systemd, random.Random(seed)
-        self.hung = None
+        self.hung, self.were_at_0 = None, set()
         top.environment["WATCHDOG_USEC"] = "3000000"
         kinds = [self.random.choice(KINDS) for _ in range(3)]
         if seed % 2:
@@ -171,6 +171,7 @@ class Run:
         level, highest = light["Brightness"], light["MaxBrightness"]
         with hanging(device, times_out=self.random.random() < 0.5):
             light["Brightness"] = highest if level < highest / 2 else highest // 8
+            self.were_at_0 |= set() if light["Brightness"] else {name}
             for action in self.random.choices([self.request, self.sense, self.come_or_go], k=3):
                 self.check({name, *action()})
             eventually(lambda: self.systemd() and light["Fault"], "io")
@@ -206,6 +207,10 @@ class Run:
         for name, device in self.devices.items():
             assert not device.is_there or bool(device.microamps()) == (device.fails_lit and name in self.kept), name
         self.top.start()
+        for light in map(self.top.light, self.were_at_0):
+            # A crash loses the levels that were not saved yet, and with no floor the saved 0 returns.
+            if not light["Brightness"] and not light["MinBrightness"]:
+                light["Brightness"] = 1
         return self.devices.keys()
 
     def bug(self):

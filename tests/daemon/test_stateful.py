@@ -47,6 +47,8 @@ class Run:
         self.may_have_io_fault = set()
         # (step, backlight, kind) of each problem that a stall of the host could explain.
         self.late_edges = set()
+        # The backlights whose level has been set, and cannot have been lost to a kill before it was saved.
+        self.chosen = set()
         self.sensor = top.home / "temp"
         self.wired = draw(seed, Pool([(0, "GPIO", range(9, 58))], [(1, "EXP", range(2, 64))], range(CHANNELS)))
         # Half of the backlights also have a line that latches.
@@ -94,6 +96,7 @@ class Run:
             light = self.top.light(name)
             highest = light["MaxBrightness"]
             self.asked[name] = self.random.choice([0, 1, self.random.randint(0, highest), highest, highest])
+            self.chosen.add(name)
             light.call("Fade", "uu", self.asked[name], self.random.choice([0, 60]))
         yield
 
@@ -149,7 +152,14 @@ class Run:
         self.top.await_start()
         asked, powered = self.asked, self.powered
         self.note_start()
-        assert self.was_killed or (self.asked, self.powered) == (asked, powered)
+        if self.was_killed:
+            self.chosen.clear()
+            return
+        assert self.powered == powered
+        for name, level in self.asked.items():
+            # A default is not saved, so it follows a top level that a reload has changed.
+            is_default = name not in self.chosen and level == (self.top.light(name)["MaxBrightness"] + 1) // 2
+            assert level == asked[name] or is_default, name
 
     def suspend(self, meanwhile=None):
         """The spare line watches a rail, which falls with the supplies."""
