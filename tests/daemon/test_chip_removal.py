@@ -63,3 +63,16 @@ def test_the_daemon_outlives_a_chip_that_goes_at_any_call(top, successor):
             assert not top.gpio.lines[ENABLE].flags & OUTPUT, (call, "a line of the wrong chip was driven")
         replace_chip(top.gpio, SUCCESSORS["the same"])
     assert call > 30, top.log
+
+
+@pytest.mark.parametrize("wakes_readers", [True, False], ids=["since Linux 6.7", "before"])
+def test_a_light_goes_dark_when_only_its_sensed_line_is_on_the_chip_that_goes(top, wakes_readers):
+    top.gpio.add_chip(CHIP, LABEL, "X", 3)
+    top.start(board(a=f"{BYSTANDER}, sense: {{kind: uvlo, line: {{chip: pca9554, offset: 2}}}}"))
+    top.light("a").becomes(ActualBrightness=1)
+    top.gpio.remove_chip(CHIP, wakes_readers)
+    with suppress(RemoteError):
+        top.light("a").call("Refresh")
+    eventually(lambda: top.gpio.value(9), 0)
+    top.gpio.restore_chip(CHIP, 3)
+    top.light("a").becomes(ActualBrightness=1, Fault="")

@@ -170,6 +170,17 @@ def test_a_cap_that_comes_and_goes_leaves_a_wake_up_fade_on_its_course(cap):
         assert capped.after(2) == free.after(2) < 5
 
 
+def test_a_rising_limit_that_is_lowered_on_its_way_keeps_its_pace():
+    lowered, free = rigs = PolicyRig(), PolicyRig()
+    for rig in rigs:
+        for level, seconds in ((10, 2), (90, 0.2)):
+            rig.controls.set_limit("a", level)
+            rig.wait(seconds)
+    lowered.controls.set_limit("a", 60)
+    for _ in range(10):
+        assert lowered.after(0.1) == min(free.after(0.1), 60)
+
+
 def test_a_second_limit_does_not_put_off_the_first():
     rig = PolicyRig()
     rig.controls.set_limit("a", 20)

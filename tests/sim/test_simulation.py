@@ -8,7 +8,7 @@ import pytest
 
 from ledctld.board.reader import load_board
 from ledctld.board.resolve import resolve
-from tests.support.bench_top import REPOSITORY, THREE_CHIPS, about
+from tests.support.bench_top import REPOSITORY, THREE_CHIPS, about, board
 from tests.support.bus import RemoteError, eventually, try_to_clear
 from tests.support.stalls import until_undisturbed
 
@@ -46,6 +46,17 @@ def test_an_injected_over_voltage_latches_the_model_until_the_supply_is_cycled(t
     eventually(lambda: model_microamps(display), about(display["CurrentMicroamps"]))
     with pytest.raises(RemoteError, match="InvalidArgs"):
         display.simulator("InjectFault", "sb", "flood", True)
+
+
+def test_edges_that_the_model_has_not_seen_count_as_a_violation(top):
+    overflow = """
+from ledctld.hw import _native
+take, losses = _native.take_records, iter([7])
+_native.take_records = lambda: (take()[0], next(losses, 0))
+"""
+    top.start(board(lamp="chip: gpio, lines: {en: 9}"), "--simulate", command=top.command_after(overflow))
+    seen = top.light("lamp").simulator("Inspect")
+    assert (seen["violation-count"], seen["violations"]) == (1, ["7 edges were not seen"])
 
 
 def test_sigrok_opens_the_trace_and_counts_the_edges(top):
