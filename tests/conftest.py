@@ -8,9 +8,6 @@ from hypothesis import is_hypothesis_test, settings
 from ledctld.sim import meter
 from tests.support.bench_top import BenchTop
 
-# Many containers set this, and each of a thousand daemons would then compile its modules afresh.
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-
 # Under TSan a write takes 5 us or more, and the timing thread cannot know when in that time the pin changed.
 # That is 6 % of a one-pin SE3362's shortest dark phase. Every other run keeps the models' own tolerance.
 if "TSAN_OPTIONS" in os.environ:
