@@ -1,5 +1,6 @@
 import os
 import random
+import signal
 from contextlib import closing
 
 import pytest
@@ -7,6 +8,11 @@ from hypothesis import is_hypothesis_test, settings
 
 from ledctld.sim import meter
 from tests.support.bench_top import BenchTop
+
+# A shell's `&` and nohup leave these ignored, and the programs that the tests signal would inherit that.
+for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGHUP):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 # Under TSan a write takes 5 us or more, and the timing thread cannot know when in that time the pin changed.
 # That is 6 % of a one-pin SE3362's shortest dark phase. Every other run keeps the models' own tolerance.
